@@ -1,0 +1,5 @@
+import sys
+
+from deltapsl.cli import main
+
+sys.exit(main())

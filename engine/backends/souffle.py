@@ -1,0 +1,138 @@
+"""The Soufflé backend: its interpreter, by subprocess, on fact files in a temporary folder."""
+
+import contextlib
+import itertools
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from deltapsl.backends.souffle_files import read_rows, write_facts
+from deltapsl.backends.souffle_text import is_packed, program_text, relation_name
+from deltapsl.datalog.program import Answer, Query, Table
+from deltapsl.errors import BackendError
+from deltapsl.limits import Limits, OutOfRoom, OutOfTime
+
+_OLDEST = (2, 4)
+_INSTALL = "install a 64-bit Soufflé, 2.4 or later, from https://souffle-lang.github.io, or use --backend duckdb"
+
+
+def find_souffle(required: bool) -> str | None:
+    """The path of a usable Soufflé. One that is there but unusable is always an error."""
+    executable = shutil.which("souffle")
+    if executable is None:
+        if required:
+            raise BackendError("Soufflé is missing: there is no `souffle` on PATH", fix=_INSTALL)
+        return None
+    try:
+        banner = subprocess.run([executable, "--version"], capture_output=True, timeout=20, check=True)
+    except (OSError, subprocess.SubprocessError) as error:
+        raise BackendError(f"Soufflé at {executable} fails to run: {error}", fix=_INSTALL) from None
+    text = (banner.stdout + banner.stderr).decode(errors="replace")
+    version, word = (
+        re.search(r"(?:Version|Souffle):[ \t]*v?(\d+)\.(\d+)", text),
+        re.search(r"Word size: (\d+)", text),
+    )
+    if not word or (version and (int(version[1]), int(version[2])) < _OLDEST):
+        found = f" (version {version[1]}.{version[2]})" if version else ""
+        raise BackendError(f"Soufflé at {executable} is too old{found}", fix=_INSTALL)
+    if word[1] != "64":
+        raise BackendError(f"Soufflé at {executable} is a {word[1]}-bit build, with floats too coarse", fix=_INSTALL)
+    return executable
+
+
+def export(queries: Sequence[Query], folder: Path | None) -> str:
+    """A whole program; its facts, too, go into the folder."""
+    tables = dict.fromkeys(table for query in queries for table in query.tables)
+    names = {table: relation_name(table, number) for number, table in enumerate(tables)}
+    for table, name in names.items():
+        if folder:
+            write_facts(table, folder / f"{name}.facts")
+    return program_text(queries, names)
+
+
+class Souffle:
+    name = "souffle"
+
+    def __init__(self, executable: str, limits: Limits) -> None:
+        self._executable = executable
+        self._limits = limits
+        self._temporary = tempfile.TemporaryDirectory(prefix="deltapsl-")
+        self._folder = Path(self._temporary.name)
+        self._written: dict[Table, str] = {}
+        self._numbers = itertools.count()
+
+    def run(self, queries: Sequence[Query]) -> Iterator[Answer]:
+        if not queries:
+            return
+        try:
+            self._write(queries)
+            self._call()
+            for number, query in enumerate(queries):
+                yield self._read(query, number)
+        except (OSError, ValueError) as error:
+            raise BackendError(f"Soufflé failed: {error}", fix="check the free space in the temporary folder") from None
+
+    def close(self) -> None:
+        self._temporary.cleanup()
+
+    def _write(self, queries: Sequence[Query]) -> None:
+        """Facts that the last call also used are still on disk."""
+        tables = dict.fromkeys(table for query in queries for table in query.tables)
+        for table in self._written.keys() - tables:
+            (self._folder / f"{self._written.pop(table)}.facts").unlink()
+        for table in tables:
+            if table not in self._written:
+                self._written[table] = relation_name(table, next(self._numbers))
+                write_facts(table, self._folder / f"{self._written[table]}.facts")
+        (self._folder / "program.dl").write_text(program_text(queries, self._written), encoding="utf-8")
+
+    def _call(self) -> None:
+        command = [
+            self._executable,
+            "--no-preprocessor",
+            "--no-warn",
+            f"--jobs={self._limits.threads}",
+            "program.dl",
+        ]
+        messages = self._folder / "messages"
+        with messages.open("wb") as log:
+            process = subprocess.Popen(command, cwd=self._folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        try:
+            while not self._finishes_soon(process):
+                if self._limits.grounding_seconds_left < 0:
+                    raise OutOfTime
+                with contextlib.suppress(psutil.Error):
+                    if psutil.Process(process.pid).memory_info().rss > self._limits.memory_left:
+                        raise OutOfRoom
+        finally:
+            process.kill()
+            process.wait()
+        if process.returncode:
+            said = messages.read_text(errors="replace").strip()[-1000:]
+            raise BackendError(
+                f"Soufflé failed with exit code {process.returncode}: {said}", fix="use --backend duckdb"
+            )
+
+    @staticmethod
+    def _finishes_soon(process: subprocess.Popen[bytes]) -> bool:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(0.01)
+        return process.returncode is not None
+
+    def _read(self, query: Query, number: int) -> Answer:
+        answer = {}
+        for head, wanted in query.outputs.items():
+            path = self._folder / f"{relation_name(head, number)}.csv"
+            rows = read_rows(path, len(head.floats))
+            path.unlink()
+            if is_packed(head):  # records are numbered as threads make them, so their order varies
+                rows = rows[np.lexsort(rows.T[::-1])]
+            kinds = [np.float64 if is_float else np.int32 for is_float in head.floats]
+            answer[head.name] = {name: rows[:, at].astype(kinds[at]) for name, at in wanted.items()}
+        return answer

@@ -1,0 +1,95 @@
+"""Soufflé's fact files, written and read in bulk."""
+
+from pathlib import Path
+
+import numpy as np
+
+from deltapsl.data.index import Array
+from deltapsl.datalog.program import Table
+from deltapsl.native import F64, U8, kernel
+
+TAB, NEWLINE, MINUS, DOT, ZERO, NINE, EXPONENT = b"\t\n-.09e"
+_ROWS_AT_ONCE = 1 << 17
+_CELL_BYTES = 32
+
+
+@kernel
+def format_cells(cells: F64, rows: int, columns: int, out: U8) -> int:
+    """Numbers below 2**63, to 17 places. Returns the number of bytes."""
+    size = 0
+    for row in range(rows):
+        for column in range(columns):
+            value = cells[column * rows + row]
+            if value < 0:
+                out[size] = MINUS
+                size += 1
+            whole = np.int64(abs(value))
+            fraction = np.int64((abs(value) - whole) * 1e17)
+            length = 1
+            power = 10
+            while power <= whole:
+                power *= 10
+                length += 1
+            for at in range(length):
+                out[size + length - 1 - at] = ZERO + whole % 10
+                whole //= 10
+            size += length
+            if fraction:
+                out[size] = DOT
+                size += 1
+            while fraction:
+                out[size] = ZERO + fraction // 10**16
+                size += 1
+                fraction = fraction % 10**16 * 10
+            out[size] = TAB if column < columns - 1 else NEWLINE
+            size += 1
+    return size
+
+
+@kernel
+def parse_cells(text: U8, size: int, cells: F64, capacity: int) -> int:
+    """Every number of a text, whatever stands between them. Returns how many."""
+    count = at = 0
+    while at < size and count < capacity:
+        if not ZERO <= text[at] <= NINE:
+            at += 1
+            continue
+        value, divisor, step = 0.0, 1.0, 1.0
+        sign = -1.0 if at and text[at - 1] == MINUS else 1.0
+        while at < size and (ZERO <= text[at] <= NINE or text[at] == DOT):
+            if text[at] == DOT:
+                step = 10.0
+            else:
+                value = value * 10 + (np.int64(text[at]) - ZERO)
+                divisor *= step
+            at += 1
+        value /= divisor
+        if at + 1 < size and text[at] == EXPONENT:
+            step = 0.1 if text[at + 1] == MINUS else 10.0
+            at += 2
+            power = 0
+            while at < size and ZERO <= text[at] <= NINE:
+                power = power * 10 + (np.int64(text[at]) - ZERO)  # type: ignore[assignment]
+                at += 1
+            for _ in range(power):
+                value *= step
+        cells[count] = sign * value
+        count += 1
+    return count
+
+
+def write_facts(table: Table, path: Path) -> None:
+    with path.open("wb") as file:
+        for first in range(0, len(table), _ROWS_AT_ONCE):
+            cells = np.array([column[first : first + _ROWS_AT_ONCE] for column in table.columns], np.float64)
+            out = np.empty(cells.size * _CELL_BYTES, np.uint8)
+            file.write(out[: format_cells(cells, cells.shape[1], len(cells), out)].data)
+
+
+def read_rows(path: Path, width: int) -> Array:
+    """A relation as floats, by row and then column."""
+    text = np.fromfile(path, np.uint8)
+    cells = np.empty((int(np.count_nonzero(text == NEWLINE)), width))
+    if parse_cells(text, len(text), cells, cells.size) != cells.size:
+        raise ValueError(f"{path.name} holds something other than {width} numbers a row")
+    return cells

@@ -1,0 +1,36 @@
+"""The command line. Nothing heavy is imported until the arguments are known to be good."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+
+from deltapsl.cli.arguments import parse_arguments
+
+BAD_INPUT, INFEASIBLE, AT_LIMIT = 2, 3, 4
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, raised so that temporary files and child processes are cleaned up."""
+
+
+def _terminate(*_: object) -> None:
+    raise Terminated
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads would spin on the solver's cores
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, _terminate)
+    try:
+        from deltapsl.cli.commands import dispatch
+
+        return dispatch(arguments)
+    except KeyboardInterrupt as stop:
+        print("deltapsl: interrupted", file=sys.stderr)
+        return 128 + (signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

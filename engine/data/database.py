@@ -1,0 +1,96 @@
+"""The data of one phase: observations, and the unknown atoms with their numbers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from deltapsl.data.facts import Facts, atom_text, load_facts
+from deltapsl.data.index import Array, KeyIndex, index_of
+from deltapsl.data.symbols import Symbols
+from deltapsl.errors import InputError, Warnings, raise_together
+from deltapsl.model.schema import ArgumentType, Predicate
+
+
+@dataclass
+class Unknowns:
+    """The targets of a predicate, then its open-world atoms in the order that they were created."""
+
+    targets: Facts
+    ids: Array  # each atom's place in the vector of all unknowns
+
+    @cached_property
+    def index(self) -> KeyIndex:
+        return index_of(self.targets.keys)
+
+    @property
+    def keys(self) -> Array:
+        return self.targets.keys if len(self.ids) == len(self.targets) else self.index.keys
+
+    @property
+    def spellings(self) -> Array:
+        return np.hstack([self.targets.spellings, self.keys[:, len(self.targets) :]])
+
+
+@dataclass
+class Database:
+    predicates: Mapping[str, Predicate]
+    phase: str
+    symbols: Symbols = field(default_factory=Symbols)
+    observed: dict[str, Facts] = field(default_factory=dict)
+    unknown: dict[str, Unknowns] = field(default_factory=dict)  # open predicates only
+    size: int = 0  # the number of unknown atoms
+
+    def create(self, name: str, keys: Array) -> Array:
+        """The ids of open-world atoms, which come to exist if they did not."""
+        atoms = self.unknown[name]
+        places = atoms.index.add(keys)
+        atoms.ids = np.concatenate([atoms.ids, self.new_ids(len(atoms.index) - len(atoms.ids))])
+        return atoms.ids[places]
+
+    def new_ids(self, count: int) -> Array:
+        self.size += count
+        return np.arange(self.size - count, self.size, dtype=np.int32)
+
+    def listed_values(self) -> Array:
+        values = np.zeros(self.size)
+        for atoms in self.unknown.values():
+            values[atoms.ids[: len(atoms.targets)]] = atoms.targets.values
+        return values
+
+    def constants_of(self, kind: ArgumentType) -> Array:
+        """The constants of one type that observations and targets list."""
+        tables = [*self.observed.items(), *((name, atoms.targets) for name, atoms in self.unknown.items())]
+        seen = np.zeros(len(self.symbols), bool)
+        for name, facts in tables:
+            for column, column_kind in zip(facts.keys, self.predicates[name].types):
+                if column_kind is kind:
+                    seen[column] = True
+        return np.flatnonzero(seen).astype(np.int32)
+
+    def describe(self, atom: int) -> str:
+        for name, atoms in self.unknown.items():
+            place = int(np.searchsorted(atoms.ids, atom))
+            if place < len(atoms.ids) and atoms.ids[place] == atom:
+                return atom_text(name, atoms.keys[:, place], self.symbols)
+        raise IndexError(atom)
+
+    def truth(self, name: str, warnings: Warnings) -> Facts:
+        return load_facts(self.predicates[name], ["truth"], self.phase, self.symbols, warnings)[0]
+
+
+def load_database(predicates: Mapping[str, Predicate], phase: str, warnings: Warnings) -> Database:
+    database = Database(dict(predicates), phase)
+    errors = []
+    for name, predicate in predicates.items():
+        try:
+            observed, targets = load_facts(predicate, ["observations", "targets"], phase, database.symbols, warnings)
+        except InputError as error:
+            errors.append(error)
+            continue
+        database.observed[name] = observed
+        if predicate.is_open(phase):
+            database.unknown[name] = Unknowns(targets, database.new_ids(len(targets)))
+    raise_together(errors)
+    return database

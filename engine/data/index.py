@@ -1,0 +1,82 @@
+"""A growing set of integer tuples. Keys are int32 arrays with one row per column of the tuple."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deltapsl.data.kernels import index_keys
+
+Array = NDArray[Any]
+
+
+def slot_count(entries: int) -> int:
+    """The size of a hash table that stays at most two thirds full."""
+    return 1 << max(4, (entries * 3 // 2).bit_length())
+
+
+class KeyIndex:
+    """Numbers distinct keys 0, 1, 2... in order of first sight."""
+
+    def __init__(self, width: int) -> None:
+        self._stored = np.empty((0, width), np.int32)
+        self._slots = np.zeros(16, np.int32)
+        self._count = 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    @property
+    def keys(self) -> Array:
+        return self._stored[: self._count].T
+
+    def add(self, keys: Array) -> Array:
+        needed = self._count + keys.shape[1]
+        if needed > len(self._stored):
+            old = self.keys
+            self._stored = np.empty((max(needed, 2 * self._count), len(old)), np.int32)
+            self._slots = np.zeros(slot_count(len(self._stored)), np.int32)
+            self._count = 0
+            self._visit(old, add=True)
+        return self._visit(keys, add=True)
+
+    def add_new(self, keys: Array) -> Array:
+        """Add keys, and mark the first occurrence of each that was not there."""
+        before = self._count
+        return first_sights(self.add(keys), before)
+
+    def find(self, keys: Array) -> Array:
+        """The number of each key, or -1."""
+        return self._visit(keys, add=False)
+
+    def _visit(self, keys: Array, add: bool) -> Array:
+        width, count = keys.shape
+        found = np.empty(count, np.int32)
+        keys = np.ascontiguousarray(keys, np.int32)
+        mask = len(self._slots) - 1
+        self._count = index_keys(keys, width, count, found, self._stored, self._count, self._slots, mask, add)
+        return found
+
+
+def first_sights(numbers: Array, known_before: int = 0) -> Array:
+    highest = np.maximum.accumulate(np.concatenate([[known_before - 1], numbers], dtype=np.int32))
+    return numbers > highest[:-1]
+
+
+def index_of(keys: Array) -> KeyIndex:
+    index = KeyIndex(len(keys))
+    index.add(keys)
+    return index
+
+
+def distinct(keys: Array) -> Array:
+    return np.ascontiguousarray(index_of(keys).keys)
+
+
+def share_of(keys: Array, shares: int) -> Array:
+    """Which of several even shares each key falls in, by a hash of all its columns."""
+    state = np.zeros(keys.shape[1], np.uint32)
+    for column in keys:
+        state = (state ^ column.astype(np.uint32)) * np.uint32(0x9E3779B1)
+        state ^= state >> 15
+    return (state * np.uint32(0x85EBCA6B)).astype(np.uint64) * np.uint64(shares) >> 32

@@ -1,0 +1,180 @@
+"""The loops over bytes and keys that numpy has no call for."""
+
+import numpy as np
+
+from deltapsl.native import F64, I32, I64, U8, helper, kernel
+
+TAB, NEWLINE, SPACE, PLUS, MINUS, DOT, ZERO, NINE = b"\t\n +-.09"
+_MIX = 0x2545F4914F6CDD1D
+
+
+@helper
+def _mixed(state: int, value: int) -> int:
+    state = (state ^ value) * _MIX
+    return state ^ ((state >> 32) & 0xFFFFFFFF)
+
+
+@kernel
+def split_rows(text: U8, size: int, columns: int, capacity: int, starts: I64, ends: I64, lines: I32) -> int:
+    """Cut trimmed lines at tabs. Returns the number of rows, or minus the first line of another width."""
+    row = line = position = 0
+    while position < size:
+        line += 1
+        first = position
+        while position < size and text[position] != NEWLINE:
+            position += 1
+        last = position
+        position += 1
+        while first < last and text[first] <= SPACE:
+            first += 1
+        while first < last and text[last - 1] <= SPACE:
+            last -= 1
+        if first == last:
+            continue
+        column = 0
+        starts[row] = first
+        for at in range(first, last):
+            if text[at] == TAB:
+                ends[column * capacity + row] = at
+                column += 1
+                if column == columns:
+                    return -line
+                starts[column * capacity + row] = at + 1
+        if column != columns - 1:
+            return -line
+        ends[column * capacity + row] = last
+        lines[row] = line
+        row += 1
+    return row
+
+
+@kernel
+def parse_decimals(text: U8, starts: I64, ends: I64, count: int, values: F64) -> None:
+    """Plain decimals such as 0.25. Anything else gives NaN, and is left to the caller."""
+    for row in range(count):
+        digits = seen = 0
+        divisor = 1.0
+        after_dot = False
+        for at in range(starts[row], ends[row]):
+            if ZERO <= text[at] <= NINE:
+                seen += 1
+                if digits < 10**17:
+                    digits = digits * 10 + (np.int64(text[at]) - ZERO)  # type: ignore[assignment]
+                    divisor *= 10.0 if after_dot else 1.0
+            elif text[at] == DOT and not after_dot:
+                after_dot = True
+            else:
+                seen = 0
+                break
+        values[row] = digits / divisor if seen else np.nan
+
+
+@kernel
+def parse_integers(text: U8, offsets: I64, ids: I32, count: int, values: F64) -> None:
+    """Integers of up to 15 digits, spelt the one plain way. Anything else gives NaN."""
+    for row in range(count):
+        first, last = offsets[ids[row]], offsets[ids[row] + 1]
+        negative = first < last and text[first] == MINUS
+        first += negative
+        plain = 0 < last - first <= 15 and (text[first] != ZERO or (last - first == 1 and not negative))
+        value = 0.0
+        for at in range(first, last):
+            plain = plain and ZERO <= text[at] <= NINE
+            value = value * 10 + (np.int64(text[at]) - ZERO)
+        values[row] = (-value if negative else value) if plain else np.nan
+
+
+@kernel
+def intern_texts(
+    text: U8,
+    starts: I64,
+    ends: I64,
+    count: int,
+    ids: I32,
+    pool: U8,
+    offsets: I64,
+    known: int,
+    slots: I32,
+    mask: int,
+) -> int:
+    """Give each text its id, adding new ones to the pool. Returns the number of texts known."""
+    for row in range(count):
+        first = starts[row]
+        length = ends[row] - first
+        slot = 0
+        for at in range(length):
+            slot = slot * 257 + text[first + at]
+        slot = _mixed(length, slot) & mask
+        while slots[slot]:
+            begin = offsets[slots[slot] - 1]
+            if offsets[slots[slot]] - begin == length:
+                at = 0
+                while at < length and pool[begin + at] == text[first + at]:
+                    at += 1
+                if at == length:
+                    break
+            slot = (slot + 1) & mask
+        if not slots[slot]:
+            begin = offsets[known]
+            for at in range(length):
+                pool[begin + at] = text[first + at]
+            known += 1
+            offsets[known] = begin + length
+            slots[slot] = known
+        ids[row] = slots[slot] - 1
+    return known
+
+
+@kernel
+def index_keys(
+    keys: I32, width: int, count: int, found: I32, stored: I32, known: int, slots: I32, mask: int, add: int
+) -> int:
+    """Number keys in order of first sight; without `add`, a new key gets -1. Returns the number known."""
+    for row in range(count):
+        slot = 1
+        for column in range(width):
+            slot = _mixed(slot, keys[column * count + row])
+        slot &= mask
+        while slots[slot]:
+            begin = (slots[slot] - 1) * width
+            column = 0
+            while column < width and stored[begin + column] == keys[column * count + row]:
+                column += 1
+            if column == width:
+                break
+            slot = (slot + 1) & mask
+        if add and not slots[slot]:
+            for column in range(width):
+                stored[known * width + column] = keys[column * count + row]
+            known += 1
+            slots[slot] = known
+        found[row] = slots[slot] - 1
+    return known
+
+
+@kernel
+def write_rows(pool: U8, offsets: I64, keys: I32, width: int, count: int, values: F64, out: U8) -> int:
+    """Tab-separated constants, then a value in [0, 1] to 15 places. Returns the number of bytes."""
+    size = 0
+    for row in range(count):
+        for column in range(width):
+            key = keys[column * count + row]
+            for at in range(offsets[key], offsets[key + 1]):
+                out[size] = pool[at]
+                size += 1
+            out[size] = TAB
+            size += 1
+        digits = np.int64(values[row] * 1e15 + 0.5)
+        out[size] = ZERO + digits // 10**15
+        out[size + 1] = DOT
+        size += 2
+        digits %= 10**15
+        while True:
+            out[size] = ZERO + digits // 10**14
+            size += 1
+            digits = digits % 10**14 * 10
+            if not digits:
+                break
+        out[size] = NEWLINE
+        size += 1
+    return size

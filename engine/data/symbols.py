@@ -1,0 +1,132 @@
+"""Constants as int32 ids, so that no user text reaches a program, a query or a fact file."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from deltapsl.data.index import Array, slot_count
+from deltapsl.data.kernels import intern_texts, parse_integers, write_rows
+from deltapsl.model.schema import ArgumentType
+
+_BATCH = 1 << 16
+_VALUE_BYTES = 18
+
+
+class WrongType(ValueError):
+    def __init__(self, row: int, text: str) -> None:
+        self.row, self.text = row, text
+
+
+def packed(texts: Sequence[str]) -> tuple[Array, Array, Array]:
+    """Texts as one buffer, with where each starts and ends."""
+    encoded = [text.encode(errors="replace") for text in texts]
+    lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
+    ends = np.cumsum(lengths)
+    return np.frombuffer(b"".join(encoded), np.uint8), ends - lengths, ends
+
+
+def plain_spelling(text: str, kind: ArgumentType) -> str | None:
+    """The one spelling that stands for a number, or None if the text is not of that type."""
+    if kind.is_integer:
+        limit = 2**63 if kind is ArgumentType.LONG else 2**31
+        fits = re.fullmatch(r"\s*[+-]?[0-9]{1,40}\s*", text) and -limit <= int(text) < limit
+        return str(int(text)) if fits else None
+    if kind is ArgumentType.DOUBLE:
+        try:
+            return repr(float(text) + 0.0) if math.isfinite(float(text)) and "_" not in text else None
+        except ValueError:
+            return None
+    return text
+
+
+class Symbols:
+    def __init__(self) -> None:
+        self._pool = np.empty(0, np.uint8)
+        self._offsets = np.zeros(1, np.int64)
+        self._slots = np.zeros(16, np.int32)
+        self._count = 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    def intern(self, buffer: Array, starts: Array, ends: Array) -> Array:
+        ids = np.empty(len(starts), np.int32)
+        for first in range(0, len(starts), _BATCH):  # in batches, so that repeats reserve no room
+            part = slice(first, first + _BATCH)
+            self._reserve(len(ids[part]), int((ends[part] - starts[part]).sum()))
+            self._add(buffer, starts[part], ends[part], ids[part])
+        return ids
+
+    def intern_all(self, texts: Sequence[str]) -> Array:
+        return self.intern(*packed(texts))
+
+    def text(self, symbol: int) -> str:
+        return self._pool[self._offsets[symbol] : self._offsets[symbol + 1]].tobytes().decode()
+
+    def texts(self, ids: Array, shown: Callable[[str], str] = str) -> Array:
+        """An object array of strings, decoded once per distinct id."""
+        used = self.distinct(ids)
+        decoded = np.empty(self._count, object)
+        decoded[used] = [shown(self.text(symbol)) for symbol in used.tolist()]
+        return decoded[ids]
+
+    def distinct(self, ids: Array) -> Array:
+        seen = np.zeros(self._count, bool)
+        seen[ids] = True
+        return np.flatnonzero(seen).astype(np.int32)
+
+    def typed(self, ids: Array, kind: ArgumentType) -> Array:
+        """Ids under which equal numbers are equal, however they were spelt."""
+        if not kind.is_numeric:
+            return ids
+        unusual = self.distinct(ids)
+        if kind.is_integer:
+            unusual = unusual[~(np.abs(self._integers(unusual)) < 2**31)]
+        if not len(unusual):
+            return ids
+        spellings = [plain_spelling(self.text(symbol), kind) for symbol in unusual.tolist()]
+        if None in spellings:
+            wrong = unusual[[spelling is None for spelling in spellings]]
+            row = int(np.isin(ids, wrong).argmax())
+            raise WrongType(row, self.text(ids[row]))
+        renamed = np.arange(self._count, dtype=np.int32)
+        renamed[unusual] = self.intern_all([str(spelling) for spelling in spellings])
+        return renamed[ids]
+
+    def in_order(self, ids: Array, kind: ArgumentType) -> Array:
+        """Distinct ids, sorted as `%` compares them."""
+        if kind.is_integer and not np.isnan(values := self._integers(ids)).any():
+            return ids[np.argsort(values)]
+        texts = self.texts(ids)
+        if kind.is_numeric:
+            texts = texts.astype(np.int64 if kind.is_integer else np.float64)
+        return ids[np.argsort(texts)]
+
+    def rows_as_text(self, keys: Array, values: Array) -> bytes:
+        keys = np.ascontiguousarray(keys)
+        size = int((self._offsets[keys + 1] - self._offsets[keys]).sum()) + keys.size
+        out = np.empty(size + _VALUE_BYTES * len(values), np.uint8)
+        used = write_rows(self._pool, self._offsets, keys, len(keys), len(values), values.clip(0, 1), out)
+        return out[:used].tobytes()
+
+    def _integers(self, ids: Array) -> Array:
+        values = np.empty(len(ids))
+        parse_integers(self._pool, self._offsets, ids, len(ids), values)
+        return values
+
+    def _reserve(self, texts: int, size: int) -> None:
+        used = int(self._offsets[self._count])
+        if used + size > len(self._pool):
+            self._pool = np.concatenate([self._pool[:used], np.empty(used + size, np.uint8)])
+        if self._count + texts >= len(self._offsets):
+            old = self._offsets[: self._count + 1]
+            self._offsets = np.zeros(2 * (self._count + texts), np.int64)
+            self._slots = np.zeros(slot_count(len(self._offsets)), np.int32)
+            self._count = 0
+            self._add(self._pool, old[:-1], old[1:], np.empty(len(old), np.int32))
+
+    def _add(self, buffer: Array, starts: Array, ends: Array, ids: Array) -> None:
+        table = (self._pool, self._offsets, self._count, self._slots, len(self._slots) - 1)
+        self._count = intern_texts(buffer, starts, ends, len(starts), ids, *table)

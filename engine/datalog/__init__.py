@@ -1,0 +1,1 @@
+"""A small Datalog, and the translation of rules into it."""

@@ -1,0 +1,118 @@
+"""The pieces that the clauses of one family are put together from."""
+
+from collections.abc import Iterable, Sequence
+
+from deltapsl.datalog.expressions import Expr, call, combine, magnitude, times
+from deltapsl.datalog.program import Absent, Literal, Scan, Table, Test
+from deltapsl.datalog.views import OBSERVATION_TOLERANCE, Part, Reading, Views
+from deltapsl.model.potential import Binding, Condition, Family, Guard, Role, Term
+
+RULE = "#rule"
+VIOLATED = 1e-12  # a smaller distance is rounding
+
+
+class Bodies:
+    def __init__(self, family: Family, views: Views) -> None:
+        self.family = family
+        self.potential = potential = family.potential
+        self.views = views
+        self.parameters = tuple(each.name for each in potential.parameters)
+        self.rule: Expr = RULE if self.parameters else family.rules[0]
+        self.open_terms = [at for at, term in enumerate(potential.terms) if term.predicate in views.database.unknown]
+
+    def is_open_world(self, term: Term) -> bool:
+        return self.views.database.predicates[term.predicate].open_world
+
+    def directions(self, term: Term) -> tuple[bool, bool]:
+        """Whether a rise, and a fall, of the term's atom can make the rule violated."""
+        either = self.potential.equality or self.views.levels is None
+        return either or term.may_raise, either or term.may_lower
+
+    def substitutions(self, binding: Binding, seed: int | None) -> tuple[list[Literal], dict[int, Reading]]:
+        """Literals that bind each ordinary variable, and the readings of the atoms among them.
+
+        The seed comes from the delta, and the scanned terms before it from outside the delta.
+        """
+        potential = self.potential
+        body: list[Literal] = []
+        readings = {}
+        if self.parameters:
+            body.append(Scan(self.views.parameters(self.family), (RULE, *self.parameters)))
+        for place in sorted({*binding.terms, *([] if seed is None else [seed])}):
+            term = potential.terms[place]
+            is_earlier = seed is not None and place < seed and place in self.open_terms and term.role is not Role.SUM
+            part = Part.DELTA if place == seed else Part.REST if is_earlier else Part.ALL
+            if term.role is Role.SUM:
+                body += self._has_rows(term, part)
+            else:
+                nonzero = potential.logical and term.role is Role.JOIN
+                view = self.views.atoms(term.predicate, False, nonzero, part, self.directions(term))
+                literals, readings[place] = view.read(term.arguments, str(place), lookup=False)
+                body += literals
+        for guard in binding.guards:
+            arguments = tuple(each if each in self.key else None for each in guard.arguments)
+            body.append(Scan(self.views.holding(guard.predicate), arguments))
+        body += self.completion(body, potential.variables, potential.conditions)
+        return body or [Scan(self.views.parameters(self.family), (None,))], readings
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        """The variables that tell ground rules apart."""
+        return (*((RULE, *self.parameters) if self.parameters else ()), *self.potential.variables)
+
+    def completion(
+        self, body: Sequence[Literal], variables: Iterable[str], checks: Iterable[Guard | Condition]
+    ) -> list[Literal]:
+        """Literals for some checks, and for the variables that neither they nor the body bind."""
+        added: list[Literal] = []
+        for check in checks:
+            if isinstance(check, Guard):
+                added.append((Scan if check.holds else Absent)(self.views.holding(check.predicate), check.arguments))
+            elif check.operator in ("=", "!="):
+                added.append(Test(check.operator, check.left, check.right))
+            else:
+                ranks = {name: "#rank_" + name.encode().hex() for name in (check.left, check.right)}
+                order = self.views.order(self.potential.types[check.left])
+                added += [Scan(order, pair) for pair in ranks.items()]
+                added.append(Test(check.operator, ranks[check.left], ranks[check.right]))
+        bound = {name for each in (*body, *added) if isinstance(each, Scan) for name in each.arguments}
+        added += [
+            Scan(self.views.domain(self.potential.types[name]), (name,)) for name in variables if name not in bound
+        ]
+        return list(dict.fromkeys(added))
+
+    def lookups(self, readings: dict[int, Reading]) -> list[Literal]:
+        """Look up each plain atom that has no reading yet."""
+        body: list[Literal] = []
+        for place, term in enumerate(self.potential.terms):
+            if term.role is not Role.SUM and place not in readings:
+                view = self.views.atoms(term.predicate, lookup=True)
+                literals, readings[place] = view.read(term.arguments, str(place), lookup=True)
+                body += literals
+                if self.potential.logical:
+                    body.append(Test("<", readings[place].known, 1 - OBSERVATION_TOLERANCE))
+        return body
+
+    def offset(self, readings: dict[int, Reading]) -> Expr:
+        terms = self.potential.terms
+        known = (times(terms[place].coefficient, readings[place].known) for place in sorted(readings))
+        return combine("+", known, self.potential.constant)
+
+    def violation(self, readings: dict[int, Reading]) -> list[Literal]:
+        """A test that the rule is violated at the levels; without levels, that it can be."""
+        eager = self.views.levels is None
+        if eager and self.potential.equality:
+            return []
+        distance = self.offset(readings)
+        for place, reading in sorted(readings.items()):
+            slope = self.potential.terms[place].coefficient
+            distance = call("+", distance, times(call("max", slope, 0.0) if eager else slope, reading.level))
+        return [Test(">", magnitude(distance) if self.potential.equality else distance, VIOLATED)]
+
+    def _has_rows(self, term: Term, part: Part) -> list[Literal]:
+        # With no fixed argument, the first column stands in for "some row".
+        columns = tuple(at for at, name in enumerate(term.arguments) if name not in term.summed)
+        table = self.views.projection(term.predicate, columns or (0,), part, self.directions(term))
+        if columns:
+            return [Scan(table, term.fixed_variables)]
+        return [Scan(Table(table.name, table.keys[:, :1]), (None,))]

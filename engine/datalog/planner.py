@@ -1,0 +1,102 @@
+"""Join order, chosen from measured fan-outs, for both backends."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from deltapsl.datalog.expressions import variables_in
+from deltapsl.datalog.program import Absent, Aggregate, Literal, Scan, Table, Test
+
+_BUILD_COST = 2.0  # of putting a row in a hash table, in probes
+_MAX_STARTS = 8
+_TYPICAL_DERIVED = 1000.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    body: tuple[Literal, ...]
+    rows: float  # estimated substitutions, before tests
+    cost: float
+
+
+def plan(literals: Sequence[Literal], first: Scan | None = None) -> Plan:
+    """Try each scan as the start, go on greedily, and keep the cheapest order."""
+    scans = [each for each in literals if isinstance(each, Scan)]
+    starts = [first] if first else sorted(scans, key=_size)[:_MAX_STARTS]
+    order, rows, cost = min((_greedy(start, scans) for start in starts), key=lambda found: found[2])
+    lookups = [each for each in literals if isinstance(each, Aggregate)]
+    cost += sum(rows + _BUILD_COST * _size(each) for each in lookups)
+    checks = [each for each in literals if isinstance(each, Test | Absent)]
+    return Plan(_with_checks([*order, *lookups], checks), rows, cost)
+
+
+def _size(literal: Scan | Aggregate) -> float:
+    return len(literal.relation) if isinstance(literal.relation, Table) else _TYPICAL_DERIVED
+
+
+def _greedy(start: Scan, scans: list[Scan]) -> tuple[list[Scan], float, float]:
+    order, rest = [start], list(scans)
+    rest.remove(start)
+    rows = cost = _size(start)
+    values: dict[str, float] = {}
+    _note_values(start, values)
+    while rest:
+        # A scan that shares no variable is a cross product, and comes last even when it is small.
+        fan_outs = [
+            (_size(scan) > 1 and values.keys().isdisjoint(scan.arguments), _fan_out(scan, values)) for scan in rest
+        ]
+        best = min(range(len(rest)), key=fan_outs.__getitem__)
+        scan = rest.pop(best)
+        rows *= fan_outs[best][1]
+        cost += rows + _BUILD_COST * _size(scan)
+        order.append(scan)
+        _note_values(scan, values)
+    return order, rows, cost
+
+
+def _note_values(scan: Scan, values: dict[str, float]) -> None:
+    """Keep an upper bound on the distinct values of each bound variable."""
+    table = scan.relation
+    for column, variable in enumerate(scan.arguments):
+        if variable:
+            is_key = isinstance(table, Table) and column < len(table.keys)
+            count = table.spread((column,))[0] if isinstance(table, Table) and is_key else _size(scan)
+            values[variable] = min(count, values.get(variable, count))
+
+
+def _fan_out(scan: Scan, values: dict[str, float]) -> float:
+    table = scan.relation
+    if not isinstance(table, Table):
+        return 1.0
+    bound = tuple(column for column in range(len(table.keys)) if scan.arguments[column] in values)
+    if not bound or not len(table):
+        return len(table)
+    present, fan_out = table.spread(bound)
+    possible = 1.0
+    for variable in {str(scan.arguments[column]) for column in bound}:
+        possible *= max(1.0, values[variable])
+    chance = min(1.0, present / possible)
+    # Real relations are correlated: a test on several columns passes far more often than by chance.
+    return fan_out * (chance if len(bound) == 1 else chance**0.25)
+
+
+def _with_checks(binders: list[Scan | Aggregate], checks: list[Test | Absent]) -> tuple[Literal, ...]:
+    """Each check goes straight after the literal that binds its last variable."""
+    body: list[Literal] = []
+    bound: set[str] = set()
+    waiting = [
+        (
+            each,
+            variables_in(each.left, each.right) if isinstance(each, Test) else variables_in(*each.arguments),
+        )
+        for each in checks
+    ]
+    for binder in binders:
+        body.append(binder)
+        if isinstance(binder, Scan):
+            bound.update(filter(None, binder.arguments))
+        else:
+            bound.update(total.variable for total in binder.totals)
+        body += [check for check, needs in waiting if needs <= bound]
+        waiting = [(check, needs) for check, needs in waiting if not needs <= bound]
+    assert not waiting, waiting
+    return tuple(body)

@@ -1,0 +1,122 @@
+"""The Datalog that both backends run: joins, negation, comparisons, arithmetic, sum and count.
+
+There is no recursion. A body runs in the order written.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from deltapsl.data.index import Array, KeyIndex
+from deltapsl.datalog.expressions import Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Given facts. The key columns tell rows apart."""
+
+    name: str
+    keys: Array
+    extras: tuple[Array, ...] = ()
+    _spreads: dict[tuple[int, ...], tuple[int, float]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return self.keys.shape[1]
+
+    @property
+    def columns(self) -> list[Array]:
+        return [*self.keys, *self.extras]
+
+    @property
+    def floats(self) -> tuple[bool, ...]:
+        return tuple(column.dtype.kind == "f" for column in self.columns)
+
+    def where(self, chosen: Array) -> "Table":
+        return Table(self.name, self.keys.compress(chosen, axis=1), tuple(each[chosen] for each in self.extras))
+
+    def spread(self, columns: tuple[int, ...]) -> tuple[int, float]:
+        """The number of distinct values in some key columns, and how many rows share a typical row's."""
+        if len(columns) == len(self.keys) or not len(self):
+            return max(1, len(self)), 1.0
+        if columns not in self._spreads:
+            keys = self.keys[list(columns)]
+            groups = keys[0] if len(columns) == 1 else KeyIndex(len(columns)).add(keys)
+            sizes = np.bincount(groups).astype(float)
+            self._spreads[columns] = (int(np.count_nonzero(sizes)), float(np.square(sizes).sum()) / len(self))
+        return self._spreads[columns]
+
+
+@dataclass(frozen=True, eq=False)
+class Derived:
+    """A relation that clauses define."""
+
+    name: str
+    floats: tuple[bool, ...]
+    may_repeat: bool = False  # its clauses can give one row twice, which must count once
+
+
+Relation = Table | Derived
+Arguments = tuple[str | None, ...]  # a variable, or None for any value
+
+
+@dataclass(frozen=True)
+class Scan:
+    relation: Relation
+    arguments: Arguments
+
+
+@dataclass(frozen=True)
+class Absent:
+    relation: Relation
+    arguments: Arguments
+
+
+@dataclass(frozen=True)
+class Total:
+    variable: str
+    column: int | None  # None counts rows, as a float
+    default: int | float = 0.0  # over no rows; only 0 unless at most one row can match
+
+
+@dataclass(frozen=True)
+class Aggregate:
+    """Sums over the rows that match bound variables. On a table's whole key, it is a lookup."""
+
+    relation: Relation
+    arguments: Arguments
+    totals: tuple[Total, ...]
+
+
+@dataclass(frozen=True)
+class Test:
+    operator: str  # = != < <= > >=
+    left: Expr
+    right: Expr
+
+
+Literal = Scan | Absent | Aggregate | Test
+
+
+@dataclass(frozen=True)
+class Clause:
+    head: Derived
+    values: tuple[Expr, ...]
+    body: tuple[Literal, ...]
+
+
+@dataclass(frozen=True)
+class Query:
+    """Clauses, each after those it depends on, and the columns wanted of some of their heads."""
+
+    clauses: tuple[Clause, ...]
+    outputs: Mapping[Derived, Mapping[str, int]]  # each wanted column by a name
+    title: str = ""
+
+    @property
+    def tables(self) -> list[Table]:
+        literals = (literal for clause in self.clauses for literal in clause.body if not isinstance(literal, Test))
+        return list(dict.fromkeys(each.relation for each in literals if isinstance(each.relation, Table)))
+
+
+Answer = dict[str, dict[str, Array]]  # by relation name, then by column name

@@ -1,0 +1,188 @@
+"""A family of rules as Datalog that lists its violated groundings.
+
+The relation `row` has a row for each. Columns that a caller may ask for, by name:
+
+    #rule, #offset    the rule, and its distance with all unknowns at 0
+    a variable        its constant
+    #id3              the atom of term 3, if that is one open atom
+    #slope3           the coefficient of term 3, if that varies
+
+The open summands of term 3 are in the relation `term3`, under the same variables, with `#id`.
+"""
+
+import operator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from deltapsl.datalog.bodies import RULE, Bodies
+from deltapsl.datalog.completeness import may_be_missing
+from deltapsl.datalog.expressions import Expr, combine, magnitude, variables_in
+from deltapsl.datalog.planner import plan
+from deltapsl.datalog.program import Aggregate, Clause, Derived, Literal, Query, Scan, Table, Test, Total
+from deltapsl.datalog.views import OBSERVED, Reading, Views
+from deltapsl.model.normal_forms import SMALLEST_DIVISOR
+from deltapsl.model.potential import Binding, Family, Role, cardinality_of
+
+_WORTH_SEEDING = 30_000  # planner cost below which one query is quicker than several
+_SEEDING_MUST_COST = 0.8  # of the one query, at most
+_COMPARISONS = {"!=": operator.ne, "<": operator.lt, ">": operator.gt}
+
+
+@dataclass(frozen=True)
+class Job:
+    """One query. Its first clause starts at a table, so slices of that table split the work."""
+
+    family: Family
+    query: Query
+    rows: float  # estimated substitutions
+    cost: float
+
+
+def translate(family: Family, views: Views, seeded: bool | None, keyed: bool, keep_empty: bool = False) -> list[Job]:
+    """Queries for all groundings, or if `seeded` for those through the delta.
+
+    None leaves the choice open, when the delta is all the unknowns. With `keyed`, the variables come back too.
+    """
+    bodies = Bodies(family, views)
+    bindings = family.potential.bindings
+    whole = [] if seeded else list(_jobs(bodies, [(binding, None) for binding in bindings], keyed, keep_empty))
+    cost = sum(job.cost for job in whole)
+    if seeded is False or (seeded is None and (cost < _WORTH_SEEDING or family.hard or family.potential.has_sums)):
+        return whole
+    seeds = [place for place in bodies.open_terms if views.levels is not None or _can_seed(bodies, place, seeded)]
+    split = list(_jobs(bodies, [(binding, seed) for binding in bindings for seed in seeds], keyed, False))
+    if seeded or (sum(job.cost for job in split) < _SEEDING_MUST_COST * cost and not may_be_missing(bodies)):
+        return split
+    return whole
+
+
+def _can_seed(bodies: Bodies, place: int, through_new_atoms: bool | None) -> bool:
+    """A new open-world atom matters only where it can raise the distance."""
+    return not through_new_atoms or bodies.potential.terms[place].may_raise
+
+
+def _jobs(bodies: Bodies, starts: Sequence[tuple[Binding, int | None]], keyed: bool, keep_empty: bool) -> Iterator[Job]:
+    for binding, seed in starts:
+        body, readings = bodies.substitutions(binding, seed)
+        tables = (each.relation for each in body if isinstance(each, Scan) and isinstance(each.relation, Table))
+        if not (keep_empty or all(map(len, tables))):
+            continue
+        if bodies.potential.has_sums:
+            job = _with_sums(bodies, body)
+        else:
+            job = _without_sums(bodies, body, readings, binding, seed, keyed)
+        if job:
+            yield job
+
+
+def _decided(body: list[Literal]) -> list[Literal] | None:
+    """The body without its tests of constants, or None if one of them fails."""
+    constant = [each for each in body if isinstance(each, Test) and not variables_in(each.left, each.right)]
+    if not all(_COMPARISONS[test.operator](test.left, test.right) for test in constant):
+        return None
+    return [each for each in body if each not in constant]
+
+
+def _row_columns(bodies: Bodies, readings: dict[int, Reading]) -> dict[str, Expr]:
+    columns: dict[str, Expr] = {RULE: bodies.rule, **{name: name for name in bodies.key}}
+    for place in bodies.open_terms:
+        term = bodies.potential.terms[place]
+        if term.role is not Role.SUM:
+            columns[f"#id{place}"] = readings[place].id
+        if not isinstance(term.coefficient, float):
+            columns[f"#slope{place}"] = term.coefficient
+    return columns | {"#offset": bodies.offset(readings)}
+
+
+def _relation(name: str, columns: Sequence[str], may_repeat: bool = False) -> Derived:
+    floats = ("#offset", "#slope", "#known", "#level")
+    return Derived(name, tuple(column.startswith(floats) for column in columns), may_repeat)
+
+
+def _without_sums(
+    bodies: Bodies,
+    body: list[Literal],
+    readings: dict[int, Reading],
+    binding: Binding,
+    seed: int | None,
+    keyed: bool,
+) -> Job | None:
+    body = [*body, *bodies.lookups(readings), *bodies.violation(readings)]
+    if not bodies.family.hard:  # a hard rule can be broken by observations alone, and that must be seen
+        body.append(Test("!=", combine("&", (readings[place].id for place in bodies.open_terms), OBSERVED), OBSERVED))
+    if seed is not None and not keyed:  # with keys, the caller drops what comes twice
+        earlier = (place for place in bodies.open_terms if place < seed and place not in binding.terms)
+        body += [Test("<", readings[place].id, 0) for place in earlier]
+    decided = _decided(body)
+    if decided is None:
+        return None
+    planned = plan(decided)
+    columns = _row_columns(bodies, readings)
+    row = _relation("row", list(columns))
+    wanted = {name: at for at, name in enumerate(columns) if keyed or name == RULE or name not in bodies.key}
+    if not bodies.parameters:
+        del wanted[RULE]
+    query = Query((Clause(row, tuple(columns.values()), planned.body),), {row: wanted})
+    return Job(bodies.family, query, planned.rows, planned.cost)
+
+
+def _with_sums(bodies: Bodies, body: list[Literal]) -> Job | None:
+    potential = bodies.potential
+    key = (RULE, *(name for name in bodies.key if name != RULE))
+    planned = plan(body)
+    base = Scan(_relation("base", key, may_repeat=True), key)
+    assert isinstance(base.relation, Derived)
+    clauses = [Clause(base.relation, (bodies.rule, *key[1:]), planned.body)]
+    readings: dict[int, Reading] = {}
+    gathered: list[Literal] = [base, *bodies.lookups(readings)]
+    members = {}
+    rows = planned.rows
+    for place, term in enumerate(potential.terms):
+        if term.role is Role.SUM:
+            members[place], defining = _members(bodies, place, base)
+            clauses += defining
+            fields = len(key) + len(term.summed) + 1
+            totals = [Total(cardinality_of(place), None), Total(f"#known{place}", fields)]
+            if place in bodies.open_terms:
+                totals.append(Total(f"#level{place}", fields + 1))
+            gathered.append(Aggregate(members[place], (*key, *[None] * (len(term.summed) + 3)), tuple(totals)))
+            readings[place] = Reading(OBSERVED, f"#known{place}", f"#level{place}" if len(totals) == 3 else 0.0)
+            rows += len(bodies.views.atoms(term.predicate).table)
+    if len(members) == len(potential.terms):  # a rule vanishes when its filters leave it no atom
+        gathered.append(Test(">", combine("+", map(cardinality_of, members), 0.0), 0.0))
+
+    divisible = [Test(">=", magnitude(divisor), SMALLEST_DIVISOR) for divisor in potential.divisors]
+    tests = _decided([*divisible, *bodies.violation(readings)])
+    if tests is None:
+        return None
+    columns = _row_columns(bodies, readings) | {RULE: RULE}
+    row = _relation("row", list(columns))
+    clauses.append(Clause(row, tuple(columns.values()), (*gathered, *tests)))
+    outputs = {row: {name: at for at, name in enumerate(columns)}}
+    if divisible:
+        zero = _relation("zero", key)
+        clauses += [Clause(zero, key, (*gathered, replace(test, operator="<"))) for test in divisible]
+        outputs[zero] = {name: at for at, name in enumerate(key)}
+    for place, member in members.items():
+        names = (*key, *potential.terms[place].summed, "#id")
+        head = _relation(f"term{place}", names)
+        kept = Scan(row, (*key, *[None] * (len(columns) - len(key))))
+        if place in bodies.open_terms:
+            clauses.append(Clause(head, names, (Scan(member, (*names, None, None)), kept, Test("!=", "#id", OBSERVED))))
+            outputs[head] = {name: at for at, name in enumerate(names)}
+    return Job(bodies.family, Query(tuple(clauses), outputs), rows, planned.cost + rows)
+
+
+def _members(bodies: Bodies, place: int, base: Scan) -> tuple[Derived, list[Clause]]:
+    """The summands of one term that pass its filters."""
+    term = bodies.potential.terms[place]
+    key = tuple(map(str, base.arguments))
+    names = (*key, *term.summed, "#id", "#known", "#level")
+    member = _relation(f"member{place}", names, may_repeat=len(term.alternatives) > 1)
+    literals, reading = bodies.views.atoms(term.predicate, term.enumerated).read(term.arguments, "", term.enumerated)
+    values = (*key, *term.summed, reading.id, reading.known, reading.level)
+    clauses = []
+    for checks in term.alternatives:
+        body = [base, *literals]
+        clauses.append(Clause(member, values, plan([*body, *bodies.completion(body, term.summed, checks)], base).body))
+    return member, clauses

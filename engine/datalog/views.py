@@ -1,0 +1,177 @@
+"""The tables that clauses read: parts of a predicate, cut down to the rows that can matter."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from enum import Enum
+from typing import TypeVar
+
+import numpy as np
+
+from deltapsl.data.database import Database
+from deltapsl.data.index import Array, distinct
+from deltapsl.data.symbols import plain_spelling
+from deltapsl.datalog.expressions import Expr
+from deltapsl.datalog.program import Aggregate, Literal, Scan, Table, Total
+from deltapsl.model.potential import Family, RuleBook
+from deltapsl.model.schema import ArgumentType
+
+OBSERVED, MISSING = -1, -2  # in place of an unknown atom's id
+OBSERVATION_TOLERANCE = 1e-4  # an observation this near to satisfying a clause does satisfy it
+
+T = TypeVar("T")
+
+
+class Part(Enum):
+    ALL = "all"
+    DELTA = "delta"
+    REST = "rest"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An atom in a clause. Its value is `known` if it is observed, and `level` if it is not."""
+
+    id: Expr
+    known: Expr
+    level: Expr
+
+
+@dataclass(frozen=True)
+class View:
+    """A table of atoms. A field that is the same for all of them is a number here, and has no column."""
+
+    table: Table
+    fields: dict[str, int | float | None]
+    defaults: dict[str, int | float]  # for an atom that is not in the table
+
+    def read(self, arguments: tuple[str | None, ...], label: str, lookup: bool) -> tuple[list[Literal], Reading]:
+        stored = [name for name, constant in self.fields.items() if constant is None]
+        values = {name: f"#{name}{label}" if name in stored else each for name, each in self.fields.items()}
+        reading = Reading(**values)  # type: ignore[arg-type]
+        if not lookup:
+            return [Scan(self.table, (*arguments, *(f"#{name}{label}" for name in stored)))], reading
+        totals = tuple(
+            Total(f"#{name}{label}", column, self.defaults[name]) for column, name in enumerate(stored, len(arguments))
+        )
+        return [Aggregate(self.table, (*arguments, *[None] * len(stored)), totals)] * bool(totals), reading
+
+
+@dataclass(frozen=True, eq=False)
+class Delta:
+    """Masks over the unknown atoms."""
+
+    rose: Array
+    fell: Array
+
+    def moved(self, up: bool, down: bool) -> Array:
+        return self.rose | self.fell if up and down else self.rose if up else self.fell
+
+
+class Views:
+    """Views of the unknowns at given levels. Without levels, each stands at 1, the most it can be."""
+
+    def __init__(
+        self,
+        database: Database,
+        fixed: dict[Hashable, object],
+        levels: Array | None = None,
+        delta: Delta | None = None,
+    ) -> None:
+        self.database = database
+        self.levels = levels
+        self.delta = delta
+        self._fixed = fixed  # views of closed predicates, which outlive a round
+        self._changing: dict[Hashable, object] = {}
+
+    def atoms(
+        self,
+        name: str,
+        lookup: bool = False,
+        nonzero: bool = False,
+        part: Part = Part.ALL,
+        directions: tuple[bool, bool] = (True, True),
+    ) -> View:
+        key = ("atoms", name, lookup, nonzero, part, directions if part is not Part.ALL else None)
+        return self.cached(name, key, lambda: self._atoms(name, lookup, nonzero, part, directions))
+
+    def projection(self, name: str, columns: tuple[int, ...], part: Part, directions: tuple[bool, bool]) -> Table:
+        """The distinct values that some arguments take."""
+        table = self.atoms(name, part=part, directions=directions).table
+        return self.cached(
+            name, (table, columns), lambda: Table(f"{table.name}_keys", distinct(table.keys[list(columns)]))
+        )
+
+    def holding(self, name: str) -> Table:
+        facts = self.database.observed[name]
+        return self.cached(name, ("holding", name), lambda: Table(f"{name}_holds", facts.keys).where(facts.values > 0))
+
+    def domain(self, kind: ArgumentType) -> Table:
+        def build() -> Table:
+            written: Array = self._fixed.get(("written", kind), np.empty(0, np.int32))  # type: ignore[assignment]
+            return Table(f"every_{kind.value}", np.union1d(self.database.constants_of(kind), written)[None])
+
+        return self.cached(None, ("domain", kind), build)
+
+    def order(self, kind: ArgumentType) -> Table:
+        def build() -> Table:
+            ids = self.database.symbols.in_order(self.domain(kind).keys[0], kind)
+            return Table(f"order_{kind.value}", ids[None], (np.arange(len(ids), dtype=np.int32),))
+
+        return self.cached(None, ("order", kind), build)
+
+    def parameters(self, family: Family) -> Table:
+        return self._fixed[family]  # type: ignore[return-value]
+
+    def cached(self, predicate: str | None, key: Hashable, build: Callable[[], T]) -> T:
+        cache = self._changing if predicate in self.database.unknown else self._fixed
+        if key not in cache:
+            cache[key] = build()
+        return cache[key]  # type: ignore[return-value]
+
+    def _atoms(self, name: str, lookup: bool, nonzero: bool, part: Part, directions: tuple[bool, bool]) -> View:
+        facts = self.database.observed[name]
+        unknown = self.database.unknown.get(name)
+        listed = np.full(len(facts), part is not Part.DELTA)
+        if nonzero:
+            listed &= facts.values > OBSERVATION_TOLERANCE
+        elif lookup and not unknown:
+            listed &= facts.values > 0
+        facts = facts.where(listed)
+        keys, known = facts.keys, facts.values
+        ids, level = np.full(len(facts), OBSERVED, np.int32), np.zeros(len(facts))
+        if unknown:
+            levels = np.ones(len(unknown.ids)) if self.levels is None else self.levels[unknown.ids]
+            chosen = levels > 0 if nonzero else np.ones(len(levels), bool)
+            if part is not Part.ALL and self.delta:
+                chosen &= self.delta.moved(*directions)[unknown.ids] == (part is Part.DELTA)
+            keys = np.hstack([keys, unknown.keys.compress(chosen, axis=1)])
+            ids, level = np.concatenate([ids, unknown.ids[chosen]]), np.concatenate([level, levels[chosen]])
+            known = np.concatenate([known, np.zeros(len(ids) - len(known))])
+        columns = {"id": ids, "known": known, "level": level}
+        defaults: dict[str, int | float] = {
+            "id": MISSING if unknown else OBSERVED,
+            "known": 0.0,
+            "level": 0.0,
+        }
+        fields: dict[str, int | float | None] = {}
+        for field, column in columns.items():
+            constant = column[0].item() if len(column) and not lookup else defaults[field]
+            fields[field] = constant if (column == constant).all() else None
+        extras = tuple(columns[field] for field, constant in fields.items() if constant is None)
+        label = name if part is Part.ALL else f"{name}_{part.value}"
+        return View(Table(label, np.ascontiguousarray(keys), extras), fields, defaults)
+
+
+def fixed_views(book: RuleBook, database: Database) -> dict[Hashable, object]:
+    """The constants of each family's rules as a table, and the constants that rules add to each type."""
+    fixed: dict[Hashable, object] = {}
+    written: dict[ArgumentType, list[Array]] = {}
+    for family in book.families:
+        columns = [np.array(family.rules, np.int32)]
+        for parameter in family.potential.parameters:
+            kind = family.potential.types[parameter.name]
+            texts = [str(plain_spelling(book.rules[rule].constants[parameter.position], kind)) for rule in family.rules]
+            columns.append(database.symbols.intern_all(texts))
+            written.setdefault(kind, []).append(columns[-1])
+        fixed[family] = Table("constants", np.array(columns))
+    return fixed | {("written", kind): np.concatenate(ids) for kind, ids in written.items()}

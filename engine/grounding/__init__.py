@@ -1,0 +1,1 @@
+"""From Datalog answers to the ground program, lazily or all at once."""

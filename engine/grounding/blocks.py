@@ -1,0 +1,131 @@
+"""Ground rows, in blocks of one kind and width.
+
+Row i has the distance offsets[i] + sum over k of slopes[k, i] * x[atoms[k, i]]. An array whose last
+axis has length 1 holds one value for the whole block.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+
+import numpy as np
+
+from deltapsl.data.index import Array
+
+HARD_TOLERANCE = 1e-4
+_CANCELLED = 1e-12
+_EXACT_WIDTHS = 8
+
+
+class Kind(IntEnum):
+    HINGE = 0
+    SQUARED = 1
+    AT_MOST = 2
+    EQUAL = 3
+
+    @property
+    def is_hard(self) -> bool:
+        return self >= Kind.AT_MOST
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    kind: Kind
+    atoms: Array
+    slopes: Array
+    offsets: Array
+    rules: Array
+    tags: Array | None = None  # the caller's number for each row
+    # Kept between solves as the warm start. A soft row's is divided by its weight.
+    duals: Array = field(default_factory=lambda: np.zeros(1))
+
+    def __len__(self) -> int:
+        return self.atoms.shape[1]
+
+    @property
+    def width(self) -> int:
+        return len(self.atoms)
+
+    def each(self, values: Array) -> Array:
+        """A per-row view of an array that may hold one value for all."""
+        return np.broadcast_to(values, (*values.shape[:-1], len(self)))
+
+    def where(self, chosen: Array) -> "Block":
+        if chosen.all():
+            return self
+
+        def cut(values: Array) -> Array:
+            return values if values.shape[-1] != len(self) else values.compress(chosen, axis=-1)
+
+        tags = None if self.tags is None else cut(self.tags)
+        return Block(self.kind, *map(cut, (self.atoms, self.slopes, self.offsets, self.rules)), tags, cut(self.duals))
+
+    def distances(self, x: Array) -> Array:
+        """Signed: negative where a row has slack."""
+        return (self.slopes * x[self.atoms]).sum(axis=0) + self.offsets
+
+    def range(self) -> tuple[Array, Array]:
+        """The least and the greatest distance of each row over the box."""
+        least, most = np.minimum(self.slopes, 0).sum(axis=0), np.maximum(self.slopes, 0).sum(axis=0)
+        return self.each(least + self.offsets), self.each(most + self.offsets)
+
+    def compact(self) -> "Block":
+        """Ready to be held: uniform arrays shrunk, and a dual for each row."""
+        duals = self.duals if len(self.duals) == len(self) else np.zeros(len(self))
+        slopes, offsets, rules = map(_shrunk, (self.slopes, self.offsets, self.rules))
+        return replace(self, slopes=slopes, offsets=offsets, rules=rules, duals=duals)
+
+
+def _shrunk(values: Array) -> Array:
+    first = values[..., :1]
+    uniform = (values[..., -1:] == first).all() and (values == first).all()
+    return first.copy() if uniform else np.ascontiguousarray(values)
+
+
+def concatenate(blocks: Sequence[Block]) -> Block:
+    def joined(name: str) -> Array:
+        return np.concatenate([block.each(getattr(block, name)) for block in blocks], axis=-1)
+
+    tags = None if blocks[0].tags is None else joined("tags")
+    arrays = map(joined, ("atoms", "slopes", "offsets", "rules"))
+    return Block(blocks[0].kind, *arrays, tags, joined("duals")).compact()  # type: ignore[call-arg, arg-type]
+
+
+def from_columns(rows: Block) -> Iterator[Block]:
+    """Blocks from rows in which a negative id marks a place without an atom."""
+    present = rows.atoms >= 0
+    irregular = np.full(len(rows), rows.width > _EXACT_WIDTHS or bool((np.abs(rows.slopes) < _CANCELLED).any()))
+    for later in range(min(rows.width, _EXACT_WIDTHS)):
+        for earlier in range(later):
+            irregular |= (rows.atoms[earlier] == rows.atoms[later]) & present[later]
+    if irregular.any():
+        odd = rows.where(irregular)
+        place, row = np.nonzero(odd.atoms >= 0)
+        yield from from_entries(odd, row, odd.atoms[place, row], odd.each(odd.slopes)[place, row])
+    patterns = irregular.astype(np.uint16) << _EXACT_WIDTHS
+    for place in range(min(rows.width, _EXACT_WIDTHS)):
+        patterns |= present[place].astype(np.uint16) << place
+    for pattern in np.flatnonzero(np.bincount(patterns)[: 1 << _EXACT_WIDTHS]).tolist():
+        places = [place for place in range(rows.width) if pattern >> place & 1]
+        kept = (
+            rows if len(places) == rows.width else replace(rows, atoms=rows.atoms[places], slopes=rows.slopes[places])
+        )
+        yield kept.where(patterns == pattern)
+
+
+def from_entries(rows: Block, row: Array, atom: Array, slope: Array) -> Iterator[Block]:
+    """Blocks from the entries of a sparse matrix, which replace the atoms of `rows`. Repeats are added."""
+    cells, inverse = np.unique(row.astype(np.int64) << 32 | atom, return_inverse=True)
+    slope = np.bincount(inverse, slope, len(cells)).astype(np.float64)
+    kept = np.abs(slope) >= _CANCELLED
+    row, atom, slope = cells[kept] >> 32, (cells[kept] & 0xFFFFFFFF).astype(np.int32), slope[kept]
+    lengths = np.bincount(row, minlength=len(rows))
+    starts = np.cumsum(lengths) - lengths
+    # Long rows are padded to one of a few widths, with slopes of 0.
+    step = 2 ** np.maximum(0, np.log2(np.maximum(lengths, 1)).astype(int) - 1)
+    widths = np.where(lengths <= _EXACT_WIDTHS, lengths, -(-lengths // step) * step)
+    for width in np.flatnonzero(np.bincount(widths)).tolist():
+        chosen = widths == width
+        places = np.arange(width)[:, None]
+        entries = starts[chosen] + np.minimum(places, lengths[chosen] - 1)
+        yield replace(rows.where(chosen), atoms=atom[entries], slopes=slope[entries] * (places < lengths[chosen]))

@@ -1,0 +1,45 @@
+"""The delta tracker: which atoms have changed since they were last grounded from, and which rules they touch."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from deltapsl.data.database import Database
+from deltapsl.data.index import Array
+from deltapsl.datalog.views import Delta
+from deltapsl.model.potential import Family
+
+
+class DeltaTracker:
+    def __init__(self, families: Sequence[Family], database: Database, theta: float) -> None:
+        import networkx  # slow to import, and only lazy grounding needs it
+
+        self._database, self._theta = database, theta
+        self._grounded_at = np.empty(0)
+        self._families = families
+        self._graph = networkx.DiGraph()
+        self._graph.add_nodes_from(database.unknown)
+        self._graph.add_edges_from((term.predicate, family) for family in families for term in family.potential.terms)
+
+    def advance(self, x: Array) -> Delta:
+        """The atoms that crossed theta, or moved by more than it. They now count as grounded from."""
+        last = self._grounded_at = padded(self._grounded_at, len(x))
+        changed = ((x > self._theta) != (last > self._theta)) | (np.abs(x - last) > self._theta)
+        delta = Delta(changed & (x > last), changed & (x < last))
+        last[changed] = x[changed]
+        return delta
+
+    def reset(self, x: Array) -> None:
+        """After a sweep, every atom has been grounded from."""
+        self._grounded_at = x.copy()
+
+    def touched(self, delta: Delta) -> list[Family]:
+        changed = delta.rose | delta.fell
+        predicates: Iterable[str] = (name for name, atoms in self._database.unknown.items() if changed[atoms.ids].any())
+        reached = {family for name in predicates for family in self._graph.successors(name)}
+        return [family for family in self._families if family in reached]
+
+
+def padded(x: Array, size: int) -> Array:
+    """Values for all atoms; those created since are 0."""
+    return x if len(x) == size else np.concatenate([x, np.zeros(size - len(x))])

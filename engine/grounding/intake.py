@@ -1,0 +1,190 @@
+"""Taking one family's Datalog answers into the ground program, each ground rule once."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from deltapsl.data.database import Database
+from deltapsl.data.index import Array, KeyIndex, first_sights, index_of
+from deltapsl.datalog.bodies import RULE, VIOLATED
+from deltapsl.datalog.program import Answer
+from deltapsl.datalog.views import MISSING
+from deltapsl.errors import InfeasibleError, InputError, Warnings
+from deltapsl.grammar.printer import quote
+from deltapsl.grounding.blocks import HARD_TOLERANCE, Block, Kind, from_columns, from_entries
+from deltapsl.grounding.program import GroundProgram
+from deltapsl.model.potential import CheckedRule, Family, Role, RuleBook, Term
+
+Columns = dict[str, Array]
+
+
+class NeedsKeys(Exception):
+    """A row must be named in a message, and its query left out the variables."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What all families share."""
+
+    book: RuleBook
+    database: Database
+    warnings: Warnings
+    drop_missing: bool = False
+    # Sees each block as it is taken; its tags are its places in the columns, which hold the variables.
+    observer: Callable[[Family, Block, Columns], None] | None = None
+
+
+class Intake:
+    def __init__(self, family: Family, scene: Scene, program: GroundProgram, remembers: bool) -> None:
+        self.family = family
+        self._scene, self._program = scene, program
+        potential = family.potential
+        self._key = [RULE] * bool(potential.parameters or not potential.variables) + list(potential.variables)
+        self._open = {at: each for at, each in enumerate(potential.terms) if each.predicate in scene.database.unknown}
+        self._held = KeyIndex(len(self._key)) if remembers else None
+        # A sum over open-world atoms gains terms as they appear, and its row is then replaced.
+        self._grows = any(self._is_open_world(each) and each.role is Role.SUM for each in self._open.values())
+        self._lengths = np.empty(0, np.int64)
+        hard_kind = Kind.EQUAL if potential.equality else Kind.AT_MOST
+        self.kind = hard_kind if family.hard else Kind.SQUARED if family.squared else Kind.HINGE
+
+    def take(self, answer: Answer, create: Callable[[str, Array], Array]) -> int:
+        """Add the rows not held yet, and say how many. `create` gives open-world atoms their ids."""
+        self._refuse_zero_divisors(answer)
+        rows = dict(answer["row"])
+        count = len(rows["#offset"])
+        if not count:
+            return 0
+        rows.setdefault(RULE, np.broadcast_to(np.int32(self.family.rules[0]), count))
+        sums = {at: dict(answer[f"term{at}"]) for at, term in self._open.items() if term.role is Role.SUM}
+        index = index_of(self._keys(rows)) if sums else None
+        for summands in sums.values():
+            assert index is not None
+            summands["#row"] = index.find(self._keys(summands))
+        chosen = self._listed(rows) & self._unseen(rows, sums)
+        if not chosen.all():
+            rows = _where(rows, chosen)
+            sums = {at: _where(summands, chosen[summands["#row"]]) for at, summands in sums.items()}
+            for summands in sums.values():
+                summands["#row"] = (np.cumsum(chosen) - 1)[summands["#row"]]
+        added = 0
+        for block in self._blocks(rows, sums, create) if chosen.any() else ():
+            block = self._checked(block, rows, sums)
+            if self._scene.observer and len(block):
+                self._scene.observer(self.family, block, rows)
+            tags = rows["#number"][block.tags] if self._grows else None
+            self._program.add(replace(block, tags=tags), self if self._grows else None)
+            added += len(block)
+        return added
+
+    def _is_open_world(self, term: Term) -> bool:
+        return self._scene.database.predicates[term.predicate].open_world
+
+    def _keys(self, columns: Columns) -> Array:
+        return np.array([columns[name] for name in self._key])
+
+    def _listed(self, rows: Columns) -> Array:
+        listed = np.ones(len(rows["#offset"]), bool)
+        for place, term in self._open.items():
+            if term.role is Role.LOOKUP and not self._is_open_world(term):
+                missing = rows[f"#id{place}"] == MISSING
+                if missing.any():
+                    row = int(missing.argmax())
+                    location = self._rule(rows, row).location
+                    if not self._scene.drop_missing:
+                        cause = f"{self._atom(term, rows, row)} is neither observed nor a target"
+                        fix = f"list it, add a body atom that rules it out, or declare {term.predicate} open-world"
+                        raise InputError(f"this rule needs an unlisted atom: {cause}", location, fix)
+                    self._scene.warnings.add(f"ground rules with an unlisted {term.predicate} are dropped", location)
+                    listed &= ~missing
+        return listed
+
+    def _unseen(self, rows: Columns, sums: dict[int, Columns]) -> Array | bool:
+        if self._held is None:
+            return True
+        before = len(self._held)
+        numbers = rows["#number"] = self._held.add(self._keys(rows))
+        unseen = first_sights(numbers, before)
+        if self._grows:
+            lengths = sum(np.bincount(summands["#row"], minlength=len(numbers)) for summands in sums.values())
+            self._lengths = np.concatenate([self._lengths, np.zeros(len(self._held) - before, np.int64)])
+            grown = ~unseen & (lengths > self._lengths[numbers])
+            self._program.retire(self, numbers[grown])
+            unseen |= grown
+            self._lengths[numbers[unseen]] = np.asarray(lengths)[unseen]
+        return unseen
+
+    def _blocks(
+        self, rows: Columns, sums: dict[int, Columns], create: Callable[[str, Array], Array]
+    ) -> Iterator[Block]:
+        count = len(rows["#offset"])
+        ids, slopes = {}, {}
+        for place, term in self._open.items():
+            source = sums.get(place, rows)
+            ids[place] = source["#id" if place in sums else f"#id{place}"]
+            slopes[place] = rows.get(f"#slope{place}", term.coefficient)
+            if self._is_open_world(term) and (missing := ids[place] == MISSING).any():
+                ids[place] = ids[place].copy()
+                ids[place][missing] = create(
+                    term.predicate, np.array([source[name][missing] for name in term.arguments])
+                )
+        rules = rows[RULE] if len(self.family.rules) > 1 else rows[RULE][:1]
+        tags = np.arange(count) if self.family.hard or self._grows or self._scene.observer else None
+        bare = Block(self.kind, np.empty((0, count), np.int32), np.empty((0, 1)), rows["#offset"], rules, tags)
+        if not ids:
+            return iter([bare])
+        if not self.family.potential.has_sums:
+            return from_columns(
+                replace(bare, atoms=np.array([*ids.values()]), slopes=np.array([*slopes.values()])[:, None])
+            )
+        places = [sums[place]["#row"] if place in sums else np.arange(count) for place in ids]
+        slope = np.concatenate([np.broadcast_to(each, count)[at] for each, at in zip(slopes.values(), places)])
+        atom = np.concatenate([*ids.values()])
+        return from_entries(bare, np.concatenate(places)[atom >= 0], atom[atom >= 0], slope[atom >= 0])
+
+    def _checked(self, block: Block, rows: Columns, sums: dict[int, Columns]) -> Block:
+        """Without the rows that cost the same at any values. A hard row that cannot hold is an error."""
+        least, most = block.range()
+        if self.kind.is_hard:
+            excess = np.maximum(least, 0) + (np.minimum(most, 0) if self.kind is Kind.EQUAL else 0)
+            broken = np.abs(excess) > HARD_TOLERANCE
+            if broken.any():
+                self._refuse_broken(np.asarray(block.tags)[broken], np.abs(excess[broken]), block.width, rows, sums)
+            block = replace(block, offsets=block.offsets - excess)  # rounding in the data must not read as a clash
+        return block.where(((most > VIOLATED) | (self.kind is Kind.EQUAL)) & (block.width > 0))
+
+    def _refuse_broken(self, places: Array, excess: Array, width: int, rows: Columns, sums: dict[int, Columns]) -> None:
+        if not width:
+            has_unknown = np.zeros(len(rows["#offset"]), bool)
+            for place in self._open:
+                has_unknown[sums[place]["#row"] if place in sums else rows[f"#id{place}"] != -1] = True
+            if has_unknown[places].any():
+                location = self._rule(rows, places[0]).location
+                self._scene.warnings.add("ground rules whose unknowns cancel are left out", location)
+            places, excess = places[~has_unknown[places]], excess[~has_unknown[places]]
+        if len(places):
+            rule = self._rule(rows, places[0])
+            atoms = ", ".join(self._atom(term, rows, places[0]) for term in self.family.potential.terms)
+            cause = f"the hard rule `{rule.text}` cannot hold for {atoms}: it is off by {excess[0]:.4g} at best"
+            raise InfeasibleError(cause, rule.location, "correct those observations, or give the rule a weight")
+
+    def _refuse_zero_divisors(self, answer: Answer) -> None:
+        if "zero" in answer and len(answer["zero"][RULE]):
+            rows = answer["zero"]
+            atoms = ", ".join(self._atom(term, rows, 0) for term in self.family.potential.terms)
+            raise InputError(f"division by zero for {atoms}", self._rule(rows, 0).location, "divide by @Max[1, |X|]")
+
+    def _rule(self, rows: Columns, row: int) -> CheckedRule:
+        return self._scene.book.rules[rows[RULE][row]]
+
+    def _atom(self, term: Term, rows: Columns, row: int) -> str:
+        if any(name not in rows for name in term.fixed_variables):
+            raise NeedsKeys
+        text = self._scene.database.symbols.text
+        arguments = (f"+{name}" if name in term.summed else quote(text(rows[name][row])) for name in term.arguments)
+        return f"{term.predicate}({', '.join(arguments)})"
+
+
+def _where(columns: Columns, chosen: Array) -> Columns:
+    return {name: column[chosen] for name, column in columns.items()}

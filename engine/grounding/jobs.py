@@ -1,0 +1,89 @@
+"""Cutting jobs into slices that fit in memory and share the cores."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from deltapsl.backends.base import Backend
+from deltapsl.data.index import share_of
+from deltapsl.datalog.program import Answer, Scan, Table
+from deltapsl.datalog.translation import Job
+from deltapsl.limits import Limits
+
+_SLICE_ROWS = 2_000_000
+_SLICE_BYTES_PER_ROW = 600  # of memory left, so that a slice in flight takes a small part of it
+_MAX_SLICES = 256
+_SAMPLE_ROWS = 200_000
+
+
+def first_table(job: Job) -> Table:
+    scan = job.query.clauses[0].body[0]
+    assert isinstance(scan, Scan) and isinstance(scan.relation, Table)
+    return scan.relation
+
+
+def restricted(job: Job, table: Table) -> Job:
+    """The job on some rows of the table that it starts at."""
+    clause, *others = job.query.clauses
+    scan, *rest = clause.body
+    assert isinstance(scan, Scan)
+    share = len(table) / len(first_table(job))
+    query = replace(job.query, clauses=(replace(clause, body=(Scan(table, scan.arguments), *rest)), *others))
+    return replace(job, query=query, rows=job.rows * share, cost=job.cost * share)
+
+
+def hashed_share(job: Job, share: int, shares: int) -> Job:
+    """By a hash of whole rows, so that a frequent key is spread over all shares."""
+    table = first_table(job)
+    return restricted(job, table.where(share_of(table.keys, shares) == share))
+
+
+def split(job: Job, count: int) -> list[Job]:
+    table = first_table(job)
+    count = min(count, len(table))
+    if count <= 1:
+        return [job]
+    cuts = [slice(len(table) * at // count, len(table) * (at + 1) // count) for at in range(count)]
+    return [
+        restricted(job, Table(table.name, table.keys[:, cut], tuple(each[cut] for each in table.extras)))
+        for cut in cuts
+    ]
+
+
+def slice_rows(limits: Limits) -> int:
+    # From the limit, not from what is in use, so that slices and the order of rows repeat from run to run.
+    return min(_SLICE_ROWS, 1 << max(14, (limits.memory // _SLICE_BYTES_PER_ROW).bit_length() - 1))
+
+
+def sliced(jobs: Sequence[Job], limits: Limits) -> list[Job]:
+    size = slice_rows(limits)
+    return [piece for job in jobs for piece in split(job, min(_MAX_SLICES, math.ceil(job.rows / size)))]
+
+
+def batches(jobs: Sequence[Job], rows: float) -> Iterator[list[Job]]:
+    batch: list[Job] = []
+    total = 0.0
+    for job in jobs:
+        if batch and total + job.rows > rows:
+            yield batch
+            batch, total = [], 0.0
+        batch.append(job)
+        total += job.rows
+    if batch:
+        yield batch
+
+
+def answer_size(answer: Answer) -> int:
+    return sum(len(next(iter(columns.values()))) for columns in answer.values())
+
+
+def sampled_size(job: Job, backend: Backend) -> float:
+    """How many rows a job gives, from a sample of the table that it starts at."""
+    shares = min(len(first_table(job)) // 4, int(job.rows / _SAMPLE_ROWS))
+    if job.rows / max(1, shares) > 100 * _SAMPLE_ROWS:
+        return job.rows
+    sample = hashed_share(job, 0, max(1, shares))
+    if not len(first_table(sample)):
+        return job.rows
+    (answer,) = backend.run([sample.query])
+    return answer_size(answer) * len(first_table(job)) / len(first_table(sample))

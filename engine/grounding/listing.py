@@ -1,0 +1,69 @@
+"""Grounding for its own sake: counts and times by rule, the ground rules as text, the Soufflé program."""
+
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from deltapsl.backends.souffle import export
+from deltapsl.datalog.translation import translate
+from deltapsl.datalog.views import Delta, Views, fixed_views
+from deltapsl.grounding.blocks import Block
+from deltapsl.grounding.grounder import Grounder
+from deltapsl.grounding.intake import Columns, Scene
+from deltapsl.grounding.wording import rule_texts
+from deltapsl.model.potential import CheckedRule, Family
+
+_LINES_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True)
+class RuleCount:
+    rule: CheckedRule
+    ground_rules: int
+    seconds: float  # rules of one shape are grounded together, and share their time evenly
+
+
+def count_by_rule(grounder: Grounder, mode: str) -> list[RuleCount]:
+    book = grounder.scene.book
+    seconds = np.zeros(len(book.rules))
+    for family in book.families:
+        started = time.perf_counter()
+        grounder.start(mode, [family])
+        seconds[list(family.rules)] += (time.perf_counter() - started) / len(family.rules)
+    return list(map(RuleCount, book.rules, grounder.program.counts.tolist(), seconds.tolist()))
+
+
+def dumping(scene: Scene, file: BinaryIO) -> Scene:
+    """The scene, with every ground rule written to a file as it is taken."""
+    file.write(b"Weight\tSquared?\tRule\n")
+    heads = [
+        f"{'.' if rule.weight is None else rule.weight}\t{str(rule.squared).lower()}\t" for rule in scene.book.rules
+    ]
+    starts = np.array(heads, object)
+
+    def write(family: Family, block: Block, rows: Columns) -> None:
+        for first in range(0, len(block), _LINES_AT_ONCE):
+            part = block.where(np.arange(len(block)) // _LINES_AT_ONCE == first // _LINES_AT_ONCE)
+            file.write("".join(starts[part.rules] + rule_texts(family, part, rows, scene.database) + "\n").encode())
+
+    return replace(scene, observer=write)
+
+
+def souffle_program(scene: Scene, folder: Path | None) -> str:
+    """The program for every grounding that can be violated. The folder gets its facts, and what each id means."""
+    everything = np.ones(scene.database.size, bool)
+    views = Views(scene.database, fixed_views(scene.book, scene.database), delta=Delta(everything, everything))
+    queries = []
+    for family in scene.book.families:
+        rule, others = scene.book.rules[family.rules[0]], len(family.rules) - 1
+        title = f"rule {rule.source + 1}, at line {rule.location.line}" + f", and {others} of its shape" * bool(others)
+        queries += [replace(job.query, title=title) for job in translate(family, views, None, True, keep_empty=True)]
+    if folder:
+        texts = scene.database.symbols.texts(np.arange(len(scene.database.symbols)))
+        (folder / "constants.tsv").write_text(
+            "".join(map("{}\t{}\n".format, range(len(texts)), texts)), encoding="utf-8"
+        )
+    return export(queries, folder)

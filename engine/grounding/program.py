@@ -1,0 +1,51 @@
+"""The ground rows held so far."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+
+import numpy as np
+
+from deltapsl.data.index import Array
+from deltapsl.grounding.blocks import Block, concatenate
+
+_SMALL_BLOCK = 20_000  # smaller ones are joined, since each costs a call per solver pass
+
+
+class GroundProgram:
+    def __init__(self, rule_count: int) -> None:
+        self.counts = np.zeros(rule_count, np.int64)  # rows by rule
+        self.version = 0
+        self._groups: dict[tuple[Hashable, int, int], list[Block]] = defaultdict(list)
+
+    def __len__(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def blocks(self) -> list[Block]:
+        for group in self._groups.values():
+            small = [block for block in group if len(block) < _SMALL_BLOCK]
+            if len(small) > 1:
+                group[:] = [*(block for block in group if len(block) >= _SMALL_BLOCK), concatenate(small)]
+        return [block for group in self._groups.values() for block in group]
+
+    def add(self, block: Block, owner: Hashable = None) -> None:
+        """Rows with an owner have tags, by which it can retire them."""
+        if len(block):
+            block = block.compact()
+            self._groups[owner, block.kind, block.width].append(block)
+            self._count(block, 1)
+
+    def retire(self, owner: Hashable, tags: Array) -> None:
+        for key, group in self._groups.items():
+            if key[0] is owner and len(tags):
+                stale = [np.isin(np.asarray(block.tags), tags) for block in group]
+                for block, rows in zip(group, stale):
+                    self._count(block.where(rows), -1)
+                group[:] = [block.where(~rows) for block, rows in zip(group, stale) if not rows.all()]
+
+    def _count(self, block: Block, sign: int) -> None:
+        self.version += 1
+        if len(block.rules) == 1:
+            self.counts[block.rules[0]] += sign * len(block)
+        else:
+            self.counts += sign * np.bincount(block.rules, minlength=len(self.counts))

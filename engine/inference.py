@@ -1,0 +1,179 @@
+"""The loop of grounding and solving: Algorithm 1 of the paper, with the sweep that makes it exact."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from deltapsl.data.index import Array
+from deltapsl.errors import InfeasibleError
+from deltapsl.grounding.delta import DeltaTracker, padded
+from deltapsl.grounding.grounder import Grounder, Growth
+from deltapsl.limits import OutOfTime
+from deltapsl.progress import Stopwatch, progress
+from deltapsl.settings import Settings
+from deltapsl.solvers.folding import Folded
+from deltapsl.solvers.problem import Clash, Problem, Solution, open_solver
+from deltapsl.solvers.rows import LocalRows, totals_by_rule
+
+_ROUGH_GAP = 1e-2  # enough while many rows are still arriving
+_MANY_ROWS = 0.05
+_MOST_FOLDED = 20_000_000  # folding takes three times the memory of a row
+
+
+@dataclass
+class Round:
+    delta: int  # atoms that had changed
+    rules: list[int]  # those grounded in this round
+    rows_added: int
+    sweep: bool
+    iterations: int = 0
+    objective: float | None = None
+    gap: float | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    solution: Solution
+    status: str  # optimal, time_limit or stalled
+    complete: bool = True  # whether the objective counts every ground rule
+
+
+class Inference:
+    """Holds the ground program and the last primal and dual point, so that each solve starts from the last."""
+
+    def __init__(self, grounder: Grounder, settings: Settings, stopwatch: Stopwatch) -> None:
+        self.grounder, self.settings, self._stopwatch = grounder, settings, stopwatch
+        rules = grounder.scene.book.rules
+        self.weights = np.array([rule.weight or 0.0 for rule in rules])
+        self.x = np.empty(0)
+        self.rounds: list[Round] = []
+        self._squared = np.array([rule.squared for rule in rules], np.int32)
+        self._solver = open_solver(settings.solver)
+        self._tracker: DeltaTracker | None = None
+        self._folded: tuple[tuple[int, int], Folded] | None = None
+        self._last: Solution | None = None
+        grounder.on_progress = lambda: progress.update(rows=len(grounder.program))
+
+    def run(self, gap: float | None = None) -> Outcome:
+        try:
+            return self._alternate(gap or self.settings.gap)
+        except OutOfTime:
+            bound = self._last.lower_bound if self._last else 0.0
+            return Outcome(self.problem().score(self._values(), bound), "time_limit", complete=False)
+        except Clash as clash:
+            raise self._explained(clash) from None
+
+    def _alternate(self, gap: float) -> Outcome:
+        grounder = self.grounder
+        added = self._start()
+        while True:
+            rough = bool(grounder.lazy) and added > _MANY_ROWS * len(grounder.program)
+            solution = self._solve(max(gap, _ROUGH_GAP) if rough else gap)
+            in_time = grounder.limits.seconds_left > 0
+            if grounder.lazy:
+                added = self._ground_delta() if in_time else 0
+                if in_time and (added or (rough and not solution.proves(gap))):
+                    continue
+                added = self._sweep()
+                if added:  # x costs more than the solver knew; the bound still holds
+                    solution = self.problem().score(self._values(), solution.lower_bound)
+            if solution.proves(gap) and (not added or solution.error <= gap):
+                return Outcome(solution, "optimal")
+            if not in_time or not (added or rough):
+                return Outcome(solution, "stalled" if in_time else "time_limit")
+
+    def problem(self) -> Problem:
+        program, size = self.grounder.program, self.grounder.scene.database.size
+        if self._folded is None or self._folded[0] != (program.version, size):
+            self._folded = None
+            blocks = program.blocks
+            fold = self._solver.folds and sum(len(each) for each in blocks if each.width == 1) <= _MOST_FOLDED
+            self._folded = (program.version, size), Folded(blocks, size, fold)
+        folded = self._folded[1]
+        rows = LocalRows(folded.rest, self.weights, size, self.grounder.limits.threads)
+        return Problem(rows, folded, self.weights, self._squared, program.counts)
+
+    def penalties(self, x: Array) -> Array:
+        """By rule, without weights, over the rows held."""
+        x = padded(x, self.grounder.scene.database.size)
+        return totals_by_rule(self.grounder.program.blocks, x, len(self.weights))
+
+    def touched(self) -> Array:
+        """Which atoms are in some row."""
+        touched = np.zeros(self.grounder.scene.database.size, bool)
+        for block in self.grounder.program.blocks:
+            for atoms in block.atoms:
+                touched[atoms] = True
+        return touched
+
+    def settle(self, outcome: Outcome) -> Outcome:
+        """Give the targets that are in no row their listed values, as far as the rules allow."""
+        listed = self.grounder.scene.database.listed_values()
+        free = (listed > 0) & ~self.touched() if listed.any() else listed > 0
+        if not free.any() or (self.grounder.lazy and outcome.status != "optimal"):
+            return outcome
+        self.x = np.where(free, listed, padded(outcome.solution.x, len(listed)))
+        return self.run() if self.grounder.lazy else replace(outcome, solution=replace(outcome.solution, x=self.x))
+
+    def _values(self) -> Array:
+        self.x = padded(self.x, self.grounder.scene.database.size)
+        return self.x
+
+    def _start(self) -> int:
+        if self.rounds:
+            return 0
+        with self._stopwatch.stage("ground"):
+            growth = self.grounder.start(self.settings.grounding)
+            if self.grounder.lazy:
+                self._tracker = DeltaTracker(self.grounder.lazy, self.grounder.scene.database, self.settings.theta)
+        return self._record(0, growth, sweep=False)
+
+    def _solve(self, gap: float) -> Solution:
+        with self._stopwatch.stage("solve"):
+            if not self.settings.warm_start:
+                self._solver, self.x = open_solver(self.settings.solver), np.empty(0)
+                for block in self.grounder.program.blocks:
+                    block.duals[:] = 0
+            solution = self._last = self._solver.solve(self.problem(), self._values(), gap, self.grounder.limits)
+        self.x = solution.x
+        last = self.rounds[-1]
+        last.iterations += solution.iterations
+        last.objective, last.gap = solution.objective, solution.gap if math.isfinite(solution.gap) else None
+        return solution
+
+    def _ground_delta(self) -> int:
+        assert self._tracker
+        delta = self._tracker.advance(self._values())
+        changed = int(np.count_nonzero(delta.rose | delta.fell))
+        if not changed:
+            return 0
+        with self._stopwatch.stage("ground"):
+            if self.settings.delta_tracking:
+                growth = self.grounder.through(self._tracker.touched(delta), self.x, delta)
+            else:
+                growth = self.grounder.sweep(self.x)
+        return self._record(changed, growth, sweep=not self.settings.delta_tracking)
+
+    def _sweep(self) -> int:
+        assert self._tracker
+        with self._stopwatch.stage("ground"):
+            growth = self.grounder.sweep(self._values())
+        self._tracker.reset(self.x)
+        return self._record(0, growth, sweep=True)
+
+    def _record(self, delta: int, growth: Growth, sweep: bool) -> int:
+        self.rounds.append(Round(delta, sorted(growth.rules), growth.rows, sweep))
+        progress.update(round=len(self.rounds), rows=len(self.grounder.program))
+        return growth.rows
+
+    def _explained(self, clash: Clash) -> InfeasibleError:
+        scene = self.grounder.scene
+        lines = []
+        for culprit in clash.culprits:
+            rule = scene.book.rules[culprit.rule]
+            atoms = ", ".join(map(scene.database.describe, culprit.atoms[:6])) + ", ..." * (len(culprit.atoms) > 6)
+            lines.append(f"\n  {rule.location}: `{rule.text}` on {atoms}")
+        location = scene.book.rules[clash.culprits[0].rule].location
+        cause = "the hard rules cannot all hold; these clash:" + "".join(dict.fromkeys(lines))
+        return InfeasibleError(cause, location, "correct the data, or give one of these rules a weight")

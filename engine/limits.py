@@ -1,0 +1,72 @@
+"""The time, memory and threads that a run may use."""
+
+import math
+import os
+import time
+from dataclasses import dataclass, field
+
+import psutil
+
+_SHARE_OF_FREE_MEMORY = 0.8
+
+
+class OutOfTime(Exception):
+    """Grounding ran past the time limit and its grace."""
+
+
+class OutOfRoom(Exception):
+    """A query's answer, or its joins, would pass the memory limit."""
+
+
+def available_threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def default_memory() -> int:
+    free = psutil.virtual_memory().available
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):  # a container's limit, if there is one
+        try:
+            with open(f"/sys/fs/cgroup/{name}") as file:
+                free = min(free, int(file.read()))
+        except (OSError, ValueError):
+            continue
+    return int(_SHARE_OF_FREE_MEMORY * free) + used_memory()
+
+
+def used_memory() -> int:
+    return psutil.Process().memory_info().rss
+
+
+def peak_memory() -> int:
+    """The most that this process, or any one child of it, has held."""
+    if psutil.WINDOWS:
+        return psutil.Process().memory_info().peak_wset  # type: ignore[attr-defined]
+    import resource
+
+    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return peak if psutil.MACOS else peak * 1024
+
+
+def size_text(size: float) -> str:
+    return f"{size / 2**30:,.1f} GB" if size >= 2**30 else f"{size / 2**20:,.0f} MB"
+
+
+@dataclass(frozen=True)
+class Limits:
+    threads: int = field(default_factory=available_threads)
+    memory: int = field(default_factory=default_memory)
+    seconds: float = math.inf
+    started: float = field(default_factory=time.monotonic)
+
+    @property
+    def seconds_left(self) -> float:
+        return self.started + self.seconds - time.monotonic()
+
+    @property
+    def grounding_seconds_left(self) -> float:
+        """Grounding may run a little over, since the last sweep says how good the values are."""
+        return self.seconds_left + max(2.0, 0.1 * self.seconds)
+
+    @property
+    def memory_left(self) -> int:
+        return self.memory - used_memory()

@@ -1,0 +1,1 @@
+"""A model as the user wrote it: its files, its predicates and its checked rules."""

@@ -1,0 +1,113 @@
+"""Checking a model's rules, and grouping those of one shape into families."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from deltapsl.data.symbols import plain_spelling
+from deltapsl.errors import InputError, Warnings, raise_together
+from deltapsl.grammar import syntax as ast
+from deltapsl.grammar.reader import ParsedRule
+from deltapsl.model.differences import differences
+from deltapsl.model.lowering import lower
+from deltapsl.model.normal_forms import clause_of
+from deltapsl.model.open_world import free_variables
+from deltapsl.model.options import Options, flag, number, relaxes_hard_rules
+from deltapsl.model.potential import CheckedRule, Family, Potential, RuleBook
+from deltapsl.model.schema import Predicate
+
+_LARGEST_WEIGHT = 1e100
+
+
+@dataclass
+class _Shape:
+    potentials: list[Potential]
+    rules: list[int] = field(default_factory=list)
+
+
+def check_rules(
+    parsed: Sequence[ParsedRule],
+    predicates: Mapping[str, Predicate],
+    phase: str,
+    options: Options,
+    warnings: Warnings,
+) -> RuleBook:
+    rules: list[CheckedRule] = []
+    shapes: dict[ast.Rule, _Shape] = {}
+    seen: dict[Hashable, ParsedRule] = {}
+    errors = []
+    relaxed = _relaxation(parsed, options, warnings)
+    for source, each in enumerate(parsed):
+        rule = each.rule if each.rule.weight is not None else replace(each.rule, **relaxed)  # type: ignore[arg-type]
+        try:
+            first = seen.setdefault(_identity(each.rule), each)
+            if first is not each:
+                warnings.add(f"this rule repeats the one at {first.location}, which stays", each.location)
+                continue
+            shape, constants = _shape_of(rule)
+            if shape not in shapes:
+                shapes[shape] = _Shape(lower(shape, predicates, phase))
+                _warn(shape, shapes[shape].potentials, each, warnings)
+            _check_numbers(rule, constants, shapes[shape].potentials[0])
+        except InputError as error:
+            errors.append(InputError(error.cause, each.location, error.fix))
+            continue
+        shapes[shape].rules.append(len(rules))
+        weight = None if rule.weight is None else abs(rule.weight)
+        rules.append(CheckedRule(each.rule, each.location, source, weight, rule.squared, constants))
+    raise_together(errors)
+    families = (
+        Family(potential, tuple(group.rules), shape.weight is None, shape.squared)
+        for shape, group in shapes.items()
+        for potential in group.potentials
+    )
+    return RuleBook(tuple(rules), tuple(families))
+
+
+def _relaxation(parsed: Sequence[ParsedRule], options: Options, warnings: Warnings) -> dict[str, float | bool]:
+    """What a hard rule turns into when the options soften it."""
+    if not relaxes_hard_rules(options, warnings):
+        return {}
+    largest = max((each.rule.weight or 0.0 for each in parsed), default=0.0)
+    weight = max(1.0, number(options, "inference.relax.multiplier", 100.0) * largest)
+    if any(each.rule.weight is None for each in parsed):
+        warnings.add(f"hard rules are softened to weight {weight:g}, as the inference options ask")
+    return {"weight": weight, "squared": flag(options, "inference.relax.squared", True)}
+
+
+def _identity(rule: ast.Rule) -> Hashable:
+    statement = frozenset(clause_of(rule.statement)) if isinstance(rule.statement, ast.Implication) else rule.statement
+    return statement, rule.filters, rule.squared, rule.weight is None
+
+
+def _shape_of(rule: ast.Rule) -> tuple[ast.Rule, tuple[str, ...]]:
+    """The rule with only the sign of its weight, and with its constants numbered."""
+    numbered: dict[str, ast.Constant] = {}
+
+    def lift(constant: ast.Constant) -> ast.Constant:
+        return numbered.setdefault(constant.text, ast.Constant(str(len(numbered))))
+
+    statement, filters = ast.rewrite((rule.statement, rule.filters), ast.Constant, lift)
+    sign = None if rule.weight is None else -1.0 if rule.weight < 0 else 1.0
+    return ast.Rule(sign, statement, rule.squared, filters), tuple(numbered)
+
+
+def _check_numbers(rule: ast.Rule, constants: tuple[str, ...], potential: Potential) -> None:
+    if abs(rule.weight or 0) > _LARGEST_WEIGHT:
+        raise InputError(
+            f"the weight is above {_LARGEST_WEIGHT:g}", fix="scale the weights down, or make the rule hard"
+        )
+    for parameter in potential.parameters:
+        text, kind = constants[parameter.position], potential.types[parameter.name]
+        if plain_spelling(text, kind) is None:
+            raise InputError(f"the constant {text!r} is no {kind.value}", fix="correct it, or declare another type")
+
+
+def _warn(shape: ast.Rule, potentials: list[Potential], rule: ParsedRule, warnings: Warnings) -> None:
+    for text in differences(shape, potentials[0]):
+        warnings.add(text, rule.location)
+    for potential in potentials:
+        for variable in free_variables(potential):
+            warnings.add(
+                f"nothing lists the values of {variable}, so it takes every constant of its type",
+                rule.location,
+            )

@@ -1,0 +1,57 @@
+"""The values that inference found, and the ways to write them."""
+
+import json
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deltapsl.atomic import staged_folder
+from deltapsl.data.database import Database
+from deltapsl.data.index import Array
+from deltapsl.grounding.delta import padded
+from deltapsl.grounding.wording import atom_texts
+from deltapsl.limits import peak_memory
+
+_ROWS_AT_ONCE = 1 << 16
+_SMALLEST_WRITTEN = 1e-15
+
+
+class Result:
+    def __init__(self, database: Database, x: Array, report: dict[str, Any]) -> None:
+        self._database, self._x = database, padded(x, database.size)
+        self.report = report
+
+    def write(self, folder: str | Path) -> None:
+        """NAME.txt for each unknown predicate, and report.json."""
+        started = time.perf_counter()
+        with staged_folder(Path(folder)) as staging:
+            for name in self._database.unknown:
+                with (staging / f"{name}.txt").open("wb") as file:
+                    file.writelines(self._database.symbols.rows_as_text(*part) for part in self._parts(name))
+            seconds = self.report["seconds"]
+            seconds["write"] = round(time.perf_counter() - started, 4)
+            seconds["total"] = round(seconds.pop("total") + seconds["write"], 4)
+            self.report["peak_memory_mb"] = round(peak_memory() / 2**20, 1)
+            (staging / "report.json").write_text(json.dumps(self.report, indent=1) + "\n", encoding="utf-8")
+
+    def _lines(self) -> Iterator[str]:
+        """As LINQS PSL prints them, many at a time."""
+        for name in self._database.unknown:
+            for keys, values in self._parts(name):
+                numbers = values.round(15).astype(str).astype(object)
+                yield "".join(atom_texts(name, keys, self._database.symbols) + " = " + numbers + "\n")
+
+    def _rows(self, name: str) -> tuple[Array, Array]:
+        """Every target, and the open-world atoms above 0."""
+        atoms = self._database.unknown[name]
+        values = self._x[atoms.ids] + 0.0
+        shown = (values >= _SMALLEST_WRITTEN) | (np.arange(len(values)) < len(atoms.targets))
+        return atoms.spellings.compress(shown, axis=1), values[shown]
+
+    def _parts(self, name: str) -> Iterator[tuple[Array, Array]]:
+        keys, values = self._rows(name)
+        for first in range(0, len(values), _ROWS_AT_ONCE):
+            yield keys[:, first : first + _ROWS_AT_ONCE], values[first : first + _ROWS_AT_ONCE]

@@ -1,0 +1,68 @@
+"""One job: a model's phase made ready to ground, and inference on it."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from deltapsl.backends.base import open_backend
+from deltapsl.data.database import load_database
+from deltapsl.errors import Warnings
+from deltapsl.grammar.reader import ParsedRule
+from deltapsl.grounding.differences import warn_of_differences
+from deltapsl.grounding.grounder import Grounder
+from deltapsl.grounding.intake import Scene
+from deltapsl.inference import Inference
+from deltapsl.limits import Limits, available_threads, default_memory
+from deltapsl.model.options import flag, report_unused
+from deltapsl.model.rulebook import check_rules
+from deltapsl.model.schema import Model
+from deltapsl.progress import Stopwatch
+from deltapsl.report import inference_report
+from deltapsl.result import Result
+from deltapsl.settings import Settings
+
+
+@dataclass
+class Run:
+    """What the stages of one job share."""
+
+    settings: Settings = field(default_factory=Settings)
+    warnings: Warnings = field(default_factory=Warnings)
+    stopwatch: Stopwatch = field(default_factory=Stopwatch)
+
+    def __post_init__(self) -> None:
+        settings = self.settings
+        seconds = math.inf if settings.time_limit is None else settings.time_limit
+        self.limits = Limits(
+            settings.threads or available_threads(), settings.memory_limit or default_memory(), seconds
+        )
+
+    def scene(self, model: Model, phase: str, rules: Sequence[ParsedRule] | None = None) -> Scene:
+        options = model.options_of(phase)
+        report_unused(options, self.warnings)
+        with self.stopwatch.stage("check"):
+            rules = model.rules_of(phase) if rules is None else rules
+            book = check_rules(rules, model.predicates, phase, options, self.warnings)
+        with self.stopwatch.stage("load"):
+            database = load_database(model.predicates, phase, self.warnings)
+        if not database.unknown:
+            self.warnings.add(f"no predicate has targets in the {phase} phase", model.location)
+        scene = Scene(book, database, self.warnings, not flag(options, "pam.throw", True))
+        warn_of_differences(scene)
+        return scene
+
+    @contextlib.contextmanager
+    def grounder(self, scene: Scene) -> Iterator[Grounder]:
+        with self.stopwatch.stage("ground"):
+            backend = open_backend(self.settings.backend, self.limits, self.warnings)
+        with contextlib.closing(backend):
+            yield Grounder(scene, backend, self.limits)
+
+    def infer(self, model: Model, rules: Sequence[ParsedRule] | None = None) -> Result:
+        with self.grounder(self.scene(model, "infer", rules)) as grounder:
+            inference = Inference(grounder, self.settings, self.stopwatch)
+            outcome = inference.settle(inference.run())
+            report = inference_report(inference, outcome)
+        report |= {"seconds": self.stopwatch.report(), "warnings": self.warnings.texts}
+        return Result(grounder.scene.database, outcome.solution.x, report)

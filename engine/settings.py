@@ -1,0 +1,43 @@
+"""How a run goes about its work. None of it changes the optimum."""
+
+import math
+from dataclasses import dataclass
+
+from deltapsl.errors import InputError, suggest
+
+CHOICES = {
+    "backend": ("auto", "souffle", "duckdb"),
+    "grounding": ("auto", "lazy", "eager"),
+    "solver": ("pdhg", "scs", "ecos", "clarabel"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    backend: str = "auto"
+    grounding: str = "auto"
+    solver: str = "pdhg"
+    gap: float = 1e-4
+    theta: float = 0.01
+    threads: int | None = None
+    time_limit: float | None = None  # seconds
+    memory_limit: int | None = None  # bytes
+    # Off only to measure what each buys.
+    delta_tracking: bool = True
+    warm_start: bool = True
+
+    def __post_init__(self) -> None:
+        for name, known in CHOICES.items():
+            if (value := getattr(self, name)) not in known:
+                raise InputError(f"unknown {name} {value!r}", fix=suggest(str(value), known, f"use one of {known}"))
+        ranges = {
+            "gap": (1e-12, 1),
+            "theta": (0, 1),
+            "threads": (1, 4096),
+            "time_limit": (0, math.inf),
+            "memory_limit": (1, math.inf),
+        }
+        for name, (least, most) in ranges.items():
+            if (value := getattr(self, name)) is not None and not least <= value <= most:
+                upper = f" and at most {most}" if most < math.inf else ""
+                raise InputError(f"{name.replace('_', '-')} is {value}", fix=f"give at least {least}{upper}")

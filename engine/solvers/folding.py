@@ -1,0 +1,75 @@
+"""Rows of one atom, folded into that atom: soft ones into its own cost, hard ones into its bounds.
+
+The primal step then minimises over them exactly, and they cost nothing per pass.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from deltapsl.data.index import Array
+from deltapsl.grounding.blocks import Block, Kind
+from deltapsl.solvers import atom_kernels as kernels
+
+
+@dataclass(frozen=True)
+class AtomCosts:
+    pieces: Array
+    starts: Array
+    cursors: Array  # the piece where each atom was last found
+    load: Array  # the weight of the folded rows on each atom
+
+    @property
+    def arrays(self) -> tuple[Array, Array, Array]:
+        return self.pieces, self.starts, self.cursors
+
+
+class Folded:
+    """The part that no weight changes. `rest` is the rows that the solver must pass over."""
+
+    def __init__(self, blocks: Sequence[Block], size: int, fold: bool = True) -> None:
+        singles = [block for block in blocks if fold and block.width == 1]
+        self.rest = [block for block in blocks if not (fold and block.width == 1)]
+        self.bounding = [block for block in singles if block.kind.is_hard]
+        self.lowest, self.highest = _bounds(self.bounding, size)
+        if (self.lowest > self.highest).any():  # left as rows, their duals show the clash
+            self.rest += self.bounding
+            self.bounding = []
+            self.lowest, self.highest = _bounds([], size)
+        self._size = size
+        self._sort([block for block in singles if not block.kind.is_hard])
+
+    def costs(self, weights: Array, squared: Array) -> AtomCosts:
+        pieces, load = np.zeros(kernels.PIECE * int(self._starts[-1])), np.zeros(self._size)
+        count = len(self._rows[0])
+        kernels.build_pieces(*self._rows, count, self._kinked, weights, squared, self._starts, self._size, pieces, load)
+        return AtomCosts(pieces, self._starts, self._starts[:-1].copy(), load)
+
+    def _sort(self, blocks: list[Block]) -> None:
+        def joined(name: str, kind: type) -> Array:
+            return np.concatenate([np.empty(0, kind), *(each.each(getattr(each, name)).ravel() for each in blocks)])
+
+        atoms, rules = joined("atoms", np.int32), joined("rules", np.int32)
+        slopes, offsets = joined("slopes", np.float64), joined("offsets", np.float64)
+        kinks = -offsets / slopes
+        inside = (kinks > 0) & (kinks < 1)
+        kinked = np.flatnonzero(inside)
+        kinked = kinked[np.argsort(atoms[kinked] + 0.5 * kinks[kinked])]
+        order = np.concatenate([kinked, np.flatnonzero(~inside & (offsets + 0.5 * slopes > 0))])
+        self._rows = (atoms[order], slopes[order], offsets[order], rules[order])
+        self._kinked = len(kinked)
+        self._starts = np.concatenate(
+            [[0], np.cumsum(1 + np.bincount(self._rows[0][: len(kinked)], minlength=self._size))]
+        )
+
+
+def _bounds(blocks: Sequence[Block], size: int) -> tuple[Array, Array]:
+    lowest, highest = np.zeros(size), np.ones(size)
+    for block in blocks:
+        slopes = block.each(block.slopes)[0]
+        bounds = (-block.offsets / slopes).clip(0, 1)
+        equal = block.kind is Kind.EQUAL
+        np.minimum.at(highest, block.atoms[0], np.where(equal | (slopes > 0), bounds, 1.0))
+        np.maximum.at(lowest, block.atoms[0], np.where(equal | (slopes < 0), bounds, 0.0))
+    return lowest, highest

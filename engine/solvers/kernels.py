@@ -1,0 +1,192 @@
+"""The passes over rows and atoms that the solver is made of.
+
+Rows go by tiles that stay in the first-level cache: gather, a branch-free vector update, scatter.
+A stride of 0 marks an array with one value for the whole block. A dual is stored over its row's scale.
+"""
+
+import numpy as np
+
+from deltapsl.native import F64, I32, I64, helper, kernel
+
+TILE = 256
+HINGE, SQUARED, AT_MOST, EQUAL = range(4)
+
+
+@helper
+def _fill(tile: F64, at: int, values: F64, stride: int, first: int, size: int) -> None:
+    if stride:
+        for row in range(size):
+            tile[at + row] = values[first + row]
+    else:
+        value = values[0]
+        for row in range(size):
+            tile[at + row] = value
+
+
+@helper
+def _gather(
+    tile: F64, x: F64, atoms: I32, slopes: F64, stride: int, count: int, width: int, first: int, size: int
+) -> None:
+    """Add each row's product with x to the start of the tile."""
+    if stride:
+        for place in range(width):
+            begin = place * count + first
+            for row in range(size):
+                tile[row] += slopes[begin + row] * x[atoms[begin + row]]
+        return
+    for place in range(0, width - 1, 2):
+        begin, one, other = place * count + first, slopes[place], slopes[place + 1]
+        for row in range(size):
+            tile[row] += one * x[atoms[begin + row]] + other * x[atoms[begin + count + row]]
+    if width % 2:
+        begin, one = (width - 1) * count + first, slopes[width - 1]
+        for row in range(size):
+            tile[row] += one * x[atoms[begin + row]]
+
+
+@helper
+def _scatter(
+    tile: F64, out: F64, atoms: I32, slopes: F64, stride: int, count: int, width: int, first: int, size: int
+) -> None:
+    # Row by row: neighbouring rows often share an atom, and the other places then fill the wait for it.
+    if stride:
+        for row in range(size):
+            for place in range(width):
+                out[atoms[place * count + first + row]] += slopes[place * count + first + row] * tile[row]
+    elif width == 2:
+        one, two = slopes[0], slopes[1]
+        for row in range(size):
+            value = tile[row]
+            out[atoms[first + row]] += one * value
+            out[atoms[count + first + row]] += two * value
+    elif width == 3:
+        one, two, three = slopes[0], slopes[1], slopes[2]
+        for row in range(size):
+            value = tile[row]
+            out[atoms[first + row]] += one * value
+            out[atoms[count + first + row]] += two * value
+            out[atoms[2 * count + first + row]] += three * value
+    else:
+        for row in range(size):
+            for place in range(width):
+                out[atoms[place * count + first + row]] += slopes[place] * tile[row]
+
+
+@kernel
+def step_rows(
+    atoms: I32, slopes: F64, offsets: F64, scales: F64, duals: F64, layout: I64, tile: F64, sums: F64,
+    x: F64, out: F64, norms: F64, anchors: F64, omega: float, blend: float,
+) -> None:  # fmt: skip
+    """One dual step at x, added into out as A'y. A blend of 0 restarts from the new duals.
+
+    Adds to sums the dual value, and the squared moves from the last duals and from the anchors.
+    """
+    kind, count, width, start, stop = layout[0], layout[1], layout[2], layout[3], layout[4]
+    curvature = 1.0 if kind == SQUARED else 0.0
+    lowest = -np.inf if kind == EQUAL else 0.0
+    highest = 1.0 if kind == HINGE else np.inf
+    value = moved = drifted = 0.0
+    for first in range(start, stop, TILE):
+        size = min(TILE, stop - first)
+        _fill(tile, 0, offsets, layout[6], first, size)
+        _fill(tile, TILE, offsets, layout[6], first, size)
+        _fill(tile, 2 * TILE, scales, layout[7], first, size)
+        _fill(tile, 3 * TILE, norms, layout[5], first, size)
+        _gather(tile, x, atoms, slopes, layout[5], count, width, first, size)
+        for row in range(size):
+            old, anchor = duals[first + row], anchors[first + row]
+            scale, norm = tile[2 * TILE + row], tile[3 * TILE + row]
+            new = (old * norm + omega * tile[row]) / (norm + 0.5 * curvature * omega)
+            new = new if new > lowest else lowest
+            new = new if new < highest else highest
+            value += scale * new * (tile[TILE + row] - 0.25 * curvature * new)
+            moved += scale * norm * (new - old) * (new - old)
+            drifted += scale * norm * (new - anchor) * (new - anchor)
+            tile[row] = scale * new
+            duals[first + row] = blend * (2 * new - old - anchor) + anchor if blend else new
+        if not blend:
+            for row in range(size):
+                anchors[first + row] = duals[first + row]
+        _scatter(tile, out, atoms, slopes, layout[5], count, width, first, size)
+    sums[0] += value
+    sums[1] += moved
+    sums[2] += drifted
+
+
+@kernel
+def measure_rows(
+    atoms: I32, slopes: F64, offsets: F64, scales: F64, duals: F64, layout: I64, tile: F64, sums: F64, x: F64
+) -> None:
+    """Adds to sums the cost of x, and what it gains by breaking hard rows; keeps the worst breach in sums[2]."""
+    kind, count, width, start, stop = layout[0], layout[1], layout[2], layout[3], layout[4]
+    total = worst = 0.0
+    for first in range(start, stop, TILE):
+        size = min(TILE, stop - first)
+        _fill(tile, 0, offsets, layout[6], first, size)
+        _fill(tile, TILE, scales, layout[7], first, size)
+        _gather(tile, x, atoms, slopes, layout[5], count, width, first, size)
+        if kind <= SQUARED:
+            for row in range(size):
+                distance = tile[row] if tile[row] > 0 else 0.0
+                total += tile[TILE + row] * distance * (distance if kind == SQUARED else 1.0)
+        else:
+            for row in range(size):
+                distance = abs(tile[row]) if kind == EQUAL else max(tile[row], 0.0)
+                total += tile[TILE + row] * abs(duals[first + row]) * distance
+                worst = max(worst, distance)
+    sums[0 if kind <= SQUARED else 1] += total
+    sums[2] = max(sums[2], worst)
+
+
+@kernel
+def spread_rows(
+    atoms: I32,
+    slopes: F64,
+    offsets: F64,
+    scales: F64,
+    duals: F64,
+    layout: I64,
+    tile: F64,
+    sums: F64,
+    out: F64,
+) -> None:
+    """Adds A'y to out, and to sums the dual value and the size of y, with y clipped to its range."""
+    kind, count, width, start, stop = layout[0], layout[1], layout[2], layout[3], layout[4]
+    for first in range(start, stop, TILE):
+        size = min(TILE, stop - first)
+        for row in range(size):
+            dual = duals[first + row] if kind == EQUAL else max(duals[first + row], 0.0)
+            dual = min(dual, 1.0) if kind == HINGE else dual
+            tile[row] = dual * scales[(first + row) * layout[7]]
+            sums[0] += tile[row] * (offsets[(first + row) * layout[6]] - (0.25 * dual if kind == SQUARED else 0.0))
+            sums[1] += abs(tile[row])
+        _scatter(tile, out, atoms, slopes, layout[5], count, width, first, size)
+
+
+@kernel
+def weigh_columns(atoms: I32, slopes: F64, scales: F64, layout: I64, out: F64) -> None:
+    count, stride = layout[1], layout[5]
+    for place in range(layout[2]):
+        for row in range(layout[3], layout[4]):
+            slope = slopes[place * count + row] if stride else slopes[place]
+            out[atoms[place * count + row]] += abs(slope) * scales[row * layout[7]]
+
+
+@kernel
+def total_by_rule(atoms: I32, slopes: F64, offsets: F64, rules: I32, layout: I64, tile: F64, x: F64, out: F64) -> None:
+    """Adds each row's unweighted penalty to its rule. Here layout[7] is the stride of the rules."""
+    kind, count, width, start, stop = layout[0], layout[1], layout[2], layout[3], layout[4]
+    for first in range(start, stop, TILE):
+        size = min(TILE, stop - first)
+        _fill(tile, 0, offsets, layout[6], first, size)
+        _gather(tile, x, atoms, slopes, layout[5], count, width, first, size)
+        total = 0.0
+        for row in range(size):
+            distance = abs(tile[row]) if kind == EQUAL else tile[row] if tile[row] > 0 else 0.0
+            tile[row] = distance * (distance if kind == SQUARED else 1.0)
+            total += tile[row]
+        if layout[7]:
+            for row in range(size):
+                out[rules[first + row]] += tile[row]
+        else:
+            out[rules[0]] += total

@@ -1,0 +1,1 @@
+"""Ready models: each folder holds a commented rules file and a small example."""

@@ -1,0 +1,81 @@
+import json
+import shutil
+import signal
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from deltapsl.cli import main
+
+SHARED = Path(__file__).parents[2] / "shared"
+needs_souffle = pytest.mark.skipif(not shutil.which("souffle"), reason="there is no souffle on PATH")
+needs_shared = pytest.mark.skipif(not (SHARED / "cases").is_dir(), reason="../shared/cases is absent")
+BACKENDS = ["duckdb", pytest.param("souffle", marks=needs_souffle)]
+
+
+@dataclass
+class Finished:
+    code: int
+    out: str
+    err: str
+    folder: Path
+
+    @property
+    def report(self):
+        assert self.code in (0, 4), self.err
+        return json.loads((self.folder / "report.json").read_text())
+
+    @property
+    def values(self):
+        assert self.code in (0, 4), self.err
+        rows = [(file.stem, line.split("\t")) for file in self.folder.glob("*.txt") for line in _lines(file)]
+        return {(name, tuple(cells[:-1])): float(cells[-1]) for name, cells in rows}
+
+    def value(self, name, *arguments):
+        return self.values[name.upper(), arguments]
+
+
+def _lines(file):
+    return file.read_text(encoding="utf-8").split("\n")[:-1]
+
+
+@pytest.fixture
+def cli(tmp_path, capsys):
+    """Runs a command in this process. A dict among the arguments is saved as a config."""
+    handler = signal.getsignal(signal.SIGTERM)
+
+    def run(*arguments):
+        arguments = list(arguments)
+        for at, argument in enumerate(arguments):
+            if isinstance(argument, dict):
+                arguments[at] = tmp_path / "model.json"
+                arguments[at].write_text(json.dumps(argument, indent=1))
+        code = main([str(each) for each in arguments])
+        return Finished(code, *capsys.readouterr(), tmp_path / "out")
+
+    yield run
+    signal.signal(signal.SIGTERM, handler)
+
+
+@pytest.fixture
+def infer(cli, tmp_path):
+    def run(model, *flags, backend="duckdb"):
+        return cli("infer", model, "-o", tmp_path / "out", "--backend", backend, *flags)
+
+    return run
+
+
+def model(rules, **predicates):
+    """A config from keywords such as P={"targets": [["a"]]}; a list stands for observations."""
+    specs = {name: {"observations": each} if isinstance(each, list) else each for name, each in predicates.items()}
+    arities = {}
+    for name, spec in specs.items():
+        rows = [*spec.get("targets", []), *spec.get("observations", []), *spec.get("truth", [])]
+        arities[name] = spec.get("arity") or len(spec.get("types", [])) or sum(isinstance(c, str) for c in rows[0])
+    return {"rules": rules, "predicates": {f"{name}/{arities[name]}": spec for name, spec in specs.items()}}
+
+
+def targets(*keys):
+    """Each key is a string of one-letter constants, or a list."""
+    return {"targets": [list(key) for key in keys]}
