@@ -71,6 +71,7 @@ class Inference:
             rough = bool(grounder.lazy) and added > _MANY_ROWS * len(grounder.program)
             solution = self._solve(max(gap, _ROUGH_GAP) if rough else gap)
             in_time = grounder.limits.seconds_left > 0
+            added = 0
             if grounder.lazy:
                 added = self._ground_delta() if in_time else 0
                 if in_time and (added or (rough and not solution.proves(gap))):

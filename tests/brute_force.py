@@ -28,7 +28,9 @@ class World:
 
     def __init__(self, config):
         self.observed, self.targets, self.open = {}, [], set()
-        specs = {(key.split("/")[0].upper(), int(key.split("/")[1])): spec for key, spec in config["predicates"].items()}
+        specs = {
+            (key.split("/")[0].upper(), int(key.split("/")[1])): spec for key, spec in config["predicates"].items()
+        }
         for (name, arity), spec in specs.items():
             for row in spec.get("observations", []):
                 self.observed[name, tuple(row[:arity])] = float(row[arity]) if len(row) > arity else 1.0

@@ -22,9 +22,10 @@ ARITHMETIC = [
     "Q(A, B) <= P(A)",
     "P(A) + Q(A, +B) <= 1.5",
     "Q(A, +B) = P(A)",
+    "Q(A, +B) = 1 {B: E(A, B) | D(A, B)}",
 ]
 # With open-world predicates these bind nothing, and are refused.
-NEED_LISTS = {ARITHMETIC[11]}
+NEED_LISTS = {ARITHMETIC[1], ARITHMETIC[11]}
 
 
 def _logical(rng):
@@ -38,7 +39,9 @@ def _logical(rng):
     if rng.random() < 0.3:
         literals.append("!" + atom(rng.choice("CDP"), bound)[0])
     if rng.random() < 0.4:
-        literals.append(f"{rng.choice(['', '!'])}({rng.choice(bound)} {rng.choice(['!=', '%', '=='])} {rng.choice(bound)})")
+        literals.append(
+            f"{rng.choice(['', '!'])}({rng.choice(bound)} {rng.choice(['!=', '%', '=='])} {rng.choice(bound)})"
+        )
     heads = [rng.choice(["", "", "!"]) + atom(rng.choice("PQQD"), bound)[0] for _ in range(rng.choice([1, 1, 2]))]
     return f"{' & '.join(literals)} -> {' | '.join(heads)}"
 

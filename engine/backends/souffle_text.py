@@ -6,6 +6,7 @@ import numpy as np
 
 from deltapsl.datalog.expressions import Call, Expr
 from deltapsl.datalog.program import Absent, Clause, Derived, Literal, Query, Relation, Scan, Table, Test
+from deltapsl.errors import BackendError
 
 _MAX_ARITY = 20  # of Soufflé's interpreter; wider rows travel as one record
 
@@ -55,6 +56,9 @@ def _literal(literal: Literal, names: Mapping[Relation, str]) -> str:
         return f"{_value(literal.left)} {literal.operator} {_value(literal.right)}"
     if isinstance(literal, Scan | Absent):
         return "!" * isinstance(literal, Absent) + _atom(literal.relation, literal.arguments, names)
+    if is_packed(literal.relation):
+        cause = f"Soufflé cannot sum in a rule with more than {_MAX_ARITY - 4} variables and constants"
+        raise BackendError(cause, fix="use --backend duckdb")
     totals = []
     for total in literal.totals:
         cell = f"{total.variable}_each"

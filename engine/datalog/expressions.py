@@ -1,5 +1,6 @@
 """Arithmetic over Datalog variables. A string is a variable; constants are folded as they meet."""
 
+import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -66,3 +67,19 @@ def substitute(expression: Expr, values: Mapping[str, Expr]) -> Expr:
     if isinstance(expression, Call):
         return call(expression.function, substitute(expression.left, values), substitute(expression.right, values))
     return values.get(expression, expression) if isinstance(expression, str) else expression
+
+
+def bounds(expression: Expr) -> tuple[float, float]:
+    """The range of a coefficient, whose variables are sizes and so at least 0."""
+    if not isinstance(expression, Call):
+        return (0.0, math.inf) if isinstance(expression, str) else (expression, expression)
+    left, right = bounds(expression.left), bounds(expression.right)
+    if expression.function == "/":
+        if right[0] < 0 < right[1] or right[1] == 0:
+            return -math.inf, math.inf
+        right = (1 / right[1], 1 / right[0] if right[0] else math.inf)
+    if expression.function in "*/":
+        corners = [one * other if one and other else 0.0 for one in left for other in right]
+        return min(corners), max(corners)
+    function = _FUNCTIONS[expression.function]
+    return function(left[0], right[0]), function(left[1], right[1])

@@ -71,7 +71,7 @@ class Block:
 
     def compact(self) -> "Block":
         """Ready to be held: uniform arrays shrunk, and a dual for each row."""
-        duals = self.duals if len(self.duals) == len(self) else np.zeros(len(self))
+        duals = self.each(self.duals).copy()
         slopes, offsets, rules = map(_shrunk, (self.slopes, self.offsets, self.rules))
         return replace(self, slopes=slopes, offsets=offsets, rules=rules, duals=duals)
 

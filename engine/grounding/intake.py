@@ -44,7 +44,8 @@ class Intake:
         self._open = {at: each for at, each in enumerate(potential.terms) if each.predicate in scene.database.unknown}
         self._held = KeyIndex(len(self._key)) if remembers else None
         # A sum over open-world atoms gains terms as they appear, and its row is then replaced.
-        self._grows = any(self._is_open_world(each) and each.role is Role.SUM for each in self._open.values())
+        sums = [each for each in self._open.values() if each.role is Role.SUM]
+        self._grows = any(self._is_open_world(each) and not each.enumerated for each in sums)
         self._lengths = np.empty(0, np.int64)
         hard_kind = Kind.EQUAL if potential.equality else Kind.AT_MOST
         self.kind = hard_kind if family.hard else Kind.SQUARED if family.squared else Kind.HINGE
@@ -152,7 +153,9 @@ class Intake:
             if broken.any():
                 self._refuse_broken(np.asarray(block.tags)[broken], np.abs(excess[broken]), block.width, rows, sums)
             block = replace(block, offsets=block.offsets - excess)  # rounding in the data must not read as a clash
-        return block.where(((most > VIOLATED) | (self.kind is Kind.EQUAL)) & (block.width > 0))
+        # A soft sum of observations alone still has open-world atoms at 0, so its cost counts.
+        has_unknowns = block.width > 0 or (self._grows and not self.kind.is_hard)
+        return block.where(((most > VIOLATED) | (self.kind is Kind.EQUAL)) & has_unknowns)
 
     def _refuse_broken(self, places: Array, excess: Array, width: int, rows: Columns, sums: dict[int, Columns]) -> None:
         if not width:

@@ -42,7 +42,9 @@ def lower(shape: ast.Rule, predicates: Mapping[str, Predicate], phase: str) -> l
     if shape.statement.relation == "=":
         one_row = shape.weight is None and not open_world
         sides = [replace(potential, equality=True)] if one_row else [potential, _opposite(potential)]
-    return [bind_open_world(side, predicates, phase) for side in sides] if open_world else sides
+    return (
+        [bind_open_world(side, predicates, phase, shape.weight is not None) for side in sides] if open_world else sides
+    )
 
 
 def _non_convex() -> InputError:

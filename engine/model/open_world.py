@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from deltapsl.datalog.expressions import variables_in
+from deltapsl.datalog.expressions import bounds, variables_in
 from deltapsl.errors import InputError
 from deltapsl.model.potential import Binding, Guard, Potential, Role, Term, cardinality_of
 from deltapsl.model.schema import Predicate
@@ -17,7 +17,7 @@ from deltapsl.model.schema import Predicate
 _MAX_COMBINED = 6
 
 
-def bind_open_world(potential: Potential, predicates: Mapping[str, Predicate], phase: str) -> Potential:
+def bind_open_world(potential: Potential, predicates: Mapping[str, Predicate], phase: str, soft: bool) -> Potential:
     counted = variables_in(potential.constant, *(term.coefficient for term in potential.terms))
     terms = list(potential.terms)
     unlisted = [place for place, term in enumerate(terms) if predicates[term.predicate].open_world]
@@ -25,15 +25,15 @@ def bind_open_world(potential: Potential, predicates: Mapping[str, Predicate], p
         term = terms[place]
         if term.role is Role.JOIN:
             terms[place] = replace(term, role=Role.LOOKUP)
-        elif term.may_lower or cardinality_of(place) in counted:
+        elif term.may_lower or cardinality_of(place) in counted or (soft and not _unguarded(term)):
+            # A soft rule costs nothing if its filters leave it only observations, so they must be run.
             terms[place] = replace(term, enumerated=True)
     listed = tuple(place for place in range(len(terms)) if place not in unlisted)
     potential = replace(potential, terms=tuple(terms), bindings=(Binding(listed),))
 
     def reach(places: Iterable[int]) -> float:
         """The largest distance when all other terms are 0."""
-        constant = potential.constant if isinstance(potential.constant, float) else math.inf
-        return constant + sum(_largest(terms[place]) for place in places)
+        return bounds(potential.constant)[1] + sum(_largest(terms[place]) for place in places)
 
     observed = [place for place in listed if not predicates[terms[place].predicate].is_open(phase)]
     if reach(observed) > 0:
@@ -60,16 +60,24 @@ def free_variables(potential: Potential) -> list[str]:
     """Variables that nothing binds, so that they take every constant of their type."""
     free = [variable for binding in potential.bindings for variable in _free_in(potential, binding)]
     for term in potential.terms:
-        for literals in term.alternatives if term.enumerated and potential.bindings else ():
-            guarded = {name for guard in _binding_guards(literals) for name in guard.arguments}
-            free += [variable for variable in term.summed if variable not in guarded]
+        free += _unguarded(term) if term.enumerated and potential.bindings else []
     return list(dict.fromkeys(free))
+
+
+def _unguarded(term: Term) -> list[str]:
+    """Summation variables whose values the filters do not list."""
+    return [
+        variable
+        for literals in term.alternatives
+        for variable in term.summed
+        if not any(variable in guard.arguments for guard in _binding_guards(literals))
+    ]
 
 
 def _largest(term: Term) -> float:
     if not term.may_raise:
         return 0.0
-    return term.coefficient if isinstance(term.coefficient, float) and term.role is not Role.SUM else math.inf
+    return math.inf if term.role is Role.SUM else bounds(term.coefficient)[1]
 
 
 def _binding_guards(literals: Iterable[object]) -> tuple[Guard, ...]:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 
-from deltapsl.datalog.expressions import Expr
+from deltapsl.datalog.expressions import Expr, bounds
 from deltapsl.errors import Location
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.printer import show
@@ -53,11 +53,11 @@ class Term:
     @property
     def may_raise(self) -> bool:
         """Whether the distance can grow with this atom."""
-        return not isinstance(self.coefficient, float) or self.coefficient > 0
+        return bounds(self.coefficient)[1] > 0
 
     @property
     def may_lower(self) -> bool:
-        return not isinstance(self.coefficient, float) or self.coefficient < 0
+        return bounds(self.coefficient)[0] < 0
 
     @property
     def fixed_variables(self) -> tuple[str, ...]:

@@ -164,6 +164,32 @@ def spread_rows(
 
 
 @kernel
+def mend_rows(
+    atoms: I32, slopes: F64, offsets: F64, scales: F64, duals: F64, layout: I64, tile: F64, sums: F64,
+    x: F64, moves: F64,
+) -> None:  # fmt: skip
+    """For each broken hard row, add the shortest move that mends it to moves[2j], and 1 to moves[2j + 1]."""
+    kind, count, width, stride = layout[0], layout[1], layout[2], layout[5]
+    for row in range(layout[3], layout[4]):
+        excess = offsets[row * layout[6]]
+        for place in range(width):
+            excess += slopes[place * count + row if stride else place] * x[atoms[place * count + row]]
+        if (abs(excess) if kind == EQUAL else excess) < 1e-9:
+            continue
+        sums[2] = max(sums[2], abs(excess))
+        norm = 0.0
+        for is_last in range(2):
+            for place in range(width):
+                slope, atom = slopes[place * count + row if stride else place], atoms[place * count + row]
+                if (slope * excess > 0 and x[atom] > 0) or (slope * excess < 0 and x[atom] < 1):
+                    if is_last:
+                        moves[2 * atom] -= excess * slope / norm
+                        moves[2 * atom + 1] += 1
+                    else:
+                        norm += slope * slope
+
+
+@kernel
 def weigh_columns(atoms: I32, slopes: F64, scales: F64, layout: I64, out: F64) -> None:
     count, stride = layout[1], layout[5]
     for place in range(layout[2]):

@@ -17,14 +17,15 @@ from deltapsl.solvers.rows import Team
 _AIM = 0.8  # of the gap and the tolerance, to leave room for another program's rounding
 _ATOMS_PER_THREAD = 10_000
 _PATIENCE = 30_000  # steps without progress, at least, before giving up
-_OMEGA_RANGE = (1e-4, 1e8)
+_STEP_MARGIN = 1.02  # at the largest stable step, reflected iterates can drift without bound
+_OMEGA_RANGE = (1e-3, 1e8)
 
 
 class _Atoms:
     """The atoms that rows join, with the primal half of the iteration. The others are solved at once."""
 
     def __init__(self, problem: Problem, x: Array, threads: int) -> None:
-        rows = problem.rows
+        self._problem, rows = problem, problem.rows
         soft, hard = rows.column_loads()
         load = soft + problem.costs.load
         typical = load[load > 0].mean() if load.any() else 1.0
@@ -37,7 +38,7 @@ class _Atoms:
         state = np.zeros((len(self.joined), kernels.STATE))
         fields = {
             kernels.X_NEW: self.x,
-            kernels.COLUMN: columns,
+            kernels.COLUMN: _STEP_MARGIN * columns,
             kernels.LOWEST: problem.lowest,
             kernels.HIGHEST: problem.highest,
         }
@@ -57,6 +58,11 @@ class _Atoms:
         )
         cuts = [len(self.joined) * share // shares for share in range(shares + 1)]
         self._steps = [kernels.step_atoms.bind(*shared, self._sums[at], cuts[at], cuts[at + 1]) for at in range(shares)]
+
+    def score(self, x: Array, bound: float, steps: int) -> Solution:
+        cost, gain, violation = self._problem.rows.measure(x)
+        cost += self.fixed_cost + self._problem.own_cost(self.joined, x)
+        return Solution(x, max(0.0, cost), bound, violation, gain, self._problem.floor, steps)
 
     def step(self, omega: float, blend: float) -> list[float]:
         self._team.run(lambda share: self._steps[share](omega, blend), len(self._steps))
@@ -103,6 +109,7 @@ class Pdhg:
         epoch, blend = _Epoch(), 0.0
         best: Solution | None = None
         bound, best_shortfall, improved_at, next_check = 0.0, math.inf, 0, 1
+        next_mending = 0.0
         for step in itertools.count(1):
             x_moved, x_drifted = atoms.step(self.omega, blend)
             blend = epoch.blend
@@ -117,18 +124,23 @@ class Pdhg:
                 continue
 
             bound = max(bound, dual_value + atoms.fixed_cost + problem.least_cost(atoms.joined, scratch))
-            cost, gain, violation = rows.measure(atoms.x)
-            cost = max(0.0, cost + atoms.fixed_cost + problem.own_cost(atoms.joined, atoms.x))
-            found = Solution(atoms.x, cost, bound, violation, gain, problem.floor, step)
-            shortfall = max(found.error / gap, violation / HARD_TOLERANCE / max(1.0, gap / 1e-4)) / _AIM
+            found = atoms.score(atoms.x, bound, step)
+            if found.error <= _AIM * gap and _shortfall(found, gap) > 1 and step >= next_mending:
+                mended = atoms.score(problem.mended(atoms.x), bound, step)
+                found = min(found, mended, key=lambda each: _shortfall(each, gap))
+                next_mending = 1.15 * step
+            shortfall = _shortfall(found, gap)
             progress.update(gap=found.gap)
             if shortfall <= 1:
+                found = replace(found, x=found.x.copy())
+                atoms.step(self.omega, blend)
+                rows.step(self.omega, 0.0)  # leaves true duals behind, not reflected ones
                 return found
             if best is None or _rank(found) < _rank(best):
-                best = replace(found, x=atoms.x.copy())
+                best = replace(found, x=found.x.copy())
             if shortfall < 0.9 * best_shortfall:
                 best_shortfall, improved_at = shortfall, step
-            elif violation > HARD_TOLERANCE:
+            elif found.violation > HARD_TOLERANCE:
                 problem.refute()
             if out_of_time or step > max(_PATIENCE + improved_at, 4 * improved_at):
                 return replace(best, lower_bound=bound, iterations=step)
@@ -144,3 +156,8 @@ class Pdhg:
 
 def _rank(solution: Solution) -> tuple[float, float]:
     return max(solution.violation, HARD_TOLERANCE), solution.objective
+
+
+def _shortfall(solution: Solution, gap: float) -> float:
+    """At most 1 when the solution will do."""
+    return max(solution.error / gap, solution.violation / HARD_TOLERANCE) / _AIM

@@ -14,6 +14,7 @@ from deltapsl.solvers.rows import Culprit, Rows
 
 _CLASH = 1e-6  # a proof that some hard row is off by this much, whatever the values
 _CULPRITS = 8
+_MENDING_PASSES = 8
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,16 @@ class Problem:
         self.rows.pulls[:] = 0
         bound = self.rows.spread() + self.least_cost(self._all, np.empty(self.size))
         return replace(self.score(x, max(0.0, bound)), iterations=iterations)
+
+    def mended(self, x: Array) -> Array:
+        """A point near x that breaks the hard rows less. The last few rows to hold would take many more steps."""
+        last = np.inf
+        for _ in range(_MENDING_PASSES):
+            moves, worst = self.rows.mending(x)
+            if worst < 0.1 * HARD_TOLERANCE or worst > 0.9 * last:
+                break
+            x, last = (x + moves[:, 0] / np.maximum(moves[:, 1], 1)).clip(self.lowest, self.highest), worst
+        return x
 
     def refute(self) -> None:
         """Raise Clash if the duals of the hard rows prove that those cannot all hold."""

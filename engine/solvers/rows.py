@@ -47,6 +47,9 @@ class Rows(Protocol):
     def hard_ray(self) -> tuple[Array, float, float]:
         """A'y, b'y and the size of y, over the hard rows alone."""
 
+    def mending(self, x: Array) -> tuple[Array, float]:
+        """By atom, the summed moves that would each mend a broken hard row, and their number; and the worst breach."""
+
     def culprits(self, most: int) -> list[Culprit]: ...
 
     def finish(self) -> None:
@@ -126,6 +129,11 @@ class LocalRows:
         pulls = np.zeros((self._shares, self._size))
         value, size, _ = self._run(self._bound(kernels.spread_rows, lambda share, at: (pulls[share],), only_hard=True))
         return pulls.sum(axis=0), float(value), float(size)
+
+    def mending(self, x: Array) -> tuple[Array, float]:
+        moves = np.zeros((self._shares, self._size, 2))
+        self._run(self._bound(kernels.mend_rows, lambda share, at: (x, moves[share]), only_hard=True))
+        return moves.sum(axis=0), float(self._sums[:, 2].max())
 
     def culprits(self, most: int) -> list[Culprit]:
         found = []

@@ -1,0 +1,1 @@
+"""deltapsl beside LINQS PSL, as whole processes. Run `python -m benchmarks --help`."""

@@ -1,0 +1,125 @@
+"""Seeded models with a size knob. Each writes a config and its data into a folder."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import numpy as np
+
+from benchmarks.cases import Case
+from deltapsl.data.index import Array
+
+_CLASSES = 7
+
+
+def _save(folder: Path, name: str, *columns: Array) -> list[str]:
+    with duckdb.connect() as database:
+        database.register("rows", {f"c{at}": np.ascontiguousarray(each) for at, each in enumerate(columns)})
+        database.table("rows").write_csv(str(folder / f"{name}.txt"), sep="\t", header=False)
+    return [f"{name}.txt"]
+
+
+def _case(folder: Path, rules: list[str], predicates: dict[str, Any]) -> Case:
+    config = {"rules": rules, "predicates": predicates, "options": {"runtime.db.intids": True}}
+    (folder / "model.json").write_text(json.dumps(config, indent=1))
+    return Case(folder.name, folder / "model.json")
+
+
+def _distinct_pairs(left: Array, right: Array, size: int) -> tuple[Array, Array]:
+    codes = np.sort((left.astype(np.int64) * size + right)[left != right])
+    return np.divmod(codes[np.diff(codes, prepend=-1) > 0], size)
+
+
+def _crossed(entities: Array, count: int) -> tuple[Array, Array]:
+    return np.repeat(entities, count), np.tile(np.arange(count), len(entities))
+
+
+def social_network(folder: Path, size: int, seed: int = 0) -> Case:
+    """Votes for two parties spread over three kinds of tie. In-degrees follow a power law of exponent 2.5."""
+    rng = np.random.default_rng(seed)
+    people = np.arange(size)
+    leaning = rng.uniform(-1, 1, size)
+    predicates: dict[str, Any] = {
+        "Bias/2": {"observations": _save(folder, "bias", people, (leaning > 0).astype(int), np.abs(leaning).round(3))},
+        "Votes/2": {"targets": _save(folder, "votes", *_crossed(people, 2))},
+    }
+    rules = ["0.5: Bias(A, P) -> Votes(A, P) ^2", "0.01: !Votes(A, P) ^2", "Votes(A, +P) <= 1 ."]
+    rank = rng.permutation(size)
+    for tie, weight, per_person in (("Knows", 0.1, 3), ("Friend", 0.3, 1), ("Follows", 0.6, 1)):
+        popular = rank[(size * rng.random(per_person * size) ** 3).astype(int)]
+        pairs = _distinct_pairs(rng.integers(size, size=len(popular)), popular, size)
+        predicates[f"{tie}/2"] = {"observations": _save(folder, tie.lower(), *pairs)}
+        rules.append(f"{weight}: Votes(A, P) & {tie}(B, A) -> Votes(B, P) ^2")
+    return _case(folder, rules, predicates)
+
+
+def classification(folder: Path, size: int, seed: int = 0) -> Case:
+    """Seven classes, a fifth of the nodes labelled, and five links a node, four in five within a class."""
+    rng = np.random.default_rng(seed)
+    nodes = np.arange(size)
+    label = nodes % _CLASSES
+    source = rng.integers(size, size=5 * size)
+    other = rng.integers(size, size=len(source))
+    alike = (other - label[other] + label[source]) % size
+    known = rng.random(size) < 0.2
+    seeds, hidden = _crossed(nodes[known], _CLASSES), _crossed(nodes[~known], _CLASSES)
+    links = _distinct_pairs(source, np.where(rng.random(len(source)) < 0.8, alike, other), size)
+    predicates = {
+        "Link/2": {"observations": _save(folder, "link", *links)},
+        "Label/2": {
+            "observations": _save(folder, "known", *seeds, (label[seeds[0]] == seeds[1]).astype(int)),
+            "targets": _save(folder, "hidden", *hidden),
+            "truth": _save(folder, "truth", *hidden, (label[hidden[0]] == hidden[1]).astype(int)),
+        },
+    }
+    rules = [
+        "1: Label(A, C) & Link(A, B) -> Label(B, C) ^2",
+        "1: Label(B, C) & Link(A, B) -> Label(A, C) ^2",
+        "0.01: !Label(A, C) ^2",
+        "Label(A, +C) = 1 .",
+    ]
+    return _case(folder, rules, predicates)
+
+
+def entity_resolution(folder: Path, size: int, seed: int = 0, list_pairs: bool = False) -> Case:
+    """Transitivity over all pairs of references. An entity has 5 on average, under up to three similar names.
+
+    LINQS PSL has no open world, so `list_pairs` makes every pair a target.
+    """
+    rng = np.random.default_rng(seed)
+    entities = max(2, size // 5)
+    entity = np.repeat(np.arange(size), rng.geometric(0.2, size))[:size] % entities
+    references = rng.permutation(size)
+    names = np.arange(3 * entities)
+    confused = rng.choice(names, (2, entities // 5))
+    within = np.stack([names[names % 3 < 2], names[names % 3 > 0]])
+    left, right = _distinct_pairs(*np.sort(np.hstack([within, confused]), axis=0), len(names))
+    similarity = np.where(left // 3 == right // 3, rng.uniform(0.7, 1, len(left)), rng.uniform(0.3, 0.7, len(left)))
+    columns = np.r_[names, left, right], np.r_[names, right, left], np.r_[np.ones(len(names)), similarity, similarity]
+    same = {"targets": _save(folder, "pairs", *_crossed(np.arange(size), size))} if list_pairs else {"open-world": True}
+    predicates = {
+        "Name/2": {"observations": _save(folder, "name", references, 3 * entity + rng.integers(3, size=size))},
+        "Similar/2": {"observations": _save(folder, "similar", columns[0], columns[1], columns[2].round(3))},
+        "Same/2": same,
+    }
+    rules = [
+        "40: Name(A, M) & Name(B, N) & Similar(M, N) & (A != B) -> Same(A, B) ^2",
+        "20: Same(A, B) & Same(B, C) & (A != C) -> Same(A, C) ^2",
+        "1: !Same(A, B) ^2",
+    ]
+    return _case(folder, rules, predicates)
+
+
+GENERATORS: dict[str, Callable[..., Case]] = {
+    "social-network": social_network,
+    "classification": classification,
+    "entity-resolution": entity_resolution,
+}
+
+
+def generate(name: str, size: int, root: Path, **options: Any) -> Case:
+    folder = root / "-".join([name, str(size), *options])
+    folder.mkdir(parents=True, exist_ok=True)
+    return GENERATORS[name](folder, size, **options)
