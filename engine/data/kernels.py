@@ -153,6 +153,15 @@ def index_keys(
 
 
 @kernel
+def bucket_order(values: I32, count: int, shift: int, starts: I64, order: I64) -> None:
+    """A stable order by value >> shift. `starts` comes in as each bucket's first place."""
+    for row in range(count):
+        bucket = values[row] >> shift
+        order[starts[bucket]] = row
+        starts[bucket] += 1
+
+
+@kernel
 def write_rows(pool: U8, offsets: I64, keys: I32, width: int, count: int, values: F64, out: U8) -> int:
     """Tab-separated constants, then a value in [0, 1] to 15 places. Returns the number of bytes."""
     size = 0

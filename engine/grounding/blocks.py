@@ -11,10 +11,13 @@ from enum import IntEnum
 import numpy as np
 
 from deltapsl.data.index import Array
+from deltapsl.data.kernels import bucket_order
 
 HARD_TOLERANCE = 1e-4
+CACHED_ATOMS = 60_000  # with more, a pass waits on memory unless rows are in order and atoms are prefetched
 _CANCELLED = 1e-12
 _EXACT_WIDTHS = 8
+_LINE_SHIFT = 3  # eight values fill a cache line
 
 
 class Kind(IntEnum):
@@ -51,11 +54,18 @@ class Block:
         return np.broadcast_to(values, (*values.shape[:-1], len(self)))
 
     def where(self, chosen: Array) -> "Block":
-        if chosen.all():
-            return self
+        return self if chosen.all() else self.take(np.flatnonzero(chosen))
 
+    def by_first_atom(self) -> "Block":
+        """Rows whose first atoms share a cache line come together."""
+        sizes = np.bincount(self.atoms[0] >> _LINE_SHIFT)
+        order = np.empty(len(self), np.int64)
+        bucket_order(np.ascontiguousarray(self.atoms[0]), len(self), _LINE_SHIFT, np.cumsum(sizes) - sizes, order)
+        return self.take(order)
+
+    def take(self, rows: Array) -> "Block":
         def cut(values: Array) -> Array:
-            return values if values.shape[-1] != len(self) else values.compress(chosen, axis=-1)
+            return values if values.shape[-1] != len(self) else values.take(rows, axis=-1)
 
         tags = None if self.tags is None else cut(self.tags)
         return Block(self.kind, *map(cut, (self.atoms, self.slopes, self.offsets, self.rules)), tags, cut(self.duals))

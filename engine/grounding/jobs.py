@@ -50,14 +50,18 @@ def split(job: Job, count: int) -> list[Job]:
     ]
 
 
-def slice_rows(limits: Limits) -> int:
-    # From the limit, not from what is in use, so that slices and the order of rows repeat from run to run.
-    return min(_SLICE_ROWS, 1 << max(14, (limits.memory // _SLICE_BYTES_PER_ROW).bit_length() - 1))
+def slice_rows(limits: Limits, wanted: float = 0) -> float:
+    # Rounded, so that slices and the order of rows repeat from run to run although free memory varies.
+    return min(max(_SLICE_ROWS, wanted), 1 << max(14, (limits.memory // _SLICE_BYTES_PER_ROW).bit_length() - 1))
 
 
 def sliced(jobs: Sequence[Job], limits: Limits) -> list[Job]:
-    size = slice_rows(limits)
-    return [piece for job in jobs for piece in split(job, min(_MAX_SLICES, math.ceil(job.rows / size)))]
+    def count(job: Job) -> int:
+        # Each slice builds its hash tables anew, so it should be about as large as they are.
+        built = sum(len(table) for table in job.query.tables if table is not first_table(job))
+        return min(_MAX_SLICES, math.ceil(job.rows / slice_rows(limits, built / 2)))
+
+    return [piece for job in jobs for piece in split(job, count(job))]
 
 
 def batches(jobs: Sequence[Job], rows: float) -> Iterator[list[Job]]:

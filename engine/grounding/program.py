@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import Block, concatenate
+from deltapsl.grounding.blocks import CACHED_ATOMS, Block, concatenate
 
 _SMALL_BLOCK = 20_000  # smaller ones are joined, since each costs a call per solver pass
 
@@ -32,6 +32,8 @@ class GroundProgram:
         """Rows with an owner have tags, by which it can retire them."""
         if len(block):
             block = block.compact()
+            if block.width > 1 and len(block) > _SMALL_BLOCK and block.atoms[0].max() > CACHED_ATOMS:
+                block = block.by_first_atom()
             self._groups[owner, block.kind, block.width].append(block)
             self._count(block, 1)
 

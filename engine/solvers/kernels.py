@@ -6,7 +6,7 @@ A stride of 0 marks an array with one value for the whole block. A dual is store
 
 import numpy as np
 
-from deltapsl.native import F64, I32, I64, helper, kernel
+from deltapsl.native import F64, I32, I64, helper, kernel, prefetch
 
 TILE = 256
 HINGE, SQUARED, AT_MOST, EQUAL = range(4)
@@ -88,10 +88,18 @@ def step_rows(
     value = moved = drifted = 0.0
     for first in range(start, stop, TILE):
         size = min(TILE, stop - first)
+        if layout[8]:  # too many atoms for the cache, so ask for those of the next tile now
+            for place in range(width):
+                for row in range(first + size, min(first + size + TILE, stop)):
+                    prefetch(x, atoms[place * count + row])
+                    prefetch(out, atoms[place * count + row])
         _fill(tile, 0, offsets, layout[6], first, size)
-        _fill(tile, TILE, offsets, layout[6], first, size)
-        _fill(tile, 2 * TILE, scales, layout[7], first, size)
-        _fill(tile, 3 * TILE, norms, layout[5], first, size)
+        if layout[6] or first == start:
+            _fill(tile, TILE, offsets, layout[6], first, size)
+        if layout[7] or first == start:
+            _fill(tile, 2 * TILE, scales, layout[7], first, size)
+        if layout[5] or first == start:
+            _fill(tile, 3 * TILE, norms, layout[5], first, size)
         _gather(tile, x, atoms, slopes, layout[5], count, width, first, size)
         for row in range(size):
             old, anchor = duals[first + row], anchors[first + row]

@@ -12,7 +12,7 @@ from deltapsl.limits import Limits
 from deltapsl.progress import progress
 from deltapsl.solvers import atom_kernels as kernels
 from deltapsl.solvers.problem import Problem, Solution
-from deltapsl.solvers.rows import Team
+from deltapsl.solvers.team import Team
 
 _AIM = 0.8  # of the gap and the tolerance, to leave room for another program's rounding
 _ATOMS_PER_THREAD = 10_000
@@ -65,7 +65,7 @@ class _Atoms:
         return Solution(x, max(0.0, cost), bound, violation, gain, self._problem.floor, steps)
 
     def step(self, omega: float, blend: float) -> list[float]:
-        self._team.run(lambda share: self._steps[share](omega, blend), len(self._steps))
+        self._team.run(lambda share: self._steps[share](omega, blend))
         return self._sums[:, :2].sum(axis=0).tolist()
 
 

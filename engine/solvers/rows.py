@@ -1,16 +1,16 @@
 """The solver's only way to the rows: take x, return A'y and partial sums. Threads each own a share."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import Block
+from deltapsl.grounding.blocks import CACHED_ATOMS, Block
 from deltapsl.native.kernel import Kernel
 from deltapsl.solvers import kernels
+from deltapsl.solvers.team import Team
 
 _ENTRIES_PER_THREAD = 60_000  # with fewer, waking a thread takes longer than its work
 _SPLIT_ABOVE = 4 * kernels.TILE
@@ -56,24 +56,11 @@ class Rows(Protocol):
         """Leave the duals as the next warm start."""
 
 
-class Team:
-    """Runs a few calls side by side; the caller's thread takes the first."""
-
-    def __init__(self, size: int) -> None:
-        self._pool = ThreadPoolExecutor(max(1, size - 1))
-
-    def run(self, work: Callable[[int], object], shares: int) -> None:
-        others = [self._pool.submit(work, share) for share in range(1, shares)]
-        try:
-            work(0)
-        finally:
-            for other in others:
-                other.result()
-
-
-def layout_of(block: Block, start: int, stop: int, last: Array) -> Array:
+def layout_of(block: Block, start: int, stop: int, last: Array, size: int = 0) -> Array:
     strides = (block.slopes.shape[1] > 1, len(block.offsets) > 1, len(last) > 1)
-    return np.array([block.kind, len(block), block.width, start, stop, *strides], np.int64)
+    return np.array(
+        [block.kind, len(block), block.width, start, stop, *strides, size > CACHED_ATOMS and block.width <= 4], np.int64
+    )
 
 
 def aligned_zeros(size: int) -> Array:
@@ -161,7 +148,7 @@ class LocalRows:
             for part in range(parts):
                 start, stop = len(block) * part // parts, len(block) * (part + 1) // parts
                 share = part if parts > 1 else int(loads.argmin())
-                pieces[share].append((at, layout_of(block, start, stop, self._scales[at])))
+                pieces[share].append((at, layout_of(block, start, stop, self._scales[at], self._size)))
                 loads[share] += (stop - start) * block.width
         return pieces
 
@@ -187,7 +174,7 @@ class LocalRows:
                 call(*scalars)
 
         self._sums[:] = 0
-        self._team.run(work, self._shares)
+        self._team.run(work)
         return self._sums[:, :3].sum(axis=0)
 
     def _loads(self, hard: bool) -> Array:
@@ -199,7 +186,7 @@ class LocalRows:
                 if block.kind.is_hard == hard:
                     kernels.weigh_columns(block.atoms, block.slopes, self._scales[at], layout, loads[share])
 
-        self._team.run(work, self._shares)
+        self._team.run(work)
         return loads.sum(axis=0)
 
 

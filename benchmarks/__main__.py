@@ -1,0 +1,79 @@
+"""Run suites of benchmarks, and write results.json, results.md and plots. Run nothing else meanwhile."""
+
+import argparse
+import json
+import platform
+import sys
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from benchmarks.cases import named_case, shared_cases
+from benchmarks.ours import run_ours
+from benchmarks.plots import PLOTS
+from benchmarks.processes import Caps
+from benchmarks.suites import SUITES, Plan
+from benchmarks.tables import TABLES
+from deltapsl.errors import log
+from deltapsl.limits import available_threads
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    add = parser.add_argument
+    add("suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)} (default: all)")
+    add(
+        "--case", action="append", type=named_case, help="a public case, MODEL or MODEL,DATA (default: the public ones)"
+    )
+    add("--sizes", type=int, nargs="+", default=[100, 1000, 10_000, 100_000, 1_000_000], help="for the sweeps")
+    add("--time-cap", type=float, default=Caps.seconds, metavar="SECONDS", help="for each run")
+    add("--memory-cap", type=float, default=Caps.megabytes, metavar="MB", help="for each run")
+    add("--repeats", type=int, default=3, help="of deltapsl's runs under 10 s; the median counts")
+    add("-o", "--output", type=Path, default=Path("benchmarks/out"), help="suites that are not run keep their results")
+    arguments = parser.parse_args()
+    for name in set(arguments.suites) - SUITES.keys():
+        parser.error(f"unknown suite {name}")
+    return arguments
+
+
+def _write(results: dict[str, Any], folder: Path) -> None:
+    (folder / "results.json").write_text(json.dumps(results, indent=1))
+    sections = [f"## {name}\n\n{TABLES[name](records)}" for name, records in results["suites"].items()]
+    (folder / "results.md").write_text("\n".join([f"# Results\n\n{results['machine']}\n", *sections]), encoding="utf-8")
+
+
+def main() -> None:
+    arguments = _arguments()
+    log.setLevel("ERROR")
+    caps = Caps(arguments.time_cap, arguments.memory_cap)
+    plan = Plan(arguments.case or list(shared_cases().values()), caps, arguments.sizes, arguments.repeats)
+    folder = arguments.output
+    folder.mkdir(parents=True, exist_ok=True)
+    results = (
+        json.loads((folder / "results.json").read_text()) if (folder / "results.json").exists() else {"suites": {}}
+    )
+    memory = psutil.virtual_memory().total / 2**30
+    results["machine"] = (
+        f"{available_threads()} cores, {memory:.0f} GB, {platform.machine()}, Python {platform.python_version()}"
+    )
+    if plan.cases:
+        run_ours(plan.cases[0], [], caps)  # compiles the kernels
+    for name in arguments.suites or SUITES:
+        records = results["suites"][name] = []
+        for record in SUITES[name](plan):
+            records.append(record)
+            print(
+                name,
+                *(record.get(field, "") for field in ("case", "size", "engine", "outcome", "seconds")),
+                file=sys.stderr,
+            )
+            _write(results, folder)
+        if name in PLOTS and records:
+            PLOTS[name](records, folder / f"{name}.png")
+    _write(results, folder)
+    print((folder / "results.md").read_text(encoding="utf-8"))
+
+
+if __name__ == "__main__":
+    main()

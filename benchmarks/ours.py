@@ -1,0 +1,49 @@
+"""Running deltapsl as a whole process, and having its answer scored by someone else."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from benchmarks.cases import SHARED, Case
+from benchmarks.linqs import jar
+from benchmarks.processes import Caps, run_process
+
+Scorer = Callable[[Case, Path], dict[str, Any]]
+
+
+def unscored(case: Case, inferred: Path) -> dict[str, Any]:
+    return {}
+
+
+def refereed(case: Case, inferred: Path) -> dict[str, Any]:
+    """The objective and violation on the ground program that LINQS PSL builds, where it can build one."""
+    referee = SHARED / "referee.py"
+    if not referee.exists() or not jar() or "open-world" in (case.data or case.model).read_text():
+        return {}
+    command = [sys.executable, str(referee), "score", *case.arguments, "--inferred", str(inferred)]
+    scored = subprocess.run(command, capture_output=True, text=True)
+    return json.loads(scored.stdout) | {"refereed": True} if scored.returncode == 0 else {}
+
+
+def run_ours(
+    case: Case, flags: Sequence[str], caps: Caps, score: Scorer = unscored, repeats: int = 1, command: str = "infer"
+) -> dict[str, Any]:
+    """The run of median time."""
+    with tempfile.TemporaryDirectory() as folder:
+        line = [sys.executable, "-m", "deltapsl", command, *case.arguments, "-o", "inferred", *flags]
+        runs = [run_process(line, Path(folder), caps)]
+        while len(runs) < repeats and runs[0].outcome == "ok" and runs[0].seconds < 10:
+            runs.append(run_process(line, Path(folder), caps))
+        finished = sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+        record: dict[str, Any] = {"outcome": finished.outcome, "seconds": finished.seconds, "peak_mb": finished.peak_mb}
+        if finished.outcome != "ok":
+            return record
+        report = json.loads(Path(folder, "inferred", "report.json").read_text())
+        record |= {name: report.get(name) for name in ("objective", "ground_rules", "iterations", "metrics")}
+        record |= {"stages": report["seconds"], "violation": report["max_violation"], "rounds": len(report["rounds"])}
+        record["peak_mb"] = max(record["peak_mb"], report["peak_memory_mb"])
+        return record | score(case, Path(folder, "inferred"))

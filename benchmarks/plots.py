@@ -1,0 +1,52 @@
+"""Records as pictures."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks.tables import Record, grouped
+
+_ENGINES = {"linqs": ("LINQS PSL", "#888888"), "souffle": ("Soufflé", "#e69f00"), "duckdb": ("DuckDB", "#0072b2")}
+
+
+def plot_cases(records: Sequence[Record], path: Path) -> None:
+    groups = grouped(records)
+    figure = Figure(figsize=(8, 1.2 + 0.42 * len(groups)), layout="constrained")
+    axes = figure.subplots()
+    for place, (engine, (label, colour)) in enumerate(_ENGINES.items()):
+        runs = [each.get(engine, {}) for each in groups.values()]
+        seconds = [run["seconds"] if run.get("outcome") == "ok" else np.nan for run in runs]
+        axes.scatter(seconds, np.arange(len(groups)), label=label, color=colour, marker="sDo"[place], zorder=2)
+    axes.set(xscale="log", xlabel="seconds, whole process", yticks=range(len(groups)), yticklabels=list(groups))
+    axes.invert_yaxis()
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside upper center", ncols=3)
+    figure.savefig(path, dpi=100)
+
+
+def plot_sweeps(records: Sequence[Record], path: Path) -> None:
+    names = list(dict.fromkeys(record["case"] for record in records))
+    figure = Figure(figsize=(3.2 * len(names), 5), layout="constrained")
+    grid = figure.subplots(2, len(names), sharex=True, sharey="row", squeeze=False)
+    for name, column in zip(names, grid.T):
+        for axes, field in zip(column, ("seconds", "peak_mb")):
+            for engine in ("linqs", "duckdb"):
+                runs = [
+                    each for each in records if (each["case"], each["engine"], each["outcome"]) == (name, engine, "ok")
+                ]
+                label, colour = _ENGINES[engine]
+                axes.loglog(
+                    [run["size"] for run in runs], [run[field] for run in runs], "o-", label=label, color=colour
+                )
+            axes.grid(alpha=0.3)
+        column[0].set_title(name)
+        column[1].set_xlabel("size")
+    grid[0, 0].set_ylabel("seconds")
+    grid[1, 0].set_ylabel("peak MB")
+    grid[0, 0].legend()
+    figure.savefig(path, dpi=100)
+
+
+PLOTS = {"cases": plot_cases, "sweeps": plot_sweeps}

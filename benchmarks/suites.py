@@ -1,0 +1,104 @@
+"""What is measured. Each suite gives records, one a run."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from benchmarks.cases import LARGE, Case
+from benchmarks.generators import GENERATORS, generate
+from benchmarks.linqs import run_linqs
+from benchmarks.ours import refereed, run_ours, unscored
+from benchmarks.processes import Caps
+
+Record = dict[str, Any]
+DUCKDB = ("--backend", "duckdb")
+_MOST_LISTED_PAIRS = 1000  # references; LINQS PSL needs every pair as a target
+
+# Each differs from the default in one thing.
+VARIANTS = {
+    "default": DUCKDB,
+    "eager": (*DUCKDB, "--grounding", "eager"),
+    "lazy": (*DUCKDB, "--grounding", "lazy"),
+    "lazy, no delta tracker": (*DUCKDB, "--grounding", "lazy", "--no-delta-tracking"),
+    "lazy, cold starts": (*DUCKDB, "--grounding", "lazy", "--no-warm-start"),
+    "one thread": (*DUCKDB, "--threads", "1"),
+}
+GENERAL_SOLVERS = ("scs", "ecos", "clarabel")
+
+
+@dataclass(frozen=True)
+class Plan:
+    cases: Sequence[Case]
+    caps: Caps
+    sizes: Sequence[int]
+    repeats: int
+
+
+def cases(plan: Plan) -> Iterator[Record]:
+    for case in plan.cases:
+        label = {"case": case.name, "optimum": case.optimum}
+        yield label | {"engine": "linqs"} | run_linqs(case, plan.caps, refereed)
+        for backend in ("duckdb", "souffle") if shutil.which("souffle") else ("duckdb",):
+            yield (
+                label | {"engine": backend} | run_ours(case, ["--backend", backend], plan.caps, refereed, plan.repeats)
+            )
+
+
+def design(plan: Plan) -> Iterator[Record]:
+    for case in plan.cases:
+        for name, flags in VARIANTS.items():
+            yield {"case": case.name, "engine": name} | run_ours(case, flags, plan.caps, repeats=plan.repeats)
+
+
+def solvers(plan: Plan) -> Iterator[Record]:
+    for case in plan.cases:
+        for solver in ("pdhg", *GENERAL_SOLVERS):
+            yield {"case": case.name, "engine": solver} | run_ours(case, [*DUCKDB, "--solver", solver], plan.caps)
+
+
+def sweeps(plan: Plan) -> Iterator[Record]:
+    """An engine that meets a cap is not tried on larger sizes."""
+    for name in GENERATORS:
+        going = {"duckdb", "linqs"}
+        for size in plan.sizes:
+            with tempfile.TemporaryDirectory() as folder:
+                case = peer_case = generate(name, size, Path(folder))
+                if name == "entity-resolution" and size <= _MOST_LISTED_PAIRS:
+                    peer_case = generate(name, size, Path(folder), list_pairs=True)
+                for engine in sorted(going):
+                    ours = engine == "duckdb"
+                    record = run_ours(case, DUCKDB, plan.caps) if ours else run_linqs(peer_case, plan.caps, unscored)
+                    yield {"case": name, "size": size, "engine": engine} | record
+                    if record["outcome"] != "ok":
+                        going.remove(engine)
+
+
+def scale(plan: Plan) -> Iterator[Record]:
+    for name, size, grounding in (("classification", 1_650_000, "eager"), ("entity-resolution", 100_000, "lazy")):
+        with tempfile.TemporaryDirectory() as folder:
+            record = run_ours(generate(name, size, Path(folder)), [*DUCKDB, "--grounding", grounding], plan.caps)
+        yield {"case": f"{name}, size {size:,}", "engine": grounding} | record
+
+
+def passes(plan: Plan) -> Iterator[Record]:
+    from benchmarks.solver_pass import measure_pass, streaming_ns_per_byte
+
+    ns_per_byte = streaming_ns_per_byte()
+    with tempfile.TemporaryDirectory() as folder:
+        generated = [generate("classification", size, Path(folder)) for size in (10_000, 100_000)]
+        for case in [*(case for case in plan.cases if case.name in LARGE), *generated]:
+            yield measure_pass(case, ns_per_byte)
+
+
+def first_run(plan: Plan) -> Iterator[Record]:
+    """With nothing compiled yet."""
+    from unittest.mock import patch
+
+    with tempfile.TemporaryDirectory() as cache, patch.dict("os.environ", DELTAPSL_CACHE=cache):
+        yield {"case": plan.cases[0].name, "engine": "first run"} | run_ours(plan.cases[0], [], plan.caps)
+
+
+SUITES = {each.__name__: each for each in (cases, design, solvers, sweeps, scale, passes, first_run)}
