@@ -6,19 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deltapsl.data.index import Array
-from deltapsl.errors import InfeasibleError
+from deltapsl.culprits import infeasible
 from deltapsl.grounding.delta import DeltaTracker, padded
 from deltapsl.grounding.grounder import Grounder, Growth
 from deltapsl.limits import OutOfTime
 from deltapsl.progress import Stopwatch, progress
 from deltapsl.settings import Settings
-from deltapsl.solvers.folding import Folded
+from deltapsl.solvers.holder import Clamp
 from deltapsl.solvers.problem import Clash, Problem, Solution, open_solver
-from deltapsl.solvers.rows import LocalRows, totals_by_rule
 
 _ROUGH_GAP = 1e-2  # enough while many rows are still arriving
 _MANY_ROWS = 0.05
-_MOST_FOLDED = 20_000_000  # folding takes three times the memory of a row
 
 
 @dataclass
@@ -47,11 +45,11 @@ class Inference:
         rules = grounder.scene.book.rules
         self.weights = np.array([rule.weight or 0.0 for rule in rules])
         self.x = np.empty(0)
+        self.clamp: Clamp | None = None
         self.rounds: list[Round] = []
         self._squared = np.array([rule.squared for rule in rules], np.int32)
         self._solver = open_solver(settings.solver)
         self._tracker: DeltaTracker | None = None
-        self._folded: tuple[tuple[int, int], Folded] | None = None
         self._last: Solution | None = None
         grounder.on_progress = lambda: progress.update(rows=len(grounder.program))
 
@@ -62,7 +60,9 @@ class Inference:
             bound = self._last.lower_bound if self._last else 0.0
             return Outcome(self.problem().score(self._values(), bound), "time_limit", complete=False)
         except Clash as clash:
-            raise self._explained(clash) from None
+            if self.clamp:
+                raise
+            raise infeasible(clash.culprits, self.grounder.scene) from None
 
     def _alternate(self, gap: float) -> Outcome:
         grounder = self.grounder
@@ -85,28 +85,21 @@ class Inference:
                 return Outcome(solution, "stalled" if in_time else "time_limit")
 
     def problem(self) -> Problem:
-        program, size = self.grounder.program, self.grounder.scene.database.size
-        if self._folded is None or self._folded[0] != (program.version, size):
-            self._folded = None
-            blocks = program.blocks
-            fold = self._solver.folds and sum(len(each) for each in blocks if each.width == 1) <= _MOST_FOLDED
-            self._folded = (program.version, size), Folded(blocks, size, fold)
-        folded = self._folded[1]
-        rows = LocalRows(folded.rest, self.weights, size, self.grounder.limits.threads)
-        return Problem(rows, folded, self.weights, self._squared, program.counts)
+        size = self.grounder.scene.database.size
+        rows, folded = self.grounder.holder.rows(self.weights, size, self._solver.folds, self.clamp)
+        return Problem(rows, folded, self.weights, self._squared, self.grounder.program.counts)
 
     def penalties(self, x: Array) -> Array:
         """By rule, without weights, over the rows held."""
-        x = padded(x, self.grounder.scene.database.size)
-        return totals_by_rule(self.grounder.program.blocks, x, len(self.weights))
+        return self.grounder.holder.penalties(padded(x, self.grounder.scene.database.size))
 
     def touched(self) -> Array:
-        """Which atoms are in some row."""
-        touched = np.zeros(self.grounder.scene.database.size, bool)
-        for block in self.grounder.program.blocks:
-            for atoms in block.atoms:
-                touched[atoms] = True
-        return touched
+        return self.grounder.holder.touched(self.grounder.scene.database.size)
+
+    def forget(self) -> None:
+        """Make the next solve start from nothing."""
+        self._solver, self.x = open_solver(self.settings.solver), np.empty(0)
+        self.grounder.holder.clear_duals()
 
     def settle(self, outcome: Outcome) -> Outcome:
         """Give the targets that are in no row their listed values, as far as the rules allow."""
@@ -125,7 +118,7 @@ class Inference:
         if self.rounds:
             return 0
         with self._stopwatch.stage("ground"):
-            growth = self.grounder.start(self.settings.grounding)
+            growth = Growth() if self.grounder.has_started else self.grounder.start(self.settings.grounding)
             if self.grounder.lazy:
                 self._tracker = DeltaTracker(self.grounder.lazy, self.grounder.scene.database, self.settings.theta)
         return self._record(0, growth, sweep=False)
@@ -133,9 +126,7 @@ class Inference:
     def _solve(self, gap: float) -> Solution:
         with self._stopwatch.stage("solve"):
             if not self.settings.warm_start:
-                self._solver, self.x = open_solver(self.settings.solver), np.empty(0)
-                for block in self.grounder.program.blocks:
-                    block.duals[:] = 0
+                self.forget()
             solution = self._last = self._solver.solve(self.problem(), self._values(), gap, self.grounder.limits)
         self.x = solution.x
         last = self.rounds[-1]
@@ -167,14 +158,3 @@ class Inference:
         self.rounds.append(Round(delta, sorted(growth.rules), growth.rows, sweep))
         progress.update(round=len(self.rounds), rows=len(self.grounder.program))
         return growth.rows
-
-    def _explained(self, clash: Clash) -> InfeasibleError:
-        scene = self.grounder.scene
-        lines = []
-        for culprit in clash.culprits:
-            rule = scene.book.rules[culprit.rule]
-            atoms = ", ".join(map(scene.database.describe, culprit.atoms[:6])) + ", ..." * (len(culprit.atoms) > 6)
-            lines.append(f"\n  {rule.location}: `{rule.text}` on {atoms}")
-        location = scene.book.rules[clash.culprits[0].rule].location
-        cause = "the hard rules cannot all hold; these clash:" + "".join(dict.fromkeys(lines))
-        return InfeasibleError(cause, location, "correct the data, or give one of these rules a weight")

@@ -26,8 +26,13 @@ class Result:
 
     def write(self, folder: str | Path) -> None:
         """NAME.txt for each unknown predicate, and report.json."""
+        self._write(Path(folder), {})
+
+    def _write(self, folder: Path, other_files: dict[str, str]) -> None:
         started = time.perf_counter()
-        with staged_folder(Path(folder)) as staging:
+        with staged_folder(folder) as staging:
+            for name, text in other_files.items():
+                (staging / name).write_text(text, encoding="utf-8")
             for name in self._database.unknown:
                 with (staging / f"{name}.txt").open("wb") as file:
                     file.writelines(self._database.symbols.rows_as_text(*part) for part in self._parts(name))

@@ -4,17 +4,21 @@ import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 from deltapsl.backends.base import open_backend
 from deltapsl.data.database import load_database
-from deltapsl.errors import Warnings
+from deltapsl.errors import InputError, Warnings
+from deltapsl.evaluation.evaluators import evaluators_of
+from deltapsl.evaluation.scoring import Scorer, read_values
 from deltapsl.grammar.reader import ParsedRule
 from deltapsl.grounding.differences import warn_of_differences
 from deltapsl.grounding.grounder import Grounder
 from deltapsl.grounding.intake import Scene
 from deltapsl.inference import Inference
 from deltapsl.limits import Limits, available_threads, default_memory
-from deltapsl.model.options import flag, report_unused
+from deltapsl.model.options import Options, flag, report_unused
 from deltapsl.model.rulebook import check_rules
 from deltapsl.model.schema import Model
 from deltapsl.progress import Stopwatch
@@ -38,8 +42,8 @@ class Run:
             settings.threads or available_threads(), settings.memory_limit or default_memory(), seconds
         )
 
-    def scene(self, model: Model, phase: str, rules: Sequence[ParsedRule] | None = None) -> Scene:
-        options = model.options_of(phase)
+    def scene(self, model: Model, phase: str, rules: Sequence[ParsedRule] | None = None, options: Options | None = None) -> Scene:
+        options = model.options_of(phase) if options is None else options
         report_unused(options, self.warnings)
         with self.stopwatch.stage("check"):
             rules = model.rules_of(phase) if rules is None else rules
@@ -59,10 +63,25 @@ class Run:
         with contextlib.closing(backend):
             yield Grounder(scene, backend, self.limits)
 
-    def infer(self, model: Model, rules: Sequence[ParsedRule] | None = None) -> Result:
-        with self.grounder(self.scene(model, "infer", rules)) as grounder:
+    def infer(self, model: Model) -> Result:
+        evaluators = evaluators_of(model, "infer")
+        scene = self.scene(model, "infer")
+        with self.stopwatch.stage("load"):
+            scorer = Scorer(evaluators, scene.database, self.warnings)
+        with self.grounder(scene) as grounder:
             inference = Inference(grounder, self.settings, self.stopwatch)
             outcome = inference.settle(inference.run())
             report = inference_report(inference, outcome)
+        with self.stopwatch.stage("evaluate"):
+            report["metrics"] = scorer.all(outcome.solution.x)
         report |= {"seconds": self.stopwatch.report(), "warnings": self.warnings.texts}
         return Result(grounder.scene.database, outcome.solution.x, report)
+
+    def evaluate(self, model: Model, folder: Path) -> list[dict[str, Any]]:
+        """The metrics of the values that an earlier run wrote."""
+        database = load_database(model.predicates, "infer", self.warnings)
+        scorer = Scorer(evaluators_of(model, "infer"), database, self.warnings)
+        if not scorer.evaluators:
+            fix = 'give a predicate both "truth" and "evaluations", or give --eval'
+            raise InputError("there is nothing to evaluate: no evaluator has truth", model.location, fix)
+        return scorer.all(read_values(folder, database, self.warnings))

@@ -33,6 +33,7 @@ def _command(commands: Any, name: str, summary: str, *examples: str, model: bool
             "model", type=Path, metavar="MODEL", help="a .json or .yaml config, or a .psl file with --data"
         )
         parser.add_argument("--data", type=Path, metavar="FILE", help="the .data file of a .psl model")
+        parser.add_argument("--rules", type=Path, metavar="FILE", help="these rules in place of the model's")
     parser.add_argument("-q", "--quiet", action="store_true", help="show only errors")
     return parser
 
@@ -81,6 +82,20 @@ def _solving_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _evaluation_flags(parser: argparse.ArgumentParser) -> None:
+    text = "such as AUCEvaluator, in place of the model's own; may be repeated"
+    parser.add_argument("--eval", dest="evaluators", action="append", default=[], metavar="EVALUATOR", help=text)
+
+
+def _learning_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--method", help="perceptron, bfgs, search, grid, or a LINQS PSL name (default: the config's, else perceptron)")
+    add("--steps", "--trials", type=int, metavar="N", help="the most weight settings to try")
+    add("--seed", type=int, metavar="N", help="for search and grid (default: the config's random.seed, else 0)")
+    _evaluation_flags(parser)
+    _solving_flags(parser)
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="deltapsl",
@@ -95,7 +110,21 @@ def build_parser() -> argparse.ArgumentParser:
     infer.add_argument(
         "-o", "--output", type=Path, metavar="DIR", help="for NAME.txt and report.json (default: stdout)"
     )
+    _evaluation_flags(infer)
     _solving_flags(infer)
+
+    learn = _command(commands, "learn", "learn the weights from truth", "model.json -o learned.psl", "model.json --method search")
+    learn.add_argument("-o", "--output", type=Path, metavar="FILE", help="the rules; FILE's name with .report.json gets the report (default: stdout)")
+    _learning_flags(learn)
+
+    evaluate = _command(commands, "evaluate", "score a finished run", "model.json results --json")
+    evaluate.add_argument("results", type=Path, metavar="DIR", help="what `infer` wrote")
+    evaluate.add_argument("--json", action="store_true", help="instead of a table")
+    _evaluation_flags(evaluate)
+
+    run = _command(commands, "run", "the config's phases in turn: learn, infer, evaluate", "model.json -o results")
+    run.add_argument("-o", "--output", type=Path, metavar="DIR", help="for NAME.txt, learned.psl and report.json (default: stdout)")
+    _learning_flags(run)
 
     ground = _command(commands, "ground", "count and time each rule's groundings", "model.json -o ground.tsv")
     ground.add_argument("-o", "--output", type=Path, metavar="FILE", help="write the ground rules there")

@@ -1,4 +1,4 @@
-"""What the user sees on stderr: warnings, progress and the summary."""
+"""What the user sees on stderr: warnings and progress."""
 
 import contextlib
 import logging
@@ -6,7 +6,6 @@ import shutil
 import sys
 import time
 from collections.abc import Iterator
-from typing import Any
 
 from deltapsl.errors import log
 from deltapsl.progress import progress
@@ -66,21 +65,3 @@ def clear_progress() -> None:
     for handler in log.handlers:
         if isinstance(handler, _Console):
             handler.clear()
-
-
-def summary(report: dict[str, Any]) -> str:
-    status = {"time_limit": "stopped at the time limit", "stalled": "stopped without progress"}.get(
-        report["status"], "optimal"
-    )
-    if report["objective"] is None:
-        quality = f"grounding was cut short, so the objective is unknown; lower bound {report['lower_bound']:.7g}"
-    else:
-        quality = "objective {objective:.7g}, lower bound {lower_bound:.7g}, gap {gap:.1e}"
-        quality += ", hard violation {max_violation:.1e}"
-    size = "{unknowns:,} unknowns, {ground_rules:,} ground rules, {iterations:,} iterations".format_map(report)
-    stages = ", ".join(f"{name} {seconds:.2f}" for name, seconds in report["seconds"].items())
-    return (
-        f"{status}: {quality.format_map(report)}\n"
-        f"{size}, {len(report['rounds'])} round(s); backend {report['backend']}, solver {report['solver']}\n"
-        f"seconds: {stages}; peak memory {report['peak_memory_mb']:,.0f} MB"
-    )

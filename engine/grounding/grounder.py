@@ -17,6 +17,7 @@ from deltapsl.grounding.program import GroundProgram
 from deltapsl.grounding.strategy import choose_eager, has_open_world, too_large
 from deltapsl.limits import Limits, OutOfRoom
 from deltapsl.model.potential import Family
+from deltapsl.solvers.holder import Holder, LocalHolder
 
 _SOLVER_BYTES_PER_ROW = 16  # beyond the rows themselves
 _SLICES_PER_CALL = 4
@@ -37,6 +38,8 @@ class Grounder:
     def __init__(self, scene: Scene, backend: Backend, limits: Limits) -> None:
         self.scene, self.backend, self.limits = scene, backend, limits
         self.program = GroundProgram(len(scene.book.rules))
+        self.holder: Holder = LocalHolder(self.program, limits.threads)
+        self.has_started = False
         self.lazy: list[Family] = []
         self.on_progress: Callable[[], None] = lambda: None
         self._fixed = fixed_views(scene.book, scene.database)
@@ -57,6 +60,7 @@ class Grounder:
         eager = choose_eager(full, mode, self.scene, self.backend, self.limits)
         lazy = [family for family in families if family not in eager]
         self.lazy += lazy
+        self.has_started = True
         self._closing += [family for family in families if family in eager and has_open_world(family, self.scene)]
         for family in families:
             self._intakes[family] = self._intake(family)

@@ -115,6 +115,10 @@ class CheckedRule:
     def text(self) -> str:
         return show(self.syntax)
 
+    def written_weight(self, weight: float) -> float:
+        """What must stand in this rule's text for it to cost that much."""
+        return -weight if (self.syntax.weight or 0) < 0 else weight
+
 
 @dataclass(frozen=True, eq=False)
 class Family:

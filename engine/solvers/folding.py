@@ -28,15 +28,16 @@ class AtomCosts:
 class Folded:
     """The part that no weight changes. `rest` is the rows that the solver must pass over."""
 
-    def __init__(self, blocks: Sequence[Block], size: int, fold: bool = True) -> None:
+    def __init__(self, blocks: Sequence[Block], size: int, fold: bool = True, box: tuple[Array, Array] | None = None) -> None:
+        box = box or (np.zeros(size), np.ones(size))
         singles = [block for block in blocks if fold and block.width == 1]
         self.rest = [block for block in blocks if not (fold and block.width == 1)]
         self.bounding = [block for block in singles if block.kind.is_hard]
-        self.lowest, self.highest = _bounds(self.bounding, size)
+        self.lowest, self.highest = _bounds(self.bounding, box)
         if (self.lowest > self.highest).any():  # left as rows, their duals show the clash
             self.rest += self.bounding
             self.bounding = []
-            self.lowest, self.highest = _bounds([], size)
+            self.lowest, self.highest = box
         self._size = size
         self._sort([block for block in singles if not block.kind.is_hard])
 
@@ -64,8 +65,8 @@ class Folded:
         )
 
 
-def _bounds(blocks: Sequence[Block], size: int) -> tuple[Array, Array]:
-    lowest, highest = np.zeros(size), np.ones(size)
+def _bounds(blocks: Sequence[Block], box: tuple[Array, Array]) -> tuple[Array, Array]:
+    lowest, highest = box[0].copy(), box[1].copy()
     for block in blocks:
         slopes = block.each(block.slopes)[0]
         bounds = (-block.offsets / slopes).clip(0, 1)

@@ -1,0 +1,36 @@
+"""Reports, in a few lines for people."""
+
+from typing import Any
+
+
+def summary(report: dict[str, Any]) -> str:
+    status = {"time_limit": "stopped at the time limit", "stalled": "stopped without progress"}.get(
+        report["status"], "optimal"
+    )
+    if report["objective"] is None:
+        quality = f"grounding was cut short, so the objective is unknown; lower bound {report['lower_bound']:.7g}"
+    else:
+        quality = "objective {objective:.7g}, lower bound {lower_bound:.7g}, gap {gap:.1e}"
+        quality += ", hard violation {max_violation:.1e}"
+    size = "{unknowns:,} unknowns, {ground_rules:,} ground rules, {iterations:,} iterations".format_map(report)
+    stages = ", ".join(f"{name} {seconds:.2f}" for name, seconds in report["seconds"].items())
+    return (
+        f"{status}: {quality.format_map(report)}\n"
+        f"{size}, {len(report['rounds'])} round(s); backend {report['backend']}, solver {report['solver']}\n"
+        f"seconds: {stages}; peak memory {report['peak_memory_mb']:,.0f} MB"
+    ) + "".join(map("\n{predicate}: {metric} {value:.6f}, by {evaluator}".format_map, report["metrics"]))
+
+
+def learning_summary(report: dict[str, Any]) -> str:
+    text = f"learned by {report['method']} in {len(report['steps'])} step(s); stopped: {report['stopped']}"
+    if report["steps"] and "loss" in report["steps"][0]:
+        text += f"; loss {report['steps'][0]['loss']:.4f} at first, {report['steps'][-1]['loss']:.4f} at last"
+    return text
+
+
+def metrics_table(metrics: list[dict[str, Any]]) -> str:
+    lines = []
+    for each in metrics:
+        lines.append("{predicate}, by {evaluator}: {scored:,} scored; {unmatched_truth:,} truth row(s) match nothing".format_map(each))
+        lines += [f"  {name:<20}{value:.6f}" for name, value in each["metrics"].items()]
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Scoring inferred values against the truth."""

@@ -1,0 +1,84 @@
+"""The evaluators that a model names, with their options checked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from deltapsl.errors import InputError, suggest
+from deltapsl.model.options import Options, flag, number, short_name
+from deltapsl.model.schema import Evaluation, Model, Option, Predicate
+
+_METRICS = {  # the first is the default
+    "DiscreteEvaluator": ("F1", "ACCURACY", "POSITIVE_PRECISION", "POSITIVE_RECALL", "NEGATIVE_PRECISION", "NEGATIVE_RECALL"),
+    "ContinuousEvaluator": ("MSE", "MAE", "RMSE"),
+    "CategoricalEvaluator": ("ACCURACY",),
+    "AUCEvaluator": ("AUROC", "POSITIVE_AUPRC", "NEGATIVE_AUPRC"),
+}
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    name: str
+    predicate: str
+    representative: str
+    threshold: float
+    category_columns: list[int]
+    include_observed: bool
+    close_truth: bool
+    primary: bool
+
+    @property
+    def sign(self) -> float:
+        """1 if a higher metric is better, else -1."""
+        return -1.0 if self.name == "ContinuousEvaluator" else 1.0
+
+
+def evaluators_of(model: Model, phase: str) -> list[Evaluator]:
+    """Exactly one of them is primary, if there are any."""
+    named = [(predicate, each) for predicate in model.predicates.values() for each in predicate.evaluations]
+    primaries = [each for _, each in named if each.primary]
+    if len(primaries) > 1:
+        raise InputError("two evaluations are primary", primaries[1].location, "keep one")
+    found = [_evaluator(each, predicate, {**model.options_of(phase), **each.options}) for predicate, each in named]
+    return found if primaries else [replace(each, primary=not place) for place, each in enumerate(found)]
+
+
+def with_evaluators(model: Model, names: Sequence[str]) -> Model:
+    """The model with these evaluators, in place of its own, on each unknown predicate that has truth."""
+
+    def changed(predicate: Predicate) -> Predicate:
+        partitions = {partition for partition, _ in predicate.sources}
+        is_scored = "truth" in partitions and ("targets" in partitions or predicate.open_world)
+        return replace(predicate, evaluations=tuple(map(Evaluation, names)) if is_scored else ())
+
+    return replace(model, predicates={name: changed(each) for name, each in model.predicates.items()}) if names else model
+
+
+def _evaluator(evaluation: Evaluation, predicate: Predicate, options: Options) -> Evaluator:
+    written = short_name(evaluation.evaluator).lower().removesuffix("evaluator")
+    name = {each.lower(): each for each in _METRICS}.get(f"{'auc' if written == 'ranking' else written}evaluator")
+    if name is None:
+        fix = suggest(short_name(evaluation.evaluator), _METRICS, f"use one of {', '.join(_METRICS)}")
+        raise InputError(f"unknown evaluator {evaluation.evaluator}", evaluation.location, fix)
+    options = {key.replace("rankingevaluator.", "aucevaluator."): option for key, option in options.items()}
+    metric = options.get(f"{name.lower()}.representative", Option(_METRICS[name][0]))
+    if metric.text.upper() not in _METRICS[name]:
+        raise InputError(f"{name} has no metric {metric.text}", metric.location, f"use one of {', '.join(_METRICS[name])}")
+    return Evaluator(
+        name,
+        predicate.name,
+        metric.text.upper(),
+        number(options, f"{name.lower()}.threshold", 0.5),
+        _category_columns(options, predicate) if name == "CategoricalEvaluator" else [],
+        flag(options, "eval.includeobs", False),
+        flag(options, "eval.closetruth", False),
+        evaluation.primary,
+    )
+
+
+def _category_columns(options: Options, predicate: Predicate) -> list[int]:
+    option = options.get("categoricalevaluator.categoryindexes", Option("-1"))
+    try:
+        return sorted({range(predicate.arity)[int(each)] for each in option.text.split(":")})
+    except (ValueError, IndexError):
+        fix = f"give positions from 0 to {predicate.arity - 1}, separated by colons"
+        raise InputError(f"{option.text!r} names no arguments of {predicate.name}", option.location, fix) from None

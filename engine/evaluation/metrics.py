@@ -1,0 +1,65 @@
+"""Metrics of predictions against truths. A ratio with nothing under it is 0."""
+
+import numpy as np
+
+from deltapsl.data.index import Array, KeyIndex, share_of
+
+_TIE = 1e-4
+
+
+def _ratio(part: float, whole: float) -> float:
+    return float(part / whole) if whole else 0.0
+
+
+def discrete(predicted: Array, truth: Array, threshold: float) -> dict[str, float]:
+    true_no, false_yes, false_no, true_yes = np.bincount(2 * (truth >= threshold) + (predicted >= threshold), minlength=4)
+    return {
+        "ACCURACY": _ratio(true_yes + true_no, len(truth)),
+        "F1": _ratio(2 * true_yes, 2 * true_yes + false_yes + false_no),
+        "POSITIVE_PRECISION": _ratio(true_yes, true_yes + false_yes),
+        "POSITIVE_RECALL": _ratio(true_yes, true_yes + false_no),
+        "NEGATIVE_PRECISION": _ratio(true_no, true_no + false_no),
+        "NEGATIVE_RECALL": _ratio(true_no, true_no + false_yes),
+    }
+
+
+def continuous(predicted: Array, truth: Array) -> dict[str, float]:
+    errors = np.abs(predicted - truth)
+    squared = _ratio(np.square(errors).sum(), len(errors))
+    return {"MAE": _ratio(errors.sum(), len(errors)), "MSE": squared, "RMSE": squared**0.5}
+
+
+def ranking(predicted: Array, truth: Array, threshold: float) -> dict[str, float]:
+    positive = truth > threshold
+    hits, misses = _curve(predicted, positive)
+    area = float(hits[-1] > 0) if not misses[-1] else _ratio(np.trapezoid(hits, misses), hits[-1] * misses[-1])
+    return {
+        "AUROC": area,
+        "POSITIVE_AUPRC": _precision_area(hits, misses),
+        "NEGATIVE_AUPRC": _precision_area(*_curve(-predicted, ~positive)),
+    }
+
+
+def _curve(scores: Array, positive: Array) -> tuple[Array, Array]:
+    """Hits and misses above each distinct score, from none to all. Tied scores make one point."""
+    order = np.argsort(-scores)
+    ends = np.flatnonzero(np.diff(scores[order], append=-np.inf))
+    hits = np.cumsum(positive[order])[ends]
+    return np.r_[0.0, hits], np.r_[0.0, ends + 1 - hits]
+
+
+def _precision_area(hits: Array, misses: Array) -> float:
+    return _ratio(np.trapezoid(np.r_[1.0, hits[1:] / (hits + misses)[1:]], hits), hits[-1])
+
+
+def categorical(keys: Array, values: Array, true_keys: Array, category_columns: list[int]) -> dict[str, float]:
+    """Each entity's highest atom wins. Ties go by a hash, so at random but alike on every run."""
+    entities = KeyIndex(len(keys) - len(category_columns))
+    entity = entities.add(np.delete(keys, category_columns, axis=0))
+    best = np.full(len(entities), -np.inf)
+    np.maximum.at(best, entity, values)
+    tied = np.flatnonzero(values >= best[entity] - _TIE)
+    tied = tied[np.argsort(share_of(keys[:, tied], 2**31), kind="stable")]
+    winners = KeyIndex(len(keys))
+    winners.add(keys[:, tied[np.unique(entity[tied], return_index=True)[1]]])
+    return {"ACCURACY": _ratio(np.count_nonzero(winners.find(true_keys) >= 0), true_keys.shape[1])}

@@ -1,0 +1,125 @@
+"""Pairing values with the truth, and running evaluators on the pairs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deltapsl.data.database import Database
+from deltapsl.data.facts import atom_text, load_facts
+from deltapsl.data.index import Array, index_of
+from deltapsl.errors import InputError, Location, Warnings
+from deltapsl.evaluation import metrics
+from deltapsl.evaluation.evaluators import Evaluator
+from deltapsl.grounding.delta import padded
+from deltapsl.model.schema import FileSource
+
+
+class Truth:
+    """One predicate's truth rows, and which atoms they are."""
+
+    def __init__(self, name: str, database: Database, warnings: Warnings) -> None:
+        self.facts = database.truth(name, warnings)
+        self.open_world = database.predicates[name].open_world
+        self.observed, self.unknown = database.observed[name], database.unknown.get(name)
+        self.observed_at = index_of(self.observed.keys).find(self.facts.keys)
+        self._places = (-1, np.full(len(self.facts), -1))
+        self.unmatched = int(np.count_nonzero((self.places < 0) & (self.observed_at < 0))) * (not self.open_world)
+        if self.unmatched:
+            first = self.facts.keys[:, ((self.places < 0) & (self.observed_at < 0)).argmax()]
+            example = atom_text(name, first, database.symbols)
+            warnings.add(f"{self.unmatched:,} truth row(s) of {name} match no atom, such as {example}")
+
+    @property
+    def places(self) -> Array:
+        """Each row's place among the unknown atoms, or -1."""
+        if self.unknown and self._places[0] != len(self.unknown.ids):
+            self._places = len(self.unknown.ids), self.unknown.index.find(self.facts.keys)
+        return self._places[1]
+
+    def atoms(self, x: Array) -> tuple[Array, Array, Array]:
+        """The unknown atoms' keys and values, and which of them are targets or raised."""
+        if not self.unknown:
+            return self.observed.keys[:, :0], np.empty(0), np.empty(0, bool)
+        values = x[self.unknown.ids].round(15)  # as written, so that a finished run scores the same
+        return self.unknown.keys, values, (values > 0) | (np.arange(len(values)) < len(self.unknown.targets))
+
+    def pairs(self, evaluator: Evaluator, x: Array) -> tuple[Array, Array]:
+        _, values, shown = self.atoms(x)
+        places, is_observed = self.places, self.observed_at >= 0
+        scored = ~is_observed if self.open_world else places >= 0
+        predicted, truth = [np.append(values, 0.0)[places[scored]]], [self.facts.values[scored]]
+        if evaluator.include_observed:
+            predicted.append(self.observed.values[self.observed_at[is_observed]])
+            truth.append(self.facts.values[is_observed])
+        if evaluator.close_truth:
+            shown[places[places >= 0]] = False
+            predicted.append(values[shown])
+            truth.append(np.zeros(len(predicted[-1])))
+        return np.concatenate(predicted), np.concatenate(truth)
+
+
+class Scorer:
+    """Evaluators on predicates without truth in this phase are left out."""
+
+    def __init__(self, evaluators: Sequence[Evaluator], database: Database, warnings: Warnings) -> None:
+        self._database = database
+        names = dict.fromkeys(each.predicate for each in evaluators)
+        self._truths = {name: Truth(name, database, warnings) for name in names}
+        self.evaluators = [each for each in evaluators if len(self._truths[each.predicate].facts)]
+
+    def primary(self, x: Array) -> float:
+        """The metric that learning raises: an error is negated."""
+        evaluator = next((each for each in self.evaluators if each.primary), self.evaluators[0])
+        return evaluator.sign * self._score(evaluator, x)["value"]
+
+    def all(self, x: Array) -> list[dict[str, Any]]:
+        return [self._score(each, x) for each in self.evaluators]
+
+    def _score(self, evaluator: Evaluator, x: Array) -> dict[str, Any]:
+        x, truth = padded(x, self._database.size), self._truths[evaluator.predicate]
+        if evaluator.name == "CategoricalEvaluator":
+            keys, values, shown = truth.atoms(x)
+            keys, values = keys[:, shown], values[shown]
+            if evaluator.include_observed:
+                keys, values = np.hstack([keys, truth.observed.keys]), np.concatenate([values, truth.observed.values])
+            true_keys = truth.facts.keys[:, truth.facts.values == 1]
+            found, count = metrics.categorical(keys, values, true_keys, evaluator.category_columns), true_keys.shape[1]
+        else:
+            pairs = truth.pairs(evaluator, x)
+            count = len(pairs[0])
+            thresholded = metrics.discrete if evaluator.name == "DiscreteEvaluator" else metrics.ranking
+            is_continuous = evaluator.name == "ContinuousEvaluator"
+            found = metrics.continuous(*pairs) if is_continuous else thresholded(*pairs, evaluator.threshold)
+        return {
+            "predicate": evaluator.predicate,
+            "evaluator": evaluator.name,
+            "primary": evaluator.primary,
+            "metric": evaluator.representative,
+            "value": found[evaluator.representative],
+            "metrics": found,
+            "scored": count,
+            "unmatched_truth": truth.unmatched,
+        }
+
+
+def read_values(folder: Path, database: Database, warnings: Warnings) -> Array:
+    """The values of a finished run."""
+    found = []
+    for name, atoms in database.unknown.items():
+        path = folder / f"{name}.txt"
+        predicate = replace(database.predicates[name], sources={("truth", "all"): (FileSource(path, exact=True),)})
+        (facts,) = load_facts(predicate, ["truth"], database.phase, database.symbols, warnings)
+        if predicate.open_world:
+            database.create(name, facts.keys)
+        places = index_of(facts.keys).find(atoms.keys)
+        if (places < 0).any() or len(places) != len(facts):
+            cause = f"these are not the targets of {name} in this model: it has {len(places):,}, and {(places >= 0).sum():,} are here"
+            raise InputError(cause, Location(str(path)), "give the folder that `infer` wrote for this model and data")
+        found.append((atoms.ids, facts.values[places]))
+    x = np.zeros(database.size)
+    for ids, values in found:
+        x[ids] = values
+    return x

@@ -1,0 +1,1 @@
+"""Learning the weights of soft rules from truth."""

@@ -1,0 +1,131 @@
+"""The loss of section 2.5 of the paper, on a program that is grounded once.
+
+With E the weighted distance, that loss is E(truth) - E(optimum), and its gradient for a rule is the
+rule's distance at the truth less its distance at the optimum. It shrinks with all the weights, so
+their scale is fixed by taking E(truth) as the unit: the loss here is 1 - E(optimum) / E(truth).
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from deltapsl.culprits import culprit_text
+from deltapsl.data.database import Database
+from deltapsl.data.index import Array
+from deltapsl.errors import InputError, Location, Warnings
+from deltapsl.evaluation.scoring import Truth
+from deltapsl.inference import Inference
+from deltapsl.limits import OutOfTime
+from deltapsl.solvers.holder import Clamp
+from deltapsl.solvers.problem import Clash
+from deltapsl.solvers.rows import Culprit
+
+
+@dataclass(frozen=True)
+class Distances:
+    """Each rule's unweighted distance, summed over its groundings."""
+
+    weights: Array
+    at_truth: Array
+    at_optimum: Array
+
+    @property
+    def energies(self) -> tuple[float, float]:
+        return float((self.weights * self.at_truth).sum()), float((self.weights * self.at_optimum).sum())
+
+    @property
+    def loss(self) -> float:
+        truth, optimum = self.energies
+        return 1 - optimum / truth if truth > 0 else 0.0
+
+    @property
+    def gradient(self) -> Array:
+        truth, optimum = self.energies
+        return (optimum / truth * self.at_truth - self.at_optimum) / truth if truth > 0 else 0 * self.weights
+
+
+def labels_of(database: Database, warnings: Warnings, location: Location | None) -> Clamp:
+    """The unknown atoms that have truth. Labelled open-world atoms are created."""
+    atoms, values, rows = [np.empty(0, np.int32)], [np.empty(0)], 0
+    for name, unknown in database.unknown.items():
+        truth = Truth(name, database, warnings)
+        if truth.open_world:
+            database.create(name, truth.facts.keys[:, truth.observed_at < 0])
+        atoms.append(unknown.ids[truth.places[truth.places >= 0]])
+        values.append(truth.facts.values[truth.places >= 0])
+        rows += len(truth.facts)
+    if not rows:
+        fix = f"give an unknown predicate `truth` for the {database.phase} phase"
+        raise InputError("there is no truth to learn from", location, fix)
+    if not sum(map(len, atoms)):
+        fix = "check that truth and targets are of one split, and spell their ids alike"
+        raise InputError(f"none of the {rows:,} truth rows matches a target", location, fix)
+    return Clamp(np.concatenate(atoms), np.concatenate(values))
+
+
+def solved(inference: Inference, weights: Array) -> Array:
+    inference.weights = weights
+    outcome = inference.run()
+    if outcome.status == "time_limit":
+        raise OutOfTime
+    if outcome.status != "optimal":
+        inference.grounder.scene.warnings.add("some solves in learning stopped short of the gap")
+    return outcome.solution.x
+
+
+class Loss:
+    def __init__(self, free: Inference, clamped: Inference, labels: Clamp, close_truth: bool) -> None:
+        """With `close_truth`, an unlabelled open-world atom is false. Otherwise it is inferred, as a target is."""
+        self._free, self._clamped, self._scene = free, clamped, free.grounder.scene
+        self._close_truth, self._warned = close_truth, False
+        self._at_truth: Array | None = None
+        clamped.clamp = labels
+
+    def __call__(self, weights: Array) -> Distances:
+        optimum = solved(self._free, weights)
+        at_optimum = self._free.penalties(optimum)
+        return Distances(weights, self._truth_distances(weights), at_optimum)
+
+    def _truth_distances(self, weights: Array) -> Array:
+        if self._at_truth is not None:
+            return self._at_truth
+        grounder, database = self._free.grounder, self._scene.database
+        clamp = self._clamp()
+        has_open_world = any(each.open_world for each in database.predicates.values())
+        if len(clamp.atoms) == database.size and (self._close_truth or not has_open_world):
+            x = clamp.bounds(database.size)[0]
+            grounder.sweep(x)  # the rows that only the truth violates count too
+            self._at_truth = distances = self._free.penalties(x)
+        else:
+            distances = self._free.penalties(self._completed(weights))
+        for culprit in grounder.holder.broken(self._clamp(), database.size) if not self._warned else ():
+            self._warn(culprit)
+        self._warned = True
+        return distances
+
+    def _clamp(self) -> Clamp:
+        database, clamp = self._scene.database, self._clamped.clamp
+        assert clamp
+        if self._close_truth:
+            created = np.concatenate([each.ids[len(each.targets) :] for each in database.unknown.values()])
+            if len(false := np.setdiff1d(created, clamp.atoms)):
+                clamp = replace(clamp, atoms=np.r_[clamp.atoms, false], values=np.r_[clamp.values, 0.0 * false])
+        self._clamped.clamp = clamp
+        return clamp
+
+    def _completed(self, weights: Array) -> Array:
+        """The truth, with the unlabelled atoms at their optimum."""
+        while True:
+            clamp = self._clamp()
+            try:
+                x = solved(self._clamped, weights)
+                if self._clamp() is clamp:
+                    return x
+            except Clash as clash:
+                for culprit in clash.culprits:
+                    self._warn(culprit)
+                self._clamped.clamp = replace(clamp, waived=clamp.waived | {each.rule for each in clash.culprits})
+
+    def _warn(self, culprit: Culprit) -> None:
+        text = f"the truth breaks the hard rule {culprit_text(culprit, self._scene)}"
+        self._scene.warnings.add(text, self._scene.book.rules[culprit.rule].location)

@@ -1,0 +1,52 @@
+"""Learners that raise the primary metric itself. The given weights are their first trial."""
+
+import itertools
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from deltapsl.data.index import Array
+from deltapsl.learning.task import Task
+
+_SPAN = 100.0  # a weight is sought within this factor of where it starts
+
+
+def _try(task: Task, weights: Array) -> float:
+    assert task.score
+    score = task.score(weights)
+    task.record(weights, score=score)
+    task.keep(weights, score)
+    return score
+
+
+def search(task: Task, trials: int) -> str:
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    space = {
+        str(place): optuna.distributions.FloatDistribution(min(each, task.typical) / _SPAN, max(each, task.typical) * _SPAN, log=True)
+        for place, each in enumerate(task.start.tolist())
+    }
+    first = dict(zip(space, task.start.tolist()))
+    with warnings.catch_warnings(action="ignore"):  # Optuna calls its multivariate sampler experimental
+        sampler = optuna.samplers.TPESampler(seed=task.seed % 2**32, multivariate=True)
+        study = optuna.create_study(direction="maximize", sampler=sampler)
+        study.add_trial(optuna.trial.create_trial(params=first, distributions=dict(space), value=_try(task, task.given)))
+        for _ in range(trials - 1):
+            trial = study.ask(dict(space))
+            study.tell(trial, _try(task, task.rescaled(np.array([trial.params[name] for name in space]))))
+    return "trial limit"
+
+
+def grid(task: Task, trials: int, values: Sequence[float]) -> str:
+    """Every combination of the values if the trials allow it, else a seeded sample of them."""
+    _try(task, task.given)
+    if len(values) ** len(task.given) < trials:
+        for point in itertools.product(values, repeat=len(task.given)):
+            _try(task, np.array(point))
+        return "whole grid tried"
+    rng = np.random.default_rng(task.seed)
+    for _ in range(trials - 1):
+        _try(task, rng.choice(values, len(task.given)))
+    return "trial limit"

@@ -1,0 +1,53 @@
+"""What a learner works on: weights to try, and a record of what came of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from deltapsl.data.index import Array
+from deltapsl.learning.loss import Distances
+from deltapsl.progress import progress
+
+RANGE = 1e4  # a weight stays within this factor of the typical one
+
+
+@dataclass
+class Task:
+    """Weights here are those of the learnable rules alone."""
+
+    given: Array
+    distances: Callable[[Array], Distances]
+    score: Callable[[Array], float] | None  # the primary metric, higher being better; on validation data if any
+    validates: bool
+    seed: int
+    steps: list[dict[str, Any]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.best = self.given
+        self._merit = -np.inf
+        positive = self.given[self.given > 0]
+        self.typical = float(np.exp(np.log(positive).mean())) if len(positive) else 1.0
+        # Steps multiply, so a weight of 0 starts a little above it and can come back.
+        self.start = np.where(self.given > 0, self.given, self.typical / (100 if len(positive) else 1))
+        logs = np.log(self.start)
+        self.log_bounds = min(logs.min(), np.log(self.typical / RANGE)), max(logs.max(), np.log(self.typical * RANGE))
+
+    def rescaled(self, weights: Array) -> Array:
+        """With the sum of the given weights. Scale does not change the optimum."""
+        return weights * (self.start.sum() / weights.sum()) if weights.any() else weights
+
+    def record(self, weights: Array, **measures: float) -> None:
+        self.steps.append({**measures, "weights": weights.tolist()})
+        progress.update(step=len(self.steps))
+
+    def offer(self, weights: Array, merit: float) -> None:
+        """Keep the best weights so far: by validation if there is any, else by the learner's own measure."""
+        if self.validates and self.score:
+            merit = self.steps[-1]["validation"] = self.score(weights)
+        self.keep(weights, merit)
+
+    def keep(self, weights: Array, merit: float) -> None:
+        if merit > self._merit:
+            self.best, self._merit = weights, merit

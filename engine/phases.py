@@ -1,0 +1,41 @@
+"""A config's phases in turn, as LINQS PSL decides them: learn, infer, evaluate."""
+
+from dataclasses import replace
+
+from deltapsl.learning.job import INTERRUPTED, Learned, has_data, learn
+from deltapsl.model.options import flag
+from deltapsl.model.schema import Model
+from deltapsl.result import Result
+from deltapsl.run import Run
+
+_SHARE_FOR_LEARNING = 0.75  # of a time limit, so that inference still runs
+
+
+def phases_of(model: Model) -> tuple[bool, bool]:
+    """Whether to learn, and whether to infer."""
+
+    def implied(phase: str) -> bool:
+        return has_data(model, phase) or bool(model.rules.get(phase) or model.options.get(phase))
+
+    options = model.options.get("all", {})
+    learns = flag(options, "runtime.learn", implied("learn"))
+    return learns, flag(options, "runtime.inference", implied("infer") or not learns)
+
+
+def run_phases(
+    run: Run, model: Model, method: str | None = None, seed: int | None = None, steps: int | None = None
+) -> tuple[Learned | None, Result | None]:
+    learns, infers = phases_of(model)
+    learned = None
+    if learns:
+        limits = run.limits
+        run.limits = replace(limits, seconds=limits.seconds * (_SHARE_FOR_LEARNING if infers else 1))
+        learned = learn(run, model, method, seed, steps)
+        run.limits = limits
+        infers = infers and learned.report["stopped"] != INTERRUPTED
+        if not flag(model.options_of("infer"), "runtime.inference.clearrules", False):
+            model = learned.model
+    result = run.infer(model) if infers else None
+    if result and learned:
+        result.report["learning"] = learned.report
+    return learned, result

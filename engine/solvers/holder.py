@@ -1,0 +1,103 @@
+"""What inference asks of whoever holds the rows, and the holder for rows in this process."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from deltapsl.data.index import Array
+from deltapsl.grounding.blocks import HARD_TOLERANCE, Block, Kind
+from deltapsl.grounding.program import GroundProgram
+from deltapsl.solvers.folding import Folded
+from deltapsl.solvers.rows import Culprit, LocalRows, Rows, totals_by_rule
+
+_MOST_FOLDED = 20_000_000  # folding takes three times the memory of a row
+
+
+@dataclass(frozen=True, eq=False)
+class Clamp:
+    """Atoms held at given values. Hard rows that this breaks are set aside."""
+
+    atoms: Array
+    values: Array
+    waived: frozenset[int] = field(default_factory=frozenset)  # hard rules set aside whole
+
+    def bounds(self, size: int) -> tuple[Array, Array]:
+        lowest, highest = np.zeros(size), np.ones(size)
+        lowest[self.atoms] = highest[self.atoms] = self.values
+        return lowest, highest
+
+
+class Holder(Protocol):
+    def rows(self, weights: Array, size: int, fold: bool, clamp: Clamp | None) -> tuple[Rows, Folded]: ...
+
+    def penalties(self, x: Array) -> Array:
+        """By rule, without weights."""
+
+    def touched(self, size: int) -> Array:
+        """Which atoms are in some row."""
+
+    def broken(self, clamp: Clamp, size: int) -> list[Culprit]:
+        """For each hard rule, a row that cannot hold under the clamp, if there is one."""
+
+    def clear_duals(self) -> None: ...
+
+
+class LocalHolder:
+    def __init__(self, program: GroundProgram, threads: int) -> None:
+        self._program, self._threads = program, threads
+        self._folded: dict[bool, tuple[tuple[object, ...], Folded]] = {}  # one free, one clamped
+
+    def rows(self, weights: Array, size: int, fold: bool, clamp: Clamp | None) -> tuple[LocalRows, Folded]:
+        state, slot = (self._program.version, size, fold, clamp), clamp is None
+        if slot not in self._folded or self._folded[slot][0] != state:
+            self._folded.pop(slot, None)
+            self._folded[slot] = state, self._fold(size, fold, clamp)
+        folded = self._folded[slot][1]
+        return LocalRows(folded.rest, weights, size, self._threads), folded
+
+    def penalties(self, x: Array) -> Array:
+        return totals_by_rule(self._program.blocks, x, len(self._program.counts))
+
+    def touched(self, size: int) -> Array:
+        touched = np.zeros(size, bool)
+        for block in self._program.blocks:
+            for atoms in block.atoms:
+                touched[atoms] = True
+        return touched
+
+    def broken(self, clamp: Clamp, size: int) -> list[Culprit]:
+        found = {}
+        for block, excess in self._hard_excess(clamp, size):
+            rows = np.flatnonzero(excess > HARD_TOLERANCE)
+            rules, first = np.unique(block.each(block.rules)[rows], return_index=True)
+            for rule, row in zip(rules.tolist(), rows[first].tolist()):
+                found[rule] = Culprit(float(excess[row]), rule, tuple(dict.fromkeys(block.atoms[:, row].tolist())))
+        return list(found.values())
+
+    def clear_duals(self) -> None:
+        for block in self._program.blocks:
+            block.duals[:] = 0
+
+    def _fold(self, size: int, fold: bool, clamp: Clamp | None) -> Folded:
+        blocks = self._program.blocks
+        fold = fold and sum(len(each) for each in blocks if each.width == 1) <= _MOST_FOLDED
+        if clamp is None:
+            return Folded(blocks, size, fold)
+        hard = [
+            block.where((excess <= 0) & ~np.isin(block.rules, list(clamp.waived)))
+            for block, excess in self._hard_excess(clamp, size)
+        ]
+        soft = [block for block in blocks if not block.kind.is_hard]
+        own = [replace(block, duals=block.duals.copy()) for block in soft + hard if len(block)]
+        return Folded(own, size, fold, clamp.bounds(size))
+
+    def _hard_excess(self, clamp: Clamp, size: int) -> Iterator[tuple[Block, Array]]:
+        """How far each hard row is from holding, at best."""
+        lowest, highest = clamp.bounds(size)
+        for block in self._program.blocks:
+            if block.kind.is_hard:
+                ends = block.slopes * lowest[block.atoms], block.slopes * highest[block.atoms]
+                least, most = (pick(*ends).sum(axis=0) + block.offsets for pick in (np.minimum, np.maximum))
+                yield block, np.maximum(least, -most if block.kind is Kind.EQUAL else least) - 1e-12
