@@ -18,4 +18,6 @@ def infeasible(culprits: Sequence[Culprit], scene: Scene) -> InfeasibleError:
     rules = scene.book.rules
     lines = dict.fromkeys(f"\n  {rules[each.rule].location}: {culprit_text(each, scene)}" for each in culprits)
     cause = "the hard rules cannot all hold; these clash:" + "".join(lines)
-    return InfeasibleError(cause, rules[culprits[0].rule].location, "correct the data, or give one of these rules a weight")
+    return InfeasibleError(
+        cause, rules[culprits[0].rule].location, "correct the data, or give one of these rules a weight"
+    )

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from deltapsl.data.index import Array
 from deltapsl.culprits import infeasible
+from deltapsl.data.index import Array
 from deltapsl.grounding.delta import DeltaTracker, padded
 from deltapsl.grounding.grounder import Grounder, Growth
 from deltapsl.limits import OutOfTime
@@ -48,7 +48,7 @@ class Inference:
         self.clamp: Clamp | None = None
         self.rounds: list[Round] = []
         self._squared = np.array([rule.squared for rule in rules], np.int32)
-        self._solver = open_solver(settings.solver)
+        self._solver = open_solver(settings.solver_name)
         self._tracker: DeltaTracker | None = None
         self._last: Solution | None = None
         grounder.on_progress = lambda: progress.update(rows=len(grounder.program))
@@ -98,12 +98,13 @@ class Inference:
 
     def forget(self) -> None:
         """Make the next solve start from nothing."""
-        self._solver, self.x = open_solver(self.settings.solver), np.empty(0)
+        self._solver, self.x = open_solver(self.settings.solver_name), np.empty(0)
         self.grounder.holder.clear_duals()
 
     def settle(self, outcome: Outcome) -> Outcome:
         """Give the targets that are in no row their listed values, as far as the rules allow."""
         listed = self.grounder.scene.database.listed_values()
+        listed = listed.round() if self.settings.discrete else listed
         free = (listed > 0) & ~self.touched() if listed.any() else listed > 0
         if not free.any() or (self.grounder.lazy and outcome.status != "optimal"):
             return outcome

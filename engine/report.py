@@ -33,7 +33,7 @@ def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:
         "gap": solution.gap if known else None,
         "max_violation": solution.violation if known else None,
         "backend": grounder.backend.name,
-        "solver": inference.settings.solver,
+        "solver": inference.settings.solver_name,
         "threads": grounder.limits.threads,
         "version": __version__,
         "unknowns": grounder.scene.database.size,

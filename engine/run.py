@@ -42,14 +42,16 @@ class Run:
             settings.threads or available_threads(), settings.memory_limit or default_memory(), seconds
         )
 
-    def scene(self, model: Model, phase: str, rules: Sequence[ParsedRule] | None = None, options: Options | None = None) -> Scene:
+    def scene(
+        self, model: Model, phase: str, rules: Sequence[ParsedRule] | None = None, options: Options | None = None
+    ) -> Scene:
         options = model.options_of(phase) if options is None else options
         report_unused(options, self.warnings)
         with self.stopwatch.stage("check"):
             rules = model.rules_of(phase) if rules is None else rules
-            book = check_rules(rules, model.predicates, phase, options, self.warnings)
+            book = check_rules(rules, model, phase, options, self.settings.distance == "l2", self.warnings)
         with self.stopwatch.stage("load"):
-            database = load_database(model.predicates, phase, self.warnings)
+            database = load_database(book.predicates, phase, self.warnings)
         if not database.unknown:
             self.warnings.add(f"no predicate has targets in the {phase} phase", model.location)
         scene = Scene(book, database, self.warnings, not flag(options, "pam.throw", True))
@@ -61,6 +63,11 @@ class Run:
         with self.stopwatch.stage("ground"):
             backend = open_backend(self.settings.backend, self.limits, self.warnings)
         with contextlib.closing(backend):
+            if any(predicate.definition for predicate in scene.book.predicates.values()):
+                from deltapsl.similarity.derive import derive  # needs SciPy, which is slow to import
+
+                with self.stopwatch.stage("similarities"):
+                    derive(scene, backend, self.limits)
             yield Grounder(scene, backend, self.limits)
 
     def infer(self, model: Model) -> Result:

@@ -1,4 +1,4 @@
-"""How a run goes about its work. None of it changes the optimum."""
+"""How a run goes about its work. Only `distance` and `discrete` change the optimum."""
 
 import math
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ CHOICES = {
     "backend": ("auto", "souffle", "duckdb"),
     "grounding": ("auto", "lazy", "eager"),
     "solver": ("pdhg", "scs", "ecos", "clarabel"),
+    "distance": ("l1", "l2"),
 }
 
 
@@ -17,6 +18,8 @@ class Settings:
     backend: str = "auto"
     grounding: str = "auto"
     solver: str = "pdhg"
+    distance: str = "l1"
+    discrete: bool = False
     gap: float = 1e-4
     theta: float = 0.01
     threads: int | None = None
@@ -25,6 +28,10 @@ class Settings:
     # Off only to measure what each buys.
     delta_tracking: bool = True
     warm_start: bool = True
+
+    @property
+    def solver_name(self) -> str:
+        return "highs" if self.discrete else self.solver
 
     def __post_init__(self) -> None:
         for name, known in CHOICES.items():

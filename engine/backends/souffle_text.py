@@ -1,5 +1,6 @@
 """Datalog as the text of a Soufflé program."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -83,6 +84,6 @@ def _value(expression: Expr) -> str:
     if isinstance(expression, str):
         if expression.startswith("#"):  # generated, so it cannot meet a user's name
             return f"g_{expression[1:]}"
-        return "v_" + expression.replace("_", "__").replace("$", "_S")
+        return "v_" + re.sub("[^A-Za-z0-9]", lambda match: f"_{ord(match[0]):x}_", expression)
     text = np.format_float_positional(expression, trim="0") if isinstance(expression, float) else str(expression)
     return f"({text})" if text.startswith("-") else text

@@ -34,6 +34,8 @@ def _command(commands: Any, name: str, summary: str, *examples: str, model: bool
         )
         parser.add_argument("--data", type=Path, metavar="FILE", help="the .data file of a .psl model")
         parser.add_argument("--rules", type=Path, metavar="FILE", help="these rules in place of the model's")
+        own = "offer a Python batch function to the rules as @NAME"
+        parser.add_argument("--function", action="append", default=[], metavar="NAME=MODULE:FUNCTION", help=own)
     parser.add_argument("-q", "--quiet", action="store_true", help="show only errors")
     return parser
 
@@ -61,6 +63,8 @@ def _solving_flags(parser: argparse.ArgumentParser) -> None:
     _grounding_flags(parser)
     add = parser.add_argument
     add("--solver", choices=CHOICES["solver"], default="pdhg", help="default: pdhg")
+    add("--distance", choices=CHOICES["distance"], default="l1", help="l2 squares distances and weights (default: l1)")
+    add("--discrete", action="store_true", help="every unknown is 0 or 1; solved by HiGHS")
     add("--gap", type=float, default=1e-4, help="relative gap that counts as optimal (default: 1e-4)")
     add(
         "--theta",
@@ -113,8 +117,16 @@ def build_parser() -> argparse.ArgumentParser:
     _evaluation_flags(infer)
     _solving_flags(infer)
 
-    learn = _command(commands, "learn", "learn the weights from truth", "model.json -o learned.psl", "model.json --method search")
-    learn.add_argument("-o", "--output", type=Path, metavar="FILE", help="the rules; FILE's name with .report.json gets the report (default: stdout)")
+    learn = _command(
+        commands, "learn", "learn the weights from truth", "model.json -o learned.psl", "model.json --method search"
+    )
+    learn.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="the rules; FILE's name with .report.json gets the report (default: stdout)",
+    )
     _learning_flags(learn)
 
     evaluate = _command(commands, "evaluate", "score a finished run", "model.json results --json")
@@ -123,7 +135,9 @@ def build_parser() -> argparse.ArgumentParser:
     _evaluation_flags(evaluate)
 
     run = _command(commands, "run", "the config's phases in turn: learn, infer, evaluate", "model.json -o results")
-    run.add_argument("-o", "--output", type=Path, metavar="DIR", help="for NAME.txt, learned.psl and report.json (default: stdout)")
+    run.add_argument(
+        "-o", "--output", type=Path, metavar="DIR", help="for NAME.txt, learned.psl and report.json (default: stdout)"
+    )
     _learning_flags(run)
 
     ground = _command(commands, "ground", "count and time each rule's groundings", "model.json -o ground.tsv")

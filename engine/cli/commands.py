@@ -12,15 +12,16 @@ from deltapsl.atomic import check_writable, staged_file, staged_folder
 from deltapsl.cli import AT_LIMIT, BAD_INPUT, INFEASIBLE
 from deltapsl.cli.console import clear_progress, console
 from deltapsl.cli.summaries import learning_summary, metrics_table, summary
+from deltapsl.errors import InfeasibleError, PslError, log
 from deltapsl.evaluation.evaluators import with_evaluators
 from deltapsl.learning.job import INTERRUPTED, TIME_LIMIT, Learned, learn
-from deltapsl.model.config import read_rules_file
-from deltapsl.phases import run_phases
-from deltapsl.result import Result
-from deltapsl.errors import InfeasibleError, PslError, log
 from deltapsl.limits import OutOfTime
+from deltapsl.model.config import read_rules_file
+from deltapsl.model.definitions import imported_function
 from deltapsl.model.files import load_model
 from deltapsl.model.schema import Model
+from deltapsl.phases import run_phases
+from deltapsl.result import Result
 from deltapsl.run import Run
 from deltapsl.settings import Settings
 
@@ -50,6 +51,7 @@ def _model(arguments: Namespace, run: Run) -> Model:
         model = load_model(arguments.model, arguments.data, run.warnings)
         if arguments.rules:
             model = dataclasses.replace(model, rules={"all": read_rules_file(arguments.rules, run.warnings)})
+        model = dataclasses.replace(model, functions=dict(map(imported_function, arguments.function)))
         return with_evaluators(model, vars(arguments).get("evaluators", ()))
 
 
@@ -139,6 +141,8 @@ def _compile(arguments: Namespace, run: Run) -> int:
     from deltapsl.grounding.listing import souffle_program
 
     scene = run.scene(_model(arguments, run), "infer")
+    with run.grounder(scene):
+        pass  # sets and functions are now facts
     if not arguments.output:
         sys.stdout.write(souffle_program(scene, None))
         return 0
@@ -149,4 +153,11 @@ def _compile(arguments: Namespace, run: Run) -> int:
     return 0
 
 
-_COMMANDS = {"infer": _infer, "learn": _learn, "run": _run, "evaluate": _evaluate, "ground": _ground, "compile": _compile}
+_COMMANDS = {
+    "infer": _infer,
+    "learn": _learn,
+    "run": _run,
+    "evaluate": _evaluate,
+    "ground": _ground,
+    "compile": _compile,
+}

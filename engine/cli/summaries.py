@@ -31,6 +31,10 @@ def learning_summary(report: dict[str, Any]) -> str:
 def metrics_table(metrics: list[dict[str, Any]]) -> str:
     lines = []
     for each in metrics:
-        lines.append("{predicate}, by {evaluator}: {scored:,} scored; {unmatched_truth:,} truth row(s) match nothing".format_map(each))
+        lines.append(
+            "{predicate}, by {evaluator}: {scored:,} scored; {unmatched_truth:,} truth row(s) match nothing".format_map(
+                each
+            )
+        )
         lines += [f"  {name:<20}{value:.6f}" for name, value in each["metrics"].items()]
     return "\n".join(lines)

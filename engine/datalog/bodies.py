@@ -1,11 +1,12 @@
 """The pieces that the clauses of one family are put together from."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from deltapsl.datalog.expressions import Expr, call, combine, magnitude, times
 from deltapsl.datalog.program import Absent, Literal, Scan, Table, Test
 from deltapsl.datalog.views import OBSERVATION_TOLERANCE, Part, Reading, Views
 from deltapsl.model.potential import Binding, Condition, Family, Guard, Role, Term
+from deltapsl.model.schema import ArgumentType
 
 RULE = "#rule"
 VIOLATED = 1e-12  # a smaller distance is rounding
@@ -63,23 +64,7 @@ class Bodies:
     def completion(
         self, body: Sequence[Literal], variables: Iterable[str], checks: Iterable[Guard | Condition]
     ) -> list[Literal]:
-        """Literals for some checks, and for the variables that neither they nor the body bind."""
-        added: list[Literal] = []
-        for check in checks:
-            if isinstance(check, Guard):
-                added.append((Scan if check.holds else Absent)(self.views.holding(check.predicate), check.arguments))
-            elif check.operator in ("=", "!="):
-                added.append(Test(check.operator, check.left, check.right))
-            else:
-                ranks = {name: "#rank_" + name.encode().hex() for name in (check.left, check.right)}
-                order = self.views.order(self.potential.types[check.left])
-                added += [Scan(order, pair) for pair in ranks.items()]
-                added.append(Test(check.operator, ranks[check.left], ranks[check.right]))
-        bound = {name for each in (*body, *added) if isinstance(each, Scan) for name in each.arguments}
-        added += [
-            Scan(self.views.domain(self.potential.types[name]), (name,)) for name in variables if name not in bound
-        ]
-        return list(dict.fromkeys(added))
+        return checks_as_literals(self.views, self.potential.types, body, variables, checks)
 
     def lookups(self, readings: dict[int, Reading]) -> list[Literal]:
         """Look up each plain atom that has no reading yet."""
@@ -110,9 +95,37 @@ class Bodies:
         return [Test(">", magnitude(distance) if self.potential.equality else distance, VIOLATED)]
 
     def _has_rows(self, term: Term, part: Part) -> list[Literal]:
+        if term.of_sets:
+            table = self.views.atoms(term.predicate, part=part, directions=self.directions(term)).table
+            scan = Scan(table, (*term.arguments, *[None] * len(table.extras)))
+            return [scan, *self.completion([], (), term.alternatives[0])]
         # With no fixed argument, the first column stands in for "some row".
         columns = tuple(at for at, name in enumerate(term.arguments) if name not in term.summed)
         table = self.views.projection(term.predicate, columns or (0,), part, self.directions(term))
         if columns:
             return [Scan(table, term.fixed_variables)]
         return [Scan(Table(table.name, table.keys[:, :1]), (None,))]
+
+
+def checks_as_literals(
+    views: Views,
+    types: Mapping[str, ArgumentType],
+    body: Sequence[Literal],
+    variables: Iterable[str],
+    checks: Iterable[Guard | Condition],
+) -> list[Literal]:
+    """Literals for some checks, and for the variables that neither they nor the body bind."""
+    added: list[Literal] = []
+    for check in checks:
+        if isinstance(check, Guard):
+            added.append((Scan if check.holds else Absent)(views.holding(check.predicate), check.arguments))
+        elif check.operator in ("=", "!="):
+            added.append(Test(check.operator, check.left, check.right))
+        else:
+            ranks = {name: "#rank_" + name.encode().hex() for name in (check.left, check.right)}
+            order = views.order(types[check.left])
+            added += [Scan(order, pair) for pair in ranks.items()]
+            added.append(Test(check.operator, ranks[check.left], ranks[check.right]))
+    bound = {name for each in (*body, *added) if isinstance(each, Scan) for name in each.arguments}
+    added += [Scan(views.domain(types[name]), (name,)) for name in variables if name not in bound]
+    return list(dict.fromkeys(added))

@@ -12,6 +12,7 @@ from deltapsl.data.index import Array, distinct
 from deltapsl.data.symbols import plain_spelling
 from deltapsl.datalog.expressions import Expr
 from deltapsl.datalog.program import Aggregate, Literal, Scan, Table, Total
+from deltapsl.model.definitions import Size
 from deltapsl.model.potential import Family, RuleBook
 from deltapsl.model.schema import ArgumentType
 
@@ -112,6 +113,11 @@ class Views:
 
         return self.cached(None, ("domain", kind), build)
 
+    def add_constants(self, kind: ArgumentType, ids: Array) -> None:
+        self._fixed["written", kind] = np.append(self._fixed.get(("written", kind), ids), ids)  # type: ignore[arg-type]
+        for stale in ("domain", "order"):
+            self._fixed.pop((stale, kind), None)
+
     def order(self, kind: ArgumentType) -> Table:
         def build() -> Table:
             ids = self.database.symbols.in_order(self.domain(kind).keys[0], kind)
@@ -156,7 +162,10 @@ class Views:
         fields: dict[str, int | float | None] = {}
         for field, column in columns.items():
             constant = column[0].item() if len(column) and not lookup else defaults[field]
-            fields[field] = constant if (column == constant).all() else None
+            is_named = field == "known" and isinstance(
+                self.database.predicates[name].definition, Size
+            )  # by coefficients
+            fields[field] = constant if (column == constant).all() and not is_named else None
         extras = tuple(columns[field] for field, constant in fields.items() if constant is None)
         label = name if part is Part.ALL else f"{name}_{part.value}"
         return View(Table(label, np.ascontiguousarray(keys), extras), fields, defaults)

@@ -8,7 +8,14 @@ from deltapsl.model.options import Options, flag, number, short_name
 from deltapsl.model.schema import Evaluation, Model, Option, Predicate
 
 _METRICS = {  # the first is the default
-    "DiscreteEvaluator": ("F1", "ACCURACY", "POSITIVE_PRECISION", "POSITIVE_RECALL", "NEGATIVE_PRECISION", "NEGATIVE_RECALL"),
+    "DiscreteEvaluator": (
+        "F1",
+        "ACCURACY",
+        "POSITIVE_PRECISION",
+        "POSITIVE_RECALL",
+        "NEGATIVE_PRECISION",
+        "NEGATIVE_RECALL",
+    ),
     "ContinuousEvaluator": ("MSE", "MAE", "RMSE"),
     "CategoricalEvaluator": ("ACCURACY",),
     "AUCEvaluator": ("AUROC", "POSITIVE_AUPRC", "NEGATIVE_AUPRC"),
@@ -50,7 +57,9 @@ def with_evaluators(model: Model, names: Sequence[str]) -> Model:
         is_scored = "truth" in partitions and ("targets" in partitions or predicate.open_world)
         return replace(predicate, evaluations=tuple(map(Evaluation, names)) if is_scored else ())
 
-    return replace(model, predicates={name: changed(each) for name, each in model.predicates.items()}) if names else model
+    return (
+        replace(model, predicates={name: changed(each) for name, each in model.predicates.items()}) if names else model
+    )
 
 
 def _evaluator(evaluation: Evaluation, predicate: Predicate, options: Options) -> Evaluator:
@@ -62,7 +71,9 @@ def _evaluator(evaluation: Evaluation, predicate: Predicate, options: Options) -
     options = {key.replace("rankingevaluator.", "aucevaluator."): option for key, option in options.items()}
     metric = options.get(f"{name.lower()}.representative", Option(_METRICS[name][0]))
     if metric.text.upper() not in _METRICS[name]:
-        raise InputError(f"{name} has no metric {metric.text}", metric.location, f"use one of {', '.join(_METRICS[name])}")
+        raise InputError(
+            f"{name} has no metric {metric.text}", metric.location, f"use one of {', '.join(_METRICS[name])}"
+        )
     return Evaluator(
         name,
         predicate.name,

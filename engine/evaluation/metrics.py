@@ -12,7 +12,9 @@ def _ratio(part: float, whole: float) -> float:
 
 
 def discrete(predicted: Array, truth: Array, threshold: float) -> dict[str, float]:
-    true_no, false_yes, false_no, true_yes = np.bincount(2 * (truth >= threshold) + (predicted >= threshold), minlength=4)
+    true_no, false_yes, false_no, true_yes = np.bincount(
+        2 * (truth >= threshold) + (predicted >= threshold), minlength=4
+    )
     return {
         "ACCURACY": _ratio(true_yes + true_no, len(truth)),
         "F1": _ratio(2 * true_yes, 2 * true_yes + false_yes + false_no),

@@ -84,7 +84,8 @@ class Grounder:
         return self._run([job for family in self.lazy for job in translate(family, views, False, True)]) + self._close()
 
     def _remembers(self, family: Family) -> bool:
-        return family in self.lazy or has_open_world(family, self.scene)
+        over_sets = any(term.of_sets for term in family.potential.terms)  # slices of these overlap
+        return family in self.lazy or over_sets or has_open_world(family, self.scene)
 
     def _is_keyed(self, family: Family) -> bool:
         return family.hard or has_open_world(family, self.scene) or bool(self.scene.observer)

@@ -49,7 +49,9 @@ def bfgs(task: Task, steps: int) -> str:
 
     bounds = [task.log_bounds] * len(task.start)
     try:
-        found = minimize(loss_and_gradient, np.log(task.start), jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-6})
+        found = minimize(
+            loss_and_gradient, np.log(task.start), jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-6}
+        )
     except _Spent:
         return "step limit"
     return "converged" if found.success else "no further progress"

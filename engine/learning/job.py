@@ -65,7 +65,9 @@ class _Split:
         return self.score(weights)
 
 
-def learn(run: Run, model: Model, method: str | None = None, seed: int | None = None, steps: int | None = None) -> Learned:
+def learn(
+    run: Run, model: Model, method: str | None = None, seed: int | None = None, steps: int | None = None
+) -> Learned:
     options = model.options_of("learn")
     chosen = choose_method(method, steps, options, run.warnings)
     seed = int(number(options, "random.seed", 0)) if seed is None else seed
@@ -136,7 +138,9 @@ def _reweighted(model: Model, weights: dict[int, float]) -> Model:
                 weight = weights.get(len(rules), parsed.rule.weight)
                 text += written.text[copied:start]
                 digits = repr(weight).replace("e+", "e")  # LINQS PSL reads no plus sign there
-                parsed = ParsedRule(replace(parsed.rule, weight=weight), parsed.location, (len(text), len(text + digits)))
+                parsed = ParsedRule(
+                    replace(parsed.rule, weight=weight), parsed.location, (len(text), len(text + digits))
+                )
                 text, copied = text + digits, end
             rules.append(parsed)
         text += written.text[copied:]

@@ -42,7 +42,9 @@ class Method:
         """Returns why it stopped."""
         if self.name == "grid":
             return search.grid(task, self.steps, self.grid_values)
-        return {"perceptron": gradient.perceptron, "bfgs": gradient.bfgs, "search": search.search}[self.name](task, self.steps)
+        return {"perceptron": gradient.perceptron, "bfgs": gradient.bfgs, "search": search.search}[self.name](
+            task, self.steps
+        )
 
 
 def choose_method(asked: str | None, steps: int | None, options: Options, warnings: Warnings) -> Method:

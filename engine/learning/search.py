@@ -25,14 +25,18 @@ def search(task: Task, trials: int) -> str:
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     space = {
-        str(place): optuna.distributions.FloatDistribution(min(each, task.typical) / _SPAN, max(each, task.typical) * _SPAN, log=True)
+        str(place): optuna.distributions.FloatDistribution(
+            min(each, task.typical) / _SPAN, max(each, task.typical) * _SPAN, log=True
+        )
         for place, each in enumerate(task.start.tolist())
     }
     first = dict(zip(space, task.start.tolist()))
     with warnings.catch_warnings(action="ignore"):  # Optuna calls its multivariate sampler experimental
         sampler = optuna.samplers.TPESampler(seed=task.seed % 2**32, multivariate=True)
         study = optuna.create_study(direction="maximize", sampler=sampler)
-        study.add_trial(optuna.trial.create_trial(params=first, distributions=dict(space), value=_try(task, task.given)))
+        study.add_trial(
+            optuna.trial.create_trial(params=first, distributions=dict(space), value=_try(task, task.given))
+        )
         for _ in range(trials - 1):
             trial = study.ask(dict(space))
             study.tell(trial, _try(task, task.rescaled(np.array([trial.params[name] for name in space]))))

@@ -7,8 +7,9 @@ from dataclasses import replace
 from deltapsl.datalog.expressions import Call, Expr, call, parts, substitute, variables_in
 from deltapsl.errors import InputError
 from deltapsl.grammar import syntax as ast
+from deltapsl.model.definitions import Function
 from deltapsl.model.normal_forms import alternatives_of, clause_of, distance_form, negated
-from deltapsl.model.open_world import bind_open_world
+from deltapsl.model.open_world import bind_open_world, free_variables
 from deltapsl.model.potential import (
     Binding,
     Condition,
@@ -20,6 +21,7 @@ from deltapsl.model.potential import (
     cardinality_of,
 )
 from deltapsl.model.schema import Predicate
+from deltapsl.model.set_terms import bind_similarities, expand_sets
 from deltapsl.model.typing_rules import Names, is_parameter, unbound
 
 
@@ -29,22 +31,29 @@ def lower(shape: ast.Rule, predicates: Mapping[str, Predicate], phase: str) -> l
     names = Names(shape, predicates)
     is_negative = (shape.weight or 0) < 0
     if isinstance(shape.statement, ast.Implication):
-        potential = _logical(shape, shape.statement, names)
+        potential = _logical(shape, shape.statement, names, predicates)
         if is_negative and (shape.squared or len(potential.terms) > 1):
             raise _non_convex()
-        return [_complement(potential) if is_negative else potential]
-    if is_negative:
+        potential = expand_sets(_complement(potential) if is_negative else potential, predicates, phase)
+        sides = [potential]
+        if potential.logical:
+            return sides
+    elif is_negative:
         raise _non_convex()
-
-    potential = _arithmetic(shape, shape.statement, names, predicates, phase)
-    open_world = {term.predicate for term in potential.terms if predicates[term.predicate].open_world}
-    sides = [potential]
-    if shape.statement.relation == "=":
-        one_row = shape.weight is None and not open_world
-        sides = [replace(potential, equality=True)] if one_row else [potential, _opposite(potential)]
-    return (
-        [bind_open_world(side, predicates, phase, shape.weight is not None) for side in sides] if open_world else sides
-    )
+    else:
+        potential = _arithmetic(shape, shape.statement, names, predicates, phase)
+        sides = [potential]
+        if shape.statement.relation == "=":
+            kinds = [predicates[term.predicate] for term in potential.terms]
+            one_row = shape.weight is None and not any(each.open_world or each.definition for each in kinds)
+            sides = [replace(potential, equality=True)] if one_row else [potential, _opposite(potential)]
+        sides = [expand_sets(bind_similarities(side, predicates), predicates, phase) for side in sides]
+    if any(predicates[term.predicate].open_world for term in sides[0].terms):
+        return [bind_open_world(side, predicates, phase, shape.weight is not None) for side in sides]
+    for side in sides:
+        for variable in free_variables(side):
+            raise unbound(variable)
+    return sides
 
 
 def _non_convex() -> InputError:
@@ -63,7 +72,9 @@ def _complement(potential: Potential) -> Potential:
     return replace(opposite, constant=call("+", 1.0, opposite.constant), logical=False)
 
 
-def _logical(shape: ast.Rule, statement: ast.Implication, names: Names) -> Potential:
+def _logical(
+    shape: ast.Rule, statement: ast.Implication, names: Names, predicates: Mapping[str, Predicate]
+) -> Potential:
     if shape.filters or any(ast.find(statement, ast.SumVariable)):
         raise InputError("a logical rule cannot have a sum or a filter", fix="write it as an arithmetic rule")
     clause = clause_of(statement)
@@ -75,8 +86,11 @@ def _logical(shape: ast.Rule, statement: ast.Implication, names: Names) -> Poten
     )
     joined = tuple(place for place, term in enumerate(terms) if term.role is Role.JOIN)
     variables = _ordinary_variables(terms)
+    binders = [
+        terms[place] for place in joined if not isinstance(predicates[terms[place].predicate].definition, Function)
+    ]
     for variable in variables:
-        if not any(variable in terms[place].arguments for place in joined):
+        if not any(variable in term.arguments for term in binders):
             raise unbound(variable)
     bindings = (Binding(joined),)
     return Potential(terms, 1.0 - len(joined), conditions, variables, names.parameters, names.types, bindings, True)

@@ -25,15 +25,16 @@ def bind_open_world(potential: Potential, predicates: Mapping[str, Predicate], p
         term = terms[place]
         if term.role is Role.JOIN:
             terms[place] = replace(term, role=Role.LOOKUP)
-        elif term.may_lower or cardinality_of(place) in counted or (soft and not _unguarded(term)):
+        elif term.may_lower or cardinality_of(place) in counted or (soft and not term.of_sets and not _unguarded(term)):
             # A soft rule costs nothing if its filters leave it only observations, so they must be run.
             terms[place] = replace(term, enumerated=True)
     listed = tuple(place for place in range(len(terms)) if place not in unlisted)
-    potential = replace(potential, terms=tuple(terms), bindings=(Binding(listed),))
+    binders = tuple(place for place in potential.bindings[0].terms if place in listed)
+    potential = replace(potential, terms=tuple(terms), bindings=(Binding(binders),))
 
     def reach(places: Iterable[int]) -> float:
         """The largest distance when all other terms are 0."""
-        return bounds(potential.constant)[1] + sum(_largest(terms[place]) for place in places)
+        return bounds(potential.constant)[1] + sum(largest(terms[place]) for place in places)
 
     observed = [place for place in listed if not predicates[terms[place].predicate].is_open(phase)]
     if reach(observed) > 0:
@@ -42,7 +43,7 @@ def bind_open_world(potential: Potential, predicates: Mapping[str, Predicate], p
             fix = f"list the values of {variable} in a closed predicate, and add it to the rule or to a filter"
             cause = f"the variable {variable} is unbound: this rule is violated while all its unknowns are 0"
             raise InputError(f"{cause}, and {variable} stands only in open-world atoms", fix=fix)
-    elif reach(listed) <= 0 and _free_in(potential, potential.bindings[0]):
+    elif reach(listed) <= 0:
         raising = [place for place in unlisted if terms[place].may_raise]
         needed: list[tuple[int, ...]] = []
         for size in range(1, len(raising) + 1):
@@ -52,7 +53,7 @@ def bind_open_world(potential: Potential, predicates: Mapping[str, Predicate], p
                     needed.append(places)
             if len(raising) > _MAX_COMBINED:
                 break
-        potential = replace(potential, bindings=tuple(Binding((*listed, *places)) for places in needed))
+        potential = replace(potential, bindings=tuple(Binding((*binders, *places)) for places in needed))
     return potential
 
 
@@ -74,7 +75,7 @@ def _unguarded(term: Term) -> list[str]:
     ]
 
 
-def _largest(term: Term) -> float:
+def largest(term: Term) -> float:
     if not term.may_raise:
         return 0.0
     return math.inf if term.role is Role.SUM else bounds(term.coefficient)[1]
@@ -85,7 +86,9 @@ def _binding_guards(literals: Iterable[object]) -> tuple[Guard, ...]:
 
 
 def _free_in(potential: Potential, binding: Binding) -> list[str]:
-    binders: list[Term | Guard] = [*(potential.terms[place] for place in binding.terms), *binding.guards]
+    terms = [potential.terms[place] for place in binding.terms]
+    members = (guard for term in terms if term.of_sets for guard in _binding_guards(term.alternatives[0]))
+    binders: list[Term | Guard] = [*terms, *members, *binding.guards]
     return [name for name in potential.variables if not any(name in each.arguments for each in binders)]
 
 

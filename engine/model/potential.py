@@ -12,7 +12,7 @@ from deltapsl.datalog.expressions import Expr, bounds
 from deltapsl.errors import Location
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.printer import show
-from deltapsl.model.schema import ArgumentType
+from deltapsl.model.schema import ArgumentType, Predicate
 
 
 class Role(Enum):
@@ -49,6 +49,7 @@ class Term:
     summed: tuple[str, ...] = ()
     alternatives: tuple[Conjunction, ...] = ((),)  # a summand passes the filters if one of these holds
     enumerated: bool = False  # the summands come from the filters, and the atom is looked up
+    of_sets: bool = False  # a set similarity: its filters say which atoms belong to a substitution
 
     @property
     def may_raise(self) -> bool:
@@ -102,6 +103,10 @@ def cardinality_of(term: int) -> str:
     return f"#count{term}"
 
 
+def observed_value_of(term: int) -> str:
+    return f"#known{term}"
+
+
 @dataclass(frozen=True)
 class CheckedRule:
     syntax: ast.Rule
@@ -110,6 +115,7 @@ class CheckedRule:
     weight: float | None  # never negative; None for a hard rule
     squared: bool
     constants: tuple[str, ...]
+    l2: bool = False  # the weight here is the square of the one written
 
     @property
     def text(self) -> str:
@@ -117,6 +123,7 @@ class CheckedRule:
 
     def written_weight(self, weight: float) -> float:
         """What must stand in this rule's text for it to cost that much."""
+        weight = weight**0.5 if self.l2 else weight
         return -weight if (self.syntax.weight or 0) < 0 else weight
 
 
@@ -132,3 +139,4 @@ class Family:
 class RuleBook:
     rules: tuple[CheckedRule, ...]
     families: tuple[Family, ...]
+    predicates: Mapping[str, Predicate]  # with those that sets and functions gave rise to

@@ -1,6 +1,6 @@
 """Checking a model's rules, and grouping those of one shape into families."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
 from deltapsl.data.symbols import plain_spelling
@@ -13,9 +13,11 @@ from deltapsl.model.normal_forms import clause_of
 from deltapsl.model.open_world import free_variables
 from deltapsl.model.options import Options, flag, number, relaxes_hard_rules
 from deltapsl.model.potential import CheckedRule, Family, Potential, RuleBook
-from deltapsl.model.schema import Predicate
+from deltapsl.model.properties import declared_rules
+from deltapsl.model.schema import Model
+from deltapsl.model.sugar import Desugarer
 
-_LARGEST_WEIGHT = 1e100
+_LARGEST_WEIGHT = 1e50
 
 
 @dataclass
@@ -25,42 +27,43 @@ class _Shape:
 
 
 def check_rules(
-    parsed: Sequence[ParsedRule],
-    predicates: Mapping[str, Predicate],
-    phase: str,
-    options: Options,
-    warnings: Warnings,
+    parsed: Sequence[ParsedRule], model: Model, phase: str, options: Options, l2: bool, warnings: Warnings
 ) -> RuleBook:
     rules: list[CheckedRule] = []
     shapes: dict[ast.Rule, _Shape] = {}
     seen: dict[Hashable, ParsedRule] = {}
     errors = []
+    parsed = [*parsed, *declared_rules(model.predicates)]
     relaxed = _relaxation(parsed, options, warnings)
+    sugar = Desugarer(model, phase, number(options, "deltapsl.sets.factor", 2.0))
     for source, each in enumerate(parsed):
         rule = each.rule if each.rule.weight is not None else replace(each.rule, **relaxed)  # type: ignore[arg-type]
+        is_l2 = l2 and each.rule.weight is not None
         try:
             first = seen.setdefault(_identity(each.rule), each)
             if first is not each:
                 warnings.add(f"this rule repeats the one at {first.location}, which stays", each.location)
                 continue
-            shape, constants = _shape_of(rule)
+            if is_l2 and rule.squared:
+                warnings.add("the l2 distance squares every rule once, so ^2 adds nothing")
+            shape, constants = _shape_of(sugar.plain(replace(rule, squared=True) if is_l2 else rule))
             if shape not in shapes:
-                shapes[shape] = _Shape(lower(shape, predicates, phase))
+                shapes[shape] = _Shape(lower(shape, sugar.predicates, phase))
                 _warn(shape, shapes[shape].potentials, each, warnings)
             _check_numbers(rule, constants, shapes[shape].potentials[0])
         except InputError as error:
             errors.append(InputError(error.cause, each.location, error.fix))
             continue
         shapes[shape].rules.append(len(rules))
-        weight = None if rule.weight is None else abs(rule.weight)
-        rules.append(CheckedRule(each.rule, each.location, source, weight, rule.squared, constants))
+        weight = None if rule.weight is None else abs(rule.weight) ** (2 if is_l2 else 1)
+        rules.append(CheckedRule(each.rule, each.location, source, weight, shape.squared, constants, is_l2))
     raise_together(errors)
     families = (
         Family(potential, tuple(group.rules), shape.weight is None, shape.squared)
         for shape, group in shapes.items()
         for potential in group.potentials
     )
-    return RuleBook(tuple(rules), tuple(families))
+    return RuleBook(tuple(rules), tuple(families), sugar.predicates)
 
 
 def _relaxation(parsed: Sequence[ParsedRule], options: Options, warnings: Warnings) -> dict[str, float | bool]:

@@ -13,7 +13,7 @@ _OPERATORS = {"==": ("!=", "="), "!=": ("=", "!="), "%": (">=", "<")}  # when fa
 class Names:
     """The rule is a shape: the text of each constant is its position among the rule's constants."""
 
-    def __init__(self, shape: ast.Rule, predicates: Mapping[str, Predicate]) -> None:
+    def __init__(self, shape: object, predicates: Mapping[str, Predicate]) -> None:
         self._predicates = predicates
         self._parameters: dict[tuple[str, ArgumentType], Parameter] = {}
         self._aliases: dict[str, str] = {}

@@ -28,7 +28,9 @@ class AtomCosts:
 class Folded:
     """The part that no weight changes. `rest` is the rows that the solver must pass over."""
 
-    def __init__(self, blocks: Sequence[Block], size: int, fold: bool = True, box: tuple[Array, Array] | None = None) -> None:
+    def __init__(
+        self, blocks: Sequence[Block], size: int, fold: bool = True, box: tuple[Array, Array] | None = None
+    ) -> None:
         box = box or (np.zeros(size), np.ones(size))
         singles = [block for block in blocks if fold and block.width == 1]
         self.rest = [block for block in blocks if not (fold and block.width == 1)]

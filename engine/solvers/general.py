@@ -9,33 +9,11 @@ import scipy.sparse as sparse
 
 from deltapsl.data.index import Array
 from deltapsl.errors import BackendError
-from deltapsl.grounding.blocks import Block, Kind
+from deltapsl.grounding.blocks import Kind
 from deltapsl.limits import Limits
+from deltapsl.solvers.matrix import Matrix, matrix_of
 from deltapsl.solvers.pdhg import Pdhg
 from deltapsl.solvers.problem import Problem, Solution
-
-
-@dataclass(frozen=True)
-class _Matrix:
-    """All rows as one sparse system, equalities first. Soft rows of weight 0 are free."""
-
-    blocks: list[Block]
-    slopes: sparse.csr_array
-    offsets: Array
-    kinds: Array
-    weights: Array  # 1 for a hard row; the largest soft one is 1 too
-    unit: float
-
-    @property
-    def duals(self) -> Array:
-        stored = np.concatenate([block.duals for block in self.blocks])
-        return np.where(self.kinds >= Kind.AT_MOST, stored / self.unit, stored * self.weights)
-
-    def store(self, duals: Array) -> None:
-        scaled = np.divide(duals, self.weights, out=np.zeros(len(duals)), where=self.weights > 0)
-        scaled[self.kinds >= Kind.AT_MOST] *= self.unit
-        for block, part in zip(self.blocks, np.split(scaled, np.cumsum([len(block) for block in self.blocks]))):
-            block.duals[:] = part
 
 
 @dataclass(frozen=True)
@@ -55,7 +33,7 @@ class GeneralSolver:
         best = problem.certify(x.clip(problem.lowest, problem.highest), 0)
         if not problem.folded.rest:
             return best
-        matrix = _matrix(problem)
+        matrix = matrix_of(problem)
         used = np.bincount(matrix.slopes.indices, minlength=problem.size) > 0
         iterations = 0
         for tolerance in (gap * 10.0**-power for power in (1, 2, 4, 6)):
@@ -73,7 +51,7 @@ class GeneralSolver:
             best = problem.certify(np.where(used, answer.x, x).clip(problem.lowest, problem.highest), iterations)
         return best
 
-    def _cvxpy(self, matrix: _Matrix, problem: Problem, _: Array, tolerance: float, seconds: float) -> _Answer | None:
+    def _cvxpy(self, matrix: Matrix, problem: Problem, _: Array, tolerance: float, seconds: float) -> _Answer | None:
         import cvxpy
 
         x = cvxpy.Variable(problem.size)
@@ -116,22 +94,7 @@ class GeneralSolver:
         return _Answer(x.value, duals, conic.solver_stats.num_iters or 0)
 
 
-def _matrix(problem: Problem) -> _Matrix:
-    blocks = sorted(problem.folded.rest, key=lambda block: -block.kind)
-    lengths = [len(block) for block in blocks]
-    widths = np.repeat([block.width for block in blocks], lengths)
-    values = np.concatenate([block.each(block.slopes).T.ravel() for block in blocks])
-    atoms = np.concatenate([block.atoms.T.ravel() for block in blocks])
-    slopes = sparse.csr_array((values, atoms, np.concatenate([[0], np.cumsum(widths)])), (len(widths), problem.size))
-    slopes.sum_duplicates()
-    kinds = np.repeat([block.kind for block in blocks], lengths)
-    weights = problem.weights[np.concatenate([block.each(block.rules) for block in blocks])]
-    unit = float(weights[kinds < Kind.AT_MOST].max(initial=0)) or 1.0
-    offsets = np.concatenate([block.each(block.offsets) for block in blocks])
-    return _Matrix(blocks, slopes, offsets, kinds, np.where(kinds < Kind.AT_MOST, weights / unit, 1.0), unit)
-
-
-def _scs(matrix: _Matrix, problem: Problem, x: Array, tolerance: float, seconds: float) -> _Answer | None:
+def _scs(matrix: Matrix, problem: Problem, x: Array, tolerance: float, seconds: float) -> _Answer | None:
     """The variables are x, then a slack for each soft row."""
     import scs
 

@@ -117,6 +117,10 @@ def open_solver(name: str) -> Solver:
         from deltapsl.solvers.pdhg import Pdhg
 
         return Pdhg()
+    if name == "highs":
+        from deltapsl.solvers.discrete import DiscreteSolver
+
+        return DiscreteSolver()
     from deltapsl.solvers.general import GeneralSolver
 
     return GeneralSolver(name)

@@ -1,0 +1,1 @@
+"""Computing the rows of sets, similarity functions and set similarities."""

@@ -1,0 +1,149 @@
+"""Filling in the predicates that sets and functions gave rise to, so that rules read them as observations."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sparse
+
+from deltapsl.backends.base import Backend
+from deltapsl.data.facts import Facts
+from deltapsl.data.index import Array, KeyIndex, index_of
+from deltapsl.datalog.views import Views, fixed_views
+from deltapsl.errors import InputError, TooLargeError
+from deltapsl.grounding.intake import Scene
+from deltapsl.limits import Limits, OutOfRoom, OutOfTime
+from deltapsl.model.definitions import Function, Members, Overlap, Size
+from deltapsl.model.potential import Term
+from deltapsl.similarity.measures import ROUNDING, Measure, Products, function_measure
+from deltapsl.similarity.relations import members_of
+from deltapsl.similarity.uses import Use, similarity_atoms
+
+_BYTES_PER_PAIR = 100  # while it is gathered, indexed and joined
+
+
+def derive(scene: Scene, backend: Backend, limits: Limits) -> None:
+    database = scene.database
+    views = Views(database, fixed_views(scene.book, database))
+    for name, predicate in database.predicates.items():
+        if isinstance(predicate.definition, Members):
+            rows = members_of(predicate.definition, views, backend)
+            database.observed[name] = Facts(rows, rows, np.ones(rows.shape[1]))
+        elif isinstance(predicate.definition, Size):
+            owners = KeyIndex(predicate.arity)
+            sizes = np.bincount(owners.add(database.observed[predicate.definition.members].keys[:-1]))
+            database.observed[name] = Facts(keys := np.ascontiguousarray(owners.keys), keys, sizes.astype(float))
+    tables = _Tables(scene, limits)
+    for family in scene.book.families:
+        rule = scene.book.rules[family.rules[0]]
+        known: list[Term] = []
+        for atom in similarity_atoms(family, views):
+            try:
+                tables.serve(Use(family, atom, known, Views(database, fixed_views(scene.book, database))), backend)
+            except InputError as error:
+                raise InputError(error.cause, rule.location, error.fix) from error.__cause__
+            except OutOfRoom:
+                fix = "give the function a threshold, as in @Levenshtein(A.name, B.name, 0.8), or join on a block"
+                raise TooLargeError(
+                    f"`{rule.text}` has more similar pairs than fit in memory", rule.location, fix
+                ) from None
+            known += [atom] if isinstance(atom, Term) else []
+
+
+class _Tables:
+    """A similarity's table gathers the pairs of every rule that uses it, and no pair is computed twice."""
+
+    def __init__(self, scene: Scene, limits: Limits) -> None:
+        self._database, self._limits = scene.database, limits
+        self._tried: dict[str, KeyIndex] = {}
+        self._crossed: dict[str, list[tuple[Array, Array, float]]] = {}
+
+    def serve(self, use: Use, backend: Backend) -> None:
+        name = use.atom.predicate
+        definition = self._database.predicates[name].definition
+        pairs = use.linked_pairs(backend)
+        if isinstance(definition, Overlap):
+            self._overlap(name, definition, pairs, use.floor())
+        elif pairs is not None:
+            self._function_on(name, pairs)
+        else:
+            self._function_across(name, *map(use.values_of, use.atom.arguments), use.floor())  # type: ignore[call-arg, arg-type]
+
+    def _measure(self, name: str, *sides: Array) -> tuple[Function, Measure, Array]:
+        """The function, its measure, and the sorted constants that the measure's places stand for."""
+        database = self._database
+        function = database.predicates[name].definition
+        assert isinstance(function, Function)
+        corpus = [database.observed[each].keys[at] for each, at in function.corpus]
+        corpus += [database.unknown[each].keys[at] for each, at in function.corpus if each in database.unknown]
+        items = database.symbols.distinct(np.concatenate([*sides, *corpus]))
+        in_corpus = np.isin(items, np.concatenate([items[:0], *corpus]))
+        return (
+            function,
+            function_measure(function, database.symbols.texts(items), in_corpus, self._limits.threads),
+            items,
+        )
+
+    def _function_on(self, name: str, pairs: Array) -> None:
+        new = self._tried.setdefault(name, KeyIndex(2)).add_new(pairs)
+        for left, right, floor in self._crossed.get(name, ()):
+            new &= ~(np.isin(pairs[0], left) & np.isin(pairs[1], right) & (floor == 0))
+        if new.any():
+            pairs = pairs[:, new]
+            function, measure, items = self._measure(name, *pairs)
+            values = measure.paired(*np.searchsorted(items, pairs))
+            kept = values >= max(function.threshold - ROUNDING, ROUNDING)
+            self._store(name, iter([(pairs[:, kept], values[kept])]))
+
+    def _function_across(self, name: str, left: Array, right: Array, floor: float) -> None:
+        done = self._crossed.setdefault(name, [])
+        for earlier_left, earlier_right, earlier_floor in done:
+            if earlier_floor <= floor and np.isin(right, earlier_right).all():
+                left = left[~np.isin(left, earlier_left)]
+        if len(left) and len(right):
+            done.append((left, right, floor))
+            function, measure, items = self._measure(name, left, right)
+            found = measure.crossed(
+                np.searchsorted(items, left), np.searchsorted(items, right), max(floor, function.threshold)
+            )
+            self._store(name, ((np.array([items[one], items[other]]), values) for one, other, values in found))
+
+    def _overlap(self, name: str, overlap: Overlap, pairs: Array | None, floor: float) -> None:
+        database = self._database
+        sets = [database.observed[each].keys for each in (overlap.left, overlap.right)]
+        if database.predicates[overlap.over].definition:
+            self._function_across(overlap.over, np.unique(sets[0][-1]), np.unique(sets[1][-1]), 0.0)
+        count, over = len(database.symbols), database.observed[overlap.over]
+        owners = [index_of(keys[:-1]) for keys in sets]
+        left, right = (
+            sparse.csr_array((np.ones(keys.shape[1]), (index.find(keys[:-1]), keys[-1])), shape=(len(index), count))
+            for keys, index in zip(sets, owners)
+        )
+        sizes = left.sum(axis=1), right.sum(axis=1)
+        reach = left @ sparse.csr_array((over.values, tuple(over.keys)), shape=(count, count))
+        measure = Products(
+            reach, right, lambda total, one, other: overlap.factor * total / (sizes[0][one] + sizes[1][other])
+        )
+        if pairs is None:
+            found = measure.crossed(np.arange(len(owners[0])), np.arange(len(owners[1])), floor)
+        else:
+            cut = len(sets[0]) - 1
+            places = np.array([owners[0].find(pairs[:cut]), owners[1].find(pairs[cut:])])
+            one, other = places[:, (places >= 0).all(axis=0)]
+            values = measure.paired(one, other)
+            found = iter([(one[values > 0], other[values > 0], values[values > 0])])
+        self._store(name, ((np.vstack([owners[0].keys[:, a], owners[1].keys[:, b]]), values) for a, b, values in found))
+
+    def _store(self, name: str, found: Iterator[tuple[Array, Array]]) -> None:
+        old = self._database.observed[name]
+        keys, values = [old.keys], [old.values]
+        room = self._limits.memory_left // _BYTES_PER_PAIR
+        for more_keys, more_values in found:
+            keys.append(more_keys)
+            values.append(more_values)
+            if (room := room - len(more_values)) < 0:
+                raise OutOfRoom
+            if self._limits.grounding_seconds_left < 0:
+                raise OutOfTime
+        joined = np.ascontiguousarray(np.hstack(keys))
+        facts = Facts(joined, joined, np.concatenate(values))
+        self._database.observed[name] = facts.where(KeyIndex(len(joined)).add_new(joined)) if len(old) else facts

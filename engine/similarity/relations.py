@@ -1,0 +1,61 @@
+"""Running conjunctions of plain atoms as Datalog, for the members of sets and for candidate pairs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from deltapsl.backends.base import Backend
+from deltapsl.data.index import Array
+from deltapsl.data.symbols import plain_spelling
+from deltapsl.datalog.bodies import checks_as_literals
+from deltapsl.datalog.planner import plan
+from deltapsl.datalog.program import Clause, Derived, Literal, Query, Scan, Table
+from deltapsl.datalog.views import Views
+from deltapsl.errors import InputError
+from deltapsl.grammar import syntax as ast
+from deltapsl.model.definitions import Members
+from deltapsl.model.potential import Guard
+from deltapsl.model.typing_rules import Names
+
+
+def distinct_rows(variables: Sequence[str], bodies: Sequence[Sequence[Literal]], backend: Backend) -> Array:
+    """The distinct values of some variables over a union of bodies, sorted, so alike on both backends."""
+    head = Derived("found", (False,) * len(variables), may_repeat=True)
+    clauses = tuple(Clause(head, tuple(variables), plan(body).body) for body in bodies)
+    (answer,) = backend.run([Query(clauses, {head: {str(at): at for at in range(len(variables))}})])
+    rows = np.array(list(answer["found"].values()), np.int32)
+    return np.ascontiguousarray(rows[:, np.lexsort(rows[::-1])])
+
+
+def members_of(members: Members, views: Views, backend: Backend) -> Array:
+    database = views.database
+    texts: dict[str, ast.Constant] = {}
+    head, conjunctions = ast.rewrite(
+        (members.head, members.conjunctions),
+        ast.Constant,
+        lambda each: texts.setdefault(each.text, ast.Constant(str(len(texts)))),
+    )
+    names = Names(conjunctions, database.predicates)
+    checks = [
+        [
+            Guard(each.predicate, names.arguments(each), holds)
+            if isinstance(each, ast.Atom)
+            else names.condition(each, holds)
+            for each, holds in literals
+        ]
+        for literals in conjunctions
+    ]
+    constants: list[Literal] = []
+    for parameter in names.parameters:
+        text, kind = list(texts)[parameter.position], names.types[parameter.name]
+        if (spelling := plain_spelling(text, kind)) is None:
+            raise InputError(f"the constant {text!r} in a set is no {kind.value}", fix="correct it")
+        ids = database.symbols.intern_all([spelling])
+        views.add_constants(kind, ids)
+        constants.append(Scan(Table("constant", ids[None]), (parameter.name,)))
+    variables = [each.name for each in head if isinstance(each, ast.Variable)]
+    bodies = [constants + checks_as_literals(views, names.types, constants, variables, each) for each in checks]
+    rows = distinct_rows(variables, bodies, backend)
+    if len(variables) == len(head):
+        return rows
+    return np.vstack([np.repeat(database.symbols.intern_all([members.head[0].text]), rows.shape[1]), rows])  # type: ignore[union-attr]

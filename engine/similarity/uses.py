@@ -1,0 +1,91 @@
+"""Which pairs of a similarity one rule can need."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from deltapsl.backends.base import Backend
+from deltapsl.data.index import Array
+from deltapsl.datalog.expressions import bounds
+from deltapsl.datalog.program import Scan
+from deltapsl.datalog.views import Views
+from deltapsl.model.definitions import Function, Overlap
+from deltapsl.model.open_world import largest
+from deltapsl.model.potential import Family, Guard, Role, Term
+from deltapsl.model.typing_rules import is_parameter
+from deltapsl.similarity.relations import distinct_rows
+
+
+@dataclass(frozen=True)
+class Use:
+    family: Family
+    atom: Term | Guard
+    known: Collection[Term]  # similarities of this family whose rows are already there
+    views: Views
+
+    def linked_pairs(self, backend: Backend) -> Array | None:
+        """The arguments that occur together, if other atoms join them all."""
+        arguments = self.atom.arguments
+        reached, scans, waiting = {arguments[0]}, [], self._binders()
+        while linked := [scan for scan in waiting if reached.intersection(scan.arguments)]:
+            scans += linked
+            waiting = [scan for scan in waiting if scan not in linked]
+            reached.update(name for scan in linked for name in scan.arguments if name)
+        return distinct_rows(arguments, [scans], backend) if scans and reached >= set(arguments) else None
+
+    def values_of(self, variable: str) -> Array:
+        if is_parameter(variable):
+            names = [each.name for each in self.family.potential.parameters]
+            return np.unique(self.views.parameters(self.family).keys[1 + names.index(variable)])
+        values = self.views.domain(self.family.potential.types[variable]).keys[0]
+        for scan in self._binders():
+            if variable in scan.arguments:
+                values = values[np.isin(values, scan.relation.keys[scan.arguments.index(variable)])]  # type: ignore[union-attr]
+        return values
+
+    def floor(self) -> float:
+        """Below this value the rule holds whatever the rest are."""
+        potential, atom = self.family.potential, self.atom
+        if not isinstance(atom, Term) or atom.role is not Role.JOIN or not atom.may_raise:
+            return 0.0
+        database = self.views.database
+
+        def most(term: Term) -> float:
+            is_final = not database.predicates[term.predicate].definition or term in self.known
+            is_closed = term.predicate not in database.unknown and term.role is not Role.SUM
+            return largest(term) * (
+                database.observed[term.predicate].values.max(initial=0) if is_final and is_closed else 1
+            )
+
+        others = sum(most(term) for term in potential.terms if term is not atom) + bounds(potential.constant)[1]
+        return max(0.0, -others / bounds(atom.coefficient)[1])
+
+    def _binders(self) -> list[Scan]:
+        """The atoms that every substitution must match, whatever the unknowns turn out to be."""
+        potential, predicates = self.family.potential, self.views.database.predicates
+        scans = []
+        for term in potential.terms:
+            predicate = predicates[term.predicate]
+            is_ready = term in self.known or not isinstance(predicate.definition, Function | Overlap)
+            if term.role is not Role.LOOKUP and is_ready and not predicate.open_world and not term.of_sets:
+                table = self.views.atoms(term.predicate, nonzero=potential.logical).table
+                arguments = [None if is_parameter(name) else name for name in term.arguments]
+                if any(arguments):
+                    scans.append(Scan(table, (*arguments, *[None] * len(table.extras))))
+        return scans
+
+
+def similarity_atoms(family: Family, views: Views) -> Iterator[Term | Guard]:
+    """The most selective first, since each then narrows the pairs of the next."""
+    predicates, terms = views.database.predicates, family.potential.terms
+
+    def breadth(term: Term) -> tuple[bool, float]:
+        definition = predicates[term.predicate].definition
+        if isinstance(definition, Function):
+            return term.role is not Role.JOIN, -1.0 if definition.name == "EQUAL" else -definition.threshold
+        return term.role is not Role.JOIN, -0.1
+
+    guards = [each for term in terms for literals in term.alternatives for each in literals if isinstance(each, Guard)]
+    atoms: list[Term | Guard] = [*sorted(terms, key=breadth), *guards]
+    return (atom for atom in atoms if isinstance(predicates[atom.predicate].definition, Function | Overlap))

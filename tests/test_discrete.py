@@ -1,0 +1,47 @@
+"""0-1 PSL against trying every assignment."""
+
+import itertools
+import random
+
+import pytest
+
+from tests.brute_force import World
+from tests.conftest import model, targets
+
+
+def small_model(seed):
+    rng, keys = random.Random(seed), list(map("".join, itertools.product("abc", repeat=2)))
+    statements = [
+        "C(A, B) -> S(A, B)",
+        "S(A, B) & S(B, X) & C(A, X) -> S(A, X)",
+        "S(A, B) -> S(B, A)",
+        "!S(A, B)",
+        "0.7 * S(A, +B) + 0.4 * S(A, A) = 1.2",
+        "S(+A, B) <= 1.3",
+    ]
+    rules = [f"{rng.uniform(0.2, 3):.2f}: {each}{rng.choice(['', ' ^2'])}" for each in statements]
+    return model([*rules, "S(A, +B) <= 2 ."], C=[[*key, round(rng.random(), 2)] for key in keys], S=targets(*keys))
+
+
+@pytest.mark.parametrize("grounding", ["lazy", "eager"])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_best_of_all_assignments(infer, seed, grounding):
+    world = World(small_model(seed))
+    scores = (world.score(dict(zip(world.targets, bits))) for bits in itertools.product([0, 1], repeat=9))
+    best = min(cost for cost, violation in scores if not violation)
+    run = infer(small_model(seed), "--discrete", "--grounding", grounding)
+    assert set(run.values.values()) <= {0, 1}
+    assert world.score(run.values) == (pytest.approx(best, rel=1e-4), 0)
+    assert (run.report["solver"], run.report["status"]) == ("highs", "optimal")
+    assert run.report["lower_bound"] == pytest.approx(best, rel=1e-4)
+
+
+@pytest.mark.parametrize("rule", ["S(A) = 0.5 .", "S(+A) = 1.5 ."])
+def test_hard_rules_with_no_whole_solution(infer, rule):
+    run = infer(model([rule], S=targets("a", "b")), "--discrete")
+    assert run.code == 3 and "S('a')" in run.err
+
+
+def test_the_time_limit(infer):
+    run = infer(small_model(0), "--discrete", "--time-limit", "0")
+    assert run.code == 4 and run.report["gap"] > 0 and set(run.values.values()) <= {0, 1}

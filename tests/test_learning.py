@@ -1,0 +1,152 @@
+import json
+
+import numpy as np
+import pytest
+
+from deltapsl.grammar.reader import read_rules
+from deltapsl.inference import Inference
+from deltapsl.learning.loss import Loss, labels_of
+from deltapsl.learning.task import Task
+from deltapsl.model.files import load_model
+from deltapsl.run import Run
+from deltapsl.settings import Settings
+from tests.conftest import BACKENDS, model, targets
+
+NODES = [str(node) for node in range(40)]
+RULES = ["1: Signal(A) = P(A) ^2", "1: Noise(A) = P(A) ^2"]
+
+
+def signal_and_noise(rules=RULES, labelled=40, open_world=False):
+    rng = np.random.default_rng(0)
+    truth = rng.random(40).round(3)
+    signal, noise = (truth + rng.normal(0, 0.03, 40)).clip(0, 1), rng.random(40)
+    unknown = {"open-world": True} if open_world else targets(*([node] for node in NODES))
+    unknown |= {"truth": list(map(list, zip(NODES, truth)))[:labelled], "evaluations": ["ContinuousEvaluator"]}
+    links = [[a, b] for a, b in zip(NODES, NODES[1:])]
+    return model(rules, Signal=list(map(list, zip(NODES, signal))), Noise=list(map(list, zip(NODES, noise))), Link=links, P=unknown)
+
+
+CHAINED = [*RULES, "0.5: P(A) & Link(A, B) -> P(B) ^2", "0.2: !P(A)", "P(+A) <= 30 ."]
+
+
+@pytest.fixture
+def learn(cli, tmp_path):
+    def run(config, *flags):
+        finished = cli("learn", config, "-o", tmp_path / "learned.psl", "--backend", "duckdb", *flags)
+        report = tmp_path / "learned.report.json"
+        return finished, json.loads(report.read_text()) if report.exists() else None
+
+    return run
+
+
+@pytest.mark.parametrize("labelled", [40, 25])
+def test_the_gradient_agrees_with_finite_differences(tmp_path, labelled):
+    (tmp_path / "m.json").write_text(json.dumps(signal_and_noise(CHAINED, labelled)))
+    run = Run(Settings(backend="duckdb", gap=1e-11))
+    scene = run.scene(load_model(tmp_path / "m.json", None, run.warnings), "learn")
+    labels = labels_of(scene.database, run.warnings, None)
+    with run.grounder(scene) as grounder:
+        loss = Loss(*(Inference(grounder, run.settings, run.stopwatch) for _ in range(2)), labels, False)
+        weights = np.array([1.0, 0.7, 0.5, 0.2, 0])
+        found = loss(weights)
+        for rule, step in enumerate(1e-3 * np.eye(5)[:4]):
+            above, below = loss(weights + step), loss(weights - step)
+            assert (above.loss - below.loss) / 2e-3 == pytest.approx(found.gradient[rule], abs=1e-4)
+            slope = np.subtract(*np.subtract(above.energies, below.energies)) / 2e-3
+            assert slope == pytest.approx(found.at_truth[rule] - found.at_optimum[rule], abs=1e-3)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("labelled", [40, 25])
+def test_lazy_eager_and_open_world_reach_the_same_loss(learn, backend, labelled):
+    losses = []
+    for open_world, grounding in ((False, "eager"), (False, "lazy"), (True, "lazy")):
+        flags = ("--grounding", grounding, "--backend", backend, "--steps", "4", "--gap", "1e-7")
+        losses.append([step["loss"] for step in learn(signal_and_noise(CHAINED, labelled, open_world), *flags)[1]["steps"]])
+    assert losses[0][-1] < losses[0][0]
+    assert losses[1] == pytest.approx(losses[0], abs=1e-3) and losses[2] == pytest.approx(losses[0], abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["perceptron", "bfgs", "search", "grid"])
+@pytest.mark.parametrize("signal_weight", [1, 0])
+def test_each_learner_favours_the_signal_and_halves_the_error(learn, infer, tmp_path, method, signal_weight):
+    before = infer(signal_and_noise()).report["metrics"][0]["metrics"]["RMSE"]
+    config = signal_and_noise([f"{signal_weight}{RULES[0][1:]}", RULES[1]])
+    _, report = learn(config, "--method", method, "--steps", "30")
+    assert report["weights"][0] > 3 * report["weights"][1] >= 0
+    assert infer(config, "--rules", tmp_path / "learned.psl").report["metrics"][0]["metrics"]["RMSE"] < before / 2
+
+
+def test_one_seed_gives_one_result_and_search_loses_nothing(learn):
+    config = signal_and_noise(["1000: Signal(A) = P(A) ^2", "0.001: Noise(A) = P(A) ^2"])
+    one, again, other = (learn(config, "--method", "search", "--steps", "6", "--seed", seed)[1] for seed in "112")
+    assert one["steps"] == again["steps"] != other["steps"]
+    scores = {tuple(step["weights"]): step["score"] for step in one["steps"]}
+    assert scores[tuple(one["weights"])] >= scores[1000, 0.001]
+
+
+def test_the_learned_file_is_the_user_s_own(learn, tmp_path):
+    text = "# why\n1 : Signal(A) = P(A) ^2 // 1: kept\n\nP(A)<=1.\n/* 2 */ 2e0:Noise(A)\n  = P(A) ^2\n-0.1: !P(A)\n"
+    (tmp_path / "rules.psl").write_text(text)
+    _, report = learn(signal_and_noise() | {"rules": "rules.psl"})
+    first, second, third = report["weights"]
+    written = (tmp_path / "learned.psl").read_text()
+    assert written == text.replace("\n1 :", f"\n{first!r} :").replace("2e0", repr(second)).replace("-0.1", repr(third))
+    assert [each.rule.weight for each in read_rules(written)] == [first, None, second, third] and third < 0
+
+
+def test_run_learns_on_one_split_and_scores_another(cli, tmp_path):
+    config = signal_and_noise()
+    unknown = config["predicates"]["P/1"]
+    for partition in ("targets", "truth"):
+        rows = unknown[partition]
+        unknown[partition] = {"learn": rows[:15], "validation": rows[15:25], "infer": rows[25:]}
+    config |= {"options": {"runtime.learn.method": "org.linqs.Energy", "gradientdescent.numsteps": 7}}
+    run = cli("run", config, "-o", tmp_path / "out")
+    assert "Energy is run as `perceptron`" in run.err
+    assert {key for _, (key,) in run.values} == set(NODES[25:])
+    assert [step["validation"] < 0 for step in run.report["learning"]["steps"]] == [True] * 7
+    assert run.report["metrics"][0]["metrics"]["RMSE"] < 0.08
+    assert json.loads(cli("evaluate", config, run.folder, "--json").out) == run.report["metrics"]
+    assert "RMSE" in cli("evaluate", config, run.folder).out
+    assert cli("infer", config, "--rules", run.folder / "learned.psl").out == cli("run", config).out
+
+
+def test_an_interrupt_or_a_time_limit_keeps_the_best_so_far(learn, monkeypatch):
+    finished, report = learn(signal_and_noise(CHAINED), "--time-limit", "0")
+    assert (finished.code, report["stopped"], report["weights"]) == (4, "time limit", [1, 1, 0.5, 0.2])
+    expected = learn(signal_and_noise(), "--steps", "3")[1]["weights"]
+
+    def record(task, *arguments, **measures):
+        if len(task.steps) == 3:
+            raise KeyboardInterrupt
+        task.steps.append({"weights": []})
+
+    monkeypatch.setattr(Task, "record", record)
+    finished, report = learn(signal_and_noise())
+    assert (finished.code, report["stopped"], report["weights"]) == (130, "interrupted", expected)
+
+
+@pytest.mark.parametrize(
+    ("unknown", "flags", "said"),
+    [
+        ({}, (), "no truth"),
+        ({"truth": [["z"]]}, (), "matches a target"),
+        ({"truth": [["a"]]}, ("--method", "search"), "no evaluator"),
+        ({"truth": [["a"]]}, ("--method", "bgfs"), "did you mean bfgs"),
+    ],
+)
+def test_what_cannot_be_learned(learn, unknown, flags, said):
+    finished, report = learn(model(["1: !P(A)"], P=targets("a") | unknown), *flags)
+    assert (finished.code, report) == (2, None) and said in finished.err
+
+
+@pytest.mark.parametrize("grounding", ["lazy", "eager"])
+@pytest.mark.parametrize(
+    ("hard", "keys"),
+    [(["P(+A) <= 1 ."], "ab"), (["P(+A) <= 1 ."], "abc"), (["P('a') <= P('c') .", "P('c') + P('b') <= 1 ."], "abc")],
+)
+def test_truth_that_breaks_a_hard_rule_is_a_warning(learn, hard, keys, grounding):
+    config = model(["1: !P(A) ^2", "1: P(A) >= 1 ^2", *hard], P=targets(*keys) | {"truth": [["a"], ["b"]]})
+    finished, _ = learn(config, "--grounding", grounding)
+    assert finished.code == 0 and "the truth breaks the hard rule `P(" in finished.err and "P('a')" in finished.err
