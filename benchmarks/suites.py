@@ -9,6 +9,7 @@ from typing import Any
 
 from benchmarks.cases import LARGE, Case
 from benchmarks.generators import GENERATORS, generate
+from benchmarks.learning import learn_beside_linqs
 from benchmarks.linqs import run_linqs
 from benchmarks.ours import refereed, run_ours, unscored
 from benchmarks.processes import Caps
@@ -101,4 +102,9 @@ def first_run(plan: Plan) -> Iterator[Record]:
         yield {"case": plan.cases[0].name, "engine": "first run"} | run_ours(plan.cases[0], [], plan.caps)
 
 
-SUITES = {each.__name__: each for each in (cases, design, solvers, sweeps, scale, passes, first_run)}
+def learning(plan: Plan) -> Iterator[Record]:
+    for case in plan.cases:
+        yield from learn_beside_linqs(case, plan.caps)
+
+
+SUITES = {each.__name__: each for each in (cases, design, solvers, sweeps, scale, passes, first_run, learning)}

@@ -16,7 +16,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def cell(record: Record | None, field: str, form: str) -> str:
     if record and record["outcome"] != "ok":
-        return record["outcome"] if field == "seconds" else ""
+        stopped = f"over {record['seconds']:.0f}" if record["outcome"] == "time cap" else record["outcome"]
+        return stopped if field == "seconds" else ""
     return format(record[field], form) if record and record.get(field) is not None else ""
 
 
@@ -94,4 +95,5 @@ TABLES: dict[str, Callable[[Sequence[Record]], str]] = {
     "scale": _runs,
     "passes": _passes,
     "first_run": _runs,
+    "learning": _by_engine(("seconds", ".1f", "s"), ("value", ".4f", "metric")),
 }

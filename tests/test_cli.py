@@ -55,9 +55,9 @@ def test_yaml_lenient_json_and_the_older_pair(infer, tmp_path):
         "c.txt": "a\t1\nit's\t0.4\n",
         "p.txt": "a\nit's\n",
         "m.psl": "3: C(A) -> P(A) ^2\n1: !P(A) ^2\n",
-        "m.data": "predicates:\n  C/1: closed\n  p/1: [open, block]\nobservations:\n  C: c.txt\ntargets:\n  P: [p.txt]\n",
+        "m.data": "predicates:\n  C/1: closed\n  p/1: [open, block]\nobservations: {C: c.txt}\ntargets: {P: [p.txt]}",
         "w.data": "predicates:\n  C/1: closed\n  P/1: open-world\nobservations:\n  C: c.txt\n",
-        "m.yaml": "rules: m.psl\npredicates:\n  C/1: {observations: [c.txt]}\n  P: {arity: 1, targets: {infer: [p.txt]}}\n",
+        "m.yaml": "rules: m.psl\npredicates:\n C/1: {observations: [c.txt]}\n P: {arity: 1, targets: {infer: [p.txt]}}",
         "m.json": """{ # lenient
             'rules': ['3: C(A) -> P(A) ^2',], /* a */ "infer": {"rules": ["1: !P(A) ^2"]}, // b
             "learn": {"rules": ["9: !P(A)"]}, "options": {"admmreasoner.maxiterations": +05},

@@ -17,7 +17,9 @@ def test_metrics_agree_with_scikit_learn(seed):
     assert list(metrics.discrete(predicted, truth, 0.4).values()) == pytest.approx(expected)
 
     errors = (sklearn.mean_absolute_error, sklearn.mean_squared_error, sklearn.root_mean_squared_error)
-    assert list(metrics.continuous(predicted, truth).values()) == pytest.approx([each(truth, predicted) for each in errors])
+    assert list(metrics.continuous(predicted, truth).values()) == pytest.approx(
+        [each(truth, predicted) for each in errors]
+    )
 
     curves = (sklearn.precision_recall_curve(*each) for each in ((truth > 0.5, predicted), (truth <= 0.5, -predicted)))
     expected = [sklearn.roc_auc_score(truth > 0.5, predicted), *(sklearn.auc(r, p) for p, r, _ in curves)]
@@ -51,7 +53,10 @@ def test_which_pairs_are_scored(infer, options, open_world, errors, unmatched):
 @pytest.mark.parametrize(("include", "accuracy"), [(False, 1 / 3), (True, 2 / 3)])
 def test_categorical_counts_observed_truth_as_misses_unless_included(infer, include, accuracy):
     evidence = [["a", "x", 0.9], ["a", "y", 0.2], ["b", "x", 0.6], ["b", "y", 0.5]]
-    unknown = targets("ax", "ay", "bx", "by") | {"observations": [["o", "x"]], "truth": [["a", "x"], ["b", "y"], ["o", "x"]]}
+    unknown = targets("ax", "ay", "bx", "by") | {
+        "observations": [["o", "x"]],
+        "truth": [["a", "x"], ["b", "y"], ["o", "x"]],
+    }
     config = model(["1: C(A, B) = P(A, B)"], C=evidence, P=unknown) | {"options": {"eval.includeobs": include}}
     assert infer(config, "--eval", "CategoricalEvaluator").report["metrics"][0]["value"] == pytest.approx(accuracy)
 

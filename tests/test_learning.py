@@ -1,4 +1,5 @@
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -22,8 +23,14 @@ def signal_and_noise(rules=RULES, labelled=40, open_world=False):
     signal, noise = (truth + rng.normal(0, 0.03, 40)).clip(0, 1), rng.random(40)
     unknown = {"open-world": True} if open_world else targets(*([node] for node in NODES))
     unknown |= {"truth": list(map(list, zip(NODES, truth)))[:labelled], "evaluations": ["ContinuousEvaluator"]}
-    links = [[a, b] for a, b in zip(NODES, NODES[1:])]
-    return model(rules, Signal=list(map(list, zip(NODES, signal))), Noise=list(map(list, zip(NODES, noise))), Link=links, P=unknown)
+    links = list(map(list, pairwise(NODES)))
+    return model(
+        rules,
+        Signal=list(map(list, zip(NODES, signal))),
+        Noise=list(map(list, zip(NODES, noise))),
+        Link=links,
+        P=unknown,
+    )
 
 
 CHAINED = [*RULES, "0.5: P(A) & Link(A, B) -> P(B) ^2", "0.2: !P(A)", "P(+A) <= 30 ."]
@@ -62,7 +69,9 @@ def test_lazy_eager_and_open_world_reach_the_same_loss(learn, backend, labelled)
     losses = []
     for open_world, grounding in ((False, "eager"), (False, "lazy"), (True, "lazy")):
         flags = ("--grounding", grounding, "--backend", backend, "--steps", "4", "--gap", "1e-7")
-        losses.append([step["loss"] for step in learn(signal_and_noise(CHAINED, labelled, open_world), *flags)[1]["steps"]])
+        losses.append(
+            [step["loss"] for step in learn(signal_and_noise(CHAINED, labelled, open_world), *flags)[1]["steps"]]
+        )
     assert losses[0][-1] < losses[0][0]
     assert losses[1] == pytest.approx(losses[0], abs=1e-3) and losses[2] == pytest.approx(losses[0], abs=1e-3)
 
@@ -115,7 +124,7 @@ def test_run_learns_on_one_split_and_scores_another(cli, tmp_path):
 def test_an_interrupt_or_a_time_limit_keeps_the_best_so_far(learn, monkeypatch):
     finished, report = learn(signal_and_noise(CHAINED), "--time-limit", "0")
     assert (finished.code, report["stopped"], report["weights"]) == (4, "time limit", [1, 1, 0.5, 0.2])
-    expected = learn(signal_and_noise(), "--steps", "3")[1]["weights"]
+    expected = learn(signal_and_noise())[1]["steps"][2]["weights"]
 
     def record(task, *arguments, **measures):
         if len(task.steps) == 3:

@@ -13,14 +13,22 @@ OPEN = {"arity": 2, "open-world": True}
 PRIOR = "1: !Same(A, B)"
 
 
-@pytest.fixture(params=[(backend, way) for backend, way in [("duckdb", "eager"), ("duckdb", "lazy")]] + [pytest.param(("souffle", "lazy"), marks=BACKENDS[1].marks)], ids="-".join)
+@pytest.fixture(
+    params=[(backend, way) for backend, way in [("duckdb", "eager"), ("duckdb", "lazy")]]
+    + [pytest.param(("souffle", "lazy"), marks=BACKENDS[1].marks)],
+    ids="-".join,
+)
 def solve(request, infer):
     backend, grounding = request.param
     return lambda config, *flags: infer(config, "--gap", "1e-7", "--grounding", grounding, *flags, backend=backend)
 
 
 def raised(run, name="SAME"):
-    return {"".join(key): pytest.approx(value, abs=1e-3) for (own, key), value in run.values.items() if own == name and value > 1e-3}
+    return {
+        "".join(key): pytest.approx(value, abs=1e-3)
+        for (own, key), value in run.values.items()
+        if own == name and value > 1e-3
+    }
 
 
 def pairs(*texts):
@@ -29,7 +37,10 @@ def pairs(*texts):
 
 def test_a_path_is_a_join(solve):
     rules = ["9: C(A) -> Same(A, A.linksTo.linksTo)", PRIOR]
-    assert raised(solve(model(rules, C=[["a"]], linksTo=pairs("ab", "bc", "bd", "ce"), Same=OPEN))) == {"ac": 1, "ad": 1}
+    assert raised(solve(model(rules, C=[["a"]], linksTo=pairs("ab", "bc", "bd", "ce"), Same=OPEN))) == {
+        "ac": 1,
+        "ad": 1,
+    }
 
 
 def test_a_path_in_arithmetic_adds_nothing_to_the_sum(solve):
@@ -62,8 +73,12 @@ def test_functions(infer, function, left, right, value, link):
 def test_cosine_on_text_is_tf_idf(solve):
     texts = dict(zip("abcd", ["red fox red", "grey fox", "red hen", "blue whale"]))
     vectors = TfidfVectorizer().fit_transform(texts.values())
-    expected = {a + b: value for (a, b), value in zip(itertools.product(texts, texts), (vectors @ vectors.T).toarray().flat)}
-    run = solve(model(["9: @Cosine(A.text, B.text) -> Same(A, B)", PRIOR], text=list(map(list, texts.items())), Same=OPEN))
+    expected = {
+        a + b: value for (a, b), value in zip(itertools.product(texts, texts), (vectors @ vectors.T).toarray().flat)
+    }
+    run = solve(
+        model(["9: @Cosine(A.text, B.text) -> Same(A, B)", PRIOR], text=list(map(list, texts.items())), Same=OPEN)
+    )
     assert raised(run) == {key: value for key, value in expected.items() if value}
 
 
@@ -84,7 +99,7 @@ def test_thresholds_written_and_implied(solve, rule, expected):
 
 @pytest.fixture
 def own_function(tmp_path, monkeypatch):
-    source = "CALLS = []\ndef f(a, b):\n    CALLS.extend(zip(a, b))\n    return [float(y) - float(x) for x, y in zip(a, b)]\n"
+    source = "CALLS = []\ndef f(a, b):\n CALLS.extend(zip(a, b))\n return [float(y) - float(x) for x, y in zip(a, b)]"
     (tmp_path / "own.py").write_text(source)
     monkeypatch.chdir(tmp_path)
     yield "--function", "Gap=own:f"
@@ -150,7 +165,9 @@ def test_sets_over_unknowns_in_a_body_and_in_a_head(solve, same):
 
 def test_over_unknowns_it_is_not_clipped(solve):
     rules = ["L(A) & R(B) & child(A, X) & child(B, Y) -> Same(X, Y) .", "1: Same({A.child}, {B.child}) -> Same(A, B)"]
-    assert solve(model(rules, child=CHILDREN, L=[["a"]], R=[["b"]], Same=OPEN)).report["objective"] == pytest.approx(12 / 5 - 1)
+    assert solve(model(rules, child=CHILDREN, L=[["a"]], R=[["b"]], Same=OPEN)).report["objective"] == pytest.approx(
+        12 / 5 - 1
+    )
 
 
 def test_table_1_of_the_paper(solve):

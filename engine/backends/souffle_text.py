@@ -62,7 +62,7 @@ def _literal(literal: Literal, names: Mapping[Relation, str]) -> str:
         raise BackendError(cause, fix="use --backend duckdb")
     totals = []
     for total in literal.totals:
-        cell = f"{total.variable}_each"
+        cell = f"{total.variable}Each"
         arguments = [cell if at == total.column else each for at, each in enumerate(literal.arguments)]
         rows = f"{{ {_atom(literal.relation, arguments, names)} }}"
         if total.column is None:
@@ -82,8 +82,7 @@ def _value(expression: Expr) -> str:
             return f"{expression.function}({left}, {right})"
         return f"({left} {'band' if expression.function == '&' else expression.function} {right})"
     if isinstance(expression, str):
-        if expression.startswith("#"):  # generated, so it cannot meet a user's name
-            return f"g_{expression[1:]}"
-        return "v_" + re.sub("[^A-Za-z0-9]", lambda match: f"_{ord(match[0]):x}_", expression)
+        prefix = "g_" if expression.startswith("#") else "v_"  # so a generated name cannot meet a user's
+        return prefix + re.sub("[^A-Za-z0-9]", lambda match: f"_{ord(match[0]):x}_", expression.removeprefix("#"))
     text = np.format_float_positional(expression, trim="0") if isinstance(expression, float) else str(expression)
     return f"({text})" if text.startswith("-") else text

@@ -122,7 +122,7 @@ def checks_as_literals(
         elif check.operator in ("=", "!="):
             added.append(Test(check.operator, check.left, check.right))
         else:
-            ranks = {name: "#rank_" + name.encode().hex() for name in (check.left, check.right)}
+            ranks = {name: "#rank" + name.encode().hex() for name in (check.left, check.right)}
             order = views.order(types[check.left])
             added += [Scan(order, pair) for pair in ranks.items()]
             added.append(Test(check.operator, ranks[check.left], ranks[check.right]))

@@ -116,7 +116,7 @@ def read_values(folder: Path, database: Database, warnings: Warnings) -> Array:
             database.create(name, facts.keys)
         places = index_of(facts.keys).find(atoms.keys)
         if (places < 0).any() or len(places) != len(facts):
-            cause = f"these are not the targets of {name} in this model: it has {len(places):,}, and {(places >= 0).sum():,} are here"
+            cause = f"these are not the targets of {name}: {(places >= 0).sum():,} of its {len(places):,} are here"
             raise InputError(cause, Location(str(path)), "give the folder that `infer` wrote for this model and data")
         found.append((atoms.ids, facts.values[places]))
     x = np.zeros(database.size)

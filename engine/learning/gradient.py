@@ -3,6 +3,7 @@
 import numpy as np
 
 from deltapsl.data.index import Array
+from deltapsl.learning.loss import Distances
 from deltapsl.learning.task import Task
 
 _STEP = 1.0
@@ -10,25 +11,29 @@ _SETTLED = 1e-3
 
 
 def perceptron(task: Task, steps: int) -> str:
-    """Averaged. A rule's step is relative to its own distances, so its number of groundings does not matter."""
+    """The last step is the average. Steps are relative, so a rule's number of groundings does not matter."""
     weights, total = task.start, np.zeros(len(task.start))
-    for step in range(steps):
-        found = task.distances(weights)
-        task.record(weights, loss=found.loss)
+    stopped = "step limit"
+    for step in range(max(1, steps - 1)):
+        found = task.measure(weights)
         total += (step + 1) * weights  # later steps count for more
-        task.offer(task.rescaled(total), step)
-        truth, optimum = found.energies
-        if not truth:
-            return "the truth violates no rule"
-        size = (optimum / truth * found.at_truth + found.at_optimum) / truth
-        move = np.divide(found.gradient, size, out=np.zeros(len(size)), where=size > 1e-12 * size.max())
-        if not optimum:  # nothing to compare with, so the rules that the truth breaks give way
-            move = (found.at_truth > 0) * 1.0
-        moved = task.rescaled(np.exp((np.log(weights) - _STEP / np.sqrt(1 + step / 4) * move).clip(*task.log_bounds)))
-        if np.abs(np.log(moved / weights)).max() < _SETTLED:
-            return "converged"
-        weights = moved
-    return "step limit"
+        logs = np.log(weights) - _STEP / np.sqrt(1 + step / 4) * _direction(found)
+        weights, last = task.rescaled(np.exp(logs.clip(*task.log_bounds))), weights
+        if np.abs(np.log(weights / last)).max() < _SETTLED:
+            stopped = "converged"
+            break
+    if steps > 1:
+        task.measure(task.rescaled(total) if len(task.steps) > 1 else weights)
+    return stopped
+
+
+def _direction(found: Distances) -> Array:
+    """From -1 to 1 for each rule."""
+    truth, optimum = found.energies
+    if not truth or not optimum:  # nothing to compare with, so the rules that the truth breaks give way
+        return (found.at_truth > 0) * 1.0
+    size = (optimum / truth * found.at_truth + found.at_optimum) / truth
+    return np.divide(found.gradient, size, out=np.zeros(len(size)), where=size > 1e-12 * size.max())
 
 
 class _Spent(Exception):
@@ -42,9 +47,7 @@ def bfgs(task: Task, steps: int) -> str:
         if len(task.steps) == steps:
             raise _Spent
         weights = task.rescaled(np.exp(logs))
-        found = task.distances(weights)
-        task.record(weights, loss=found.loss)
-        task.offer(weights, -found.loss)
+        found = task.measure(weights)
         return found.loss, weights * found.gradient
 
     bounds = [task.log_bounds] * len(task.start)

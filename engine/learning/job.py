@@ -60,6 +60,12 @@ class _Split:
     def score(self, weights: Array) -> float:
         return self.scorer.primary(solved(self.inference, self.all_weights(weights)))
 
+    def fit(self) -> float:
+        x = self.inference.x
+        if self.scorer.evaluators:
+            return self.scorer.primary(x)
+        return -float(np.square(x[self.labels.atoms] - self.labels.values).mean())
+
     def cold_score(self, weights: Array) -> float:
         self.inference.forget()
         return self.score(weights)
@@ -93,7 +99,7 @@ def learn(
             return Distances(weights, found.at_truth[train.learnable], found.at_optimum[train.learnable])
 
         score = judge.score if judge.scorer.evaluators else None
-        task = Task(train.written[train.learnable], distances, score, judge is not train, abs(seed))
+        task = Task(train.written[train.learnable], distances, train.fit, score, judge is not train, abs(seed))
         try:
             stopped = chosen.run(task)
             # Where the optimum is not unique, a warm start can flatter a trial.

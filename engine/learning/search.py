@@ -16,7 +16,7 @@ def _try(task: Task, weights: Array) -> float:
     assert task.score
     score = task.score(weights)
     task.record(weights, score=score)
-    task.keep(weights, score)
+    task.keep(weights, score, wins_ties=False)
     return score
 
 

@@ -19,6 +19,7 @@ class Task:
 
     given: Array
     distances: Callable[[Array], Distances]
+    fit: Callable[[], float]  # of the last optimum to the truth: the primary metric, else minus the squared error
     score: Callable[[Array], float] | None  # the primary metric, higher being better; on validation data if any
     validates: bool
     seed: int
@@ -42,12 +43,16 @@ class Task:
         self.steps.append({**measures, "weights": weights.tolist()})
         progress.update(step=len(self.steps))
 
-    def offer(self, weights: Array, merit: float) -> None:
-        """Keep the best weights so far: by validation if there is any, else by the learner's own measure."""
+    def measure(self, weights: Array) -> Distances:
+        """One step. A lower loss can predict worse, so the weights kept are those that fit the truth best."""
+        found = self.distances(weights)
+        measures = {"loss": found.loss, "fit": self.fit()}
         if self.validates and self.score:
-            merit = self.steps[-1]["validation"] = self.score(weights)
-        self.keep(weights, merit)
+            measures["validation"] = self.score(weights)
+        self.record(weights, **measures)
+        self.keep(weights, measures.get("validation", measures["fit"]))
+        return found
 
-    def keep(self, weights: Array, merit: float) -> None:
-        if merit > self._merit:
+    def keep(self, weights: Array, merit: float, wins_ties: bool = True) -> None:
+        if merit > self._merit or (wins_ties and merit == self._merit):
             self.best, self._merit = weights, merit

@@ -1,0 +1,41 @@
+"""The whole job, learn then infer then evaluate, beside LINQS PSL."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from benchmarks.cases import Case
+from benchmarks.linqs import run_jar
+from benchmarks.ours import run_ours
+from benchmarks.processes import Caps
+from deltapsl.errors import Warnings
+from deltapsl.learning.job import has_data
+from deltapsl.model.files import load_model
+from deltapsl.run import Run
+
+_RUNS = {
+    "written": ("infer",),
+    "default": ("run",),
+    "bfgs": ("run", "--method", "bfgs"),
+    "search": ("run", "--method", "search"),
+}
+
+
+def _primary(metrics: list[dict[str, Any]] | None) -> dict[str, Any]:
+    return next(({"metric": each["metric"], "value": each["value"]} for each in metrics or () if each["primary"]), {})
+
+
+def learn_beside_linqs(case: Case, caps: Caps) -> Iterator[dict[str, Any]]:
+    """Both engines' values go through one evaluator, since LINQS PSL breaks ties differently."""
+    model = load_model(case.model, case.data, Warnings())
+    if not has_data(model, "learn"):
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        if finished := run_jar(case, Path(folder), caps, learning=True):
+            metrics = Run().evaluate(model, Path(folder, "inferred")) if finished.outcome == "ok" else None
+            record = {"outcome": finished.outcome, "seconds": finished.seconds} | _primary(metrics)
+            yield {"case": case.name, "engine": "linqs"} | record
+    for name, (command, *flags) in _RUNS.items():
+        record = run_ours(case, ["--backend", "duckdb", *flags], caps, command=command)
+        yield {"case": case.name, "engine": name} | record | _primary(record.pop("metrics", None))
