@@ -1,3 +1,39 @@
-"""Probabilistic Soft Logic with Datalog grounding and a proof of optimality."""
+"""Probabilistic Soft Logic with Datalog grounding and a proof of optimality.
+
+The names here, `deltapsl.compat` and `deltapsl.rules_lib.ontologies` are public. Other modules may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from deltapsl.api import Learned, Model
+    from deltapsl.errors import BackendError, InfeasibleError, InputError, PslError, TooLargeError
+    from deltapsl.result import Result
+    from deltapsl.table import Table
 
 __version__ = "0.1.0"
+__all__ = [
+    "BackendError",
+    "InfeasibleError",
+    "InputError",
+    "Learned",
+    "Model",
+    "PslError",
+    "Result",
+    "Table",
+    "TooLargeError",
+]
+
+_MODULES = {"Model": "api", "Learned": "api", "Result": "result", "Table": "table"}
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on first use, so that `deltapsl --help` answers at once."""
+    if name not in __all__:
+        raise AttributeError(f"module 'deltapsl' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"deltapsl.{_MODULES.get(name, 'errors')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -40,7 +40,9 @@ class Outcome:
 class Inference:
     """Holds the ground program and the last primal and dual point, so that each solve starts from the last."""
 
-    def __init__(self, grounder: Grounder, settings: Settings, stopwatch: Stopwatch) -> None:
+    def __init__(
+        self, grounder: Grounder, settings: Settings, stopwatch: Stopwatch, keeps_all_duals: bool = False
+    ) -> None:
         self.grounder, self.settings, self._stopwatch = grounder, settings, stopwatch
         rules = grounder.scene.book.rules
         self.weights = np.array([rule.weight or 0.0 for rule in rules])
@@ -49,6 +51,7 @@ class Inference:
         self.rounds: list[Round] = []
         self._squared = np.array([rule.squared for rule in rules], np.int32)
         self._solver = open_solver(settings.solver_name)
+        self._folds = self._solver.folds and not keeps_all_duals
         self._tracker: DeltaTracker | None = None
         self._last: Solution | None = None
         grounder.on_progress = lambda: progress.update(rows=len(grounder.program))
@@ -86,7 +89,7 @@ class Inference:
 
     def problem(self) -> Problem:
         size = self.grounder.scene.database.size
-        rows, folded = self.grounder.holder.rows(self.weights, size, self._solver.folds, self.clamp)
+        rows, folded = self.grounder.holder.rows(self.weights, size, self._folds, self.clamp)
         return Problem(rows, folded, self.weights, self._squared, self.grounder.program.counts)
 
     def penalties(self, x: Array) -> Array:

@@ -23,7 +23,12 @@ def phases_of(model: Model) -> tuple[bool, bool]:
 
 
 def run_phases(
-    run: Run, model: Model, method: str | None = None, seed: int | None = None, steps: int | None = None
+    run: Run,
+    model: Model,
+    method: str | None = None,
+    seed: int | None = None,
+    steps: int | None = None,
+    for_page: bool = False,
 ) -> tuple[Learned | None, Result | None]:
     learns, infers = phases_of(model)
     learned = None
@@ -35,7 +40,7 @@ def run_phases(
         infers = infers and learned.report["stopped"] != INTERRUPTED
         if not flag(model.options_of("infer"), "runtime.inference.clearrules", False):
             model = learned.model
-    result = run.infer(model) if infers else None
+    result = run.infer(model, for_page) if infers else None
     if result and learned:
         result.report["learning"] = learned.report
     return learned, result

@@ -36,6 +36,11 @@ class Stopwatch:
         finally:
             self.seconds[name] += time.perf_counter() - started
 
+    def add(self, name: str, seconds: float) -> None:
+        """A stage that ended before the stopwatch began."""
+        self.seconds[name] += seconds
+        self._started -= seconds
+
     def report(self) -> dict[str, float]:
         seconds = {**self.seconds, "total": time.perf_counter() - self._started}
         return {name: round(each, 4) for name, each in seconds.items()}

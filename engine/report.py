@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 
 from deltapsl import __version__
+from deltapsl.data.index import Array
+from deltapsl.grounding.delta import padded
 from deltapsl.inference import Inference, Outcome
 from deltapsl.limits import peak_memory
+from deltapsl.solvers.rows import Culprit
 
 
 def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:
@@ -34,6 +37,7 @@ def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:
         "max_violation": solution.violation if known else None,
         "backend": grounder.backend.name,
         "solver": inference.settings.solver_name,
+        "distance": inference.settings.distance,
         "threads": grounder.limits.threads,
         "version": __version__,
         "unknowns": grounder.scene.database.size,
@@ -44,3 +48,18 @@ def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:
         "rounds": [asdict(each) for each in inference.rounds],
         "rules": rules,
     }
+
+
+def most_violated(inference: Inference, x: Array, most: int = 20) -> list[tuple[float, float, str, str]]:
+    """The cost, distance, rule and unknown atoms of the costliest ground rules."""
+    scene = inference.grounder.scene
+    x = padded(x, scene.database.size)
+
+    def cost(row: Culprit) -> float:
+        return float(inference.weights[row.rule]) * row.strength ** (1 + scene.book.rules[row.rule].squared)
+
+    def atoms(row: Culprit) -> str:
+        return ", ".join(f"{scene.database.describe(atom)} = {x[atom]:.3f}" for atom in row.atoms[:8])
+
+    rows = sorted(inference.grounder.holder.costliest(x, inference.weights, most), key=cost, reverse=True)[:most]
+    return [(cost(row), row.strength, scene.book.rules[row.rule].text, atoms(row)) for row in rows if cost(row) > 0]

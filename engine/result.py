@@ -2,27 +2,45 @@
 
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from deltapsl.atomic import staged_folder
+from deltapsl.atomic import staged_file, staged_folder
 from deltapsl.data.database import Database
 from deltapsl.data.index import Array
+from deltapsl.errors import InputError, suggest
 from deltapsl.grounding.delta import padded
 from deltapsl.grounding.wording import atom_texts
 from deltapsl.limits import peak_memory
+from deltapsl.model.schema import ColumnSource
+from deltapsl.table import Table
 
 _ROWS_AT_ONCE = 1 << 16
 _SMALLEST_WRITTEN = 1e-15
 
 
 class Result:
-    def __init__(self, database: Database, x: Array, report: dict[str, Any]) -> None:
-        self._database, self._x = database, padded(x, database.size)
+    """`result["Knows"]` is that predicate's table, and `report` is what report.json holds."""
+
+    def __init__(self, database: Database, x: Array, report: dict[str, Any], worst: Sequence[Sequence[object]]) -> None:
+        self._database, self._x, self._worst = database, padded(x, database.size), worst
         self.report = report
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._database.unknown)
+
+    def __getitem__(self, predicate: str) -> Table:
+        name = predicate.upper()
+        if name not in self._database.unknown:
+            raise InputError(
+                f"{predicate} has no unknown atoms", fix=suggest(name, self, f"use one of {', '.join(self)}")
+            )
+        keys, values = self._rows(name)
+        texts = self._database.symbols.texts(keys)
+        return Table(name, {**{f"arg{place}": column for place, column in enumerate(texts, 1)}, "value": values})
 
     def write(self, folder: str | Path) -> None:
         """NAME.txt for each unknown predicate, and report.json."""
@@ -41,6 +59,15 @@ class Result:
             seconds["total"] = round(seconds.pop("total") + seconds["write"], 4)
             self.report["peak_memory_mb"] = round(peak_memory() / 2**20, 1)
             (staging / "report.json").write_text(json.dumps(self.report, indent=1) + "\n", encoding="utf-8")
+
+    def _write_page(self, path: Path) -> None:
+        from deltapsl.insight.page import report_page
+
+        with staged_file(path) as file:
+            file.write(report_page(self.report, {name: self._rows(name)[1] for name in self}, self._worst).encode())
+
+    def _sources(self) -> dict[str, ColumnSource]:
+        return {name: ColumnSource(tuple(self[name].columns.values()), name) for name in self}
 
     def _lines(self) -> Iterator[str]:
         """As LINQS PSL prints them, many at a time."""

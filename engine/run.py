@@ -22,7 +22,7 @@ from deltapsl.model.options import Options, flag, report_unused
 from deltapsl.model.rulebook import check_rules
 from deltapsl.model.schema import Model
 from deltapsl.progress import Stopwatch
-from deltapsl.report import inference_report
+from deltapsl.report import inference_report, most_violated
 from deltapsl.result import Result
 from deltapsl.settings import Settings
 
@@ -70,7 +70,7 @@ class Run:
                     derive(scene, backend, self.limits)
             yield Grounder(scene, backend, self.limits)
 
-    def infer(self, model: Model) -> Result:
+    def infer(self, model: Model, for_page: bool = False) -> Result:
         evaluators = evaluators_of(model, "infer")
         scene = self.scene(model, "infer")
         with self.stopwatch.stage("load"):
@@ -79,16 +79,18 @@ class Run:
             inference = Inference(grounder, self.settings, self.stopwatch)
             outcome = inference.settle(inference.run())
             report = inference_report(inference, outcome)
+            worst = most_violated(inference, outcome.solution.x) if for_page else []
         with self.stopwatch.stage("evaluate"):
             report["metrics"] = scorer.all(outcome.solution.x)
         report |= {"seconds": self.stopwatch.report(), "warnings": self.warnings.texts}
-        return Result(grounder.scene.database, outcome.solution.x, report)
+        return Result(grounder.scene.database, outcome.solution.x, report, worst)
 
-    def evaluate(self, model: Model, folder: Path) -> list[dict[str, Any]]:
-        """The metrics of the values that an earlier run wrote."""
+    def evaluate(self, model: Model, results: Path | Result) -> list[dict[str, Any]]:
         database = load_database(model.predicates, "infer", self.warnings)
         scorer = Scorer(evaluators_of(model, "infer"), database, self.warnings)
         if not scorer.evaluators:
             fix = 'give a predicate both "truth" and "evaluations", or give --eval'
             raise InputError("there is nothing to evaluate: no evaluator has truth", model.location, fix)
-        return scorer.all(read_values(folder, database, self.warnings))
+        return scorer.all(
+            read_values(results if isinstance(results, Path) else results._sources(), database, self.warnings)
+        )

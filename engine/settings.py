@@ -1,7 +1,9 @@
 """How a run goes about its work. Only `distance` and `discrete` change the optimum."""
 
 import math
+import os
 from dataclasses import dataclass
+from typing import Any
 
 from deltapsl.errors import InputError, suggest
 
@@ -25,6 +27,8 @@ class Settings:
     threads: int | None = None
     time_limit: float | None = None  # seconds
     memory_limit: int | None = None  # bytes
+    cluster: Any = None  # an address, "local:N" or a Dask client
+    checkpoint: str | os.PathLike[str] | None = None
     # Off only to measure what each buys.
     delta_tracking: bool = True
     warm_start: bool = True

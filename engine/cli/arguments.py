@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from deltapsl import __version__
+from deltapsl.errors import suggest
+from deltapsl.rules_lib import templates
 from deltapsl.settings import CHOICES
 
 _EXIT_CODES = "exit codes: 0 optimal, 2 bad input, 3 the hard rules cannot hold, 4 stopped at a limit"
@@ -19,35 +21,44 @@ def size(text: str) -> int:
     return int(float(match[1]) * 1024 ** " kmgt".index(match[2] or " "))
 
 
-def _command(commands: Any, name: str, summary: str, *examples: str, model: bool = True) -> argparse.ArgumentParser:
+def _command(commands: Any, name: str, summary: str, *examples: str, model: str | None = "") -> argparse.ArgumentParser:
+    """`model` is "?" where MODEL may be left out, and None where there is none."""
     epilog = "examples:\n" + "".join(f"  deltapsl {name} {each}\n" for each in examples)
     parser = commands.add_parser(
-        name,
-        help=summary,
-        description=summary,
-        epilog=epilog,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        name, help=summary, description=summary, epilog=epilog, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    if model:
-        parser.add_argument(
-            "model", type=Path, metavar="MODEL", help="a .json or .yaml config, or a .psl file with --data"
+    add = parser.add_argument
+    if model is not None:
+        add(
+            "model",
+            type=Path,
+            nargs=model or None,
+            metavar="MODEL",
+            help="a .json or .yaml config, or a .psl file with --data",
         )
-        parser.add_argument("--data", type=Path, metavar="FILE", help="the .data file of a .psl model")
-        parser.add_argument("--rules", type=Path, metavar="FILE", help="these rules in place of the model's")
-        own = "offer a Python batch function to the rules as @NAME"
-        parser.add_argument("--function", action="append", default=[], metavar="NAME=MODULE:FUNCTION", help=own)
-    parser.add_argument("-q", "--quiet", action="store_true", help="show only errors")
+        add("--data", type=Path, metavar="FILE", help="the .data file of a .psl model")
+        add("--rules", type=Path, metavar="FILE", help="these rules in place of the model's")
+        add(
+            "--function", action="append", default=[], metavar="NAME=MODULE:FUNCTION", help="offer it to rules as @NAME"
+        )
+    add("-q", "--quiet", action="store_true", help="show only errors")
     return parser
+
+
+def _backend_flag(parser: argparse.ArgumentParser, default: str = "auto") -> None:
+    text = f"auto takes Soufflé if a usable one is on PATH (default: {default})"
+    parser.add_argument("--backend", choices=CHOICES["backend"], default=default, help=text)
+
+
+def _page_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--html", type=Path, nargs="?", const=True, metavar="FILE", help="a report page (default: DIR/report.html)"
+    )
 
 
 def _grounding_flags(parser: argparse.ArgumentParser, grounding: str = "auto") -> None:
     add = parser.add_argument
-    add(
-        "--backend",
-        choices=CHOICES["backend"],
-        default="auto",
-        help="auto takes Soufflé if a usable one is on PATH",
-    )
+    _backend_flag(parser)
     add(
         "--grounding",
         choices=CHOICES["grounding"],
@@ -72,6 +83,8 @@ def _solving_flags(parser: argparse.ArgumentParser) -> None:
         default=0.01,
         help="change at which an atom is grounded from again (default: 0.01)",
     )
+    add("--cluster", metavar="ADDRESS", help="a Dask scheduler, or local:N for N worker processes")
+    add("--checkpoint", type=Path, metavar="DIR", help="save progress there, and go on from it after a kill")
     add(
         "--no-delta-tracking",
         dest="delta_tracking",
@@ -104,16 +117,17 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="deltapsl",
         description="Probabilistic Soft Logic: the most probable value of each unknown fact, with a proof.",
-        epilog=f"examples:\n  deltapsl infer model.json -o results\n  deltapsl infer --help\n\n{_EXIT_CODES}",
+        epilog=f"examples:\n  deltapsl infer model.json -o results\n  deltapsl --config model.json --infer\n\n{_EXIT_CODES}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("--version", action="version", version=f"deltapsl {__version__}")
+    parser.add_argument("-v", "--version", action="version", version=f"deltapsl {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     infer = _command(commands, "infer", "find the optimum", "model.json -o results", "model.psl --data eval.data")
     infer.add_argument(
         "-o", "--output", type=Path, metavar="DIR", help="for NAME.txt and report.json (default: stdout)"
     )
+    _page_flag(infer)
     _evaluation_flags(infer)
     _solving_flags(infer)
 
@@ -138,6 +152,7 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument(
         "-o", "--output", type=Path, metavar="DIR", help="for NAME.txt, learned.psl and report.json (default: stdout)"
     )
+    _page_flag(run)
     _learning_flags(run)
 
     ground = _command(commands, "ground", "count and time each rule's groundings", "model.json -o ground.tsv")
@@ -146,8 +161,61 @@ def build_parser() -> argparse.ArgumentParser:
 
     compile_ = _command(commands, "compile", "print the Soufflé program", "model.json -o datalog")
     compile_.add_argument("-o", "--output", type=Path, metavar="DIR", help="write it there, with its facts")
+
+    _backend_flag(
+        _command(commands, "check", "validate a model, size its rules and warn, without solving", "model.json"),
+        "duckdb",
+    )
+
+    explain = _command(
+        commands, "explain", "show what pushes an atom up and down", "results \"Knows('a', 'b')\"", model="?"
+    )
+    explain.add_argument("results", type=Path, metavar="DIR", help="what `infer` or `run` wrote; it names its model")
+    explain.add_argument("atom", metavar="ATOM")
+    explain.add_argument("--top", type=int, default=10, metavar="N", help="ground rules shown each way (default: 10)")
+    explain.add_argument("--json", action="store_true", help="all of them, instead of text")
+    _grounding_flags(explain)
+
+    new = _command(commands, "new", "start a project from a ready model", "entity_resolution my-project", model=None)
+    new.add_argument("template", metavar="TEMPLATE", help=", ".join(templates()))
+    new.add_argument("folder", type=Path, metavar="DIR")
+
+    align = _command(commands, "align", "align two OWL or RDF ontologies", "a.owl b.owl -o alignment.rdf", model=None)
+    align.add_argument("left", type=Path, metavar="LEFT")
+    align.add_argument("right", type=Path, metavar="RIGHT")
+    align.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="in the OAEI alignment format")
+    align.add_argument("--rules", type=Path, metavar="FILE", help="in place of the library's")
+    align.add_argument("--threshold", type=float, default=0.5, help="the value that a match must pass (default: 0.5)")
+    _backend_flag(align)
+    return parser
+
+
+def _linqs_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="deltapsl", description="The flags of LINQS PSL.", allow_abbrev=False)
+    add = parser.add_argument
+    add("-c", "--config", "-m", "--model", dest="model", type=Path, required=True)
+    add("-d", "--data", type=Path)
+    for flags in (("-i", "--infer"), ("-l", "--learn"), ("--groundrules",)):
+        add(*flags, nargs="?", const="")
+    add("-o", "--output", type=Path)
+    add("-D", dest="defined", action="append", default=[], metavar="KEY=VALUE")
+    add("-int", "--int-ids", action="store_true")
+    add("-e", "--eval", dest="evaluators", nargs="+", action="extend", default=[])
+    add("--log", "--h2path", "--postgres", "-4j", "--log4j", dest="ignored", nargs="?", help="ignored")
+    add("--skipAtomCommit", action="store_true", help="ignored")
+    add("-q", "--quiet", action="store_true")
+    parser.set_defaults(command="linqs", rules=None, function=[])
     return parser
 
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
-    return build_parser().parse_args(argv)
+    if argv and argv[0].startswith("-") and argv[0] not in ("-h", "--help", "-v", "--version"):
+        return _linqs_parser().parse_args(argv)
+    parser = build_parser()
+    arguments, unknown = parser.parse_known_args(argv)
+    if unknown:
+        flags = ["--" + name.replace("_", "-") for name in vars(arguments)]
+        parser.error(
+            f"unknown argument {unknown[0]}; {suggest(unknown[0], flags, f'see deltapsl {arguments.command} --help')}"
+        )
+    return arguments

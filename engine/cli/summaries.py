@@ -38,3 +38,20 @@ def metrics_table(metrics: list[dict[str, Any]]) -> str:
         )
         lines += [f"  {name:<20}{value:.6f}" for name, value in each["metrics"].items()]
     return "\n".join(lines)
+
+
+def explanation_text(found: dict[str, Any], most: int) -> str:
+    lines = [f"{found['atom']} = {found['value']:.4f}"]
+    for side in ("up", "down"):
+        pushes = found[side]
+        total = sum(push["strength"] for push in pushes)
+        lines.append(
+            f"\npushed {side} by {len(pushes):,} ground rule(s), {total:.4g} in all"
+            if pushes
+            else f"\nnothing pushes it {side}"
+        )
+        for push in pushes[:most]:
+            lines.append(f"  {push['strength']:<10.4g}{push['rule']}")
+            lines.append(" " * 12 + ", ".join(f"{atom} = {value:.3g}" for atom, value in push["values"].items()))
+        lines += [f"  and {len(pushes) - most:,} weaker"] * (len(pushes) > most)
+    return "\n".join(lines)

@@ -22,6 +22,7 @@ class Cells:
     starts: Array  # by column, then row
     ends: Array
     lines: Array
+    values: Array | None = None  # the value column, if it came as numbers and so is not among the cells
 
     def text(self, column: int, row: int) -> str:
         return self.buffer[self.starts[column, row] : self.ends[column, row]].tobytes().decode()

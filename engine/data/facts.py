@@ -102,12 +102,13 @@ def _typed(cells: Cells, predicate: Predicate, default: float, symbols: Symbols)
         except WrongType as wrong:
             cause = f"argument {column + 1} of {predicate.name} is {wrong.text!r}, which is no {kind.value}"
             errors.append(InputError(cause, cells.location(wrong.row), "correct it, or declare another type"))
-    if len(cells.starts) == predicate.arity:
+    if len(cells.starts) == predicate.arity and cells.values is None:
         values = np.full(len(cells.lines), default)
     else:
-        values = cells.numbers(predicate.arity)
+        values = cells.numbers(predicate.arity) if cells.values is None else cells.values.astype(np.float64)
         for row in np.flatnonzero(~((values >= 0) & (values <= 1)))[:MAX_REPORTED].tolist():
-            cause = f"the value {cells.text(predicate.arity, row)!r} is not a number from 0 to 1"
+            written = cells.text(predicate.arity, row) if cells.values is None else str(values[row])
+            cause = f"the value {written!r} is not a number from 0 to 1"
             fix = f"correct it; {predicate.name} has {predicate.arity} argument(s), and the next column is its value"
             errors.append(InputError(cause, cells.location(row), fix))
         values[values < 1e-300] = 0.0  # Soufflé cannot read subnormal numbers

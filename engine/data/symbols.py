@@ -8,6 +8,7 @@ import numpy as np
 
 from deltapsl.data.index import Array, slot_count
 from deltapsl.data.kernels import intern_texts, parse_integers, write_rows
+from deltapsl.errors import InputError
 from deltapsl.model.schema import ArgumentType
 
 _BATCH = 1 << 16
@@ -109,6 +110,10 @@ class Symbols:
         size = int((self._offsets[keys + 1] - self._offsets[keys]).sum()) + keys.size
         out = np.empty(size + _VALUE_BYTES * len(values), np.uint8)
         used = write_rows(self._pool, self._offsets, keys, len(keys), len(values), values.clip(0, 1), out)
+        if np.count_nonzero((out[:used] == ord("\t")) | (out[:used] == ord("\n"))) != keys.size + len(values):
+            text = next(each for each in self.texts(keys.ravel()) if "\t" in each or "\n" in each)
+            cause = f"the constant {text!r} holds a tab or a line break, which a results file cannot"
+            raise InputError(cause, fix="take the results from stdout or from Python, or clean that id")
         return out[:used].tobytes()
 
     def _integers(self, ids: Array) -> Array:

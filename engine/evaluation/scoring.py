@@ -1,6 +1,6 @@
 """Pairing values with the truth, and running evaluators on the pairs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from deltapsl.errors import InputError, Location, Warnings
 from deltapsl.evaluation import metrics
 from deltapsl.evaluation.evaluators import Evaluator
 from deltapsl.grounding.delta import padded
-from deltapsl.model.schema import FileSource
+from deltapsl.model.schema import ColumnSource, FileSource, Source
 
 
 class Truth:
@@ -105,12 +105,14 @@ class Scorer:
         }
 
 
-def read_values(folder: Path, database: Database, warnings: Warnings) -> Array:
+def read_values(results: Path | Mapping[str, Source], database: Database, warnings: Warnings) -> Array:
     """The values of a finished run."""
     found = []
     for name, atoms in database.unknown.items():
-        path = folder / f"{name}.txt"
-        predicate = replace(database.predicates[name], sources={("truth", "all"): (FileSource(path, exact=True),)})
+        path = (results if isinstance(results, Path) else Path()) / f"{name}.txt"
+        written = FileSource(path, format="tsv", header=False)
+        source = written if isinstance(results, Path) else results.get(name, ColumnSource((), name))
+        predicate = replace(database.predicates[name], sources={("truth", "all"): (source,)})
         (facts,) = load_facts(predicate, ["truth"], database.phase, database.symbols, warnings)
         if predicate.open_world:
             database.create(name, facts.keys)

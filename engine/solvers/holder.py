@@ -41,6 +41,9 @@ class Holder(Protocol):
     def broken(self, clamp: Clamp, size: int) -> list[Culprit]:
         """For each hard rule, a row that cannot hold under the clamp, if there is one."""
 
+    def costliest(self, x: Array, weights: Array, most: int) -> list[Culprit]:
+        """Soft rows, with their distances as their strengths. The costliest `most` are among them."""
+
     def clear_duals(self) -> None: ...
 
 
@@ -75,6 +78,16 @@ class LocalHolder:
             for rule, row in zip(rules.tolist(), rows[first].tolist()):
                 found[rule] = Culprit(float(excess[row]), rule, tuple(dict.fromkeys(block.atoms[:, row].tolist())))
         return list(found.values())
+
+    def costliest(self, x: Array, weights: Array, most: int) -> list[Culprit]:
+        found = []
+        for block in (each for each in self._program.blocks if not each.kind.is_hard):
+            distances = block.distances(x).clip(min=0)
+            costs = weights[block.rules] * distances ** (1 + block.kind)
+            for row in np.argpartition(-costs, min(most, len(block) - 1))[:most].tolist():
+                atoms = tuple(dict.fromkeys(block.atoms[:, row].tolist()))
+                found.append(Culprit(float(distances[row]), int(block.each(block.rules)[row]), atoms))
+        return found
 
     def clear_duals(self) -> None:
         for block in self._program.blocks:

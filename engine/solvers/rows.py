@@ -18,7 +18,7 @@ _SPLIT_ABOVE = 4 * kernels.TILE
 
 @dataclass(frozen=True)
 class Culprit:
-    """A hard row with a part in a clash."""
+    """A row that stands out, such as a hard one with a part in a clash."""
 
     strength: float
     rule: int

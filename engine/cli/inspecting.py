@@ -1,0 +1,119 @@
+"""The commands that look into a model or a run: ground, compile, check and explain."""
+
+import contextlib
+import json
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from deltapsl.atomic import check_writable, staged_file, staged_folder
+from deltapsl.cli.console import clear_progress
+from deltapsl.cli.solving import model_of, options_of
+from deltapsl.cli.summaries import explanation_text
+from deltapsl.errors import InputError, Location, log
+from deltapsl.grounding.intake import Scene
+from deltapsl.grounding.listing import RuleCount, count_by_rule, dumping, souffle_program
+from deltapsl.learning.job import has_data
+from deltapsl.run import Run
+from deltapsl.textfile import read_bytes
+
+
+def _opened(arguments: Namespace) -> tuple[Run, Scene]:
+    model = model_of(arguments)
+    run = model._run(options_of(arguments))
+    return run, run.scene(model._model, "infer")
+
+
+def ground_rules(run: Run, scene: Scene, output: Path | None) -> tuple[list[RuleCount], str]:
+    """The counts, and the backend that ran."""
+    with contextlib.ExitStack() as stack:
+        if output:
+            check_writable(output, is_folder=False)
+            scene = dumping(scene, stack.enter_context(staged_file(output)))
+        grounder = stack.enter_context(run.grounder(scene))
+        return count_by_rule(grounder, "lazy" if run.settings.grounding == "lazy" else "eager"), grounder.backend.name
+
+
+def ground_command(arguments: Namespace) -> int:
+    counts, backend = ground_rules(*_opened(arguments), arguments.output)
+    clear_progress()
+    print(f"{'ground rules':>13} {'seconds':>8}  rule")
+    for each in counts:
+        print(f"{each.ground_rules:>13,} {each.seconds:>8.3f}  {each.rule.text}")
+    print(
+        f"{sum(each.ground_rules for each in counts):>13,} {sum(each.seconds for each in counts):>8.3f}  total, by {backend}"
+    )
+    return 0
+
+
+def compile_command(arguments: Namespace) -> int:
+    run, scene = _opened(arguments)
+    with run.grounder(scene):
+        pass  # sets and functions are now facts
+    if not arguments.output:
+        sys.stdout.write(souffle_program(scene, None))
+        return 0
+    check_writable(arguments.output, is_folder=True)
+    with staged_folder(arguments.output) as staging:
+        (staging / "program.dl").write_text(souffle_program(scene, staging), encoding="utf-8")
+    log.info(f"run it in {arguments.output} with: souffle --no-preprocessor program.dl")
+    return 0
+
+
+def check_command(arguments: Namespace) -> int:
+    from deltapsl.evaluation.evaluators import evaluators_of
+    from deltapsl.evaluation.scoring import Truth
+    from deltapsl.insight.check import check_model
+
+    model = model_of(arguments)
+    run = model._run(options_of(arguments))
+    for phase in ["infer", *(each for each in ("learn", "validation") if has_data(model._model, each))]:
+        evaluators_of(model._model, phase)
+        scene = run.scene(model._model, phase)
+        for name in scene.database.unknown:
+            Truth(name, scene.database, run.warnings)
+        with run.grounder(scene) as grounder:
+            counts = check_model(grounder)
+        clear_progress()
+        print(f"{'ground rules':>22}  rule, on the data of the {phase} phase")
+        for count, rule in zip(counts, scene.book.rules):
+            print(f"{count:>22}  {rule.text}")
+    log.info(f"the model is valid, with {len(run.warnings.texts)} warning(s)")
+    return 0
+
+
+def _report(folder: Path) -> dict[str, Any]:
+    path = folder / "report.json"
+    try:
+        report = json.loads(read_bytes(path))
+        return (
+            {"files": {}, "options": {}} | report | {name: report[name] for name in ("solver", "distance", "objective")}
+        )
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            "this is not the report of a run", Location(str(path)), "give a folder that `infer` wrote"
+        ) from None
+
+
+def explain_command(arguments: Namespace) -> int:
+    from deltapsl.insight.explain import explain
+
+    folder = arguments.results
+    report = _report(folder)
+    if report["solver"] == "highs":
+        raise InputError("a 0-1 run has no duals to explain it by", fix="explain a run without --discrete")
+    files = {name: Path(path) for name, path in report["files"].items()}
+    if "learning" in report:
+        files["rules"] = folder / "learned.psl"
+    for name, path in files.items():
+        setattr(arguments, name, vars(arguments)[name] or path)
+    if not arguments.model:
+        raise InputError("this run does not say what its model was", fix="give MODEL before the folder")
+    arguments.options = report["options"]
+    model = model_of(arguments)
+    run = model._run(options_of(arguments) | {"distance": report["distance"], "gap": 1e-6})
+    found = explain(run, model._model, folder, arguments.atom, report["objective"])
+    clear_progress()
+    print(json.dumps(found, indent=1) if arguments.json else explanation_text(found, arguments.top))
+    return 0

@@ -1,0 +1,44 @@
+"""The commands over the library of ready models: new and align."""
+
+import shutil
+from argparse import Namespace
+
+from deltapsl.atomic import check_writable, staged_file, staged_folder
+from deltapsl.errors import InputError, log, suggest
+from deltapsl.rules_lib import templates
+
+
+def new_command(arguments: Namespace) -> int:
+    known, folder = templates(), arguments.folder
+    name = arguments.template.replace("-", "_")
+    if name not in known:
+        raise InputError(
+            f"there is no template {arguments.template}", fix=suggest(name, known, f"use one of {', '.join(known)}")
+        )
+    check_writable(folder, is_folder=True)
+    files = [file for file in known[name].iterdir() if file.is_file()]
+    for file in files:
+        if (folder / file.name).exists():
+            raise InputError(f"{folder / file.name} is already there", fix="choose a new folder")
+    with staged_folder(folder) as staging:
+        for file in files:
+            shutil.copyfile(file, staging / file.name)
+    log.info(f"read {folder / 'README.md'}, then try: deltapsl infer {folder / 'model.json'}")
+    return 0
+
+
+def align_command(arguments: Namespace) -> int:
+    from deltapsl.cli.summaries import summary
+    from deltapsl.errors import Warnings
+    from deltapsl.model.config import read_rules_file
+    from deltapsl.rules_lib import ontologies
+
+    check_writable(arguments.output, is_folder=False)
+    left, right = map(ontologies.read_ontology, (arguments.left, arguments.right))
+    rules = read_rules_file(arguments.rules, Warnings()).text if arguments.rules else None
+    result = ontologies.alignment_model(left, right, rules).infer(backend=arguments.backend)
+    matches = ontologies.matches_of(result, arguments.threshold)
+    with staged_file(arguments.output) as file:
+        file.write(ontologies.alignment_xml(left, right, matches))
+    log.info(f"{summary(result.report)}\n{len(matches)} correspondence(s)")
+    return 0 if result.report["status"] == "optimal" else 4

@@ -1,0 +1,1 @@
+"""Grounding and solving on Dask workers. Nothing else in deltapsl imports Dask."""

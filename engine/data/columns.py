@@ -1,0 +1,75 @@
+"""Tables that come as columns: from Python, from Parquet, or from a database."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from deltapsl.data.cells import Cells, wrong_width
+from deltapsl.data.index import Array
+from deltapsl.data.symbols import packed
+from deltapsl.errors import InputError, Location
+from deltapsl.model.schema import Predicate
+
+
+def columns_of(table: Any, name: str) -> tuple[Array, ...]:
+    """A pandas, Polars, Arrow or numpy table, a dict of columns, or rows. None of those libraries is imported."""
+    if hasattr(table, "iloc"):
+        frame = table.to_frame() if table.ndim == 1 else table
+        columns = (frame.iloc[:, at] for at in range(frame.shape[1]))
+        return tuple(each.to_numpy(object, na_value=None) if each.hasnans else each.to_numpy() for each in columns)
+    if hasattr(table, "get_columns"):
+        return tuple(each.to_numpy() for each in table.get_columns())
+    if hasattr(table, "column_names"):
+        return tuple(each.to_numpy(zero_copy_only=False) for each in table.columns)
+    if isinstance(table, Mapping):
+        columns = tuple(each if isinstance(each, np.ndarray) else np.fromiter(each, object) for each in table.values())
+        if len(set(map(len, columns))) > 1:
+            raise InputError("the columns differ in length", Location(name), "give each row all its cells")
+        return columns
+    if isinstance(table, np.ndarray) and table.ndim == 2:
+        return tuple(table.T)
+    if not isinstance(table, Iterable):
+        raise InputError(
+            f"a {type(table).__name__} is not a table", Location(name), "give a path, rows or a data frame"
+        )
+    rows = [(row,) if isinstance(row, str) or not isinstance(row, Iterable) else tuple(row) for row in table]
+    for line, row in enumerate(rows, 1):
+        if len(row) != len(rows[0]):
+            cause = f"this row has {len(row)} column(s), and the first has {len(rows[0])}"
+            raise InputError(cause, Location(name, line), "give a value on all rows or none")
+    return tuple(np.fromiter(column, object) for column in zip(*rows))
+
+
+def from_columns(columns: Sequence[Array], name: str, predicate: Predicate) -> list[Cells]:
+    """A row's line is its number, from 1."""
+    if not columns or not len(columns[0]):
+        return []
+    if len(columns) - predicate.arity not in (0, 1):
+        raise wrong_width(len(columns), predicate, Location(name, 1))
+    for place, column in enumerate(columns):
+        absent = np.ma.getmaskarray(column) | (column != column)
+        if (absent := absent | np.equal(column, None) if column.dtype == object else absent).any():  # type: ignore[call-overload]
+            cause = f"column {place + 1} is empty or NaN"
+            raise InputError(cause, Location(name, int(absent.argmax()) + 1), "fill it in, or remove the row")
+    has_numbers = len(columns) > predicate.arity and columns[-1].dtype.kind in "fiub"
+    texts = [_texts(np.asarray(column)) for column in columns[: len(columns) - has_numbers]]
+    buffer, starts, ends = packed([text for column in texts for text in column])
+    shape = (len(texts), len(columns[0]))
+    lines = np.arange(1, shape[1] + 1, dtype=np.int32)
+    return [
+        Cells(
+            name,
+            buffer,
+            starts.reshape(shape),
+            ends.reshape(shape),
+            lines,
+            np.asarray(columns[-1]) if has_numbers else None,
+        )
+    ]
+
+
+def _texts(column: Array) -> list[str]:
+    if column.dtype.kind == "f" and (np.abs(column) < 2**53).all() and (column == column.round()).all():
+        column = column.astype(np.int64)  # whole ids that shared an array with fractional values
+    return list(map(str, column.tolist()))

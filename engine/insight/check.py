@@ -1,0 +1,90 @@
+"""Validating a model without solving it, and warning of what usually goes wrong."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import networkx
+import numpy as np
+
+from deltapsl.data.index import Array
+from deltapsl.datalog.translation import translate
+from deltapsl.datalog.views import Views
+from deltapsl.grounding.grounder import Grounder
+from deltapsl.grounding.jobs import sampled_size
+from deltapsl.grounding.strategy import has_open_world
+from deltapsl.model.potential import Family, Role
+from deltapsl.model.typing_rules import is_parameter
+
+_LARGE_PRODUCT = 2  # rows on each side
+
+
+def check_model(grounder: Grounder) -> list[str]:
+    """Each rule's number of groundings, as text. Rules small enough are grounded, and so counted exactly."""
+    scene = grounder.scene
+    grounder.start("auto")
+    views = grounder.views()
+    counts = grounder.program.counts.astype(float)
+    marks = [""] * len(counts)
+    for family in scene.book.families:
+        rules = list(family.rules)
+        if family in grounder.lazy:
+            estimate = sum(sampled_size(job, grounder.backend) for job in translate(family, views, False, False))
+            counts[rules] = np.maximum(counts[rules], estimate / len(rules))
+        for rule in rules:
+            marks[rule] = "at least " if has_open_world(family, scene) else "about " if family in grounder.lazy else ""
+        for text in (*_unmatched_ids(family, views), *_cross_products(family, views)):
+            scene.warnings.add(text, scene.book.rules[rules[0]].location)
+    for rule, count, mark in zip(scene.book.rules, counts, marks):
+        if not count and not mark:
+            scene.warnings.add(f"`{rule.text}` never grounds: no substitution can violate it", rule.location)
+    _untouched_targets(grounder)
+    return [f"{mark}{count:,.0f}" for mark, count in zip(marks, counts)]
+
+
+def _listed(family: Family, views: Views) -> Iterator[tuple[str, tuple[str, ...], Array]]:
+    for term in family.potential.terms:
+        if not views.database.predicates[term.predicate].open_world and not term.of_sets:
+            yield term.predicate, term.arguments, views.atoms(term.predicate).table.keys
+
+
+def _unmatched_ids(family: Family, views: Views) -> Iterator[str]:
+    columns = [
+        (name, variable, column)
+        for name, arguments, keys in _listed(family, views)
+        for variable, column in zip(arguments, keys)
+    ]
+    text = views.database.symbols.text
+    for (one, variable, left), (other, same, right) in combinations(columns, 2):
+        if (
+            variable == same
+            and not is_parameter(variable)
+            and len(left)
+            and len(right)
+            and not np.isin(left, right).any()
+        ):
+            yield f"{variable} has no id in common between {one}, which has {text(left[0])!r}, and {other}, which has {text(right[0])!r}"
+
+
+def _cross_products(family: Family, views: Views) -> Iterator[str]:
+    joined = [term for term in family.potential.terms if term.role is not Role.LOOKUP]
+    graph = networkx.Graph()
+    for term in joined:
+        predicate = views.database.predicates[term.predicate]
+        if predicate.open_world or len(views.atoms(term.predicate).table) >= _LARGE_PRODUCT:
+            variables = [name for name in term.fixed_variables if not is_parameter(name)]
+            networkx.add_path(graph, variables)
+    groups = sorted(", ".join(sorted(group)) for group in networkx.connected_components(graph))
+    if len(groups) > 1:
+        yield f"this rule is a cross product: no body atom links {' to '.join(f'({group})' for group in groups)}"
+
+
+def _untouched_targets(grounder: Grounder) -> None:
+    database = grounder.scene.database
+    touched = grounder.holder.touched(database.size)
+    partly_grounded = {term.predicate for family in grounder.lazy for term in family.potential.terms}
+    for name, atoms in database.unknown.items():
+        ids = atoms.ids[: len(atoms.targets)]
+        if name not in partly_grounded and len(untouched := ids[~touched[ids]]):
+            grounder.scene.warnings.add(
+                f"no rule touches {len(untouched):,} target(s) of {name}, such as {database.describe(untouched[0])}"
+            )
