@@ -43,7 +43,7 @@ def run_ours(
         if finished.outcome != "ok":
             return record
         report = json.loads(Path(folder, "inferred", "report.json").read_text())
-        record |= {name: report.get(name) for name in ("objective", "ground_rules", "iterations", "metrics")}
+        record |= {name: report.get(name) for name in ("objective", "ground_rules", "iterations", "metrics", "cluster")}
         record |= {"stages": report["seconds"], "violation": report["max_violation"], "rounds": len(report["rounds"])}
         record["peak_mb"] = max(record["peak_mb"], report["peak_memory_mb"])
         return record | score(case, Path(folder, "inferred"))

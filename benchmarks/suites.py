@@ -102,9 +102,22 @@ def first_run(plan: Plan) -> Iterator[Record]:
         yield {"case": plan.cases[0].name, "engine": "first run"} | run_ours(plan.cases[0], [], plan.caps)
 
 
+def cluster(plan: Plan) -> Iterator[Record]:
+    """About 50 million ground rules: on two threads, on two workers, and on four with under half the memory."""
+    with tempfile.TemporaryDirectory() as folder:
+        case, flags = generate("classification", 810_000, Path(folder)), [*DUCKDB, "--grounding", "eager"]
+        label = {"case": "classification, size 810,000"}
+        alone = run_ours(case, [*flags, "--threads", "2"], plan.caps)
+        yield label | {"engine": "2 threads"} | alone
+        yield label | {"engine": "2 workers"} | run_ours(case, [*flags, "--cluster", "local:2"], plan.caps)
+        limit = f"{0.49 * alone['peak_mb']:.0f}MB"
+        limited = run_ours(case, [*flags, "--cluster", "local:4", "--memory-limit", limit], plan.caps)
+        yield label | {"engine": f"4 workers, {limit} each"} | limited
+
+
 def learning(plan: Plan) -> Iterator[Record]:
     for case in plan.cases:
         yield from learn_beside_linqs(case, plan.caps)
 
 
-SUITES = {each.__name__: each for each in (cases, design, solvers, sweeps, scale, passes, first_run, learning)}
+SUITES = {each.__name__: each for each in (cases, design, solvers, sweeps, scale, passes, first_run, learning, cluster)}

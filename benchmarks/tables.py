@@ -93,6 +93,7 @@ TABLES: dict[str, Callable[[Sequence[Record]], str]] = {
     "solvers": _by_engine(_SECONDS),
     "sweeps": _by_engine(_SECONDS, ("peak_mb", ",.0f", "MB"), ("ground_rules", ",", "rules")),
     "scale": _runs,
+    "cluster": _runs,
     "passes": _passes,
     "first_run": _runs,
     "learning": _by_engine(("seconds", ".1f", "s"), ("value", ".4f", "metric")),

@@ -1,6 +1,7 @@
 """The loop of grounding and solving: Algorithm 1 of the paper, with the sweep that makes it exact."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,6 +49,7 @@ class Inference:
         self.weights = np.array([rule.weight or 0.0 for rule in rules])
         self.x = np.empty(0)
         self.clamp: Clamp | None = None
+        self.on_values: Callable[[Array], None] = lambda x: None
         self.rounds: list[Round] = []
         self._squared = np.array([rule.squared for rule in rules], np.int32)
         self._solver = open_solver(settings.solver_name)
@@ -90,7 +92,9 @@ class Inference:
     def problem(self) -> Problem:
         size = self.grounder.scene.database.size
         rows, folded = self.grounder.holder.rows(self.weights, size, self._folds, self.clamp)
-        return Problem(rows, folded, self.weights, self._squared, self.grounder.program.counts)
+        problem = Problem(rows, folded, self.weights, self._squared, self.grounder.program.counts)
+        problem.on_values = self.on_values
+        return problem
 
     def penalties(self, x: Array) -> Array:
         """By rule, without weights, over the rows held."""
@@ -102,7 +106,7 @@ class Inference:
     def forget(self) -> None:
         """Make the next solve start from nothing."""
         self._solver, self.x = open_solver(self.settings.solver_name), np.empty(0)
-        self.grounder.holder.clear_duals()
+        self.grounder.holder.reset_duals(None)
 
     def settle(self, outcome: Outcome) -> Outcome:
         """Give the targets that are in no row their listed values, as far as the rules allow."""
@@ -122,9 +126,12 @@ class Inference:
         if self.rounds:
             return 0
         with self._stopwatch.stage("ground"):
-            growth = Growth() if self.grounder.has_started else self.grounder.start(self.settings.grounding)
+            growth = Growth() if self.grounder.has_started else self.grounder.start(self.settings.grounding, x=self.x)
+            if self.x.any():  # the values of an earlier run
+                self.grounder.holder.reset_duals(self._values())
             if self.grounder.lazy:
                 self._tracker = DeltaTracker(self.grounder.lazy, self.grounder.scene.database, self.settings.theta)
+                self._tracker.reset(self.x)
         return self._record(0, growth, sweep=False)
 
     def _solve(self, gap: float) -> Solution:

@@ -43,8 +43,11 @@ def peak_memory() -> int:
         return psutil.Process().memory_info().peak_wset  # type: ignore[attr-defined]
     import resource
 
-    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return peak if psutil.MACOS else peak * 1024
+    own, children = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    if psutil.LINUX:  # where ru_maxrss starts at the size of whoever started this process
+        with open("/proc/self/status") as status:
+            own = next((int(line.split()[1]) for line in status if line.startswith("VmHWM")), own)
+    return max(own, children) * (1 if psutil.MACOS else 1024)
 
 
 def size_text(size: float) -> str:

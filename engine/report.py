@@ -39,6 +39,7 @@ def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:
         "solver": inference.settings.solver_name,
         "distance": inference.settings.distance,
         "threads": grounder.limits.threads,
+        "cluster": grounder.traffic(),
         "version": __version__,
         "unknowns": grounder.scene.database.size,
         "untouched_targets": int(np.count_nonzero(~inference.touched())),

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from deltapsl.backends.base import open_backend
+from deltapsl.checkpoint import Checkpoint
 from deltapsl.data.database import load_database
 from deltapsl.errors import InputError, Warnings
 from deltapsl.evaluation.evaluators import evaluators_of
@@ -36,6 +37,7 @@ class Run:
     stopwatch: Stopwatch = field(default_factory=Stopwatch)
 
     def __post_init__(self) -> None:
+        self.client: Any = None  # Dask's, while some grounder is connected
         settings = self.settings
         seconds = math.inf if settings.time_limit is None else settings.time_limit
         self.limits = Limits(
@@ -68,7 +70,13 @@ class Run:
 
                 with self.stopwatch.stage("similarities"):
                     derive(scene, backend, self.limits)
-            yield Grounder(scene, backend, self.limits)
+            if self.settings.cluster is None:
+                yield Grounder(scene, backend, self.limits)
+            else:
+                from deltapsl.cluster.connection import cluster_grounder
+
+                with cluster_grounder(self, scene, backend) as grounder:
+                    yield grounder
 
     def infer(self, model: Model, for_page: bool = False) -> Result:
         evaluators = evaluators_of(model, "infer")
@@ -77,8 +85,14 @@ class Run:
             scorer = Scorer(evaluators, scene.database, self.warnings)
         with self.grounder(scene) as grounder:
             inference = Inference(grounder, self.settings, self.stopwatch)
+            checkpoint = Checkpoint(self.settings, "values", scene) if self.settings.checkpoint else None
+            if checkpoint:
+                inference.x, inference.on_values = checkpoint.values(), checkpoint.save_values
+            resumed = bool(len(inference.x))
             outcome = inference.settle(inference.run())
-            report = inference_report(inference, outcome)
+            if checkpoint:
+                checkpoint.save_values(outcome.solution.x, now=True)
+            report = inference_report(inference, outcome) | {"resumed": resumed}
             worst = most_violated(inference, outcome.solution.x) if for_page else []
         with self.stopwatch.stage("evaluate"):
             report["metrics"] = scorer.all(outcome.solution.x)

@@ -41,6 +41,10 @@ class Settings:
         for name, known in CHOICES.items():
             if (value := getattr(self, name)) not in known:
                 raise InputError(f"unknown {name} {value!r}", fix=suggest(str(value), known, f"use one of {known}"))
+        if self.cluster is not None and self.solver_name != "pdhg":
+            raise InputError(
+                f"{self.solver_name} needs all rows in one process", fix="on a cluster, use the solver pdhg"
+            )
         ranges = {
             "gap": (1e-12, 1),
             "theta": (0, 1),

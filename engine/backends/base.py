@@ -10,6 +10,7 @@ from deltapsl.limits import Limits
 
 class Backend(Protocol):
     name: str
+    limits: Limits
 
     def run(self, queries: Sequence[Query]) -> Iterator[Answer]:
         """One answer per query, in order. Rows come in the same order on every run."""

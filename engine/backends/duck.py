@@ -81,7 +81,7 @@ class DuckDB:
     name = "duckdb"
 
     def __init__(self, limits: Limits) -> None:
-        self._limits = limits
+        self.limits = limits
         self._folder = tempfile.TemporaryDirectory(prefix="deltapsl-")
         self._pool = ThreadPoolExecutor(limits.threads)
         self._connections: dict[int, _Connection] = {}
@@ -91,10 +91,10 @@ class DuckDB:
         running: deque[Future[Answer]] = deque()
         try:
             for _ in queries:
-                for query in itertools.islice(waiting, self._limits.threads + 1 - len(running)):
+                for query in itertools.islice(waiting, self.limits.threads + 1 - len(running)):
                     running.append(self._pool.submit(self._answer, query))
                 while not wait([running[0]], timeout=0.1).done:
-                    if self._limits.grounding_seconds_left < 0:
+                    if self.limits.grounding_seconds_left < 0:
                         raise OutOfTime
                 yield running.popleft().result()
         finally:
@@ -117,7 +117,7 @@ class DuckDB:
                 connection.database.interrupt()
 
     def _answer(self, query: Query) -> Answer:
-        thread, limits = threading.get_ident(), self._limits
+        thread, limits = threading.get_ident(), self.limits
         try:
             if thread not in self._connections:
                 memory = max(64 << 20, limits.memory_left // (3 * limits.threads))

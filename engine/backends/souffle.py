@@ -61,7 +61,7 @@ class Souffle:
 
     def __init__(self, executable: str, limits: Limits) -> None:
         self._executable = executable
-        self._limits = limits
+        self.limits = limits
         self._temporary = tempfile.TemporaryDirectory(prefix="deltapsl-")
         self._folder = Path(self._temporary.name)
         self._written: dict[Table, str] = {}
@@ -97,7 +97,7 @@ class Souffle:
             self._executable,
             "--no-preprocessor",
             "--no-warn",
-            f"--jobs={self._limits.threads}",
+            f"--jobs={self.limits.threads}",
             "program.dl",
         ]
         messages = self._folder / "messages"
@@ -105,10 +105,10 @@ class Souffle:
             process = subprocess.Popen(command, cwd=self._folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         try:
             while not self._finishes_soon(process):
-                if self._limits.grounding_seconds_left < 0:
+                if self.limits.grounding_seconds_left < 0:
                     raise OutOfTime
                 with contextlib.suppress(psutil.Error):
-                    if psutil.Process(process.pid).memory_info().rss > self._limits.memory_left:
+                    if psutil.Process(process.pid).memory_info().rss > self.limits.memory_left:
                         raise OutOfRoom
         finally:
             process.kill()

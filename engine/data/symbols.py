@@ -52,6 +52,10 @@ class Symbols:
     def __len__(self) -> int:
         return self._count
 
+    @property
+    def contents(self) -> tuple[Array, Array]:
+        return self._pool[: self._offsets[self._count]], self._offsets[: self._count + 1]
+
     def intern(self, buffer: Array, starts: Array, ends: Array) -> Array:
         ids = np.empty(len(starts), np.int32)
         for first in range(0, len(starts), _BATCH):  # in batches, so that repeats reserve no room

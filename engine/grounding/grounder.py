@@ -1,13 +1,15 @@
 """Running families of rules on a backend, and keeping what they give."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from deltapsl.backends.base import Backend
 from deltapsl.data.index import Array
+from deltapsl.datalog.program import Answer
 from deltapsl.datalog.translation import Job, translate
 from deltapsl.datalog.views import Delta, Views, fixed_views
 from deltapsl.grounding import jobs as slicing
@@ -34,6 +36,16 @@ class Growth:
         return Growth(self.rows + other.rows, self.rules | other.rules)
 
 
+@dataclass(frozen=True)
+class Request:
+    """Families to ground, by their places in the rule book. The rest is as `Views` and `translate` take it."""
+
+    families: tuple[int, ...]
+    levels: Array | None
+    delta: Delta | None
+    seeded: bool | None
+
+
 class Grounder:
     def __init__(self, scene: Scene, backend: Backend, limits: Limits) -> None:
         self.scene, self.backend, self.limits = scene, backend, limits
@@ -42,8 +54,11 @@ class Grounder:
         self.has_started = False
         self.lazy: list[Family] = []
         self.on_progress: Callable[[], None] = lambda: None
+        self._create = scene.database.create
         self._fixed = fixed_views(scene.book, scene.database)
+        self._places = {family: place for place, family in enumerate(scene.book.families)}
         self._intakes: dict[Family, Intake] = {}
+        self._planned: dict[Family, list[Job]] = {}  # kept from sizing a family until it is grounded
         self._closing: list[Family] = []  # eager families, which must follow each new open-world atom
         self._closed_up_to = scene.database.size
 
@@ -51,56 +66,77 @@ class Grounder:
         size = self.scene.database.size
         return Views(self.scene.database, self._fixed, None if levels is None else padded(levels, size), delta)
 
-    def start(self, mode: str, families: Sequence[Family] | None = None) -> Growth:
-        """Ground the eager families in full, and the lazy ones where violated with all unknowns at 0."""
+    def start(self, mode: str, families: Sequence[Family] | None = None, x: Array | None = None) -> Growth:
+        """Ground the eager families in full, and the lazy ones where x, or else all zeros, violates them."""
         families = self.scene.book.families if families is None else families
-        everything = np.ones(self.scene.database.size, bool)
-        views = self.views(delta=Delta(everything, everything))
+        unknowns = np.ones(self.scene.database.size, bool)
+        views = self.views(delta=Delta(unknowns, unknowns))
         full = {} if mode == "lazy" else {each: translate(each, views, None, self._is_keyed(each)) for each in families}
-        eager = choose_eager(full, mode, self.scene, self.backend, self.limits)
-        lazy = [family for family in families if family not in eager]
+        chosen = choose_eager(full, mode, self.scene, self.backend, self._limits_on_rows())
+        self._planned = {family: jobs for family, jobs in full.items() if family in chosen}
+        eager, lazy = list(self._planned), [family for family in families if family not in chosen]
         self.lazy += lazy
         self.has_started = True
-        self._closing += [family for family in families if family in eager and has_open_world(family, self.scene)]
-        for family in families:
-            self._intakes[family] = self._intake(family)
-        at_zero = self.views(np.empty(0))
-        jobs = [job for family in families if family in eager for job in full[family]]
-        jobs += [job for family in lazy for job in translate(family, at_zero, False, True)]
-        try:
-            return self._run(jobs) + self._close()
-        except NeedsKeys:
-            self._run([job for family in families if family in eager for job in translate(family, views, None, True)])
-            raise
+        self._closing += [family for family in eager if has_open_world(family, self.scene)]
+        levels = np.empty(0) if x is None else x
+        requests = [self._request(eager, None, views.delta, None), self._request(lazy, levels, None, False)]
+        return self._ground(requests) + self._close()
 
     def through(self, families: Sequence[Family], x: Array, delta: Delta) -> Growth:
         """Add what x violates among the groundings that go through the delta."""
-        views = self.views(x, delta)
-        return self._run([job for family in families for job in translate(family, views, True, True)]) + self._close()
+        return self._ground([self._request(families, x, delta, True)]) + self._close()
 
     def sweep(self, x: Array) -> Growth:
         """Add all that x violates."""
-        views = self.views(x)
-        return self._run([job for family in self.lazy for job in translate(family, views, False, True)]) + self._close()
+        return self._ground([self._request(self.lazy, x, None, False)]) + self._close()
 
-    def _remembers(self, family: Family) -> bool:
-        over_sets = any(term.of_sets for term in family.potential.terms)  # slices of these overlap
-        return family in self.lazy or over_sets or has_open_world(family, self.scene)
-
-    def _is_keyed(self, family: Family) -> bool:
-        return family.hard or has_open_world(family, self.scene) or bool(self.scene.observer)
-
-    def _intake(self, family: Family) -> Intake:
-        return Intake(family, self.scene, self.program, self._remembers(family))
+    def traffic(self) -> dict[str, Any] | None:
+        """For the report, if the rows are held elsewhere."""
+        return None
 
     def _close(self) -> Growth:
         growth = Growth()
         while self._closing and self._closed_up_to < self.scene.database.size:
             new = np.arange(self.scene.database.size) >= self._closed_up_to
             self._closed_up_to = len(new)
-            views = self.views(delta=Delta(new, new))
-            growth += self._run([job for family in self._closing for job in translate(family, views, True, True)])
+            growth += self._ground([self._request(self._closing, None, Delta(new, new), True)])
         return growth
+
+    def _request(
+        self, families: Sequence[Family], levels: Array | None, delta: Delta | None, seeded: bool | None
+    ) -> Request:
+        return Request(tuple(self._places[family] for family in families), levels, delta, seeded)
+
+    def _limits_on_rows(self) -> Limits:
+        return self.limits
+
+    def _ground(self, requests: Sequence[Request]) -> Growth:
+        try:
+            return self._run([job for request in requests for job in self._jobs(request, False)])
+        except NeedsKeys:  # the same fault comes again, now with the atoms to name
+            self._run([job for request in requests for job in self._jobs(request, True)])
+            raise
+
+    def _jobs(self, request: Request, all_keyed: bool) -> Iterator[Job]:
+        views = self.views(request.levels, request.delta)
+        for family in (self.scene.book.families[place] for place in request.families):
+            remembers = request.levels is not None or self._can_repeat(family)
+            if family not in self._intakes:
+                self._intakes[family] = Intake(family, self.scene, self.program, remembers)
+            if family in self._planned:
+                yield from self._planned.pop(family)
+            else:
+                yield from translate(family, views, request.seeded, all_keyed or remembers or self._is_keyed(family))
+
+    def _can_repeat(self, family: Family) -> bool:
+        """Whether even eager queries may give one ground rule twice."""
+        return has_open_world(family, self.scene) or any(term.of_sets for term in family.potential.terms)
+
+    def _is_keyed(self, family: Family) -> bool:
+        return family.hard or self._can_repeat(family) or bool(self.scene.observer)
+
+    def _take(self, job: Job, answer: Answer) -> int:
+        return self._intakes[job.family].take(answer, self._create)
 
     def _run(self, jobs: Sequence[Job]) -> Growth:
         growth = Growth(rules={rule for job in jobs for rule in job.family.rules})
@@ -114,7 +150,7 @@ class Grounder:
         try:
             with contextlib.closing(self.backend.run([job.query for job in jobs])) as answers:  # type: ignore[type-var]
                 for job, answer in zip(jobs, answers):
-                    added += self._intakes[job.family].take(answer, self.scene.database.create)
+                    added += self._take(job, answer)
                     done += 1
                     self.on_progress()
                     if self.limits.memory_left < _SOLVER_BYTES_PER_ROW * len(self.program):
@@ -128,7 +164,7 @@ class Grounder:
 
     def _too_large(self, waiting: Sequence[Job]) -> Exception:
         def rows(family: Family) -> float:
-            held = self.program.counts[list(family.rules)].sum()
+            held = int(self.program.counts[list(family.rules)].sum())
             return held + sum(job.rows for job in waiting if job.family is family)
 
         largest = max(self._intakes, key=rows)

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from deltapsl.checkpoint import Checkpoint
 from deltapsl.data.index import Array
 from deltapsl.errors import InputError
 from deltapsl.evaluation.evaluators import evaluators_of
 from deltapsl.evaluation.scoring import Scorer
 from deltapsl.grammar.reader import ParsedRule
 from deltapsl.inference import Inference
-from deltapsl.learning.loss import Distances, Loss, labels_of, solved
+from deltapsl.learning.loss import Loss, labels_of, solved
 from deltapsl.learning.methods import choose_method
 from deltapsl.learning.task import Task
 from deltapsl.limits import OutOfTime, peak_memory
@@ -61,6 +62,7 @@ class _Split:
         return self.scorer.primary(solved(self.inference, self.all_weights(weights)))
 
     def fit(self) -> float:
+        """Of the last optimum: the primary metric, or else minus the squared error."""
         x = self.inference.x
         if self.scorer.evaluators:
             return self.scorer.primary(x)
@@ -94,12 +96,20 @@ def learn(
         closes = flag(options, "eval.closetruth", False) or any(each.close_truth for each in train.scorer.evaluators)
         loss = Loss(train.inference, clamped, train.labels, closes)
 
-        def distances(weights: Array) -> Distances:
+        def measure(weights: Array) -> Array:
             found = loss(train.all_weights(weights))
-            return Distances(weights, found.at_truth[train.learnable], found.at_optimum[train.learnable])
+            return np.r_[found.at_truth[train.learnable], found.at_optimum[train.learnable], train.fit()]
 
-        score = judge.score if judge.scorer.evaluators else None
-        task = Task(train.written[train.learnable], distances, train.fit, score, judge is not train, abs(seed))
+        def score(weights: Array) -> Array:
+            return np.array([judge.score(weights)])
+
+        if run.settings.checkpoint:
+            labels = [array for split in (train, judge) for array in (split.labels.atoms, split.labels.values)]
+            checkpoint = Checkpoint(
+                run.settings, "learning", train.scene, judge.scene, *labels, train.scorer.evaluators
+            )
+            measure, score = checkpoint.remembering(measure, score)  # type: ignore[assignment]
+        task = Task(train.written[train.learnable], measure, score, judge is not train, abs(seed))
         try:
             stopped = chosen.run(task)
             # Where the optimum is not unique, a warm start can flatter a trial.

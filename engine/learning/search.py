@@ -13,7 +13,6 @@ _SPAN = 100.0  # a weight is sought within this factor of where it starts
 
 
 def _try(task: Task, weights: Array) -> float:
-    assert task.score
     score = task.score(weights)
     task.record(weights, score=score)
     task.keep(weights, score, wins_ties=False)

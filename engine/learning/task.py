@@ -18,9 +18,9 @@ class Task:
     """Weights here are those of the learnable rules alone."""
 
     given: Array
-    distances: Callable[[Array], Distances]
-    fit: Callable[[], float]  # of the last optimum to the truth: the primary metric, else minus the squared error
-    score: Callable[[Array], float] | None  # the primary metric, higher being better; on validation data if any
+    # The distances at the truth, those at the optimum, and how well that optimum fits the truth.
+    solve: Callable[[Array], Array]
+    judge: Callable[[Array], Array]  # the primary metric, higher being better; on validation data if there is any
     validates: bool
     seed: int
     steps: list[dict[str, Any]] = field(default_factory=list)
@@ -39,15 +39,19 @@ class Task:
         """With the sum of the given weights. Scale does not change the optimum."""
         return weights * (self.start.sum() / weights.sum()) if weights.any() else weights
 
+    def score(self, weights: Array) -> float:
+        return float(self.judge(weights)[0])
+
     def record(self, weights: Array, **measures: float) -> None:
         self.steps.append({**measures, "weights": weights.tolist()})
         progress.update(step=len(self.steps))
 
     def measure(self, weights: Array) -> Distances:
         """One step. A lower loss can predict worse, so the weights kept are those that fit the truth best."""
-        found = self.distances(weights)
-        measures = {"loss": found.loss, "fit": self.fit()}
-        if self.validates and self.score:
+        solved = self.solve(weights)
+        found = Distances(weights, *np.split(solved[:-1], 2))
+        measures = {"loss": found.loss, "fit": float(solved[-1])}
+        if self.validates:
             measures["validation"] = self.score(weights)
         self.record(weights, **measures)
         self.keep(weights, measures.get("validation", measures["fit"]))

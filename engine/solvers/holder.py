@@ -44,7 +44,8 @@ class Holder(Protocol):
     def costliest(self, x: Array, weights: Array, most: int) -> list[Culprit]:
         """Soft rows, with their distances as their strengths. The costliest `most` are among them."""
 
-    def clear_duals(self) -> None: ...
+    def reset_duals(self, x: Array | None) -> None:
+        """To 0, or to what they would be if x were the optimum."""
 
 
 class LocalHolder:
@@ -89,9 +90,12 @@ class LocalHolder:
                 found.append(Culprit(float(distances[row]), int(block.each(block.rules)[row]), atoms))
         return found
 
-    def clear_duals(self) -> None:
+    def reset_duals(self, x: Array | None) -> None:
         for block in self._program.blocks:
             block.duals[:] = 0
+            if x is not None and not block.kind.is_hard:
+                distances = block.distances(x).clip(min=0)
+                block.duals[:] = 2 * distances if block.kind is Kind.SQUARED else distances > HARD_TOLERANCE
 
     def _fold(self, size: int, fold: bool, clamp: Clamp | None) -> Folded:
         blocks = self._program.blocks

@@ -24,14 +24,15 @@ _OMEGA_RANGE = (1e-3, 1e8)
 class _Atoms:
     """The atoms that rows join, with the primal half of the iteration. The others are solved at once."""
 
-    def __init__(self, problem: Problem, x: Array, threads: int) -> None:
+    def __init__(self, problem: Problem, x: Array, gap: float, threads: int) -> None:
         self._problem, rows = problem, problem.rows
+        self.x = x.clip(problem.lowest, problem.highest)
+        self.bound_apart = rows.solve_apart(self.x, gap / 4)
         soft, hard = rows.column_loads()
         load = soft + problem.costs.load
         typical = load[load > 0].mean() if load.any() else 1.0
         columns = soft + rows.scale_hard_rows(np.where(load > 0, load, typical) / np.maximum(hard, 1))
         self.joined = np.flatnonzero(columns > 0).astype(np.int32)
-        self.x = x.clip(problem.lowest, problem.highest)
         alone = np.flatnonzero((columns == 0) & (load > 0)).astype(np.int32)
         self.fixed_cost = problem.least_cost(alone, self.x)
 
@@ -98,7 +99,7 @@ class Pdhg:
 
     def solve(self, problem: Problem, x: Array, gap: float, limits: Limits) -> Solution:
         try:
-            return self._iterate(problem, _Atoms(problem, x, limits.threads), gap, limits)
+            return self._iterate(problem, _Atoms(problem, x, gap, limits.threads), gap, limits)
         finally:
             problem.rows.finish()
 
@@ -123,7 +124,9 @@ class Pdhg:
             if step < next_check and not out_of_time:
                 continue
 
-            bound = max(bound, dual_value + atoms.fixed_cost + problem.least_cost(atoms.joined, scratch))
+            bound = max(
+                bound, dual_value + atoms.fixed_cost + atoms.bound_apart + problem.least_cost(atoms.joined, scratch)
+            )
             found = atoms.score(atoms.x, bound, step)
             if found.error <= _AIM * gap and _shortfall(found, gap) > 1 and step >= next_mending:
                 mended = atoms.score(problem.mended(atoms.x), bound, step)
@@ -131,6 +134,7 @@ class Pdhg:
                 next_mending = 1.15 * step
             shortfall = _shortfall(found, gap)
             progress.update(gap=found.gap)
+            problem.on_values(found.x)
             if shortfall <= 1:
                 found = replace(found, x=found.x.copy())
                 atoms.step(self.omega, blend)

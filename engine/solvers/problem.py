@@ -1,5 +1,6 @@
 """A ground program under given weights, and the certificate that any solver's answer must earn."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -45,6 +46,7 @@ class Clash(Exception):
     """The hard rows cannot all hold."""
 
     def __init__(self, culprits: list[Culprit]) -> None:
+        super().__init__(culprits)
         self.culprits = culprits
 
 
@@ -57,6 +59,7 @@ class Problem:
         used = weights[(weights > 0) & (counts > 0)]
         self.floor = max(1e-3 * float(used.min()), 1e-9 * float((weights * counts).sum())) if len(used) else 1.0
         self.lowest, self.highest = folded.lowest, folded.highest
+        self.on_values: Callable[[Array], None] = lambda x: None  # told of progress within a solve
         self._all = np.arange(self.size, dtype=np.int32)
 
     def least_cost(self, atoms: Array, best: Array) -> float:

@@ -29,6 +29,12 @@ class Rows(Protocol):
     x: Array  # the point at which `step` reads
     pulls: Array  # A'y in shares; `step` and `spread` add to it, and the reader clears it
 
+    def solve_apart(self, x: Array, gap: float) -> float:
+        """Solve, where they are held, the components that lie in one share, and put their values into x.
+
+        Returns their lower bound. From then on only `measure` and `mending` see their rows.
+        """
+
     def column_loads(self) -> tuple[Array, Array]:
         """For each atom, the weight of the soft rows on it, and the number of hard ones."""
 
@@ -83,6 +89,9 @@ class LocalRows:
         self._pieces = self._divide()
         self._measures = self._bound(kernels.measure_rows, lambda share, at: (self._measured,))
         self._steps: list[list[Callable[..., None]]] = []
+
+    def solve_apart(self, x: Array, gap: float) -> float:
+        return 0.0  # threads share their memory, so nothing is gained
 
     def column_loads(self) -> tuple[Array, Array]:
         return self._loads(hard=False), self._loads(hard=True)

@@ -1,0 +1,122 @@
+"""Progress saved so that a run can go on after a kill.
+
+A checkpoint is a NumPy .npz file, read without pickles. It holds `format`, a `fingerprint` of the
+model and its data, and either the values of the unknowns or what each step of learning measured.
+It holds no ground rows: those are made again.
+"""
+
+import hashlib
+import time
+import zipfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from deltapsl.atomic import check_writable, staged_file
+from deltapsl.data.index import Array
+from deltapsl.errors import InputError, Location, log
+from deltapsl.grounding.intake import Scene
+from deltapsl.settings import Settings
+
+FORMAT = 1
+_LEAST_SECONDS = 1.0  # between two saves
+_WORK_PER_SAVE = 20  # so that saving takes a twentieth of the time at most
+
+Measurement = Callable[[Array], Array]
+
+
+def _essence(subject: object) -> Iterator[object]:
+    """What decides the optimum."""
+    if not isinstance(subject, Scene):
+        yield subject
+        return
+    yield [(rule.text, rule.weight, rule.squared) for rule in subject.book.rules], subject.drop_missing
+    database = subject.database
+    yield from database.symbols.contents
+    for name, facts in database.observed.items():
+        predicate = database.predicates[name]
+        yield (
+            name,
+            [kind.value for kind in predicate.types],
+            predicate.open_world,
+            getattr(predicate.definition, "factor", None),
+        )
+        for each in (facts, database.unknown[name].targets) if name in database.unknown else (facts,):
+            yield from (each.keys, each.values)
+
+
+class Checkpoint:
+    def __init__(self, settings: Settings, name: str, scene: Scene, *others: object) -> None:
+        folder = Path(settings.checkpoint or "")
+        check_writable(folder, is_folder=True)
+        self._path, self._database = folder / f"{name}.npz", scene.database
+        digest = hashlib.sha256()
+        for part in (part for subject in (scene, settings.discrete, *others) for part in _essence(subject)):
+            digest.update(repr(getattr(part, "shape", part)).encode())
+            digest.update(np.ascontiguousarray(part).tobytes() if isinstance(part, np.ndarray) else b"")
+        self._fingerprint = digest.hexdigest()
+        self._next_save = 0.0
+        self._saved = self._read() if self._path.exists() else {}
+
+    def values(self) -> Array:
+        """The saved values, with their open-world atoms created; empty if nothing was saved."""
+        found = []
+        for name, atoms in self._database.unknown.items() if self._saved else ():
+            self._database.create(name, self._saved[f"created_{name}"])
+            found.append((atoms.ids, self._saved[f"values_{name}"]))
+        x = np.zeros(self._database.size if found else 0)
+        for ids, values in found:
+            x[ids] = values
+        return x
+
+    def save_values(self, x: Array, now: bool = False) -> None:
+        if now or time.monotonic() >= self._next_save:
+            arrays = {}
+            for name, atoms in self._database.unknown.items():
+                count = np.searchsorted(atoms.ids, len(x))
+                arrays[f"created_{name}"] = atoms.keys[:, len(atoms.targets) : count]
+                arrays[f"values_{name}"] = x[atoms.ids[:count]]
+            self._write(arrays)
+
+    def remembering(self, *measurements: Measurement) -> list[Measurement]:
+        """Learners are deterministic, so with the answers that they once got they retrace their steps at once."""
+
+        def remembered(number: int, measure: Measurement) -> Measurement:
+            def answer(weights: Array) -> Array:
+                key = f"step{number}_{hashlib.sha256(weights.tobytes()).hexdigest()[:32]}"
+                if key not in self._saved:
+                    self._saved[key] = measure(weights)
+                    if time.monotonic() >= self._next_save:
+                        self._write(self._saved)
+                return self._saved[key]
+
+            return answer
+
+        return [remembered(*each) for each in enumerate(measurements)]
+
+    def _write(self, arrays: dict[str, Array]) -> None:
+        started = time.monotonic()
+        with staged_file(self._path) as file:
+            np.savez(file, format=FORMAT, fingerprint=self._fingerprint, **arrays)  # type: ignore[arg-type]
+        self._next_save = started + max(_LEAST_SECONDS, _WORK_PER_SAVE * (time.monotonic() - started))
+
+    def _read(self) -> dict[str, Array]:
+        location, fix = (
+            Location(str(self._path)),
+            "give another --checkpoint folder, or delete this file to start again",
+        )
+        try:
+            with np.load(self._path, allow_pickle=False) as file:
+                arrays = dict(file)
+            version, fingerprint = int(arrays.pop("format")), str(arrays.pop("fingerprint"))
+        except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+            raise InputError("this checkpoint is damaged", location, fix) from None
+        if version > FORMAT:
+            raise InputError(
+                f"this checkpoint has format {version}, from a later deltapsl", location, "upgrade deltapsl"
+            )
+        if fingerprint != self._fingerprint:
+            raise InputError("the model or its data has changed since this checkpoint", location, fix)
+        log.info(f"going on from {self._path}")
+        return arrays

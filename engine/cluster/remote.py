@@ -1,0 +1,185 @@
+"""The grounder, holder and rows whose ground rules are on workers. The loop and the solver are the usual ones."""
+
+import itertools
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from deltapsl.backends.base import Backend
+from deltapsl.cluster.crew import Crew
+from deltapsl.data.index import Array
+from deltapsl.grounding.grounder import Grounder, Growth, Request
+from deltapsl.grounding.intake import Scene
+from deltapsl.limits import Limits, OutOfTime, used_memory
+from deltapsl.solvers.folding import Folded
+from deltapsl.solvers.holder import Clamp
+from deltapsl.solvers.rows import Culprit
+
+
+class RemoteRows:
+    def __init__(self, holder: "RemoteHolder", used: list[Array], size: int) -> None:
+        self._holder, self._crew, self._used, self._size = holder, holder.crew, used, size
+        self.x, self.pulls = np.zeros(size), np.zeros((1, size))
+
+    def solve_apart(self, x: Array, gap: float) -> float:
+        is_shared = np.bincount(np.concatenate(self._used), minlength=self._size) > 1
+        start = x.copy()
+        found = self._crew.call(
+            "solve_apart", lambda at: (start[self._used[at]], is_shared[self._used[at]], gap), self._crew.session
+        )
+        for atoms, values, _ in found:
+            x[atoms] = values
+        self._holder.atoms_apart = sum(len(atoms) for atoms, _, _ in found)
+        return sum(bound for _, _, bound in found)
+
+    def column_loads(self) -> tuple[Array, Array]:
+        soft, hard = zip(*self._crew.call("column_loads"))
+        return self._summed(soft), self._summed(hard)
+
+    def scale_hard_rows(self, by_atom: Array) -> Array:
+        return self._summed(
+            self._crew.call("scale_hard_rows", lambda at: (by_atom[self._used[at]],), self._crew.session)
+        )
+
+    def spread(self) -> float:
+        values, pulls = zip(*self._crew.call("spread"))
+        self._summed(pulls, self.pulls[0])
+        return sum(values)
+
+    def step(self, omega: float, blend: float) -> Array:
+        started = time.perf_counter()
+        sums, pulls = zip(*self._sent("step", self.x, omega, blend))
+        self._summed(pulls, self.pulls[0])
+        self._holder.pass_seconds.append(time.perf_counter() - started)
+        return np.sum(sums, axis=0)
+
+    def measure(self, x: Array) -> tuple[float, float, float]:
+        costs, gains, breaches = zip(*itertools.chain(*self._sent("measure", x)))
+        return sum(costs), sum(gains), max(breaches)
+
+    def mending(self, x: Array) -> tuple[Array, float]:
+        moves, breaches = zip(*self._sent("mending", x))
+        return self._summed(moves, np.zeros((self._size, 2))), max(breaches)
+
+    def hard_ray(self) -> tuple[Array, float, float]:
+        pulls, values, sizes = zip(*self._crew.call("hard_ray"))
+        return self._summed(pulls), sum(values), sum(sizes)
+
+    def culprits(self, most: int) -> list[Culprit]:
+        found = itertools.chain(*self._crew.call("culprits", lambda _: (most,)))
+        return sorted(found, key=lambda each: -each.strength)[:most]
+
+    def finish(self) -> None:
+        self._crew.call("finish")
+
+    def _sent(self, method: str, x: Array, *scalars: float) -> list[Any]:
+        return self._crew.call(
+            method, lambda at: (x if len(self._used[at]) == len(x) else x.take(self._used[at]), *scalars)
+        )
+
+    def _summed(self, parts: Sequence[Array], total: Array | None = None) -> Array:
+        total = np.zeros(self._size) if total is None else total
+        for used, part in zip(self._used, parts):
+            if total.ndim == 1:
+                np.add.at(total, used, part)
+            else:
+                total[used] += part
+        return total
+
+
+class RemoteHolder:
+    def __init__(self, crew: Crew) -> None:
+        self.crew = crew
+        self.used: list[Array] | None = None  # each share's atoms, until rows are next added
+        self.pass_seconds: list[float] = []
+        self.atoms_apart = 0
+
+    def atoms(self) -> list[Array]:
+        if self.used is None:
+            self.crew.session.clear()
+            self.used = self.crew.call("used", log=self.crew.session)
+        return self.used
+
+    def rows(self, weights: Array, size: int, fold: bool, clamp: Clamp | None) -> tuple[RemoteRows, Folded]:
+        used = self.atoms()
+        del self.crew.session[1:]
+        self.crew.call("open", lambda _: (weights, clamp), self.crew.session)
+        return RemoteRows(self, used, size), Folded([], size, box=clamp.bounds(size) if clamp else None)
+
+    def penalties(self, x: Array) -> Array:
+        return np.sum(self._asked("penalties", x), axis=0)
+
+    def touched(self, size: int) -> Array:
+        return np.bincount(np.concatenate(self.atoms()), minlength=size) > 0
+
+    def broken(self, clamp: Clamp, size: int) -> list[Culprit]:
+        found = itertools.chain(*self.crew.call("held", lambda _: ("broken", clamp, size)))
+        return list({each.rule: each for each in found}.values())
+
+    def costliest(self, x: Array, weights: Array, most: int) -> list[Culprit]:
+        return list(itertools.chain(*self._asked("costliest", x, weights, most)))
+
+    def reset_duals(self, x: Array | None) -> None:
+        self._asked("reset_duals", x)
+
+    def _asked(self, method: str, x: Array | None, *others: object) -> list[Any]:
+        used = self.atoms()
+        return self.crew.call("held", lambda at: (method, None if x is None else x[used[at]], *others))
+
+
+class RemoteGrounder(Grounder):
+    """Its own program only counts rows. Its own backend only sizes rules."""
+
+    def __init__(self, scene: Scene, backend: Backend, limits: Limits, crew: Crew, memory: int) -> None:
+        super().__init__(scene, backend, limits)
+        self.holder = self._remote = RemoteHolder(crew)
+        self._crew, self._memory = crew, memory
+        self._rows_by_share = [0] * crew.size
+
+    def traffic(self) -> dict[str, Any]:
+        seconds = self._remote.pass_seconds
+        return {
+            "workers": self._crew.size,
+            "workers_lost": self._crew.losses.total(),
+            "rows_by_worker": self._rows_by_share,
+            "peak_memory_mb_by_worker": [round(each / 2**20, 1) for each in self._crew.call("peak_memory")],
+            "atoms_solved_on_one_worker": self._remote.atoms_apart,
+            "bytes_per_pass": 16 * sum(map(len, self._remote.atoms())),
+            "seconds_per_pass": float(np.median(seconds)) if seconds else None,
+        }
+
+    def _limits_on_rows(self) -> Limits:
+        return replace(self.limits, memory=used_memory() + self._memory)
+
+    def _ground(self, requests: Sequence[Request]) -> Growth:
+        crew, self._remote.used = self._crew, None
+        self._planned.clear()
+        crew.session.clear()
+        requests = [each if each.levels is None else replace(each, levels=each.levels.copy()) for each in requests]
+        try:
+            answers = crew.call("ground", lambda _: (requests, self.limits.seconds_left))
+        except OutOfTime:
+            self._adopt(crew.call("unfinished"))
+            raise
+        crew.history.append(("ground", lambda _: (requests, math.inf)))
+        self._adopt([state for _, state in answers])
+        return sum((growth for growth, _ in answers), Growth())
+
+    def _adopt(self, states: list[tuple[Array, dict[str, Array], list[str]]]) -> None:
+        """Number the open-world atoms that any share has met, alike everywhere."""
+        counts, met, warnings = zip(*states)
+        names = sorted({name for each in met for name in each})
+        created = {name: np.hstack([each[name] for each in met if name in each]) for name in names}
+        for name, keys in created.items():
+            self.scene.database.create(name, keys)
+        if created:
+            self._crew.call("adopt", lambda _: (created,), self._crew.history)
+        self.program.counts = np.sum(counts, axis=0)
+        self._rows_by_share = [int(each.sum()) for each in counts]
+        for text in itertools.chain(*warnings):
+            self.scene.warnings.add(text)
+        self.on_progress()

@@ -1,0 +1,179 @@
+"""One worker's share: it grounds its part of every rule, keeps those rows, and answers the solver."""
+
+import pickle
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from deltapsl.backends.base import open_backend
+from deltapsl.cluster.components import split_private
+from deltapsl.cluster.partition import narrowed, owned, partition_variables
+from deltapsl.data.index import Array, KeyIndex
+from deltapsl.datalog.program import Answer
+from deltapsl.datalog.translation import Job
+from deltapsl.errors import log
+from deltapsl.grounding.blocks import Block
+from deltapsl.grounding.grounder import Grounder, Request
+from deltapsl.grounding.intake import Scene
+from deltapsl.grounding.jobs import first_table
+from deltapsl.limits import Limits, default_memory, peak_memory
+from deltapsl.solvers.folding import Folded
+from deltapsl.solvers.holder import Clamp
+from deltapsl.solvers.pdhg import Pdhg
+from deltapsl.solvers.problem import Problem
+from deltapsl.solvers.rows import LocalRows
+
+
+class _ShareGrounder(Grounder):
+    """New open-world atoms have provisional ids until all shares have told the driver of theirs."""
+
+    def __init__(self, scene: Scene, backend: str, limits: Limits, share: tuple[int, int]) -> None:
+        super().__init__(scene, open_backend(backend, limits, scene.warnings), limits)
+        self._share, views = share, self.views()
+        self._variables = {family: partition_variables(family, views) for family in scene.book.families}
+        self._create = self._create_provisionally
+        self.provisional: dict[str, tuple[KeyIndex, Array]] = {}
+
+    def adopt(self, created: dict[str, Array]) -> None:
+        database = self.scene.database
+        base, final = database.size, np.empty(sum(len(ids) for _, ids in self.provisional.values()), np.int32)
+        for name, keys in created.items():
+            database.create(name, keys)
+        for name, (index, ids) in self.provisional.items():
+            final[ids - base] = database.create(name, index.keys)
+        for block in self.program.blocks if self.provisional else ():
+            new = block.atoms >= base
+            block.atoms[new] = final[block.atoms[new] - base]
+        self.provisional = {}
+
+    def _create_provisionally(self, name: str, keys: Array) -> Array:
+        first = self.scene.database.size + sum(len(ids) for _, ids in self.provisional.values())
+        index, ids = self.provisional.get(name) or (KeyIndex(len(keys)), np.empty(0, np.int32))
+        places = index.add(keys)
+        ids = np.concatenate([ids, np.arange(first, first + len(index) - len(ids), dtype=np.int32)])
+        self.provisional[name] = index, ids
+        return ids[places]
+
+    def _jobs(self, request: Request, all_keyed: bool) -> Iterator[Job]:
+        jobs = (narrowed(job, self._variables[job.family], *self._share) for job in super()._jobs(request, all_keyed))
+        return (job for job in jobs if len(first_table(job)))
+
+    def _take(self, job: Job, answer: Answer) -> int:
+        return super()._take(job, owned(answer, self._variables[job.family], *self._share))
+
+
+class Share:
+    """A Dask actor. Vectors come and go cut down to the atoms that the rows here use."""
+
+    def call(self, method: str, *arguments: Any) -> tuple[bool, Any]:
+        """Failures are returned, so that the driver can tell them from a lost connection."""
+        try:
+            return True, getattr(self, method)(*arguments)
+        except Exception as error:
+            return False, error
+
+    def begin(self, scene: Array, backend: str, threads: int, memory: int | None, share: tuple[int, int]) -> None:
+        log.setLevel("ERROR")  # the driver shows the warnings
+        limits = Limits(threads, memory or default_memory())
+        self._grounder = _ShareGrounder(pickle.loads(scene.data), backend, limits, share)
+        self._holder = self._grounder.holder
+
+    def ground(self, requests: Sequence[Request], seconds: float) -> tuple[Any, ...]:
+        grounder = self._grounder
+        grounder.backend.limits = grounder.limits = Limits(grounder.limits.threads, grounder.limits.memory, seconds)
+        return grounder._ground(requests), self.unfinished()
+
+    def unfinished(self) -> tuple[Array, dict[str, Array], list[str]]:
+        """The rows by rule, the atoms that wait for their ids, and the warnings."""
+        grounder = self._grounder
+        created = {name: index.keys for name, (index, _) in grounder.provisional.items()}
+        return grounder.program.counts, created, grounder.scene.warnings.texts
+
+    def adopt(self, created: dict[str, Array]) -> None:
+        self._grounder.adopt(created)
+
+    def held(self, method: str, *arguments: Any) -> Any:
+        """A question for the holder. Its first argument, if values, covers the atoms used here."""
+        if arguments and isinstance(arguments[0], np.ndarray):
+            arguments = (self._widened(arguments[0]), *arguments[1:])
+        return getattr(self._holder, method)(*arguments)
+
+    def used(self) -> Array:
+        self._size = self._grounder.scene.database.size
+        self._used = np.flatnonzero(self._holder.touched(self._size)).astype(np.int32)
+        return self._used
+
+    def open(self, weights: Array, clamp: Clamp | None) -> None:
+        self._weights, self._clamp = weights, clamp
+        self._whole, folded = self._holder.rows(weights, self._size, False, clamp)
+        self._blocks, self._rows = folded.rest, self._whole
+        self._split: list[tuple[Block, Array, Block]] = []
+
+    def solve_apart(self, x: Array, is_shared: Array, gap: float) -> tuple[Array, Array, float]:
+        self._split = split_private(self._blocks, self._used[~is_shared], self._size)
+        if not self._split:
+            return self._used[:0], x[:0], 0.0
+        private = [replace(block.where(rows), duals=block.duals[rows]) for block, rows, _ in self._split if rows.any()]
+        grounder = self._grounder
+        threads = grounder.limits.threads
+        folded = Folded(private, self._size, True, self._clamp.bounds(self._size) if self._clamp else None)
+        squared = np.array([rule.squared for rule in grounder.scene.book.rules], np.int32)
+        rows = LocalRows(folded.rest, self._weights, self._size, threads)
+        problem = Problem(rows, folded, self._weights, squared, grounder.program.counts)
+        solution = Pdhg().solve(problem, self._widened(x), gap, grounder.limits)
+        self._rows = LocalRows([rest for _, _, rest in self._split if len(rest)], self._weights, self._size, threads)
+        self._apart = LocalRows(private, self._weights, self._size, threads)
+        atoms = np.unique(np.concatenate([block.atoms.ravel() for block in private]))
+        return atoms, solution.x[atoms], solution.lower_bound
+
+    def column_loads(self) -> list[Array]:
+        return [each[self._used] for each in self._rows.column_loads()]
+
+    def scale_hard_rows(self, by_atom: Array) -> Array:
+        return self._rows.scale_hard_rows(self._widened(by_atom))[self._used]
+
+    def spread(self) -> tuple[float, Array]:
+        return self._rows.spread(), self._drained()
+
+    def step(self, x: Array, omega: float, blend: float) -> tuple[Array, Array]:
+        self._rows.x[self._used] = x
+        return self._rows.step(omega, blend), self._drained()
+
+    def measure(self, x: Array) -> list[tuple[float, float, float]]:
+        return [rows.measure(self._widened(x)) for rows in ([self._rows, self._apart] if self._split else [self._rows])]
+
+    def mending(self, x: Array) -> tuple[Array, float]:
+        moves, worst = self._rows.mending(self._widened(x))
+        return moves[self._used], worst
+
+    def hard_ray(self) -> tuple[Array, float, float]:
+        pull, value, size = self._rows.hard_ray()
+        return pull[self._used], value, size
+
+    def culprits(self, most: int) -> Any:
+        return self._rows.culprits(most)
+
+    def finish(self) -> None:
+        self._rows.finish()
+        for block, private, rest in self._split:
+            block.duals[~private] = rest.duals
+
+    def peak_memory(self) -> int:
+        return peak_memory()
+
+    def end(self) -> None:
+        self._grounder.backend.close()
+        vars(self).clear()
+
+    def _widened(self, values: Array) -> Array:
+        wide = np.zeros(self._size)
+        wide[self._used] = values
+        return wide
+
+    def _drained(self) -> Array:
+        pulls = self._rows.pulls
+        drained = (pulls[0] if len(pulls) == 1 else pulls.sum(axis=0)).take(self._used)
+        pulls[:] = 0
+        return drained

@@ -1,0 +1,7 @@
+from enum import Enum
+
+
+class Partition(Enum):
+    OBSERVATIONS = "observations"
+    TARGETS = "targets"
+    TRUTH = "truth"

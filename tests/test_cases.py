@@ -1,0 +1,79 @@
+"""The public cases, unchanged, against their known optima. The referee scores those that LINQS PSL grounds quickly."""
+
+import duckdb
+import pytest
+
+from benchmarks.cases import LARGE, shared_cases
+from benchmarks.generators import GENERATORS, generate
+from benchmarks.linqs import jar
+from benchmarks.ours import refereed, run_ours
+from benchmarks.processes import Caps
+from tests.conftest import BACKENDS, needs_shared
+
+CASES = shared_cases()
+UNBLOCKED_COST = """
+SELECT (SELECT sum(v * v) FROM same)
+  + (SELECT 40 * sum(greatest(0, s.v - coalesce(same.v, 0)) ** 2) FROM name x JOIN alike s ON s.a = x.b
+     JOIN name y ON y.b = s.b AND y.a != x.a LEFT JOIN same ON (same.a, same.b) = (x.a, y.a))
+  + (SELECT 20 * sum(greatest(0, p.v + q.v - 1 - coalesce(r.v, 0)) ** 2) FROM same p
+     JOIN same q ON p.b = q.a AND p.a != q.b LEFT JOIN same r ON r.a = p.a AND r.b = q.b)
+"""
+
+
+def solve(infer, name, *flags, **options):
+    run = infer(*CASES[name].arguments, *flags, **options)
+    assert run.code == 0, run.err
+    assert run.report["objective"] == pytest.approx(CASES[name].optimum, rel=1e-4)
+    assert run.report["lower_bound"] <= CASES[name].optimum * (1 + 2e-6)
+    return run
+
+
+def unblocked_objective(inferred):
+    """By a query of its own, since LINQS PSL cannot ground this case."""
+    folder = CASES["authors-unblocked"].model.parent
+    files = {
+        "same": inferred / "SAMEAUTHOR.txt",
+        "name": folder / "authorName_obs.txt",
+        "alike": folder / "simName_obs.txt",
+    }
+    with duckdb.connect() as database:
+        for name, file in files.items():
+            rows = database.read_csv(str(file), sep="\t", header=False, quotechar="", all_varchar=True)
+            rows.project("#1 AS a, #2 AS b" + ", #3::DOUBLE AS v" * (len(rows.columns) == 3)).create(name)
+        return database.sql(UNBLOCKED_COST).fetchone()[0]
+
+
+@needs_shared
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("name", CASES or ["absent"])
+def test_each_case_reaches_its_optimum(infer, name, backend):
+    run = solve(infer, name, backend=backend)
+    if name == "authors-unblocked":
+        assert unblocked_objective(run.folder) == pytest.approx(CASES[name].optimum, rel=1e-4)
+    elif name not in LARGE and jar():
+        scored = refereed(CASES[name], run.folder)
+        assert scored["objective"] == pytest.approx(CASES[name].optimum, rel=1e-4) and scored["violation"] <= 1e-4
+
+
+@needs_shared
+@pytest.mark.parametrize("solver", ["scs", "ecos", "clarabel"])
+@pytest.mark.parametrize("name", ["cora", "simple-acquaintances"])
+def test_each_solver(infer, name, solver):
+    assert solve(infer, name, "--solver", solver).report["solver"] == solver
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["cora", "jester", "drug-drug-interaction", "authors-unblocked"])
+def test_on_a_cluster(infer, name):
+    run = solve(infer, name, "--cluster", "local:3")
+    assert min(run.report["cluster"]["rows_by_worker"]) > 0.2 * run.report["ground_rules"]
+    if name == "authors-unblocked":
+        assert unblocked_objective(run.folder) == pytest.approx(CASES[name].optimum, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", GENERATORS)
+def test_generators_are_seeded_and_the_runner_measures_them(tmp_path, name):
+    one, other = (generate(name, 200, tmp_path / each).model.parent for each in "ab")
+    assert all(file.read_bytes() == (other / file.name).read_bytes() for file in one.iterdir())
+    record = run_ours(generate(name, 200, tmp_path), ["--backend", "duckdb"], Caps())
+    assert record["outcome"] == "ok" and record["ground_rules"] > 1000 and record["peak_mb"] > 20

@@ -1,0 +1,173 @@
+"""Dask workers and checkpoints, all on loopback."""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+import deltapsl
+from benchmarks.generators import generate
+from deltapsl import BackendError, InfeasibleError, Model
+from deltapsl.cluster.crew import Crew
+from deltapsl.learning.loss import Loss
+from tests.brute_force import World
+from tests.conftest import BACKENDS, model, targets
+from tests.random_models import random_model
+from tests.test_learning import CHAINED, signal_and_noise
+
+pytestmark = pytest.mark.xdist_group("cluster")
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=3, **options) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("seed", range(8))
+def test_random_models_reach_the_brute_force_optimum(client, seed, backend):
+    config = random_model(seed, open_world=seed % 4 > 1)
+    world, options = World(config), {"cluster": client, "backend": backend, "grounding": ["lazy", "eager"][seed % 2]}
+    if (optimum := world.optimum()) is None:
+        with pytest.raises(InfeasibleError):
+            Model.from_config(config).infer(**options)
+        return
+    result = Model.from_config(config).infer(**options)
+    cost, violation = world.score({(name, row[:-1]): row[-1] for name in result for row in result[name]})
+    assert cost == pytest.approx(optimum, rel=1e-4) == result.report["objective"] and violation <= 1e-4
+
+
+def test_a_frequent_key_is_spread_and_lone_components_stay_on_their_worker(client):
+    nodes = [str(node) for node in range(600)]
+    data = {"L": [["0", node] for node in nodes[1:]], "P": targets(*([node] for node in nodes))}
+    star = Model.from_config(model(["1: P(A) & L(A, B) -> P(B) ^2", "P('0') = 1 ."], **data))
+    assert max(star.infer(cluster=client, backend="duckdb").report["cluster"]["rows_by_worker"]) < 250
+    lone = Model.from_config(model(["1: P(A) = 0.3 ^2"], **data)).infer(cluster=client, backend="duckdb")
+    assert lone.report["cluster"]["atoms_solved_on_one_worker"] == 600
+    assert lone["P"].columns["value"] == pytest.approx(0.3)
+
+
+def test_learning(client):
+    learner = Model.from_config(signal_and_noise(CHAINED, labelled=25))
+    here, there = (learner.learn(steps=3, backend="duckdb", gap=1e-6, cluster=each).report for each in (None, client))
+    assert there["weights"] == pytest.approx(here["weights"], rel=0.02)
+
+
+def test_hard_rules_that_clash_are_named(client):
+    clashing = Model.from_config(model(["P(+A) = 1 .", "P(A) >= 0.4 ."], P=targets(*"abc")))
+    with pytest.raises(InfeasibleError, match=r"P\(\+A\)"):
+        clashing.infer(cluster=client, backend="duckdb")
+
+
+@pytest.mark.parametrize("name", ["classification", "entity-resolution"])
+def test_a_worker_killed_in_mid_solve(client, tmp_path, monkeypatch, name):
+    client.wait_for_workers(3)
+    generated = Model.load(generate(name, 300, tmp_path).model)
+    optimum = generated.infer(backend="duckdb").report["objective"]
+    call, steps = Crew.call, []
+
+    def call_and_kill(crew, method, *arguments, **options):
+        steps.extend([method] * (method == "step"))
+        if method == "step" and len(steps) == 25:
+            psutil.Process(client.run(os.getpid)[crew.workers[1]]).kill()
+        return call(crew, method, *arguments, **options)
+
+    monkeypatch.setattr(Crew, "call", call_and_kill)
+    report = generated.infer(cluster=client, backend="duckdb").report
+    assert (report["status"], report["cluster"]["workers_lost"]) == ("optimal", 1)
+    assert report["objective"] == pytest.approx(optimum, rel=1e-4)
+
+
+def test_another_version_or_no_scheduler(client, monkeypatch):
+    small = Model.from_config(model(["1: !P(A)"], P=targets("a")))
+    with pytest.raises(BackendError, match="cannot reach"):
+        small.infer(cluster=f"tcp://127.0.0.1:{free_port()}")
+    monkeypatch.setattr(deltapsl, "__version__", "0.0.1")
+    with pytest.raises(BackendError, match="same version"):
+        small.infer(cluster=client)
+
+
+def test_a_cluster_started_by_dask_s_own_commands(infer, tmp_path):
+    port, case = free_port(), generate("social-network", 200, tmp_path)
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", f"tcp://127.0.0.1:{port}", "--nthreads", "1", "--no-nanny"]
+    with contextlib.ExitStack() as stack:
+        for number, command in enumerate([["scheduler", "--port", str(port)], worker, worker]):
+            (folder := tmp_path / str(number)).mkdir()
+            process = stack.enter_context(
+                subprocess.Popen([sys.executable, "-m", "dask", *command, *local], cwd=folder)
+            )
+            stack.callback(process.kill)
+        with Client(f"tcp://127.0.0.1:{port}", timeout=60, set_as_default=False) as waiting:
+            waiting.wait_for_workers(2, timeout=60)
+        report = infer(case.model, "--cluster", f"tcp://127.0.0.1:{port}").report
+    assert report["cluster"]["workers"] == 2
+    assert report["objective"] == pytest.approx(infer(case.model).report["objective"], rel=1e-4)
+
+
+@pytest.mark.parametrize("where", [(), ("--cluster", "local:2")])
+def test_the_driver_killed_and_resumed(infer, tmp_path, where):
+    case, saved = generate("entity-resolution", 3000, tmp_path), tmp_path / "saved"
+    flags = ["--checkpoint", str(saved), *where]
+    command = [
+        sys.executable,
+        "-m",
+        "deltapsl",
+        "infer",
+        str(case.model),
+        "-o",
+        "killed",
+        "--backend",
+        "duckdb",
+        *flags,
+    ]
+    with subprocess.Popen(command, cwd=tmp_path) as process:
+        while not (saved / "values.npz").exists() and process.poll() is None:
+            time.sleep(0.005)
+        for each in [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]:
+            each.kill()
+    assert not (tmp_path / "killed").exists()
+    resumed, whole = infer(case.model, *flags).report, infer(case.model).report
+    assert resumed["resumed"] and not whole["resumed"]
+    assert resumed["objective"] == pytest.approx(whole["objective"], rel=1e-4)
+
+
+def test_a_checkpoint_is_refused_if_anything_has_changed(infer, tmp_path):
+    def run(weight=3, value=1.0):
+        config = model([f"{weight}: C(A) -> P(A) ^2", "1: !P(A) ^2"], C=[["a", value]], P=targets("a"))
+        return infer(config, "--checkpoint", tmp_path / "saved")
+
+    assert not run().report["resumed"] and run().report["resumed"]
+    assert "has changed" in run(weight=4).err and "has changed" in run(value=0.9).err
+    path = tmp_path / "saved" / "values.npz"
+    with np.load(path, allow_pickle=False) as file:
+        arrays = dict(file)
+    np.savez(path, **arrays | {"format": 2})
+    assert "later deltapsl" in run().err
+    path.write_bytes(path.read_bytes()[:100])
+    assert "damaged" in run().err
+
+
+def test_learning_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
+    monkeypatch.setattr("deltapsl.checkpoint._LEAST_SECONDS", 0)
+    monkeypatch.setattr("deltapsl.checkpoint._WORK_PER_SAVE", 0)
+    learner = Model.from_config(signal_and_noise(CHAINED))
+    first = learner.learn(steps=5, backend="duckdb", checkpoint=tmp_path).report["steps"]
+    solve, solves = Loss.__call__, []
+    monkeypatch.setattr(Loss, "__call__", lambda *arguments: solves.append(1) or solve(*arguments))
+    again = learner.learn(steps=7, backend="duckdb", checkpoint=tmp_path).report["steps"]
+    assert again[:4] == first[:4] and len(solves) == 3

@@ -1,0 +1,87 @@
+"""Installed outside the checkout. Those marked `fresh` build whole environments, and run under `make test-installs`."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from benchmarks.cases import shared_cases
+
+ROOT = Path(__file__).parents[1]
+
+
+def call(*command, **options):
+    ran = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert ran.returncode == 0, ran.stderr[-3000:]
+    return ran
+
+
+@pytest.fixture(scope="module")
+def sources(tmp_path_factory):
+    """A git URL of the files as they are now, and a wheel built from them."""
+    copy = tmp_path_factory.mktemp("source")
+    for name in ("engine", "grammar", "rules_lib"):
+        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, copy)
+    for command in (
+        ["init"],
+        ["add", "."],
+        ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "copy"],
+    ):
+        call("git", *command, cwd=copy)
+    call(sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", "dist", ".", cwd=copy)
+    return {"git": f"git+{copy.as_uri()}", "wheel": next((copy / "dist").glob("*.whl"))}
+
+
+def works(python, folder, environment, *more_flags):
+    def deltapsl(*arguments):
+        return call(python, "-m", "deltapsl", *arguments, cwd=folder, env=environment)
+
+    deltapsl("new", "entity_resolution", "project")
+    assert "SAME: F1 1.0" in deltapsl("infer", "project/model.json", "--backend", "duckdb").stderr
+    for flags in ([], *more_flags) if (case := shared_cases().get("cora")) else ():
+        deltapsl("run" if "search" in flags else "infer", case.model, "-o", "out", "--backend", "duckdb", *flags)
+        report = json.loads((folder / "out/report.json").read_text())
+        assert "learning" in report or report["objective"] == pytest.approx(case.optimum, rel=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["wheel", "git"])
+def test_it_runs_without_writing_to_its_install(sources, tmp_path, kind):
+    call(sys.executable, "-m", "pip", "install", "--no-deps", "--target", tmp_path / "site", sources[kind])
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "PYTHONDONTWRITEBYTECODE": "1"}
+    found = call(sys.executable, "-c", "import deltapsl; print(deltapsl.__file__)", cwd=tmp_path, env=environment)
+    assert found.stdout.startswith(str(tmp_path / "site"))
+    before = sorted((tmp_path / "site").rglob("*"))
+    works(sys.executable, tmp_path, environment)
+    assert sorted((tmp_path / "site").rglob("*")) == before
+
+
+def test_the_first_run_says_that_it_compiles_and_needs_no_cache(tmp_path):
+    (tmp_path / "file").touch()
+    environment = os.environ | {"DELTAPSL_CACHE": str(tmp_path / "file" / "cannot be made")}
+    said = call(
+        sys.executable, "-m", "deltapsl", "infer", ROOT / "rules_lib/link_prediction/model.json", env=environment
+    ).stderr
+    assert "compiling kernels" in said and "no cache folder" in said and "optimal" in said
+
+
+@pytest.mark.fresh
+@pytest.mark.parametrize("which", ["lowest versions", "newest python"])
+def test_a_fresh_environment(sources, tmp_path, which):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    lowest = which == "lowest versions"
+    call(sys.executable if lowest else os.environ.get("NEWEST_PYTHON", "python3"), "-m", "venv", tmp_path / "venv")
+    python = tmp_path / "venv/bin/python"
+    call(python, "-m", "pip", "install", sources["wheel"], *(re.sub(">=", "==", each) for each in declared if lowest))
+    others = [["--solver", name] for name in ("scs", "ecos", "clarabel")] + [
+        ["--grounding", "lazy"],
+        ["--method", "search", "--steps", "3"],
+    ]
+    works(python, tmp_path, os.environ | {"DELTAPSL_CACHE": str(tmp_path / "cache")}, *others)
