@@ -95,7 +95,8 @@ def entity_resolution(folder: Path, size: int, seed: int = 0, list_pairs: bool =
     names = np.arange(3 * entities)
     confused = rng.choice(names, (2, entities // 5))
     within = np.stack([names[names % 3 < 2], names[names % 3 > 0]])
-    left, right = _distinct_pairs(*np.sort(np.hstack([within, confused]), axis=0), len(names))
+    lower, higher = np.sort(np.hstack([within, confused]), axis=0)
+    left, right = _distinct_pairs(lower, higher, len(names))
     similarity = np.where(left // 3 == right // 3, rng.uniform(0.7, 1, len(left)), rng.uniform(0.3, 0.7, len(left)))
     columns = np.r_[names, left, right], np.r_[names, right, left], np.r_[np.ones(len(names)), similarity, similarity]
     same = {"targets": _save(folder, "pairs", *_crossed(np.arange(size), size))} if list_pairs else {"open-world": True}

@@ -34,7 +34,7 @@ def learn_beside_linqs(case: Case, caps: Caps) -> Iterator[dict[str, Any]]:
     with tempfile.TemporaryDirectory() as folder:
         if finished := run_jar(case, Path(folder), caps, learning=True):
             metrics = Run().evaluate(model, Path(folder, "inferred")) if finished.outcome == "ok" else None
-            record = {"outcome": finished.outcome, "seconds": finished.seconds} | _primary(metrics)
+            record: dict[str, Any] = {"outcome": finished.outcome, "seconds": finished.seconds} | _primary(metrics)
             yield {"case": case.name, "engine": "linqs"} | record
     for name, (command, *flags) in _RUNS.items():
         record = run_ours(case, ["--backend", "duckdb", *flags], caps, command=command)

@@ -1,5 +1,6 @@
 """OWL and RDF ontologies as facts for the alignment rules, and alignments in the OAEI format."""
 
+import io
 import logging
 import os
 import re
@@ -43,7 +44,9 @@ def read_ontology(path: str | os.PathLike[str]) -> Ontology:
     graph, content = rdflib.Graph(), read_bytes(path)
     logging.getLogger("rdflib.term").setLevel(logging.ERROR)  # it warns of each odd literal, and none is used
     try:
-        graph.parse(data=content, format=_FORMATS.get(path.suffix.lower(), "xml"), publicID=path.resolve().as_uri())
+        graph.parse(
+            io.BytesIO(content), format=_FORMATS.get(path.suffix.lower(), "xml"), publicID=path.resolve().as_uri()
+        )
     except Exception as error:  # each of rdflib's parsers has its own kinds
         raise InputError(
             f"this is not RDF: {error}", Location(str(path)), "give RDF/XML, or Turtle named .ttl"

@@ -138,6 +138,7 @@ def test_the_driver_killed_and_resumed(infer, tmp_path, where):
     with subprocess.Popen(command, cwd=tmp_path) as process:
         while not (saved / "values.npz").exists() and process.poll() is None:
             time.sleep(0.005)
+        assert process.poll() is None
         for each in [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]:
             each.kill()
     assert not (tmp_path / "killed").exists()

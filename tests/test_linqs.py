@@ -34,7 +34,8 @@ hint.add_data(Partition.OBSERVATIONS, [[*row[:2], round(0.1 + 0.2 * row[2] + 0.7
 label.add_target_data(keys[3:]).add_truth_data(truth)
 for row in truth[:3]:
     label.add_data_row(Partition.OBSERVATIONS, row[:2], row[2])
-rules = [Rule("4: Hint(A, C) -> Label(A, C) ^2"), Rule("!Label(A, C)", weight=1, squared=True), Rule("Label(A, +C) <= 1.5 .")]
+rules = [Rule("4: Hint(A, C) -> Label(A, C) ^2"), Rule("!Label(A, C)", weight=1, squared=True),
+         Rule("Label(A, +C) <= 1.5 .")]
 model = Model("demo").add_predicate(hint).add_predicate(label)
 for rule in rules:
     model.add_rule(rule)
@@ -43,7 +44,8 @@ frame = model.infer(psl_options=OPTIONS)[label]
 ground = model.ground(psl_options=OPTIONS)
 clauses = [
     sorted([sign, *map(ground["atoms"][str(atom)].get, ["predicate", "arguments", "observed"])]
-           for sign, atom in zip(each["coefficients"], each["atoms"])) + [each["ruleIndex"], each["weight"], each["constant"]]
+           for sign, atom in zip(each["coefficients"], each["atoms"]))
+    + [each["ruleIndex"], each["weight"], each["constant"]]
     for each in ground["groundRules"] if each["operator"] == "|"
 ]
 config = {"rules": [rule.to_string() for rule in rules], "options": OPTIONS,
@@ -54,7 +56,7 @@ found = {
     "clauses": sorted(clauses, key=str),
     "rules": config["rules"],
     "evaluations": pslpython.runtime.run(config)["evaluations"],
-    "learned": [rule.weight() for rule in model.learn(psl_options={"gradientdescent.numsteps": 3, "runtime.log.level": "OFF"}).get_rules()],
+    "learned": [rule.weight() for rule in model.learn("", OPTIONS | {"gradientdescent.numsteps": 3}).get_rules()],
 }
 json.dump(found, open("found.json", "w"))
 """

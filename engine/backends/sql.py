@@ -18,7 +18,8 @@ def select(relation: Derived, clauses: list[Clause], columns: list[int], names: 
 
 def _clause(clause: Clause, columns: list[int], names: Mapping[Relation, str]) -> str:
     bound: dict[str, str] = {}
-    joins, tests = [], []
+    joins: list[str] = []
+    tests: list[str] = []
     for position, literal in enumerate(clause.body):
         if isinstance(literal, Test):
             tests.append(f"{_value(literal.left, bound)} {literal.operator} {_value(literal.right, bound)}")

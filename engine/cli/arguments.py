@@ -11,7 +11,12 @@ from deltapsl.errors import suggest
 from deltapsl.rules_lib import templates
 from deltapsl.settings import CHOICES
 
-_EXIT_CODES = "exit codes: 0 optimal, 2 bad input, 3 the hard rules cannot hold, 4 stopped at a limit"
+_EPILOG = """examples:
+  deltapsl new entity_resolution my-project
+  deltapsl infer my-project/model.json -o results
+  deltapsl --config model.json --infer    (the flags of LINQS PSL)
+
+exit codes: 0 optimal, 2 bad input, 3 the hard rules cannot hold, 4 stopped at a limit"""
 
 
 def size(text: str) -> int:
@@ -106,7 +111,7 @@ def _evaluation_flags(parser: argparse.ArgumentParser) -> None:
 
 def _learning_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--method", help="perceptron, bfgs, search, grid, or a LINQS PSL name (default: the config's, else perceptron)")
+    add("--method", help="perceptron, bfgs, search, grid, or a LINQS PSL name (default: as configured)")
     add("--steps", "--trials", type=int, metavar="N", help="the most weight settings to try")
     add("--seed", type=int, metavar="N", help="for search and grid (default: the config's random.seed, else 0)")
     _evaluation_flags(parser)
@@ -117,7 +122,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="deltapsl",
         description="Probabilistic Soft Logic: the most probable value of each unknown fact, with a proof.",
-        epilog=f"examples:\n  deltapsl infer model.json -o results\n  deltapsl --config model.json --infer\n\n{_EXIT_CODES}",
+        epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("-v", "--version", action="version", version=f"deltapsl {__version__}")

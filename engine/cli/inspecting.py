@@ -41,9 +41,8 @@ def ground_command(arguments: Namespace) -> int:
     print(f"{'ground rules':>13} {'seconds':>8}  rule")
     for each in counts:
         print(f"{each.ground_rules:>13,} {each.seconds:>8.3f}  {each.rule.text}")
-    print(
-        f"{sum(each.ground_rules for each in counts):>13,} {sum(each.seconds for each in counts):>8.3f}  total, by {backend}"
-    )
+    total, seconds = sum(each.ground_rules for each in counts), sum(each.seconds for each in counts)
+    print(f"{total:>13,} {seconds:>8.3f}  total, by {backend}")
     return 0
 
 

@@ -1,6 +1,7 @@
 """Finding the rows of a share that are joined to no other share's."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
@@ -16,7 +17,7 @@ def split_private(blocks: Sequence[Block], own_atoms: Array, size: int) -> list[
     """Each block, which of its rows are in components of this share's atoms alone, and its other rows."""
     is_own = np.zeros(size, bool)
     is_own[own_atoms] = True
-    inner = [is_own[block.atoms].all(axis=0) & (block.width > 0) for block in blocks]
+    inner: list[Any] = [is_own[block.atoms].all(axis=0) & (block.width > 0) for block in blocks]
     enough = max(1, _WORTHWHILE * sum(map(len, blocks)))
     if sum(map(np.count_nonzero, inner)) < enough:
         return []

@@ -1,6 +1,7 @@
 """Joining or starting a cluster, and checking that its workers can serve."""
 
 import contextlib
+import functools
 import logging
 import re
 import tempfile
@@ -43,14 +44,14 @@ def cluster_grounder(run: "Run", scene: Scene, backend: Backend) -> Iterator[Gro
                 run.client = _connect(run, stack)
                 stack.callback(setattr, run, "client", None)
                 _check_workers(run.client)
-        # Packed now, before grounding adds atoms, so that a lost share can start again from it.
-        packed = np.frombuffer(cloudpickle.dumps(scene), np.uint8)
+        # Packed once, just before grounding adds atoms, so that a lost share can start again from it.
+        packed = functools.cache(lambda: np.frombuffer(cloudpickle.dumps(scene), np.uint8))
 
         def memory_of(worker: dict[str, Any]) -> int | None:
             return run.settings.memory_limit or int(_USABLE * (worker.get("memory_limit") or 0)) or None
 
         def begin(share: int, worker: dict[str, Any]) -> tuple[Any, ...]:
-            return packed, run.settings.backend, worker.get("nthreads", 1), memory_of(worker), (share, crew.size)
+            return packed(), run.settings.backend, worker.get("nthreads", 1), memory_of(worker), (share, crew.size)
 
         crew: Crew = Crew(run.client, begin, run.warnings)
         stack.callback(crew.dismiss)
@@ -87,7 +88,9 @@ def _connect(run: "Run", stack: contextlib.ExitStack) -> Client:
             LocalCluster(n_workers=count, threads_per_worker=threads, scheduler_port=0, **options)
         )
     try:
-        return stack.enter_context(Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
+        return stack.enter_context(
+            Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, direct_to_workers=True)
+        )
     except (OSError, ValueError, TypeError) as error:
         fix = "check the address, and that `dask scheduler` runs there"
         raise BackendError(f"cannot reach a Dask scheduler at {address}: {error}", fix=fix) from None

@@ -91,7 +91,8 @@ class Crew:
 
     def _send(self, share: int, method: str, arguments: tuple[Any, ...]) -> Any:
         try:
-            return self._actors[share].call(method, *arguments)
+            with self._client.as_current():  # an actor finds its client this way
+                return self._actors[share].call(method, *arguments)
         except (AttributeError, ValueError, RuntimeError):  # no actor, or Dask knows that it is gone
             return None
 

@@ -16,8 +16,8 @@ def columns_of(table: Any, name: str) -> tuple[Array, ...]:
     """A pandas, Polars, Arrow or numpy table, a dict of columns, or rows. None of those libraries is imported."""
     if hasattr(table, "iloc"):
         frame = table.to_frame() if table.ndim == 1 else table
-        columns = (frame.iloc[:, at] for at in range(frame.shape[1]))
-        return tuple(each.to_numpy(object, na_value=None) if each.hasnans else each.to_numpy() for each in columns)
+        series = (frame.iloc[:, at] for at in range(frame.shape[1]))
+        return tuple(each.to_numpy(object, na_value=None) if each.hasnans else each.to_numpy() for each in series)
     if hasattr(table, "get_columns"):
         return tuple(each.to_numpy() for each in table.get_columns())
     if hasattr(table, "column_names"):
@@ -48,8 +48,9 @@ def from_columns(columns: Sequence[Array], name: str, predicate: Predicate) -> l
     if len(columns) - predicate.arity not in (0, 1):
         raise wrong_width(len(columns), predicate, Location(name, 1))
     for place, column in enumerate(columns):
-        absent = np.ma.getmaskarray(column) | (column != column)
-        if (absent := absent | np.equal(column, None) if column.dtype == object else absent).any():  # type: ignore[call-overload]
+        cells: Any = np.asarray(column)
+        absent = np.ma.getmaskarray(column) | (cells != cells) | (cells.dtype == object and cells == np.array(None))
+        if absent.any():
             cause = f"column {place + 1} is empty or NaN"
             raise InputError(cause, Location(name, int(absent.argmax()) + 1), "fill it in, or remove the row")
     has_numbers = len(columns) > predicate.arity and columns[-1].dtype.kind in "fiub"

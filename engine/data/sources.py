@@ -12,7 +12,7 @@ from deltapsl.errors import InputError, Location, Warnings
 from deltapsl.model.schema import ColumnSource, FileSource, InlineSource, Predicate, Source
 from deltapsl.textfile import as_utf8, read_bytes
 
-_SIGNATURES = {"parquet": rb"PAR1\x15", "sqlite": rb"SQLite format 3\0", "duckdb": rb"(?s).{8}DUCK.\0"}
+_SIGNATURES = {"parquet": rb"PAR1\x15", "sqlite": rb"SQLite format 3\0", "duckdb": rb"(?s).{8}DUCK..\0\0"}
 
 
 def read_source(source: Source, predicate: Predicate, warnings: Warnings) -> list[Cells]:

@@ -11,7 +11,7 @@ The open summands of term 3 are in the relation `term3`, under the same variable
 """
 
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from deltapsl.datalog.bodies import RULE, Bodies
@@ -25,7 +25,7 @@ from deltapsl.model.potential import Binding, Family, Role, cardinality_of
 
 _WORTH_SEEDING = 30_000  # planner cost below which one query is quicker than several
 _SEEDING_MUST_COST = 0.8  # of the one query, at most
-_COMPARISONS = {"!=": operator.ne, "<": operator.lt, ">": operator.gt}
+_COMPARISONS: dict[str, Callable[..., bool]] = {"!=": operator.ne, "<": operator.lt, ">": operator.gt}
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,8 @@ def translate(family: Family, views: Views, seeded: bool | None, keyed: bool, ke
         return whole
     seeds = [place for place in bodies.open_terms if views.levels is not None or _can_seed(bodies, place, seeded)]
     split = list(_jobs(bodies, [(binding, seed) for binding in bindings for seed in seeds], keyed, False))
+    if seeded and family.potential.has_sums and len(split) > 1 and sum(job.cost for job in split) < _WORTH_SEEDING:
+        return translate(family, views, False, keyed)  # a query with sums has a high fixed cost
     if seeded or (sum(job.cost for job in split) < _SEEDING_MUST_COST * cost and not may_be_missing(bodies)):
         return split
     return whole

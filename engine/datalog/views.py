@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from enum import Enum
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -74,7 +74,7 @@ class Views:
     def __init__(
         self,
         database: Database,
-        fixed: dict[Hashable, object],
+        fixed: dict[Hashable, Any],
         levels: Array | None = None,
         delta: Delta | None = None,
     ) -> None:
@@ -82,7 +82,7 @@ class Views:
         self.levels = levels
         self.delta = delta
         self._fixed = fixed  # views of closed predicates, which outlive a round
-        self._changing: dict[Hashable, object] = {}
+        self._changing: dict[Hashable, Any] = {}
 
     def atoms(
         self,
@@ -108,13 +108,13 @@ class Views:
 
     def domain(self, kind: ArgumentType) -> Table:
         def build() -> Table:
-            written: Array = self._fixed.get(("written", kind), np.empty(0, np.int32))  # type: ignore[assignment]
+            written: Array = self._fixed.get(("written", kind), np.empty(0, np.int32))
             return Table(f"every_{kind.value}", np.union1d(self.database.constants_of(kind), written)[None])
 
         return self.cached(None, ("domain", kind), build)
 
     def add_constants(self, kind: ArgumentType, ids: Array) -> None:
-        self._fixed["written", kind] = np.append(self._fixed.get(("written", kind), ids), ids)  # type: ignore[arg-type]
+        self._fixed["written", kind] = np.append(self._fixed.get(("written", kind), ids), ids)
         for stale in ("domain", "order"):
             self._fixed.pop((stale, kind), None)
 
@@ -126,13 +126,13 @@ class Views:
         return self.cached(None, ("order", kind), build)
 
     def parameters(self, family: Family) -> Table:
-        return self._fixed[family]  # type: ignore[return-value]
+        return self._fixed[family]
 
     def cached(self, predicate: str | None, key: Hashable, build: Callable[[], T]) -> T:
         cache = self._changing if predicate in self.database.unknown else self._fixed
         if key not in cache:
             cache[key] = build()
-        return cache[key]  # type: ignore[return-value]
+        return cache[key]
 
     def _atoms(self, name: str, lookup: bool, nonzero: bool, part: Part, directions: tuple[bool, bool]) -> View:
         facts = self.database.observed[name]
@@ -171,9 +171,9 @@ class Views:
         return View(Table(label, np.ascontiguousarray(keys), extras), fields, defaults)
 
 
-def fixed_views(book: RuleBook, database: Database) -> dict[Hashable, object]:
+def fixed_views(book: RuleBook, database: Database) -> dict[Hashable, Any]:
     """The constants of each family's rules as a table, and the constants that rules add to each type."""
-    fixed: dict[Hashable, object] = {}
+    fixed: dict[Hashable, Any] = {}
     written: dict[ArgumentType, list[Array]] = {}
     for family in book.families:
         columns = [np.array(family.rules, np.int32)]

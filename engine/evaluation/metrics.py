@@ -7,7 +7,7 @@ from deltapsl.data.index import Array, KeyIndex, share_of
 _TIE = 1e-4
 
 
-def _ratio(part: float, whole: float) -> float:
+def _ratio(part: float | np.number | Array, whole: float) -> float:
     return float(part / whole) if whole else 0.0
 
 

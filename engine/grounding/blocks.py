@@ -53,7 +53,7 @@ class Block:
         """A per-row view of an array that may hold one value for all."""
         return np.broadcast_to(values, (*values.shape[:-1], len(self)))
 
-    def where(self, chosen: Array) -> "Block":
+    def where(self, chosen: Array | np.bool_) -> "Block":
         return self if chosen.all() else self.take(np.flatnonzero(chosen))
 
     def by_first_atom(self) -> "Block":
@@ -68,7 +68,9 @@ class Block:
             return values if values.shape[-1] != len(self) else values.take(rows, axis=-1)
 
         tags = None if self.tags is None else cut(self.tags)
-        return Block(self.kind, *map(cut, (self.atoms, self.slopes, self.offsets, self.rules)), tags, cut(self.duals))
+        return Block(
+            self.kind, cut(self.atoms), cut(self.slopes), cut(self.offsets), cut(self.rules), tags, cut(self.duals)
+        )
 
     def distances(self, x: Array) -> Array:
         """Signed: negative where a row has slack."""
@@ -97,8 +99,8 @@ def concatenate(blocks: Sequence[Block]) -> Block:
         return np.concatenate([block.each(getattr(block, name)) for block in blocks], axis=-1)
 
     tags = None if blocks[0].tags is None else joined("tags")
-    arrays = map(joined, ("atoms", "slopes", "offsets", "rules"))
-    return Block(blocks[0].kind, *arrays, tags, joined("duals")).compact()  # type: ignore[call-arg, arg-type]
+    atoms, slopes, offsets, rules, duals = map(joined, ("atoms", "slopes", "offsets", "rules", "duals"))
+    return Block(blocks[0].kind, atoms, slopes, offsets, rules, tags, duals).compact()
 
 
 def from_columns(rows: Block) -> Iterator[Block]:
@@ -110,8 +112,8 @@ def from_columns(rows: Block) -> Iterator[Block]:
             irregular |= (rows.atoms[earlier] == rows.atoms[later]) & present[later]
     if irregular.any():
         odd = rows.where(irregular)
-        place, row = np.nonzero(odd.atoms >= 0)
-        yield from from_entries(odd, row, odd.atoms[place, row], odd.each(odd.slopes)[place, row])
+        cells = np.nonzero(odd.atoms >= 0)
+        yield from from_entries(odd, cells[1], odd.atoms[cells], odd.each(odd.slopes)[cells])
     patterns = irregular.astype(np.uint16) << _EXACT_WIDTHS
     for place in range(min(rows.width, _EXACT_WIDTHS)):
         patterns |= present[place].astype(np.uint16) << place

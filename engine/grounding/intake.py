@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -120,7 +121,8 @@ class Intake:
         self, rows: Columns, sums: dict[int, Columns], create: Callable[[str, Array], Array]
     ) -> Iterator[Block]:
         count = len(rows["#offset"])
-        ids, slopes = {}, {}
+        ids: dict[int, Array] = {}
+        slopes: dict[int, Any] = {}
         for place, term in self._open.items():
             source = sums.get(place, rows)
             ids[place] = source["#id" if place in sums else f"#id{place}"]

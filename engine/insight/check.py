@@ -30,8 +30,8 @@ def check_model(grounder: Grounder) -> list[str]:
         if family in grounder.lazy:
             estimate = sum(sampled_size(job, grounder.backend) for job in translate(family, views, False, False))
             counts[rules] = np.maximum(counts[rules], estimate / len(rules))
-        for rule in rules:
-            marks[rule] = "at least " if has_open_world(family, scene) else "about " if family in grounder.lazy else ""
+        for place in rules:
+            marks[place] = "at least " if has_open_world(family, scene) else "about " if family in grounder.lazy else ""
         for text in (*_unmatched_ids(family, views), *_cross_products(family, views)):
             scene.warnings.add(text, scene.book.rules[rules[0]].location)
     for rule, count, mark in zip(scene.book.rules, counts, marks):
@@ -62,7 +62,8 @@ def _unmatched_ids(family: Family, views: Views) -> Iterator[str]:
             and len(right)
             and not np.isin(left, right).any()
         ):
-            yield f"{variable} has no id in common between {one}, which has {text(left[0])!r}, and {other}, which has {text(right[0])!r}"
+            sides = f"{one}, which has {text(left[0])!r}, and {other}, which has {text(right[0])!r}"
+            yield f"{variable} has no id in common between {sides}"
 
 
 def _cross_products(family: Family, views: Views) -> Iterator[str]:

@@ -39,13 +39,15 @@ def _bars(caption: str, counts: Sequence[int], first: str, last: str) -> str:
     """On a logarithmic scale, so that small bars show beside large ones."""
     width, top = 320 / len(counts), math.log1p(max(counts)) or 1.0
     bars = "".join(
-        f'<rect x="{at * width:.1f}" y="{114 - height:.1f}" width="{0.9 * width:.1f}" height="{height:.1f}"><title>{count:,}</title></rect>'
+        f'<rect x="{at * width:.1f}" y="{114 - height:.1f}" width="{0.9 * width:.1f}" height="{height:.1f}">'
+        f"<title>{count:,}</title></rect>"
         for at, count in enumerate(counts)
         for height in [100 * math.log1p(count) / top]
     )
     labels = f'<text y="128">{first}</text><text x="320" y="128" text-anchor="end">{last}</text>'
     scale = f'<text y="10">highest {max(counts):,}, log scale</text>'
-    return f'<figure><figcaption>{escape(caption)}</figcaption><svg width="320" height="132" role="img">{scale}{bars}{labels}</svg></figure>'
+    picture = f'<svg width="320" height="132" role="img">{scale}{bars}{labels}</svg>'
+    return f"<figure><figcaption>{escape(caption)}</figcaption>{picture}</figure>"
 
 
 def report_page(report: Mapping[str, Any], values: Mapping[str, Array], worst: Sequence[Sequence[object]]) -> str:
@@ -89,9 +91,9 @@ def report_page(report: Mapping[str, Any], values: Mapping[str, Array], worst: S
         _section("Most violated ground rules", ["cost", "distance", "rule", "its unknown atoms"], worst),
     ]
     policy = """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
-    head = f'<meta charset="utf-8">{policy}<meta name="viewport" content="width=device-width"><title>deltapsl report</title>'
+    head = f'<meta charset="utf-8">{policy}<meta name="viewport" content="width=device-width">'
     return (
-        f'<!doctype html>\n<html lang="en"><head>{head}<style>{_STYLE}</style></head><body>\n'
+        f'<!doctype html>\n<html lang="en"><head>{head}<title>deltapsl</title><style>{_STYLE}</style></head><body>\n'
         + "\n".join(sections)
         + "\n</body></html>\n"
     )

@@ -151,7 +151,8 @@ def _check_sums(shape: ast.Rule, statement: ast.Inequality, predicates: Mapping[
             raise InputError(f"the summation variable {name} is used twice", fix="give each use its own name")
     for name in sorted(plain - in_atoms):
         raise unbound(name)
-    for each in (*ast.find(statement, ast.Cardinality), *shape.filters):
+    about_sums: list[ast.Cardinality | ast.Filter] = [*ast.find(statement, ast.Cardinality), *shape.filters]
+    for each in about_sums:
         if each.variable not in summed:
             cause = f"{each.variable} has a {type(each).__name__.lower()} but is not summed over"
             raise InputError(cause, fix=f"write +{each.variable} in its atom")

@@ -57,8 +57,9 @@ class Names:
         return tuple(each for each in found if each.operator != "=" or each.left != each.right)
 
     def _name(self, argument: ast.Argument, kind: ArgumentType) -> str:
-        if not isinstance(argument, ast.Constant):
+        if isinstance(argument, ast.Variable | ast.SumVariable):
             return self._aliases.get(argument.name, argument.name)
+        assert isinstance(argument, ast.Constant), "paths and sets are rewritten before this"
         new = Parameter(f"#p{len(self._parameters)}", int(argument.text))
         name = self._parameters.setdefault((argument.text, kind), new).name
         self.types[name] = kind
