@@ -90,14 +90,26 @@ def test_guesses_and_overriding_them(tmp_path, content, arity, source, rows):
         ('a,b,1\nc,"d,1\n', 2, "not valid CSV"),
         ("a,b,1\nc,d\ne,f,1\n", 2, "2 columns"),
         ("a,b,NaN\nc,d,1\n", 1, "'NaN'"),
+        ("a,b,#DIV/0!\nc,d,1\n", 1, "DIV"),
+        ("a,b,about 0.5\nc,d,1\n", 1, "about"),
+        ("é,b,1\nc,\udce9,1\n", 2, "but for a byte"),
         ("a,b,high\na,d,1\n", 1, "'high'"),
     ],
 )
 def test_an_ambiguous_or_broken_file_says_why(tmp_path, content, line, said):
-    (tmp_path / "c.csv").write_text(content)
+    (tmp_path / "c.csv").write_bytes(content.encode(errors="surrogateescape"))
     with pytest.raises(InputError, match=said) as raised:
         copied("c.csv", tmp_path)
     assert (raised.value.file, raised.value.line) == (str(tmp_path / "c.csv"), line)
+
+
+@pytest.mark.parametrize(
+    ("content", "said"), [('"a"\t"b"\n', "quotes"), ("a \tb\n", "spaces"), ("\ta\t0.5\n", "empty cell")]
+)
+def test_doubtful_ids_are_kept_with_a_warning(tmp_path, content, said):
+    (tmp_path / "c.txt").write_text(content)
+    rows, (warning,) = copied("c.txt", tmp_path)
+    assert said in warning and rows == [(*content.strip().split("\t"), 1)]
 
 
 @pytest.fixture(params=[sqlite3, duckdb], ids=["sqlite", "duckdb"])

@@ -38,6 +38,8 @@ def read_delimited(content: bytes, source: FileSource, predicate: Predicate, war
     )
     head = _sample(sample, delimiter, quoting, spaced)
     skipped = _rows_above_data(head, source, predicate, not quoting, warnings)
+    if not source.format:
+        _doubt(head[skipped:], sample, predicate, quoting, file, warnings)
     guesses = []
     if not source.delimiter and delimiter != ("," if is_csv else "\t"):
         guesses.append(f"separated by {_NAMES[delimiter]}")
@@ -69,6 +71,20 @@ def read_delimited(content: bytes, source: FileSource, predicate: Predicate, war
         guesses.append("with decimal commas")
     _state(guesses, file, warnings)
     return [from_rows([row for _, row in lines], [line for line, _ in lines], file)] if lines else []
+
+
+def _doubt(head: list[Line], sample: str, predicate: Predicate, quoting: bool, file: str, warnings: Warnings) -> None:
+    """Warn of ids that are read as they stand, but may not be meant so."""
+    ids = [(line, cell) for line, row in head for cell in row[: predicate.arity]]
+    if ids and not quoting and all(len(cell) > 1 and cell[0] == cell[-1] == '"' for _, cell in ids):
+        warnings.add('the quotes are part of the ids; if they should not be, say "format": "csv"', Location(file))
+    for line, cell in [(line, cell) for line, cell in ids if cell != cell.strip() or not cell][:1]:
+        warnings.add(f"the id {cell!r} is kept as it is, with any spaces", Location(file, line))
+    if not quoting and (indented := re.search(r"(?m)^\t+\S", sample)):
+        warnings.add(
+            "the empty cell that starts this row is trimmed",
+            Location(file, sample.count("\n", 0, indented.start()) + 1),
+        )
 
 
 def _state(guesses: list[str], file: str, warnings: Warnings) -> None:

@@ -15,6 +15,7 @@ _COLUMN_NAME = re.compile(
     r"[_ ]?(id|\d+|[ab])?"
 )
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "inf", "infinity", "true", "false"}
+_SPOILT_NUMBER = re.compile(r"^#|^Err:|\d[.,]\d|\s[01]$")  # such as #DIV/0! and "about 0.5"
 _ENOUGH_ROWS = 3
 
 
@@ -36,6 +37,11 @@ def is_header(row: Row, below: Sequence[Row], predicate: Predicate, is_linqs_fil
         return False
     if any(cell == other for each in below for cell, other in zip(row, each)):
         return False
+    if len(row) > predicate.arity:
+        if _SPOILT_NUMBER.search(row[-1]):
+            return False
+        if not below:
+            return names_columns(row[-1:], predicate)
     over_numbers = [bool(below) and all(is_number(each[at]) for each in below) for at in range(len(row))]
     must_be_number = [kind.is_numeric for kind in predicate.types] + [True]
     if any(must and over for must, over in zip(must_be_number, over_numbers)):
