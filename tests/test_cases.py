@@ -40,7 +40,7 @@ def unblocked_objective(inferred):
         for name, file in files.items():
             rows = database.read_csv(str(file), sep="\t", header=False, quotechar="", all_varchar=True)
             rows.project("#1 AS a, #2 AS b" + ", #3::DOUBLE AS v" * (len(rows.columns) == 3)).create(name)
-        return database.sql(UNBLOCKED_COST).fetchone()[0]
+        return database.sql(UNBLOCKED_COST).fetchall()[0][0]
 
 
 @needs_shared

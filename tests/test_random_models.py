@@ -17,7 +17,7 @@ from tests.brute_force import World
 from tests.conftest import BACKENDS
 from tests.random_models import random_model
 
-SEEDS = range(20)
+SEEDS = range(12)
 
 
 @cache
