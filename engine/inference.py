@@ -84,7 +84,7 @@ class Inference:
                 added = self._sweep()
                 if added:  # x costs more than the solver knew; the bound still holds
                     solution = self.problem().score(self._values(), solution.lower_bound)
-            if solution.proves(gap) and (not added or solution.error <= gap):
+            if solution.proves(gap) and (not added or solution.error <= 0.95 * gap):
                 return Outcome(solution, "optimal")
             if not in_time or not (added or rough):
                 return Outcome(solution, "stalled" if in_time else "time_limit")

@@ -15,7 +15,7 @@ from deltapsl.data.index import Array
 from deltapsl.grounding.grounder import Grounder, Growth, Request
 from deltapsl.grounding.intake import Scene
 from deltapsl.limits import Limits, OutOfTime, used_memory
-from deltapsl.solvers.folding import Folded
+from deltapsl.solvers.folding import Folded, Summed
 from deltapsl.solvers.holder import Clamp
 from deltapsl.solvers.rows import Culprit
 
@@ -26,11 +26,8 @@ class RemoteRows:
         self.x, self.pulls = np.zeros(size), np.zeros((1, size))
 
     def solve_apart(self, x: Array, gap: float) -> float:
-        is_shared = np.bincount(np.concatenate(self._used), minlength=self._size) > 1
         start = x.copy()
-        found = self._crew.call(
-            "solve_apart", lambda at: (start[self._used[at]], is_shared[self._used[at]], gap), self._crew.session
-        )
+        found = self._crew.call("solve_apart", lambda at: (start[self._used[at]], gap), self._crew.session)
         for atoms, values, _ in found:
             x[atoms] = values
         self._holder.atoms_apart = sum(len(atoms) for atoms, _, _ in found)
@@ -38,22 +35,22 @@ class RemoteRows:
 
     def column_loads(self) -> tuple[Array, Array]:
         soft, hard = zip(*self._crew.call("column_loads"))
-        return self._summed(soft), self._summed(hard)
+        return self.summed(soft), self.summed(hard)
 
     def scale_hard_rows(self, by_atom: Array) -> Array:
-        return self._summed(
+        return self.summed(
             self._crew.call("scale_hard_rows", lambda at: (by_atom[self._used[at]],), self._crew.session)
         )
 
     def spread(self) -> float:
         values, pulls = zip(*self._crew.call("spread"))
-        self._summed(pulls, self.pulls[0])
+        self.summed(pulls, self.pulls[0])
         return sum(values)
 
     def step(self, omega: float, blend: float) -> Array:
         started = time.perf_counter()
         sums, pulls = zip(*self._sent("step", self.x, omega, blend))
-        self._summed(pulls, self.pulls[0])
+        self.summed(pulls, self.pulls[0])
         self._holder.pass_seconds.append(time.perf_counter() - started)
         return np.sum(sums, axis=0)
 
@@ -63,11 +60,11 @@ class RemoteRows:
 
     def mending(self, x: Array) -> tuple[Array, float]:
         moves, breaches = zip(*self._sent("mending", x))
-        return self._summed(moves, np.zeros((self._size, 2))), max(breaches)
+        return self.summed(moves, np.zeros((self._size, 2))), max(breaches)
 
     def hard_ray(self) -> tuple[Array, float, float]:
         pulls, values, sizes = zip(*self._crew.call("hard_ray"))
-        return self._summed(pulls), sum(values), sum(sizes)
+        return self.summed(pulls), sum(values), sum(sizes)
 
     def culprits(self, most: int) -> list[Culprit]:
         found = itertools.chain(*self._crew.call("culprits", lambda _: (most,)))
@@ -81,7 +78,7 @@ class RemoteRows:
             method, lambda at: (x if len(self._used[at]) == len(x) else x.take(self._used[at]), *scalars)
         )
 
-    def _summed(self, parts: Sequence[Array], total: Array | None = None) -> Array:
+    def summed(self, parts: Sequence[Array], total: Array | None = None) -> Array:
         total = np.zeros(self._size) if total is None else total
         for used, part in zip(self._used, parts):
             if total.ndim == 1:
@@ -107,8 +104,10 @@ class RemoteHolder:
     def rows(self, weights: Array, size: int, fold: bool, clamp: Clamp | None) -> tuple[RemoteRows, Folded]:
         used = self.atoms()
         del self.crew.session[1:]
-        self.crew.call("open", lambda _: (weights, clamp), self.crew.session)
-        return RemoteRows(self, used, size), Folded([], size, box=clamp.bounds(size) if clamp else None)
+        is_shared = np.bincount(np.concatenate(used), minlength=size) > 1
+        parts = self.crew.call("open", lambda at: (weights, clamp, is_shared[used[at]]), self.crew.session)
+        rows = RemoteRows(self, used, size)
+        return rows, Summed(np.array(list(map(rows.summed, zip(*parts)))), clamp.bounds(size) if clamp else None)
 
     def penalties(self, x: Array) -> Array:
         return np.sum(self._asked("penalties", x), axis=0)

@@ -19,7 +19,7 @@ from deltapsl.grounding.grounder import Grounder, Request
 from deltapsl.grounding.intake import Scene
 from deltapsl.grounding.jobs import first_table
 from deltapsl.limits import Limits, default_memory, peak_memory
-from deltapsl.solvers.folding import Folded
+from deltapsl.solvers.folding import Folded, is_one_piece, summed_pieces
 from deltapsl.solvers.holder import Clamp
 from deltapsl.solvers.pdhg import Pdhg
 from deltapsl.solvers.problem import Problem
@@ -105,14 +105,18 @@ class Share:
         self._used = np.flatnonzero(self._holder.touched(self._size)).astype(np.int32)
         return self._used
 
-    def open(self, weights: Array, clamp: Clamp | None) -> None:
+    def open(self, weights: Array, clamp: Clamp | None, is_shared: Array) -> Array:
+        """Rows that only add to one atom's own cost go to the driver as sums, unless components are solved here."""
         self._weights, self._clamp = weights, clamp
-        self._whole, folded = self._holder.rows(weights, self._size, False, clamp)
-        self._blocks, self._rows = folded.rest, self._whole
-        self._split: list[tuple[Block, Array, Block]] = []
+        blocks = self._holder.rows(weights, self._size, False, clamp)[1].rest
+        self._split: list[tuple[Block, Array, Block]] = split_private(blocks, self._used[~is_shared], self._size)
+        summed = [] if self._split else list(filter(is_one_piece, blocks))
+        rest = [block for block in blocks if block not in summed]
+        self._rows = LocalRows(rest, weights, self._size, self._grounder.limits.threads)
+        self._apart: list[LocalRows] = []
+        return summed_pieces(summed, weights, self._size).take(self._used, axis=1)
 
-    def solve_apart(self, x: Array, is_shared: Array, gap: float) -> tuple[Array, Array, float]:
-        self._split = split_private(self._blocks, self._used[~is_shared], self._size)
+    def solve_apart(self, x: Array, gap: float) -> tuple[Array, Array, float]:
         if not self._split:
             return self._used[:0], x[:0], 0.0
         private = [replace(block.where(rows), duals=block.duals[rows]) for block, rows, _ in self._split if rows.any()]
@@ -124,7 +128,7 @@ class Share:
         problem = Problem(rows, folded, self._weights, squared, grounder.program.counts)
         solution = Pdhg().solve(problem, self._widened(x), gap, grounder.limits)
         self._rows = LocalRows([rest for _, _, rest in self._split if len(rest)], self._weights, self._size, threads)
-        self._apart = LocalRows(private, self._weights, self._size, threads)
+        self._apart = [LocalRows(private, self._weights, self._size, threads)]
         atoms = np.unique(np.concatenate([block.atoms.ravel() for block in private]))
         return atoms, solution.x[atoms], solution.lower_bound
 
@@ -142,7 +146,7 @@ class Share:
         return self._rows.step(omega, blend), self._drained()
 
     def measure(self, x: Array) -> list[tuple[float, float, float]]:
-        return [rows.measure(self._widened(x)) for rows in ([self._rows, self._apart] if self._split else [self._rows])]
+        return [rows.measure(self._widened(x)) for rows in (self._rows, *self._apart)]
 
     def mending(self, x: Array) -> tuple[Array, float]:
         moves, worst = self._rows.mending(self._widened(x))
@@ -157,7 +161,7 @@ class Share:
 
     def finish(self) -> None:
         self._rows.finish()
-        for block, private, rest in self._split:
+        for block, private, rest in self._split if self._apart else ():
             block.duals[~private] = rest.duals
 
     def peak_memory(self) -> int:

@@ -76,3 +76,32 @@ def _bounds(blocks: Sequence[Block], box: tuple[Array, Array]) -> tuple[Array, A
         np.minimum.at(highest, block.atoms[0], np.where(equal | (slopes > 0), bounds, 1.0))
         np.maximum.at(lowest, block.atoms[0], np.where(equal | (slopes < 0), bounds, 0.0))
     return lowest, highest
+
+
+def is_one_piece(block: Block) -> bool:
+    """Whether these are soft rows of one atom that each cost something all the way from 0 to 1."""
+    return block.width == 1 and not block.kind.is_hard and bool((block.range()[0] >= 0).all())
+
+
+def summed_pieces(blocks: Sequence[Block], weights: Array, size: int) -> Array:
+    """For such blocks, each atom's load, and then the three coefficients of its cost."""
+    sums = np.zeros((kernels.PIECE, size))
+    for block in blocks:
+        weight, slope, offset = weights[block.rules], block.slopes[0], block.offsets
+        parts = (2 * slope**2, 2 * slope * offset, offset**2) if block.kind is Kind.SQUARED else (0.0, slope, offset)
+        for total, part in zip(sums, (np.abs(slope), *parts)):
+            np.add.at(total, block.atoms[0], block.each(weight * part))
+    return sums
+
+
+class Summed(Folded):
+    """Costs that were added up elsewhere, by `summed_pieces`, under the weights at hand."""
+
+    def __init__(self, sums: Array, box: tuple[Array, Array] | None) -> None:
+        super().__init__([], sums.shape[1], box=box)
+        self._sums = sums
+
+    def costs(self, weights: Array, squared: Array) -> AtomCosts:
+        pieces = self._sums.T.copy()
+        pieces[:, kernels.END] = 1.0
+        return AtomCosts(pieces.ravel(), self._starts, self._starts[:-1].copy(), self._sums[0])
