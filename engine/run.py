@@ -10,7 +10,7 @@ from typing import Any
 from deltapsl.backends.base import open_backend
 from deltapsl.checkpoint import Checkpoint
 from deltapsl.data.database import load_database
-from deltapsl.errors import InputError, Warnings
+from deltapsl.errors import InputError, TooLargeError, Warnings
 from deltapsl.evaluation.evaluators import evaluators_of
 from deltapsl.evaluation.scoring import Scorer, read_values
 from deltapsl.grammar.reader import ParsedRule
@@ -18,7 +18,7 @@ from deltapsl.grounding.differences import warn_of_differences
 from deltapsl.grounding.grounder import Grounder
 from deltapsl.grounding.intake import Scene
 from deltapsl.inference import Inference
-from deltapsl.limits import Limits, available_threads, default_memory
+from deltapsl.limits import Limits, available_threads, default_memory, size_text, used_memory
 from deltapsl.model.options import Options, flag, report_unused
 from deltapsl.model.rulebook import check_rules
 from deltapsl.model.schema import Model
@@ -54,6 +54,9 @@ class Run:
             book = check_rules(rules, model, phase, options, self.settings.distance == "l2", self.warnings)
         with self.stopwatch.stage("load"):
             database = load_database(book.predicates, phase, self.warnings)
+        if self.limits.memory_left <= 0:
+            cause = f"with its data loaded this run takes {size_text(used_memory())}, which is over the memory limit"
+            raise TooLargeError(cause, model.location, "raise --memory-limit")
         if not database.unknown:
             self.warnings.add(f"no predicate has targets in the {phase} phase", model.location)
         scene = Scene(book, database, self.warnings, not flag(options, "pam.throw", True))

@@ -24,6 +24,7 @@ def refused(run, *said):
         ("1: C(A) | P(A) -> P(A)", "more than one clause"),
         ("1: P(A) * P(A) <= 1", "non-linear"),
         ("1: P(A) / 0 <= 1", "division by zero"),
+        pytest.param("1: " + "P(A) + " * 2000 + "1 <= 2", "more than 100 atoms", id="many atoms"),
         ("1: 1 <= 2", "no atom"),
         ("-1: C(A) -> P(A)", "non-convex"),
         ("1: P(+A) + C(+A) <= 1", "used twice"),
@@ -79,6 +80,8 @@ def test_a_bad_config(infer, tmp_path, text, said):
     refused(infer(tmp_path / "m.json"), *said)
 
 
-@pytest.mark.parametrize("flags", [("--gap", "0"), ("--gap", "nan"), ("--threads", "0"), ("--time-limit", "-1")])
+@pytest.mark.parametrize(
+    "flags", [("--gap", "0"), ("--gap", "nan"), ("--threads", "0"), ("--memory-limit", "1MB"), ("--time-limit", "-1")]
+)
 def test_a_bad_flag(infer, flags):
     refused(infer(model(["1: !P(A)"], P=targets("a")), *flags), flags[0][2:])

@@ -64,6 +64,7 @@ def test_text_and_parquet(tmp_path, name, content, guess):
         ("x\ty\na\tb\n", 2, {}, [("a", "b", 1), ("x", "y", 1)]),
         ("title\nx\ty\na\tb\n", 2, {"skip": 1, "header": True}, [("a", "b", 1)]),
         ("person\nplace\n", 1, {}, [("person", 1), ("place", 1)]),
+        ("robot\nperson\n", 1, {"format": "csv"}, [("person", 1), ("robot", 1)]),
         ("id\n1\n2\n3\n", 1, {}, [("1", 1), ("2", 1), ("3", 1)]),
         ("Smith, J\nJones, K\n", 1, {}, [("Jones, K", 1), ("Smith, J", 1)]),
         ("a;0,5\nb;1\n", 1, {}, [("a", 0.5), ("b", 1)]),

@@ -142,6 +142,7 @@ def test_an_interrupt_or_a_time_limit_keeps_the_best_so_far(learn, monkeypatch):
         ({}, (), "no truth"),
         ({"truth": [["z"]]}, (), "matches a target"),
         ({"truth": [["a"]]}, ("--method", "search"), "no evaluator"),
+        ({"truth": [["a", 0.5]]}, ("--discrete",), "truth of 0 or 1"),
         ({"truth": [["a"]]}, ("--method", "bgfs"), "did you mean bfgs"),
     ],
 )

@@ -127,3 +127,9 @@ def test_division_by_zero_in_grounding(solve):
 def test_relaxed_hard_rules(solve):
     config = model(["P(A) >= 1 .", "1: !P(A) ^2"], P=A) | {"options": {"runtime.inference.method": "SGDInference"}}
     assert solve(config).value("P", "a") == near(100 / 101)
+
+
+def test_a_rule_with_as_many_atoms_as_are_allowed(solve):
+    rule = " + ".join(f"P('{at}')" for at in range(100)) + " = 50 ."
+    run = solve(model([rule, "1: !P(A) ^2"], P=targets(*([str(at)] for at in range(100)))))
+    assert run.report["objective"] == pytest.approx(25, rel=1e-4)

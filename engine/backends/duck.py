@@ -16,6 +16,7 @@ from deltapsl.backends.sql import select
 from deltapsl.datalog.program import Answer, Derived, Query, Relation, Table, Test
 from deltapsl.errors import BackendError
 from deltapsl.limits import Limits, OutOfRoom, OutOfTime
+from deltapsl.progress import progress
 
 # The planner has chosen the order and the sides of each join; the other passes cost more than they save.
 _DISABLED = {
@@ -94,6 +95,7 @@ class DuckDB:
                 for query in itertools.islice(waiting, self.limits.threads + 1 - len(running)):
                     running.append(self._pool.submit(self._answer, query))
                 while not wait([running[0]], timeout=0.1).done:
+                    progress.update()
                     if self.limits.grounding_seconds_left < 0:
                         raise OutOfTime
                 yield running.popleft().result()

@@ -17,6 +17,7 @@ from deltapsl.backends.souffle_text import is_packed, program_text, relation_nam
 from deltapsl.datalog.program import Answer, Query, Table
 from deltapsl.errors import BackendError
 from deltapsl.limits import Limits, OutOfRoom, OutOfTime
+from deltapsl.progress import progress
 
 _OLDEST = (2, 4)
 _INSTALL = "install a 64-bit Soufflé, 2.4 or later, from https://souffle-lang.github.io, or use --backend duckdb"
@@ -105,6 +106,7 @@ class Souffle:
             process = subprocess.Popen(command, cwd=self._folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         try:
             while not self._finishes_soon(process):
+                progress.update()
                 if self.limits.grounding_seconds_left < 0:
                     raise OutOfTime
                 with contextlib.suppress(psutil.Error):

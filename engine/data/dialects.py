@@ -153,7 +153,7 @@ def _rows_above_data(
         return int(bool(source.header and rows))
     for place, row in enumerate(rows[: _MOST_TITLE_ROWS + 1]):
         has_title = place > 0 and len(row) > 1
-        if is_header(row, rows[place + 1 :], predicate, is_linqs_file and not has_title):
+        if is_header(row, rows[place + 1 :], predicate, (is_linqs_file or place > 0) and not has_title):
             return place + 1
         if len(row) > 1 or source.skip is not None:
             break

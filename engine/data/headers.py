@@ -30,7 +30,7 @@ def names_columns(row: Row, predicate: Predicate) -> bool:
     )
 
 
-def is_header(row: Row, below: Sequence[Row], predicate: Predicate, is_linqs_file: bool) -> bool:
+def is_header(row: Row, below: Sequence[Row], predicate: Predicate, cautious: bool) -> bool:
     below = [each for each in below if len(each) == len(row)]
     words = [cell.strip().lower() not in _MISSING and cell.strip(" \"'_#")[:1].isalpha() for cell in row]
     if len(row) - predicate.arity not in (0, 1) or not all(words):
@@ -47,4 +47,4 @@ def is_header(row: Row, below: Sequence[Row], predicate: Predicate, is_linqs_fil
     if any(must and over for must, over in zip(must_be_number, over_numbers)):
         return True
     evidence = (names_columns(row, predicate), all(over_numbers) and len(below) >= _ENOUGH_ROWS)
-    return all(evidence) if is_linqs_file and len(row) == 1 else any(evidence)
+    return all(evidence) if cautious and len(row) == 1 else any(evidence)

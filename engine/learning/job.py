@@ -82,6 +82,10 @@ def learn(
     with contextlib.ExitStack() as stack:
         only_data = "infer" if has_data(model, "infer") and not has_data(model, "learn") else "learn"
         train = judge = _Split(run, model, only_data, stack)
+        if run.settings.discrete and (train.labels.values % 1).any():
+            raise InputError(
+                "0-1 learning needs truth of 0 or 1", model.location, "round the truth, or drop --discrete"
+            )
         if not train.learnable.any():
             raise InputError("there is no weighted rule to learn", model.location, "give a rule a weight")
         if chosen.needs_metric and not train.scorer.evaluators:

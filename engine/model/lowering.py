@@ -24,10 +24,17 @@ from deltapsl.model.schema import Predicate
 from deltapsl.model.set_terms import bind_similarities, expand_sets
 from deltapsl.model.typing_rules import Names, is_parameter, unbound
 
+MAX_ATOMS = 100
+
 
 def lower(shape: ast.Rule, predicates: Mapping[str, Predicate], phase: str) -> list[Potential]:
     if not any(ast.find(shape.statement, ast.Atom)):
         raise InputError("this rule has no atom", fix="remove it, or add the atom that it is about")
+    if (
+        sum(isinstance(each, ast.Atom | ast.Comparison | ast.Cardinality) for each in ast.find(shape, ast.Node))
+        > MAX_ATOMS
+    ):
+        raise InputError(f"this rule has more than {MAX_ATOMS} atoms", fix="use a sum such as P(A, +B)")
     names = Names(shape, predicates)
     is_negative = (shape.weight or 0) < 0
     if isinstance(shape.statement, ast.Implication):
