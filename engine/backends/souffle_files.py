@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from deltapsl.backends.souffle_text import is_packed
 from deltapsl.data.index import Array
 from deltapsl.datalog.program import Table
 from deltapsl.native import F64, U8, kernel
@@ -83,7 +84,10 @@ def write_facts(table: Table, path: Path) -> None:
         for first in range(0, len(table), _ROWS_AT_ONCE):
             cells = np.array([column[first : first + _ROWS_AT_ONCE] for column in table.columns], np.float64)
             out = np.empty(cells.size * _CELL_BYTES, np.uint8)
-            file.write(out[: format_cells(cells, cells.shape[1], len(cells), out)].data)
+            text = out[: format_cells(cells, cells.shape[1], len(cells), out)].tobytes()
+            if is_packed(table):
+                text = b"[" + text[:-1].replace(b"\t", b", ").replace(b"\n", b"]\n[") + b"]\n"
+            file.write(text)
 
 
 def read_rows(path: Path, width: int) -> Array:

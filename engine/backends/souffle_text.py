@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from deltapsl.datalog.expressions import Call, Expr
-from deltapsl.datalog.program import Absent, Clause, Derived, Literal, Query, Relation, Scan, Table, Test
+from deltapsl.datalog.program import Absent, Clause, Literal, Query, Relation, Scan, Table, Test
 from deltapsl.errors import BackendError
 
 _MAX_ARITY = 20  # of Soufflé's interpreter; wider rows travel as one record
@@ -32,7 +32,7 @@ def program_text(queries: Sequence[Query], tables: Mapping[Table, str]) -> str:
 
 
 def is_packed(relation: Relation) -> bool:
-    return isinstance(relation, Derived) and len(relation.floats) > _MAX_ARITY
+    return len(relation.floats) > _MAX_ARITY
 
 
 def _declaration(relation: Relation, name: str) -> str:
