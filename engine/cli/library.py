@@ -28,6 +28,7 @@ def new_command(arguments: Namespace) -> int:
 
 
 def align_command(arguments: Namespace) -> int:
+    from deltapsl.cli.solving import inference_code
     from deltapsl.cli.summaries import summary
     from deltapsl.errors import Warnings
     from deltapsl.model.config import read_rules_file
@@ -41,4 +42,4 @@ def align_command(arguments: Namespace) -> int:
     with staged_file(arguments.output) as file:
         file.write(ontologies.alignment_xml(left, right, matches))
     log.info(f"{summary(result.report)}\n{len(matches)} correspondence(s)")
-    return 0 if result.report["status"] == "optimal" else 4
+    return inference_code(result)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from deltapsl.atomic import check_writable, staged_file
 from deltapsl.cli.inspecting import ground_rules
-from deltapsl.cli.solving import deliver, learning_code, model_of
+from deltapsl.cli.solving import deliver, inference_code, learning_code, model_of
 from deltapsl.errors import InputError
 from deltapsl.model.options import flag
 from deltapsl.phases import run_phases
@@ -57,6 +57,6 @@ def linqs_command(arguments: Namespace) -> int:
         ground_rules(run, scene, path(f"{_OUTPUT}.groundrules.path") or Path("/dev/stdout"))
     if result and (flag(options, f"{_OUTPUT}.results", True) or arguments.output):
         code = max(code, deliver(result, arguments, {"learned.psl": learned.text} if learned else {}))
-    elif result and result.report["status"] != "optimal":
-        code = 4
+    elif result:
+        code = max(code, inference_code(result))
     return code

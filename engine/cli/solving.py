@@ -56,6 +56,10 @@ def deliver(result: Result, arguments: Namespace, other_files: dict[str, str]) -
         sys.stdout.writelines(result._lines())
         sys.stdout.flush()
     log.info(summary(result.report))
+    return inference_code(result)
+
+
+def inference_code(result: Result) -> int:
     return 0 if result.report["status"] == "optimal" else AT_LIMIT
 
 

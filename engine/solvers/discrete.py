@@ -119,5 +119,5 @@ def _clash(problem: Problem, atoms: Array) -> Clash:
     for block in (*problem.folded.bounding, *problem.folded.rest):
         if block.kind.is_hard and len(block := block.where(np.isin(block.atoms, atoms).any(axis=0))):
             for rule, row in zip(*np.unique(block.each(block.rules), return_index=True)):
-                culprits[rule] = Culprit(0.0, int(rule), tuple(block.atoms[:, row].tolist()))
+                culprits[rule] = Culprit.of(block, row)
     return Clash(list(culprits.values()))

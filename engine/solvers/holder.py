@@ -77,7 +77,7 @@ class LocalHolder:
             rows = np.flatnonzero(excess > HARD_TOLERANCE)
             rules, first = np.unique(block.each(block.rules)[rows], return_index=True)
             for rule, row in zip(rules.tolist(), rows[first].tolist()):
-                found[rule] = Culprit(float(excess[row]), rule, tuple(dict.fromkeys(block.atoms[:, row].tolist())))
+                found[rule] = Culprit.of(block, row, excess[row])
         return list(found.values())
 
     def costliest(self, x: Array, weights: Array, most: int) -> list[Culprit]:
@@ -86,8 +86,7 @@ class LocalHolder:
             distances = block.distances(x).clip(min=0)
             costs = weights[block.rules] * distances ** (1 + block.kind)
             for row in np.argpartition(-costs, min(most, len(block) - 1))[:most].tolist():
-                atoms = tuple(dict.fromkeys(block.atoms[:, row].tolist()))
-                found.append(Culprit(float(distances[row]), int(block.each(block.rules)[row]), atoms))
+                found.append(Culprit.of(block, row, distances[row]))
         return found
 
     def reset_duals(self, x: Array | None) -> None:

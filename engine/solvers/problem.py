@@ -104,7 +104,7 @@ class Problem:
         involved = [atom for each in culprits for atom in each.atoms]
         for block in self.folded.bounding:
             for row in np.flatnonzero(np.isin(block.atoms[0], involved))[:_CULPRITS].tolist():
-                culprits.append(Culprit(0.0, int(block.each(block.rules)[row]), (int(block.atoms[0, row]),)))
+                culprits.append(Culprit.of(block, row))
         raise Clash(culprits)
 
 

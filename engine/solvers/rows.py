@@ -24,6 +24,11 @@ class Culprit:
     rule: int
     atoms: tuple[int, ...]
 
+    @classmethod
+    def of(cls, block: Block, row: int, strength: float = 0.0) -> "Culprit":
+        atoms = tuple(dict.fromkeys(block.atoms[:, row].tolist()))
+        return cls(float(strength), int(block.each(block.rules)[row]), atoms)
+
 
 class Rows(Protocol):
     x: Array  # the point at which `step` reads
@@ -137,8 +142,7 @@ class LocalRows:
             if block.kind.is_hard:
                 strengths = np.abs(block.duals) * scales
                 for row in np.argsort(-strengths)[:most].tolist():
-                    atoms = tuple(dict.fromkeys(block.atoms[:, row].tolist()))
-                    found.append(Culprit(float(strengths[row]), int(block.each(block.rules)[row]), atoms))
+                    found.append(Culprit.of(block, row, strengths[row]))
         return sorted(found, key=lambda each: -each.strength)[:most]
 
     def finish(self) -> None:
