@@ -52,8 +52,9 @@ def measure_pass(case: Case, ns_per_byte: float) -> dict[str, Any]:
     problem = inference.problem()
     blocks = problem.folded.rest
     rows = sum(map(len, blocks))
-    # Atoms, slopes and offsets are read; duals are read and written; anchors are read.
-    size = sum(each.atoms.nbytes + each.slopes.nbytes + each.offsets.nbytes + 3 * each.duals.nbytes for each in blocks)
+    # Atoms, slopes, offsets, anchors and steps are read; duals are read and written.
+    size = sum(each.atoms.nbytes + each.slopes.nbytes + each.offsets.nbytes + 4 * each.duals.nbytes for each in blocks)
+    problem.rows.start_steps(inference.weights, np.ones(problem.size))
     problem.rows.x[:] = x
     nanoseconds = 1e9 * _best_seconds(lambda: problem.rows.step(1.0, 0.5), 20) / rows
     streaming = ns_per_byte * size / rows

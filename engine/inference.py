@@ -10,11 +10,13 @@ from deltapsl.culprits import infeasible
 from deltapsl.data.index import Array
 from deltapsl.grounding.delta import DeltaTracker, padded
 from deltapsl.grounding.grounder import Grounder, Growth
+from deltapsl.grounding.priors import prior_curvatures
 from deltapsl.limits import OutOfTime
 from deltapsl.progress import Stopwatch, progress
 from deltapsl.settings import Settings
-from deltapsl.solvers.holder import Clamp
-from deltapsl.solvers.problem import Clash, Problem, Solution, open_solver
+from deltapsl.solvers.goal import Goal
+from deltapsl.solvers.holder import Clamp, Loosening
+from deltapsl.solvers.problem import Clash, Problem, Rules, Solution, open_solver
 
 _ROUGH_GAP = 1e-2  # enough while many rows are still arriving
 _MANY_ROWS = 0.05
@@ -56,6 +58,8 @@ class Inference:
         self._folds = self._solver.folds and not keeps_all_duals
         self._tracker: DeltaTracker | None = None
         self._last: Solution | None = None
+        self._loosening: Loosening | None = None
+        self._loosened_by = 0.0
         grounder.on_progress = lambda: progress.update(rows=len(grounder.program))
 
     def run(self, gap: float | None = None) -> Outcome:
@@ -71,29 +75,37 @@ class Inference:
 
     def _alternate(self, gap: float) -> Outcome:
         grounder = self.grounder
+        goal = Goal(gap) if self.settings.discrete else Goal.of(gap)
         added = self._start()
         while True:
             rough = bool(grounder.lazy) and added > _MANY_ROWS * len(grounder.program)
-            solution = self._solve(max(gap, _ROUGH_GAP) if rough else gap)
+            solution = self._solve(Goal(max(gap, _ROUGH_GAP)) if rough else goal)
             in_time = grounder.limits.seconds_left > 0
             added = 0
             if grounder.lazy:
                 added = self._ground_delta() if in_time else 0
-                if in_time and (added or (rough and not solution.proves(gap))):
+                if in_time and (added or (rough and not solution.meets(goal))):
                     continue
                 added = self._sweep()
                 if added:  # x costs more than the solver knew; the bound still holds
-                    solution = self.problem().score(self._values(), solution.lower_bound)
-            if solution.proves(gap) and (not added or solution.error <= 0.95 * gap):
+                    solution = self._certified(solution, goal)
+            if solution.meets(replace(goal, gap=0.95 * gap) if added else goal) and not (
+                added and self.settings.discrete
+            ):
                 return Outcome(solution, "optimal")
             if not in_time or not (added or rough):
                 return Outcome(solution, "stalled" if in_time else "time_limit")
 
-    def problem(self) -> Problem:
-        size = self.grounder.scene.database.size
-        rows, folded = self.grounder.holder.rows(self.weights, size, self._folds, self.clamp)
-        problem = Problem(rows, folded, self.weights, self._squared, self.grounder.program.counts)
-        problem.on_values = self.on_values
+    def rules(self) -> Rules:
+        return Rules(self.weights, self._squared, self.grounder.program.counts)
+
+    def problem(self, loosened: bool = True) -> Problem:
+        grounder = self.grounder
+        database, loosening = grounder.scene.database, self._loosening if loosened else None
+        rows, folded = grounder.holder.rows(self.weights, database.size, self._folds, self.clamp, loosening)
+        curvatures = prior_curvatures(grounder.lazy, self.weights, database) if grounder.lazy else None
+        problem = Problem(rows, folded, self.rules(), curvatures)
+        problem.on_values, problem.warn = self.on_values, grounder.scene.warnings.add
         return problem
 
     def penalties(self, x: Array) -> Array:
@@ -134,16 +146,51 @@ class Inference:
                 self._tracker.reset(self.x)
         return self._record(0, growth, sweep=False)
 
-    def _solve(self, gap: float) -> Solution:
+    def _solve(self, goal: Goal) -> Solution:
         with self._stopwatch.stage("solve"):
             if not self.settings.warm_start:
                 self.forget()
-            solution = self._last = self._solver.solve(self.problem(), self._values(), gap, self.grounder.limits)
+            try:
+                solution = self._solve_held(goal)
+            except Clash:
+                if self.settings.discrete or not self._loosen():
+                    raise
+                solution = self._solve_held(goal)
+            self._last = solution
         self.x = solution.x
         last = self.rounds[-1]
         last.iterations += solution.iterations
         last.objective, last.gap = solution.objective, solution.gap if math.isfinite(solution.gap) else None
         return solution
+
+    def _solve_held(self, goal: Goal) -> Solution:
+        goal = replace(goal, violation=goal.violation - self._loosened_by)
+        return self._with_true_violation(self._solver.solve(self.problem(), self._values(), goal, self.grounder.limits))
+
+    def _certified(self, solution: Solution, goal: Goal) -> Solution:
+        problem, x = self.problem(), self._values()
+        bound = solution.lower_bound
+        scored = problem.certify(x, goal, bound) if goal.tests_values else problem.score(x, bound)
+        return self._with_true_violation(replace(scored, is_cut_short=solution.is_cut_short))
+
+    def _with_true_violation(self, solution: Solution) -> Solution:
+        if not self._loosening:
+            return solution
+        return replace(solution, violation=self.problem(loosened=False).score(solution.x, 0.0).violation)
+
+    def _loosen(self) -> bool:
+        """Whether hard rows that cannot hold exactly do so within the tolerance, as with rounded data."""
+        from deltapsl.solvers.feasibility import nearly_feasible  # needs SciPy, which is slow to import
+
+        grounder, size = self.grounder, self.grounder.scene.database.size
+        blocks = grounder.holder.hard_rows(self.clamp, size)
+        box = self.clamp.bounds(size) if self.clamp else (np.zeros(size), np.ones(size))
+        if (x := nearly_feasible(blocks, *box, grounder.limits)) is None:
+            return False
+        self._loosening = Loosening(x)
+        self._loosened_by = max(float(np.abs(self._loosening.breaches(each, size)).max(initial=0)) for each in blocks)
+        grounder.holder.reset_duals(None)  # they grew without bound
+        return True
 
     def _ground_delta(self) -> int:
         assert self._tracker

@@ -7,7 +7,10 @@ from dataclasses import dataclass, field
 
 import psutil
 
+from deltapsl import cgroups
+
 _SHARE_OF_FREE_MEMORY = 0.8
+_child_peak = 0  # of the children that still run, which the system does not count yet
 
 
 class OutOfTime(Exception):
@@ -19,22 +22,21 @@ class OutOfRoom(Exception):
 
 
 def available_threads() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, math.ceil(min(cores, cgroups.cpu_quota())))
 
 
 def default_memory() -> int:
-    free = psutil.virtual_memory().available
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):  # a container's limit, if there is one
-        try:
-            with open(f"/sys/fs/cgroup/{name}") as file:
-                free = min(free, int(file.read()))
-        except (OSError, ValueError):
-            continue
-    return int(_SHARE_OF_FREE_MEMORY * free) + used_memory()
+    return int(_SHARE_OF_FREE_MEMORY * min(psutil.virtual_memory().available, cgroups.free_memory())) + used_memory()
 
 
 def used_memory() -> int:
     return psutil.Process().memory_info().rss
+
+
+def note_child_memory(peak: int) -> None:
+    global _child_peak
+    _child_peak = max(_child_peak, peak)
 
 
 def peak_memory() -> int:
@@ -47,7 +49,7 @@ def peak_memory() -> int:
     if psutil.LINUX:  # where ru_maxrss starts at the size of whoever started this process
         with open("/proc/self/status") as status:
             own = next((int(line.split()[1]) for line in status if line.startswith("VmHWM")), own)
-    return max(own, children) * (1 if psutil.MACOS else 1024)
+    return max(max(own, children) * (1 if psutil.MACOS else 1024), _child_peak)
 
 
 def size_text(size: float) -> str:

@@ -29,12 +29,15 @@ def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:
         for place, rule in enumerate(grounder.scene.book.rules)
     ]
     known = outcome.complete  # if grounding was cut short, the rows held say nothing of the rest
+    accuracy = solution.accuracy if known else None
     return {
         "status": outcome.status,
         "objective": solution.objective if known else None,
         "lower_bound": solution.lower_bound,
         "gap": solution.gap if known else None,
         "max_violation": solution.violation if known else None,
+        "value_error": accuracy.error if accuracy else None,
+        "value_error_proved": bool(accuracy and accuracy.is_proved and not grounder.lazy),
         "backend": grounder.backend.name,
         "solver": inference.settings.solver_name,
         "distance": inference.settings.distance,

@@ -18,6 +18,7 @@ from deltapsl.grounding.differences import warn_of_differences
 from deltapsl.grounding.grounder import Grounder
 from deltapsl.grounding.intake import Scene
 from deltapsl.inference import Inference
+from deltapsl.insight.ties import warn_of_ties
 from deltapsl.limits import Limits, available_threads, default_memory, size_text, used_memory
 from deltapsl.model.options import Options, flag, report_unused
 from deltapsl.model.rulebook import check_rules
@@ -97,8 +98,10 @@ class Run:
                 checkpoint.save_values(outcome.solution.x, now=True)
             report = inference_report(inference, outcome) | {"resumed": resumed}
             worst = most_violated(inference, outcome.solution.x) if for_page else []
-        with self.stopwatch.stage("evaluate"):
-            report["metrics"] = scorer.all(outcome.solution.x)
+            with self.stopwatch.stage("evaluate"):
+                report["metrics"] = scorer.all(outcome.solution.x)
+            with self.stopwatch.stage("solve"):
+                warn_of_ties(inference, outcome)
         report |= {"seconds": self.stopwatch.report(), "warnings": self.warnings.texts}
         return Result(grounder.scene.database, outcome.solution.x, report, worst)
 

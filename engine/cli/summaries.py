@@ -12,6 +12,8 @@ def summary(report: dict[str, Any]) -> str:
     else:
         quality = "objective {objective:.7g}, lower bound {lower_bound:.7g}, gap {gap:.1e}"
         quality += ", hard violation {max_violation:.1e}"
+        if report["value_error"] is not None:
+            quality += f"; values {'proved' if report['value_error_proved'] else 'tested'} to {{value_error:.1e}}"
     size = "{unknowns:,} unknowns, {ground_rules:,} ground rules, {iterations:,} iterations".format_map(report)
     stages = ", ".join(f"{name} {seconds:.2f}" for name, seconds in report["seconds"].items())
     return (

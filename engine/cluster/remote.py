@@ -1,5 +1,6 @@
 """The grounder, holder and rows whose ground rules are on workers. The loop and the solver are the usual ones."""
 
+import functools
 import itertools
 import math
 import time
@@ -12,34 +13,43 @@ import numpy as np
 from deltapsl.backends.base import Backend
 from deltapsl.cluster.crew import Crew
 from deltapsl.data.index import Array
+from deltapsl.grounding.blocks import Block
 from deltapsl.grounding.grounder import Grounder, Growth, Request
 from deltapsl.grounding.intake import Scene
 from deltapsl.limits import Limits, OutOfTime, used_memory
+from deltapsl.solvers.certificate_kernels import FIELDS
+from deltapsl.solvers.components import components_of
 from deltapsl.solvers.folding import Folded, Summed
-from deltapsl.solvers.holder import Clamp
-from deltapsl.solvers.rows import Culprit
+from deltapsl.solvers.goal import Accuracy, Goal
+from deltapsl.solvers.holder import Clamp, Loosening
+from deltapsl.solvers.rows import Apart, Culprit, add_gaps
 
 
 class RemoteRows:
     def __init__(self, holder: "RemoteHolder", used: list[Array], size: int) -> None:
         self._holder, self._crew, self._used, self._size = holder, holder.crew, used, size
         self.x, self.pulls = np.zeros(size), np.zeros((1, size))
+        self._block_counts: list[int] = []  # by share, in the last answer of `rows_on`
 
-    def solve_apart(self, x: Array, gap: float) -> float:
+    def solve_apart(self, x: Array, goal: Goal) -> Apart | None:
         start = x.copy()
-        found = self._crew.call("solve_apart", lambda at: (start[self._used[at]], gap), self._crew.session)
-        for atoms, values, _ in found:
-            x[atoms] = values
-        self._holder.atoms_apart = sum(len(atoms) for atoms, _, _ in found)
-        return sum(bound for _, _, bound in found)
+        found = self._crew.call("solve_apart", lambda at: (start[self._used[at]], goal), self._crew.session)
+        found = list(filter(None, found))
+        for atoms, solution in found:
+            x[atoms] = solution.x
+        self._holder.atoms_apart = sum(len(atoms) for atoms, _ in found)
+        if not found:
+            return None
+        accuracy = functools.reduce(Accuracy.joined, (solution.accuracy for _, solution in found))
+        return Apart(sum(solution.lower_bound for _, solution in found), accuracy)
 
-    def column_loads(self) -> tuple[Array, Array]:
-        soft, hard = zip(*self._crew.call("column_loads"))
+    def column_loads(self, scales: Array) -> tuple[Array, Array]:
+        soft, hard = zip(*self._crew.call("column_loads", lambda _: (scales,)))
         return self.summed(soft), self.summed(hard)
 
-    def scale_hard_rows(self, by_atom: Array) -> Array:
+    def start_steps(self, scales: Array, by_atom: Array) -> Array:
         return self.summed(
-            self._crew.call("scale_hard_rows", lambda at: (by_atom[self._used[at]],), self._crew.session)
+            self._crew.call("start_steps", lambda at: (scales, by_atom[self._used[at]]), self._crew.session)
         )
 
     def spread(self) -> float:
@@ -58,8 +68,42 @@ class RemoteRows:
         costs, gains, breaches = zip(*itertools.chain(*self._sent("measure", x)))
         return sum(costs), sum(gains), max(breaches)
 
-    def mending(self, x: Array) -> tuple[Array, float]:
-        moves, breaches = zip(*self._sent("mending", x))
+    def restart(self, moves: Array, omega: float) -> Array:
+        return self.summed(self._sent("restart", moves, omega))
+
+    def gaps(self, x: Array) -> Array:
+        total = np.zeros((self._size, FIELDS))
+        for used, part in zip(self._used, self._sent("gaps", x)):
+            total[used] = add_gaps(total[used], part)
+        return total
+
+    def components(self, hard: bool) -> Array:
+        found = self._crew.call("components", lambda _: (hard,))
+        return components_of(map(np.array, zip(self._used, found)), self._size)
+
+    def curvatures(self) -> Array:
+        return self.summed(self._crew.call("curvatures"))
+
+    def lightest(self) -> Array:
+        least = np.full(self._size, np.inf)
+        for used, part in zip(self._used, self._crew.call("lightest")):
+            least[used] = np.minimum(least[used], part)
+        return least
+
+    def entries_on(self, atoms: Array) -> int:
+        return sum(self._sent("entries_on", atoms))
+
+    def rows_on(self, atoms: Array) -> list[Block]:
+        found = self._sent("rows_on", atoms)
+        self._block_counts = list(map(len, found))
+        return [block.take(np.arange(len(block))) for block in itertools.chain(*found)]  # copied, to be writable
+
+    def set_duals(self, atoms: Array, duals: Sequence[Array]) -> None:
+        cuts = [0, *itertools.accumulate(self._block_counts)]
+        self._crew.call("set_duals", lambda at: (atoms[self._used[at]], duals[cuts[at] : cuts[at + 1]]))
+
+    def mending(self, x: Array, heavy: float) -> tuple[Array, float]:
+        moves, breaches = zip(*self._sent("mending", x, heavy))
         return self.summed(moves, np.zeros((self._size, 2))), max(breaches)
 
     def hard_ray(self) -> tuple[Array, float, float]:
@@ -69,9 +113,6 @@ class RemoteRows:
     def culprits(self, most: int) -> list[Culprit]:
         found = itertools.chain(*self._crew.call("culprits", lambda _: (most,)))
         return sorted(found, key=lambda each: -each.strength)[:most]
-
-    def finish(self) -> None:
-        self._crew.call("finish")
 
     def _sent(self, method: str, x: Array, *scalars: float) -> list[Any]:
         return self._crew.call(
@@ -101,13 +142,18 @@ class RemoteHolder:
             self.used = self.crew.call("used", log=self.crew.session)
         return self.used
 
-    def rows(self, weights: Array, size: int, fold: bool, clamp: Clamp | None) -> tuple[RemoteRows, Folded]:
+    def rows(
+        self, weights: Array, size: int, fold: bool, clamp: Clamp | None, loosening: Loosening | None
+    ) -> tuple[RemoteRows, Folded]:
         used = self.atoms()
         del self.crew.session[1:]
         is_shared = np.bincount(np.concatenate(used), minlength=size) > 1
-        parts = self.crew.call("open", lambda at: (weights, clamp, is_shared[used[at]]), self.crew.session)
+        parts = self.crew.call("open", lambda at: (weights, clamp, loosening, is_shared[used[at]]), self.crew.session)
         rows = RemoteRows(self, used, size)
         return rows, Summed(np.array(list(map(rows.summed, zip(*parts)))), clamp.bounds(size) if clamp else None)
+
+    def hard_rows(self, clamp: Clamp | None, size: int) -> list[Block]:
+        return list(itertools.chain(*self.crew.call("held", lambda _: ("hard_rows", clamp, size))))
 
     def penalties(self, x: Array) -> Array:
         return np.sum(self._asked("penalties", x), axis=0)

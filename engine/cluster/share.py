@@ -19,11 +19,12 @@ from deltapsl.grounding.grounder import Grounder, Request
 from deltapsl.grounding.intake import Scene
 from deltapsl.grounding.jobs import first_table
 from deltapsl.limits import Limits, default_memory, peak_memory
-from deltapsl.solvers.folding import Folded, is_one_piece, summed_pieces
-from deltapsl.solvers.holder import Clamp
-from deltapsl.solvers.pdhg import Pdhg
-from deltapsl.solvers.problem import Problem
-from deltapsl.solvers.rows import LocalRows
+from deltapsl.solvers.folding import Folded, is_one_piece, set_implied_duals, summed_pieces
+from deltapsl.solvers.goal import Goal
+from deltapsl.solvers.holder import Clamp, Loosening
+from deltapsl.solvers.hybrid import HybridSolver
+from deltapsl.solvers.problem import Problem, Rules, Solution
+from deltapsl.solvers.rows import LocalRows, lightest_of
 
 
 class _ShareGrounder(Grounder):
@@ -79,8 +80,11 @@ class Share:
         limits = Limits(threads, memory or default_memory())
         self._grounder = _ShareGrounder(pickle.loads(scene.data), backend, limits, share)
         self._holder = self._grounder.holder
+        self._split: list[tuple[Block, Array, Block]] = []
+        self._apart: list[LocalRows] = []
 
     def ground(self, requests: Sequence[Request], seconds: float) -> tuple[Any, ...]:
+        self._return_duals()
         grounder = self._grounder
         grounder.backend.limits = grounder.limits = Limits(grounder.limits.threads, grounder.limits.memory, seconds)
         return grounder._ground(requests), self.unfinished()
@@ -96,6 +100,7 @@ class Share:
 
     def held(self, method: str, *arguments: Any) -> Any:
         """A question for the holder. Its first argument, if values, covers the atoms used here."""
+        self._return_duals()
         if arguments and isinstance(arguments[0], np.ndarray):
             arguments = (self._widened(arguments[0]), *arguments[1:])
         return getattr(self._holder, method)(*arguments)
@@ -105,38 +110,45 @@ class Share:
         self._used = np.flatnonzero(self._holder.touched(self._size)).astype(np.int32)
         return self._used
 
-    def open(self, weights: Array, clamp: Clamp | None, is_shared: Array) -> Array:
+    def open(self, weights: Array, clamp: Clamp | None, loosening: Loosening | None, is_shared: Array) -> Array:
         """Rows that only add to one atom's own cost go to the driver as sums, unless components are solved here."""
+        self._return_duals()
         self._weights, self._clamp = weights, clamp
-        blocks = self._holder.rows(weights, self._size, False, clamp)[1].rest
-        self._split: list[tuple[Block, Array, Block]] = split_private(blocks, self._used[~is_shared], self._size)
+        self._blocks = blocks = self._holder.rows(weights, self._size, False, clamp, loosening)[1].rest
+        self._split = split_private(blocks, self._used[~is_shared], self._size)
         summed = [] if self._split else list(filter(is_one_piece, blocks))
         rest = [block for block in blocks if block not in summed]
         self._rows = LocalRows(rest, weights, self._size, self._grounder.limits.threads)
-        self._apart: list[LocalRows] = []
         return summed_pieces(summed, weights, self._size).take(self._used, axis=1)
 
-    def solve_apart(self, x: Array, gap: float) -> tuple[Array, Array, float]:
+    def solve_apart(self, x: Array, goal: Goal) -> tuple[Array, Solution] | None:
+        """The atoms of the components that lie here, and their solution."""
         if not self._split:
-            return self._used[:0], x[:0], 0.0
-        private = [replace(block.where(rows), duals=block.duals[rows]) for block, rows, _ in self._split if rows.any()]
-        grounder = self._grounder
+            return None
+        places = [(block, rows) for block, rows, _ in self._split if rows.any()]
+        private = [block.take(np.flatnonzero(rows)) for block, rows in places]
+        grounder, weights, size = self._grounder, self._weights, self._size
         threads = grounder.limits.threads
-        folded = Folded(private, self._size, True, self._clamp.bounds(self._size) if self._clamp else None)
+        folded = Folded(private, size, True, self._clamp.bounds(size) if self._clamp else None)
         squared = np.array([rule.squared for rule in grounder.scene.book.rules], np.int32)
-        rows = LocalRows(folded.rest, self._weights, self._size, threads)
-        problem = Problem(rows, folded, self._weights, squared, grounder.program.counts)
-        solution = Pdhg().solve(problem, self._widened(x), gap, grounder.limits)
-        self._rows = LocalRows([rest for _, _, rest in self._split if len(rest)], self._weights, self._size, threads)
-        self._apart = [LocalRows(private, self._weights, self._size, threads)]
+        rules = Rules(weights, squared, grounder.program.counts)
+        problem = Problem(LocalRows(folded.rest, weights, size, threads), folded, rules)
+        solution = HybridSolver().solve(problem, self._widened(x), replace(goal, gap=goal.gap / 4), grounder.limits)
+        accuracy = problem.certify(solution.x, goal).accuracy if solution.accuracy is None else solution.accuracy
+        problem.spread_duals()
+        set_implied_duals(folded.priors + folded.bounding, weights, solution.x, problem.rows.pulls.sum(axis=0))
+        for (block, rows), own in zip(places, private):
+            block.duals[rows] = own.duals
+        self._rows = LocalRows([rest for _, _, rest in self._split if len(rest)], weights, size, threads)
+        self._apart = [LocalRows(private, weights, size, threads)]
         atoms = np.unique(np.concatenate([block.atoms.ravel() for block in private]))
-        return atoms, solution.x[atoms], solution.lower_bound
+        return atoms, replace(solution, x=solution.x[atoms], accuracy=accuracy and replace(accuracy, unfinished=None))
 
-    def column_loads(self) -> list[Array]:
-        return [each[self._used] for each in self._rows.column_loads()]
+    def column_loads(self, scales: Array) -> list[Array]:
+        return [each[self._used] for each in self._rows.column_loads(scales)]
 
-    def scale_hard_rows(self, by_atom: Array) -> Array:
-        return self._rows.scale_hard_rows(self._widened(by_atom))[self._used]
+    def start_steps(self, scales: Array, by_atom: Array) -> Array:
+        return self._rows.start_steps(scales, self._widened(by_atom))[self._used]
 
     def spread(self) -> tuple[float, Array]:
         return self._rows.spread(), self._drained()
@@ -148,8 +160,32 @@ class Share:
     def measure(self, x: Array) -> list[tuple[float, float, float]]:
         return [rows.measure(self._widened(x)) for rows in (self._rows, *self._apart)]
 
-    def mending(self, x: Array) -> tuple[Array, float]:
-        moves, worst = self._rows.mending(self._widened(x))
+    def restart(self, moves: Array, omega: float) -> Array:
+        return self._rows.restart(self._widened(moves), omega)[self._used]
+
+    def gaps(self, x: Array) -> Array:
+        return self._rows.gaps(self._widened(x)).take(self._used, axis=0)
+
+    def components(self, hard: bool) -> Array:
+        return self._rows.components(hard)[self._used]
+
+    def curvatures(self) -> Array:
+        return self._rows.curvatures()[self._used]
+
+    def lightest(self) -> Array:
+        return lightest_of(self._blocks, self._weights, self._size)[self._used]
+
+    def entries_on(self, atoms: Array) -> int:
+        return self._rows.entries_on(self._widened(atoms))
+
+    def rows_on(self, atoms: Array) -> list[Block]:
+        return self._rows.rows_on(self._widened(atoms))
+
+    def set_duals(self, atoms: Array, duals: Sequence[Array]) -> None:
+        self._rows.set_duals(self._widened(atoms), duals)
+
+    def mending(self, x: Array, heavy: float) -> tuple[Array, float]:
+        moves, worst = self._rows.mending(self._widened(x), heavy)
         return moves[self._used], worst
 
     def hard_ray(self) -> tuple[Array, float, float]:
@@ -159,10 +195,11 @@ class Share:
     def culprits(self, most: int) -> Any:
         return self._rows.culprits(most)
 
-    def finish(self) -> None:
-        self._rows.finish()
+    def _return_duals(self) -> None:
+        """The rows that were not solved apart are copies, so their duals must be put back."""
         for block, private, rest in self._split if self._apart else ():
             block.duals[~private] = rest.duals
+        self._apart = []
 
     def peak_memory(self) -> int:
         return peak_memory()
@@ -172,7 +209,7 @@ class Share:
         vars(self).clear()
 
     def _widened(self, values: Array) -> Array:
-        wide = np.zeros(self._size)
+        wide = np.zeros(self._size, values.dtype)
         wide[self._used] = values
         return wide
 

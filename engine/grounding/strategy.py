@@ -17,9 +17,9 @@ _SAFE_SHARE = 0.5  # of free memory, for a choice that rests on an estimate
 
 
 def bytes_per_row(family: Family, scene: Scene) -> int:
-    """Atoms, offset, dual and anchor; a row of one atom is also sorted and folded."""
+    """Atoms, offset, dual, anchor and step; a row of one atom is also sorted and folded."""
     width = sum(term.predicate in scene.database.unknown for term in family.potential.terms)
-    return 100 if width == 1 else 24 + 4 * width
+    return 100 if width == 1 else 32 + 4 * width
 
 
 def has_open_world(family: Family, scene: Scene) -> bool:

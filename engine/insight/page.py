@@ -51,7 +51,8 @@ def _bars(caption: str, counts: Sequence[int], first: str, last: str) -> str:
 
 
 def report_page(report: Mapping[str, Any], values: Mapping[str, Array], worst: Sequence[Sequence[object]]) -> str:
-    headline = ("objective", "lower_bound", "gap", "max_violation", "unknowns", "ground_rules", "backend", "solver")
+    certificate = ("objective", "lower_bound", "gap", "max_violation", "value_error")
+    headline = (*certificate, "unknowns", "ground_rules", "backend", "solver")
     rounds = report["rounds"]
     charts = "".join(
         _bars(caption, [each[field] for each in rounds], "round 1", str(len(rounds)))

@@ -4,10 +4,14 @@ The rows of one atom alone add up to a convex piecewise quadratic. A piece is fo
 ends, and q, l and c of q*x*x/2 + l*x + c. Atom j has the pieces from starts[j] up to starts[j + 1].
 """
 
+import math
+
 from deltapsl.native import F64, I32, I64, helper, kernel
 
 END, QUADRATIC, LINEAR, CONSTANT, PIECE = range(5)
 X, X_ANCHOR, X_NEW, PULL, PULL_ANCHOR, COLUMN, LOWEST, HIGHEST, STATE = range(9)
+ROUNDING = 1e-13  # a value or a distance that is off by no more counts as exact
+_SLIVER = 1e-9  # the two sides of an equality can leave a piece this short between them
 
 
 @helper
@@ -24,21 +28,34 @@ def _add_row(pieces: F64, at: int, slope: float, offset: float, weight: float, s
 @kernel
 def build_pieces(
     atoms: I32, slopes: F64, offsets: F64, rules: I32, count: int, kinked: int,
-    weights: F64, squared: I32, starts: I64, size: int, pieces: F64, load: F64,
+    weights: F64, squared: I32, starts: I64, size: int, pieces: F64, load: F64, falling: F64,
 ) -> None:  # fmt: skip
-    """The first `kinked` rows turn on or off inside (0, 1), and are sorted by atom and then by that place."""
+    """The first `kinked` rows turn on or off inside (0, 1), and are sorted by atom and then by that place.
+
+    A row is only ever added. Taking a heavy one away again would leave its rounding in the light ones.
+    """
+    for row in range(kinked):
+        pieces[PIECE * (row + atoms[row]) + END] = -offsets[row] / slopes[row]
     for row in range(count):
+        load[atoms[row]] += weights[rules[row]] * abs(slopes[row])
+    for row in range(kinked, count):
         rule = rules[row]
-        load[atoms[row]] += weights[rule] * abs(slopes[row])
-        if row >= kinked or slopes[row] < 0:
-            _add_row(pieces, PIECE * starts[atoms[row]], slopes[row], offsets[row], weights[rule], squared[rule])
+        _add_row(pieces, PIECE * starts[atoms[row]], slopes[row], offsets[row], weights[rule], squared[rule])
     for row in range(kinked):
         at, rule = PIECE * (row + atoms[row]), rules[row]
-        pieces[at + END] = -offsets[row] / slopes[row]
         for part in range(QUADRATIC, PIECE):
             pieces[at + PIECE + part] = pieces[at + part]
-        weight = weights[rule] if slopes[row] > 0 else -weights[rule]
-        _add_row(pieces, at + PIECE, slopes[row], offsets[row], weight, squared[rule])
+        if slopes[row] > 0:
+            _add_row(pieces, at + PIECE, slopes[row], offsets[row], weights[rule], squared[rule])
+    for row in range(kinked - 1, -1, -1):
+        at, rule = PIECE * (row + atoms[row]), rules[row]
+        if row == kinked - 1 or atoms[row] != atoms[row + 1]:
+            for part in range(QUADRATIC, PIECE):
+                falling[part] = 0.0
+        if slopes[row] < 0:
+            _add_row(falling, 0, slopes[row], offsets[row], weights[rule], squared[rule])
+        for part in range(QUADRATIC, PIECE):
+            pieces[at + part] += falling[part]
     for atom in range(size):
         pieces[PIECE * (starts[atom + 1] - 1) + END] = 1.0
 
@@ -123,8 +140,71 @@ def least_costs(
 
 
 @kernel
-def costs_at(pieces: F64, starts: I64, cursors: I64, atoms: I32, count: int, x: F64) -> float:
-    total = 0.0
+def costs_at(pieces: F64, starts: I64, cursors: I64, atoms: I32, count: int, x: F64, out: F64) -> None:
     for place in range(count):
-        total += _cost(pieces, starts, cursors, atoms[place], x[atoms[place]])
-    return total
+        out[place] = _cost(pieces, starts, cursors, atoms[place], x[atoms[place]])
+
+
+@kernel
+def least_curvatures(pieces: F64, starts: I64, size: int, out: F64) -> None:
+    """The least second derivative that each atom's cost has anywhere from 0 to 1."""
+    for atom in range(size):
+        least, begin = math.inf, 0.0
+        for at in range(PIECE * starts[atom], PIECE * starts[atom + 1], PIECE):
+            if pieces[at + END] - begin > _SLIVER:
+                least = min(least, pieces[at + QUADRATIC])
+            begin = pieces[at + END]
+        out[atom] = least
+
+
+@kernel
+def atom_gaps(
+    pieces: F64, starts: I64, cursors: I64, atoms: I32, count: int, lowest: F64, highest: F64,
+    pull: F64, x: F64, out: F64,
+) -> None:  # fmt: skip
+    """How far cost plus pull * x lies above its least. Slopes are summed, since heavy costs would cancel."""
+    for place in range(count):
+        atom = atoms[place]
+        cursor = cursors[atom]
+        best = max(lowest[atom], min(highest[atom], _minimiser(pieces, starts, cursors, atom, 0.0, pull[atom])))
+        cursors[atom] = cursor
+        left, right = min(best, x[atom] + ROUNDING), max(best, x[atom] - ROUNDING)
+        total = begin = 0.0
+        for at in range(PIECE * starts[atom], PIECE * starts[atom + 1], PIECE):
+            low, high = max(begin, left), min(pieces[at + END], right)
+            if low < high:
+                slope = pieces[at + QUADRATIC] * 0.5 * (low + high) + pieces[at + LINEAR] + pull[atom]
+                total += abs(slope) * (high - low)
+            begin = pieces[at + END]
+        out[place] = total
+
+
+@kernel
+def reach(
+    pieces: F64, starts: I64, cursors: I64, atoms: I32, count: int, ends: F64, pull: F64, x: F64,
+    curvatures: F64, budgets: F64, out: F64,
+) -> None:  # fmt: skip
+    """How far each atom can go towards its end before cost + pull * x + curvature * move²/2 rises by its budget."""
+    for place in range(count):
+        atom = atoms[place]
+        first, last = PIECE * starts[atom], PIECE * (starts[atom + 1] - 1)
+        sign = 1.0 if ends[atom] > x[atom] else -1.0
+        at = PIECE * cursors[atom]
+        while at < last and pieces[at + END] < x[atom]:
+            at += PIECE
+        while at > first and pieces[at - PIECE + END] > x[atom]:
+            at -= PIECE
+        move, budget, room = 0.0, budgets[place], abs(ends[atom] - x[atom])
+        while move < room and first <= at <= last:
+            edge = pieces[at + END] if sign > 0 else pieces[at - PIECE + END] if at > first else 0.0
+            length = min(abs(edge - x[atom]), room) - move
+            slope = sign * (pieces[at + QUADRATIC] * (x[atom] + sign * move) + pieces[at + LINEAR] + pull[atom])
+            slope, bend = slope + curvatures[atom] * move, pieces[at + QUADRATIC] + curvatures[atom]
+            rise = (slope + 0.5 * bend * length) * length
+            if rise > budget:
+                root = math.sqrt(slope * slope + 2 * bend * budget)
+                move += 2 * budget / (slope + root) if slope > 0 else (root - slope) / bend
+                break
+            move, budget = move + length, budget - rise
+            at += PIECE if sign > 0 else -PIECE
+        out[place] = move

@@ -3,14 +3,16 @@
 The primal step then minimises over them exactly, and they cost nothing per pass.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from deltapsl.data.index import Array
 from deltapsl.grounding.blocks import Block, Kind
 from deltapsl.solvers import atom_kernels as kernels
+
+MOST_FOLDED = 20_000_000  # folding takes three times the memory of a row
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,34 @@ class AtomCosts:
     def arrays(self) -> tuple[Array, Array, Array]:
         return self.pieces, self.starts, self.cursors
 
+    def at(self, atoms: Array, x: Array) -> Array:
+        costs = np.empty(len(atoms))
+        kernels.costs_at(*self.arrays, atoms, len(atoms), x, costs)
+        return costs
+
+    def curvatures(self) -> Array:
+        least = np.empty(len(self.load))
+        kernels.least_curvatures(self.pieces, self.starts, len(least), least)
+        return least
+
+    def between(self, lowest: Array, highest: Array) -> tuple[Array, Array, Array, Array]:
+        """The pieces within these bounds: each one's atom, length and curvature, and its slope where it begins."""
+        table = self.pieces.reshape(-1, kernels.PIECE)
+        owners = np.repeat(np.arange(len(lowest)), np.diff(self.starts))
+        begins = np.r_[0.0, table[:-1, kernels.END]]
+        begins[self.starts[:-1]] = 0
+        begins, ends = (each.clip(lowest[owners], highest[owners]) for each in (begins, table[:, kernels.END]))
+        kept = ends - begins > 0.01 * kernels.ROUNDING
+        bends = table[kept, kernels.QUADRATIC]
+        return owners[kept], (ends - begins)[kept], bends, bends * begins[kept] + table[kept, kernels.LINEAR]
+
+    def of(self, atoms: Array) -> "AtomCosts":
+        counts = np.diff(self.starts)[atoms]
+        starts = np.concatenate([[0], np.cumsum(counts)])
+        places = np.arange(starts[-1]) + np.repeat(self.starts[atoms] - starts[:-1], counts)
+        pieces = self.pieces.reshape(-1, kernels.PIECE)[places]
+        return AtomCosts(pieces.ravel(), starts, starts[:-1].copy(), self.load[atoms])
+
 
 class Folded:
     """The part that no weight changes. `rest` is the rows that the solver must pass over."""
@@ -36,17 +66,19 @@ class Folded:
         self.rest = [block for block in blocks if not (fold and block.width == 1)]
         self.bounding = [block for block in singles if block.kind.is_hard]
         self.lowest, self.highest = _bounds(self.bounding, box)
-        if (self.lowest > self.highest).any():  # left as rows, their duals show the clash
+        if (self.lowest > self.highest + kernels.ROUNDING).any():  # left as rows, their duals show the clash
             self.rest += self.bounding
             self.bounding = []
             self.lowest, self.highest = box
+        self.highest = np.maximum(self.lowest, self.highest) if self.bounding else self.highest
         self._size = size
-        self._sort([block for block in singles if not block.kind.is_hard])
+        self.priors = [block for block in singles if not block.kind.is_hard]
+        self._sort(self.priors)
 
     def costs(self, weights: Array, squared: Array) -> AtomCosts:
         pieces, load = np.zeros(kernels.PIECE * int(self._starts[-1])), np.zeros(self._size)
-        count = len(self._rows[0])
-        kernels.build_pieces(*self._rows, count, self._kinked, weights, squared, self._starts, self._size, pieces, load)
+        rows = (*self._rows, len(self._rows[0]), self._kinked)
+        kernels.build_pieces(*rows, weights, squared, self._starts, self._size, pieces, load, np.zeros(kernels.PIECE))
         return AtomCosts(pieces, self._starts, self._starts[:-1].copy(), load)
 
     def _sort(self, blocks: list[Block]) -> None:
@@ -78,9 +110,41 @@ def _bounds(blocks: Sequence[Block], box: tuple[Array, Array]) -> tuple[Array, A
     return lowest, highest
 
 
+def set_implied_duals(singles: Sequence[Block], weights: Array, x: Array, pull: Array) -> None:
+    """The duals that rows of one atom have at an optimum that was found with them folded. `pull` is the others' A'y."""
+    unbalanced = -pull
+
+    def push(block: Block, duals: Array) -> None:
+        weight = 1.0 if block.kind.is_hard else weights[block.rules]
+        block.duals[:] += duals
+        np.subtract.at(unbalanced, block.atoms[0], weight * block.slopes[0] * duals)
+
+    for block in singles:
+        distances, block.duals[:] = block.distances(x), 0
+        if not block.kind.is_hard:
+            push(block, 2 * distances.clip(min=0) if block.kind is Kind.SQUARED else distances > kernels.ROUNDING)
+    for block in (each for each in singles if each.kind is not Kind.SQUARED):  # rows at their kinks share the rest
+        atoms, weight = block.atoms[0], 1.0 if block.kind.is_hard else weights[block.rules]
+        wanted = unbalanced[atoms] * np.sign(block.slopes[0])
+        can_give = (np.abs(block.distances(x)) <= kernels.ROUNDING) & ((wanted > 0) | (block.kind is Kind.EQUAL))
+        capacity = np.bincount(atoms, can_give * weight * np.abs(block.slopes[0]))[atoms]
+        duals = np.divide(wanted, capacity, out=np.zeros(len(block)), where=can_give & (capacity > 0))
+        push(block, duals.clip(max=1) if block.kind is Kind.HINGE else duals)
+
+
 def is_one_piece(block: Block) -> bool:
     """Whether these are soft rows of one atom that each cost something all the way from 0 to 1."""
     return block.width == 1 and not block.kind.is_hard and bool((block.range()[0] >= 0).all())
+
+
+def curvatures_of(blocks: Sequence[Block], weights: Array, size: int) -> Array:
+    """The least curvature that the squared rows of one atom give it, for rows that were left unfolded."""
+    squares = [block for block in blocks if block.width == 1 and block.kind is Kind.SQUARED]
+    if not squares:
+        return np.zeros(size)
+    if sum(map(len, squares)) > MOST_FOLDED:
+        return summed_pieces(list(filter(is_one_piece, squares)), weights, size)[kernels.QUADRATIC]
+    return Folded(squares, size).costs(weights, np.ones(len(weights), np.int32)).curvatures()
 
 
 def summed_pieces(blocks: Sequence[Block], weights: Array, size: int) -> Array:
@@ -105,3 +169,23 @@ class Summed(Folded):
         pieces = self._sums.T.copy()
         pieces[:, kernels.END] = 1.0
         return AtomCosts(pieces.ravel(), self._starts, self._starts[:-1].copy(), self._sums[0])
+
+
+class Restricted(Folded):
+    """Some atoms of another program, numbered from 0, with the costs that they have there."""
+
+    def __init__(self, whole: Folded, costs: AtomCosts, atoms: Array, rows: Sequence[Block]) -> None:
+        self._costs = costs.of(atoms)
+        self.lowest, self.highest = whole.lowest[atoms], whole.highest[atoms]
+        numbers = np.full(len(whole.lowest), -1, np.int32)
+        numbers[atoms] = np.arange(len(atoms))
+
+        def renumbered(blocks: Iterable[Block]) -> list[Block]:
+            return [replace(block, atoms=numbers[block.atoms]) for block in blocks if len(block)]
+
+        self.rest = renumbered(rows)
+        self.priors = renumbered(block.where(numbers[block.atoms[0]] >= 0) for block in whole.priors)
+        self.bounding = []
+
+    def costs(self, weights: Array, squared: Array) -> AtomCosts:
+        return self._costs

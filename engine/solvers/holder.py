@@ -8,11 +8,10 @@ import numpy as np
 
 from deltapsl.data.index import Array
 from deltapsl.grounding.blocks import HARD_TOLERANCE, Block, Kind
+from deltapsl.grounding.delta import padded
 from deltapsl.grounding.program import GroundProgram
-from deltapsl.solvers.folding import Folded
+from deltapsl.solvers.folding import MOST_FOLDED, Folded
 from deltapsl.solvers.rows import Culprit, LocalRows, Rows, totals_by_rule
-
-_MOST_FOLDED = 20_000_000  # folding takes three times the memory of a row
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +28,28 @@ class Clamp:
         return lowest, highest
 
 
+@dataclass(frozen=True, eq=False)
+class Loosening:
+    """Hard rows that hold only within the tolerance are shifted, so that these values keep them exactly."""
+
+    x: Array
+
+    def breaches(self, block: Block, size: int) -> Array:
+        distances = block.distances(padded(self.x, size))
+        distances = distances if block.kind is Kind.EQUAL else distances.clip(min=0)
+        return np.where(np.abs(distances) <= HARD_TOLERANCE, distances, 0.0)
+
+    def apply(self, block: Block, size: int) -> Block:
+        return replace(block, offsets=block.offsets - self.breaches(block, size)) if block.kind.is_hard else block
+
+
 class Holder(Protocol):
-    def rows(self, weights: Array, size: int, fold: bool, clamp: Clamp | None) -> tuple[Rows, Folded]: ...
+    def rows(
+        self, weights: Array, size: int, fold: bool, clamp: Clamp | None, loosening: Loosening | None
+    ) -> tuple[Rows, Folded]: ...
+
+    def hard_rows(self, clamp: Clamp | None, size: int) -> list[Block]:
+        """Those that the clamp does not set aside."""
 
     def penalties(self, x: Array) -> Array:
         """By rule, without weights."""
@@ -53,13 +72,23 @@ class LocalHolder:
         self._program, self._threads = program, threads
         self._folded: dict[bool, tuple[tuple[object, ...], Folded]] = {}  # one free, one clamped
 
-    def rows(self, weights: Array, size: int, fold: bool, clamp: Clamp | None) -> tuple[LocalRows, Folded]:
-        state, slot = (self._program.version, size, fold, clamp), clamp is None
+    def rows(
+        self, weights: Array, size: int, fold: bool, clamp: Clamp | None, loosening: Loosening | None
+    ) -> tuple[LocalRows, Folded]:
+        state, slot = (self._program.version, size, fold, clamp, loosening), clamp is None
         if slot not in self._folded or self._folded[slot][0] != state:
             self._folded.pop(slot, None)
-            self._folded[slot] = state, self._fold(size, fold, clamp)
+            self._folded[slot] = state, self._fold(size, fold, clamp, loosening)
         folded = self._folded[slot][1]
         return LocalRows(folded.rest, weights, size, self._threads), folded
+
+    def hard_rows(self, clamp: Clamp | None, size: int) -> list[Block]:
+        if clamp is None:
+            return [block for block in self._program.blocks if block.kind.is_hard]
+        return [
+            block.where((excess <= 0) & ~np.isin(block.rules, list(clamp.waived)))
+            for block, excess in self._hard_excess(clamp, size)
+        ]
 
     def penalties(self, x: Array) -> Array:
         return totals_by_rule(self._program.blocks, x, len(self._program.counts))
@@ -96,18 +125,15 @@ class LocalHolder:
                 distances = block.distances(x).clip(min=0)
                 block.duals[:] = 2 * distances if block.kind is Kind.SQUARED else distances > HARD_TOLERANCE
 
-    def _fold(self, size: int, fold: bool, clamp: Clamp | None) -> Folded:
+    def _fold(self, size: int, fold: bool, clamp: Clamp | None, loosening: Loosening | None) -> Folded:
         blocks = self._program.blocks
-        fold = fold and sum(len(each) for each in blocks if each.width == 1) <= _MOST_FOLDED
-        if clamp is None:
-            return Folded(blocks, size, fold)
-        hard = [
-            block.where((excess <= 0) & ~np.isin(block.rules, list(clamp.waived)))
-            for block, excess in self._hard_excess(clamp, size)
-        ]
-        soft = [block for block in blocks if not block.kind.is_hard]
-        own = [replace(block, duals=block.duals.copy()) for block in soft + hard if len(block)]
-        return Folded(own, size, fold, clamp.bounds(size))
+        fold = fold and sum(len(each) for each in blocks if each.width == 1) <= MOST_FOLDED
+        if clamp:
+            kept = [block for block in blocks if not block.kind.is_hard] + self.hard_rows(clamp, size)
+            blocks = [replace(block, duals=block.duals.copy()) for block in kept if len(block)]
+        if loosening:
+            blocks = [loosening.apply(block, size) for block in blocks]
+        return Folded(blocks, size, fold, clamp.bounds(size) if clamp else None)
 
     def _hard_excess(self, clamp: Clamp, size: int) -> Iterator[tuple[Block, Array]]:
         """How far each hard row is from holding, at best."""

@@ -1,8 +1,11 @@
 """The passes over rows and atoms that the solver is made of.
 
 Rows go by tiles that stay in the first-level cache: gather, a branch-free vector update, scatter.
-A stride of 0 marks an array with one value for the whole block. A dual is stored over its row's scale.
+A stride of 0 marks an array with one value for the whole block. A dual is stored over its row's weight,
+which is 1 for a hard row. A row's dual step is omega over its damping.
 """
+
+import math
 
 import numpy as np
 
@@ -10,6 +13,11 @@ from deltapsl.native import F64, I32, I64, helper, kernel, prefetch
 
 TILE = 256
 HINGE, SQUARED, AT_MOST, EQUAL = range(4)
+_STEP_CHANGE = 2.0  # the most that one restart changes a row's step by
+_LEAST_MOVE = 1e-12  # less is rounding
+_WIDEST_RANGE = 1e30  # of one row's steps, so that hard rows which clash cannot overflow
+_SLIGHT_BREACH = 1e-3
+_SLIGHT_DUAL = 0.1
 
 
 @helper
@@ -74,10 +82,10 @@ def _scatter(
 
 @kernel
 def step_rows(
-    atoms: I32, slopes: F64, offsets: F64, scales: F64, duals: F64, layout: I64, tile: F64, sums: F64,
-    x: F64, out: F64, norms: F64, anchors: F64, omega: float, blend: float,
+    atoms: I32, slopes: F64, offsets: F64, weights: F64, duals: F64, layout: I64, tile: F64, sums: F64,
+    x: F64, out: F64, dampings: F64, anchors: F64, omega: float, blend: float,
 ) -> None:  # fmt: skip
-    """One dual step at x, added into out as A'y. A blend of 0 restarts from the new duals.
+    """One dual step at x, added into out as A'y. A blend of 0 leaves the new duals unreflected.
 
     Adds to sums the dual value, and the squared moves from the last duals and from the anchors.
     """
@@ -97,24 +105,19 @@ def step_rows(
         if layout[6] or first == start:
             _fill(tile, TILE, offsets, layout[6], first, size)
         if layout[7] or first == start:
-            _fill(tile, 2 * TILE, scales, layout[7], first, size)
-        if layout[5] or first == start:
-            _fill(tile, 3 * TILE, norms, layout[5], first, size)
+            _fill(tile, 2 * TILE, weights, layout[7], first, size)
         _gather(tile, x, atoms, slopes, layout[5], count, width, first, size)
         for row in range(size):
             old, anchor = duals[first + row], anchors[first + row]
-            scale, norm = tile[2 * TILE + row], tile[3 * TILE + row]
-            new = (old * norm + omega * tile[row]) / (norm + 0.5 * curvature * omega)
+            weight, damping = tile[2 * TILE + row], dampings[first + row]
+            new = (old * damping + omega * tile[row]) / (damping + 0.5 * curvature * omega)
             new = new if new > lowest else lowest
             new = new if new < highest else highest
-            value += scale * new * (tile[TILE + row] - 0.25 * curvature * new)
-            moved += scale * norm * (new - old) * (new - old)
-            drifted += scale * norm * (new - anchor) * (new - anchor)
-            tile[row] = scale * new
+            value += weight * new * (tile[TILE + row] - 0.25 * curvature * new)
+            moved += weight * damping * (new - old) * (new - old)
+            drifted += weight * damping * (new - anchor) * (new - anchor)
+            tile[row] = weight * new
             duals[first + row] = blend * (2 * new - old - anchor) + anchor if blend else new
-        if not blend:
-            for row in range(size):
-                anchors[first + row] = duals[first + row]
         _scatter(tile, out, atoms, slopes, layout[5], count, width, first, size)
     sums[0] += value
     sums[1] += moved
@@ -122,8 +125,40 @@ def step_rows(
 
 
 @kernel
+def restart_rows(
+    atoms: I32, sizes: F64, norms: F64, weights: F64, duals: F64, layout: I64, tile: F64,
+    moves: F64, columns: F64, dampings: F64, anchors: F64, most: F64, most_stride: int, omega: float,
+) -> None:  # fmt: skip
+    """Move each row's step towards the ratio of its dual's move to its atoms' moves, and anchor at the duals.
+
+    `sizes` are the slopes without their signs. Adds each atom's new load of dual steps to `columns`.
+    """
+    kind, count, width, start, stop = layout[0], layout[1], layout[2], layout[3], layout[4]
+    for first in range(start, stop, TILE):
+        size = min(TILE, stop - first)
+        for row in range(size):
+            tile[row] = _LEAST_MOVE
+        _fill(tile, TILE, norms, layout[5], first, size)
+        _fill(tile, 2 * TILE, weights, layout[7], first, size)
+        _fill(tile, 3 * TILE, most, most_stride, first, size)
+        _gather(tile, moves, atoms, sizes, layout[5], count, width, first, size)
+        for row in range(size):
+            old, highest = dampings[first + row], tile[3 * TILE + row]
+            change = math.sqrt(omega * tile[row] / (old * abs(duals[first + row] - anchors[first + row])))
+            change = change if change < _STEP_CHANGE else _STEP_CHANGE
+            new = old * (change if change > 1 / _STEP_CHANGE else 1 / _STEP_CHANGE)
+            # A squared row gains nothing from a step beyond its own curvature.
+            lowest = 0.5 * omega if kind == SQUARED else highest / _WIDEST_RANGE
+            new = new if new > lowest else lowest
+            new = new if new < highest else highest
+            dampings[first + row], anchors[first + row] = new, duals[first + row]
+            tile[row] = tile[2 * TILE + row] * tile[TILE + row] / new
+        _scatter(tile, columns, atoms, sizes, layout[5], count, width, first, size)
+
+
+@kernel
 def measure_rows(
-    atoms: I32, slopes: F64, offsets: F64, scales: F64, duals: F64, layout: I64, tile: F64, sums: F64, x: F64
+    atoms: I32, slopes: F64, offsets: F64, weights: F64, duals: F64, layout: I64, tile: F64, sums: F64, x: F64
 ) -> None:
     """Adds to sums the cost of x, and what it gains by breaking hard rows; keeps the worst breach in sums[2]."""
     kind, count, width, start, stop = layout[0], layout[1], layout[2], layout[3], layout[4]
@@ -131,7 +166,7 @@ def measure_rows(
     for first in range(start, stop, TILE):
         size = min(TILE, stop - first)
         _fill(tile, 0, offsets, layout[6], first, size)
-        _fill(tile, TILE, scales, layout[7], first, size)
+        _fill(tile, TILE, weights, layout[7], first, size)
         _gather(tile, x, atoms, slopes, layout[5], count, width, first, size)
         if kind <= SQUARED:
             for row in range(size):
@@ -151,7 +186,7 @@ def spread_rows(
     atoms: I32,
     slopes: F64,
     offsets: F64,
-    scales: F64,
+    weights: F64,
     duals: F64,
     layout: I64,
     tile: F64,
@@ -165,7 +200,7 @@ def spread_rows(
         for row in range(size):
             dual = duals[first + row] if kind == EQUAL else max(duals[first + row], 0.0)
             dual = min(dual, 1.0) if kind == HINGE else dual
-            tile[row] = dual * scales[(first + row) * layout[7]]
+            tile[row] = dual * weights[(first + row) * layout[7]]
             sums[0] += tile[row] * (offsets[(first + row) * layout[6]] - (0.25 * dual if kind == SQUARED else 0.0))
             sums[1] += abs(tile[row])
         _scatter(tile, out, atoms, slopes, layout[5], count, width, first, size)
@@ -173,16 +208,22 @@ def spread_rows(
 
 @kernel
 def mend_rows(
-    atoms: I32, slopes: F64, offsets: F64, scales: F64, duals: F64, layout: I64, tile: F64, sums: F64,
+    atoms: I32, slopes: F64, offsets: F64, weights: F64, duals: F64, layout: I64, tile: F64, sums: F64,
     x: F64, moves: F64,
 ) -> None:  # fmt: skip
-    """For each broken hard row, add the shortest move that mends it to moves[2j], and 1 to moves[2j + 1]."""
+    """For each broken row, add the shortest move that mends it to moves[2j], and 1 to moves[2j + 1].
+
+    A soft row counts as broken if it is a little off the distance that its dual implies, and that dual is small.
+    """
     kind, count, width, stride = layout[0], layout[1], layout[2], layout[5]
     for row in range(layout[3], layout[4]):
         excess = offsets[row * layout[6]]
         for place in range(width):
             excess += slopes[place * count + row if stride else place] * x[atoms[place * count + row]]
-        if (abs(excess) if kind == EQUAL else excess) < 1e-9:
+        excess -= 0.5 * duals[row] if kind == SQUARED else 0.0
+        if (abs(excess) if kind == EQUAL or (kind == SQUARED and duals[row] > 0) else excess) < 1e-15:
+            continue
+        if kind <= SQUARED and (abs(excess) > _SLIGHT_BREACH or duals[row] > _SLIGHT_DUAL):
             continue
         sums[2] = max(sums[2], abs(excess))
         norm = 0.0
@@ -198,12 +239,13 @@ def mend_rows(
 
 
 @kernel
-def weigh_columns(atoms: I32, slopes: F64, scales: F64, layout: I64, out: F64) -> None:
+def weigh_columns(atoms: I32, slopes: F64, weights: F64, layout: I64, out: F64) -> None:
+    """Adds each row's weight to its atoms, by the size of their slopes."""
     count, stride = layout[1], layout[5]
     for place in range(layout[2]):
         for row in range(layout[3], layout[4]):
             slope = slopes[place * count + row] if stride else slopes[place]
-            out[atoms[place * count + row]] += abs(slope) * scales[row * layout[7]]
+            out[atoms[place * count + row]] += abs(slope) * weights[row * layout[7]]
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The rows of a problem as one sparse matrix, for solvers that want that."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,6 @@ import scipy.sparse as sparse
 
 from deltapsl.data.index import Array
 from deltapsl.grounding.blocks import Block, Kind
-from deltapsl.solvers.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -33,19 +33,19 @@ class Matrix:
             block.duals[:] = part
 
 
-def matrix_of(problem: Problem) -> Matrix:
-    blocks = sorted(problem.folded.rest, key=lambda block: -block.kind)
+def matrix_of(rows: Sequence[Block], by_rule: Array, size: int) -> Matrix:
+    blocks = sorted(rows, key=lambda block: -block.kind)
     if not blocks:
-        return Matrix([], sparse.csr_array((0, problem.size)), *np.empty((3, 0)), 1.0)  # type: ignore[call-arg, arg-type]
+        return Matrix([], sparse.csr_array((0, size)), *np.empty((3, 0)), 1.0)  # type: ignore[call-arg, arg-type]
     lengths = [len(block) for block in blocks]
     widths = np.repeat([block.width for block in blocks], lengths)
     values = np.concatenate([block.each(block.slopes).T.ravel() for block in blocks])
     atoms = np.concatenate([block.atoms.T.ravel() for block in blocks])
-    slopes = sparse.csr_array((values, atoms, np.concatenate([[0], np.cumsum(widths)])), (len(widths), problem.size))
+    slopes = sparse.csr_array((values, atoms, np.concatenate([[0], np.cumsum(widths)])), (len(widths), size))
     slopes.sum_duplicates()
     slopes.eliminate_zeros()
     kinds = np.repeat([block.kind for block in blocks], lengths)
-    weights = problem.weights[np.concatenate([block.each(block.rules) for block in blocks])]
+    weights = by_rule[np.concatenate([block.each(block.rules) for block in blocks])]
     unit = float(weights[kinds < Kind.AT_MOST].max(initial=0)) or 1.0
     offsets = np.concatenate([block.each(block.offsets) for block in blocks])
     return Matrix(blocks, slopes, offsets, kinds, np.where(kinds < Kind.AT_MOST, weights / unit, 1.0), unit)

@@ -1,6 +1,10 @@
-"""Restarted Halpern PDHG: a first-order conic method with no slacks and one dual number per row."""
+"""Restarted Halpern PDHG: a first-order conic method with no slacks and one dual number per row.
 
-import itertools
+Each row has a step of its own, and an atom's step is the inverse of the sum of its rows' steps. A row does best
+with a step near the ratio of its dual's move to its atoms' moves, which its weight does not tell: a heavy row
+that holds has a light dual. So the steps start close together, and each restart moves them towards that ratio.
+"""
+
 import math
 from dataclasses import replace
 
@@ -11,32 +15,45 @@ from deltapsl.grounding.blocks import HARD_TOLERANCE
 from deltapsl.limits import Limits
 from deltapsl.progress import progress
 from deltapsl.solvers import atom_kernels as kernels
-from deltapsl.solvers.problem import Problem, Solution
+from deltapsl.solvers.goal import Goal
+from deltapsl.solvers.problem import Problem, Rules, Solution
 from deltapsl.solvers.team import Team
 
-_AIM = 0.8  # of the gap and the tolerance, to leave room for another program's rounding
 _ATOMS_PER_THREAD = 10_000
-_PATIENCE = 30_000  # steps without progress, at least, before giving up
 _STEP_MARGIN = 1.02  # at the largest stable step, reflected iterates can drift without bound
-_OMEGA_RANGE = (1e-3, 1e8)
+_OMEGA_RANGE = (1e-12, 1e12)
+_STEP_RATIO = 10.0  # at most, between the first steps of two rules of neighbouring weights
+_SHORTEST_EPOCH = 6
+_LONGEST_EPOCH = 0.05  # of all steps so far
+_STEPS_PER_NOTICE = 16
+
+
+def first_scales(rules: Rules) -> Array:
+    """By rule: its weight, with each wide gap between the weights narrowed."""
+    levels = np.unique(rules.used_weights)
+    if not len(levels):
+        return rules.weights
+    narrowed = levels[0] * np.cumprod(np.r_[1, np.minimum(levels[1:] / levels[:-1], _STEP_RATIO)])
+    return np.minimum(rules.weights, np.interp(rules.weights, levels, narrowed))
 
 
 class _Atoms:
     """The atoms that rows join, with the primal half of the iteration. The others are solved at once."""
 
-    def __init__(self, problem: Problem, x: Array, gap: float, threads: int) -> None:
+    def __init__(self, problem: Problem, x: Array, goal: Goal, threads: int) -> None:
         self._problem, rows = problem, problem.rows
         self.x = x.clip(problem.lowest, problem.highest)
-        self.bound_apart = rows.solve_apart(self.x, gap / 4)
-        soft, hard = rows.column_loads()
-        load = soft + problem.costs.load
+        self.apart = rows.solve_apart(self.x, goal)
+        scales = first_scales(problem.rules)
+        soft, hard = rows.column_loads(scales)
+        load = soft + np.minimum(problem.costs.load, _STEP_RATIO * scales.max(initial=0))
         typical = load[load > 0].mean() if load.any() else 1.0
-        columns = soft + rows.scale_hard_rows(np.where(load > 0, load, typical) / np.maximum(hard, 1))
+        columns = rows.start_steps(scales, np.where(load > 0, load, typical) / np.maximum(hard, 1))
         self.joined = np.flatnonzero(columns > 0).astype(np.int32)
         alone = np.flatnonzero((columns == 0) & (load > 0)).astype(np.int32)
         self.fixed_cost = problem.least_cost(alone, self.x)
 
-        state = np.zeros((len(self.joined), kernels.STATE))
+        self._state = np.zeros((len(self.joined), kernels.STATE))
         fields = {
             kernels.X_NEW: self.x,
             kernels.COLUMN: _STEP_MARGIN * columns,
@@ -44,112 +61,138 @@ class _Atoms:
             kernels.HIGHEST: problem.highest,
         }
         for field, values in fields.items():
-            state[:, field] = values[self.joined]
+            self._state[:, field] = values[self.joined]
         shares = max(1, min(threads, len(self.joined) // _ATOMS_PER_THREAD))
         self._team, self._sums = Team(shares), np.zeros((shares, 16))
-        shared = (
-            *problem.costs.arrays,
-            self.joined,
-            state,
-            rows.pulls,
-            len(rows.pulls),
-            problem.size,
-            self.x,
-            rows.x,
-        )
+        self._moves = np.zeros(problem.size)
+        pulls = (rows.pulls, len(rows.pulls), problem.size)
+        shared = (*problem.costs.arrays, self.joined, self._state, *pulls, self.x, rows.x)
         cuts = [len(self.joined) * share // shares for share in range(shares + 1)]
         self._steps = [kernels.step_atoms.bind(*shared, self._sums[at], cuts[at], cuts[at + 1]) for at in range(shares)]
 
-    def score(self, x: Array, bound: float, steps: int) -> Solution:
+    def score(self, x: Array, bound: float) -> Solution:
         cost, gain, violation = self._problem.rows.measure(x)
-        cost += self.fixed_cost + self._problem.own_cost(self.joined, x)
-        return Solution(x, max(0.0, cost), bound, violation, gain, self._problem.floor, steps)
+        cost += self.fixed_cost + float(self._problem.costs.at(self.joined, x).sum())
+        return Solution(x, max(0.0, cost), bound, violation, gain, self._problem.floor)
+
+    def lower_bound(self, dual_value: float) -> float:
+        least = self._problem.least_cost(self.joined, self._moves)
+        return dual_value + self.fixed_cost + least + (self.apart.lower_bound if self.apart else 0.0)
 
     def step(self, omega: float, blend: float) -> list[float]:
         self._team.run(lambda share: self._steps[share](omega, blend))
         return self._sums[:, :2].sum(axis=0).tolist()
 
+    def restart(self, omega: float) -> None:
+        self._moves[self.joined] = np.abs(self._state[:, kernels.X_NEW] - self._state[:, kernels.X_ANCHOR])
+        self._state[:, kernels.COLUMN] = _STEP_MARGIN * self._problem.rows.restart(self._moves, omega)[self.joined]
 
-class _Epoch:
-    """Decides when to restart, from the size of each step."""
-
-    def __init__(self) -> None:
-        self.steps = 0
-        self.is_over = False
-        self._first = self._last = math.inf
-
-    @property
-    def blend(self) -> float:
-        return 0.0 if self.is_over else (self.steps + 1) / (self.steps + 2)
-
-    def note(self, residual: float, all_steps: int) -> None:
-        self.steps += 1
-        if self.steps == 1:
-            self._first = residual
-        rising = self._last < residual < 0.8 * self._first
-        self.is_over = residual < 0.2 * self._first or rising or self.steps >= max(4, 0.25 * all_steps)
-        self._last = residual
+    def move_to(self, x: Array) -> None:
+        self.x[:], self._state[:, kernels.X_NEW] = x, x[self.joined]
 
 
 class Pdhg:
-    folds = True
+    """One solve, which can be run further. Between runs the rows hold true duals, and their A'y."""
 
-    def __init__(self) -> None:
-        self.omega = 1.0  # the balance of primal and dual steps, kept as part of the warm start
+    def __init__(self, problem: Problem, x: Array, goal: Goal, limits: Limits, omega: float) -> None:
+        self._problem, self._goal, self._limits = problem, goal, limits
+        self._atoms = _Atoms(problem, x, goal, limits.threads)
+        self.omega = omega  # the balance of all primal and dual steps
+        self.steps = 0
+        self._bound, self._shortfall = 0.0, math.inf
+        self._best: Solution | None = None
+        self._start_at(self._atoms.x)
 
-    def solve(self, problem: Problem, x: Array, gap: float, limits: Limits) -> Solution:
-        try:
-            return self._iterate(problem, _Atoms(problem, x, gap, limits.threads), gap, limits)
-        finally:
-            problem.rows.finish()
+    def judge(self, x: Array) -> Solution:
+        """Values that were found by other means, with the duals that the rows now hold. The next run starts there."""
+        self._bound = max(self._bound, self._atoms.lower_bound(self._start_at(x)))
+        found = self._tested(self._atoms.score(x, self._bound))
+        self._keep(found)
+        return found
 
-    def _iterate(self, problem: Problem, atoms: _Atoms, gap: float, limits: Limits) -> Solution:
-        rows, scratch = problem.rows, np.empty(problem.size)
-        self.omega = min(max(self.omega, 0.1), 10.0)
-        rows.spread()
-        epoch, blend = _Epoch(), 0.0
-        best: Solution | None = None
-        bound, best_shortfall, improved_at, next_check = 0.0, math.inf, 0, 1
-        next_mending = 0.0
-        for step in itertools.count(1):
+    def run(self, steps: int) -> Solution:
+        """Until the goal is met, time is up, or `steps` have been taken in all."""
+        while True:
+            dual_value = self._epoch(steps)
+            is_last = self.steps >= steps or self._limits.seconds_left <= 0
+            if is_last or self.steps >= self._next_check:
+                found = self._check(dual_value)
+                if is_last or found.meets(self._goal):
+                    found = found if found.accuracy or found.meets(self._goal) else self._tested(found)
+                    return replace(found, x=found.x.copy(), iterations=self.steps)
+
+    def best(self) -> Solution:
+        """For a solve that is given up: the cheapest values so far, of those that break hard rows least."""
+        assert self._best
+        return self._tested(replace(self._best, lower_bound=self._bound, iterations=self.steps))
+
+    def _start_at(self, x: Array) -> float:
+        """Returns the dual value."""
+        self._atoms.move_to(x)
+        self._is_fresh, self._next_check = True, 0.0
+        self._problem.rows.pulls[:] = 0
+        return self._problem.rows.spread()
+
+    def _keep(self, found: Solution) -> None:
+        if self._best is None or _merit(found) < _merit(self._best):
+            self._best = replace(found, x=found.x.copy())
+
+    def _epoch(self, last_step: int) -> float:
+        """The steps from one restart to the next. Returns the dual value."""
+        atoms, rows = self._atoms, self._problem.rows
+        length, blend, first, last = 0, 0.0, math.inf, math.inf
+        is_over = self._is_fresh  # one step may show that a warm start is optimal already
+        while True:
+            length, self.steps = length + 1, self.steps + 1
             x_moved, x_drifted = atoms.step(self.omega, blend)
-            blend = epoch.blend
+            blend = 0.0 if is_over else length / (length + 1)
             dual_value, y_moved, y_drifted = rows.step(self.omega, blend).tolist()
-            if epoch.is_over:
-                epoch = _Epoch()
-                self._rebalance(x_drifted, y_drifted)
-            else:
-                epoch.note(math.sqrt(self.omega * x_moved + y_moved / self.omega), step)
-            out_of_time = limits.seconds_left <= 0
-            if step < next_check and not out_of_time:
-                continue
+            if is_over:
+                break
+            residual = math.sqrt(self.omega * x_moved + y_moved / self.omega)
+            first = residual if length == 1 else first
+            is_done = residual < 0.2 * first or last < residual < 0.8 * first or length >= _LONGEST_EPOCH * self.steps
+            is_over = (is_done and length + 1 >= _SHORTEST_EPOCH) or self.steps + 1 >= last_step
+            is_over, last = is_over or self._limits.seconds_left <= 0, residual
+            if self.steps % _STEPS_PER_NOTICE == 0:
+                progress.update()
+                self._problem.on_values(atoms.x)
+        self._is_fresh = False
+        self._rebalance(x_drifted, y_drifted)
+        atoms.restart(self.omega)
+        return dual_value
 
-            bound = max(
-                bound, dual_value + atoms.fixed_cost + atoms.bound_apart + problem.least_cost(atoms.joined, scratch)
-            )
-            found = atoms.score(atoms.x, bound, step)
-            if found.error <= _AIM * gap and _shortfall(found, gap) > 1 and step >= next_mending:
-                mended = atoms.score(problem.mended(atoms.x), bound, step)
-                found = min(found, mended, key=lambda each: _shortfall(each, gap))
-                next_mending = 1.15 * step
-            shortfall = _shortfall(found, gap)
-            progress.update(gap=found.gap)
-            problem.on_values(found.x)
-            if shortfall <= 1:
-                found = replace(found, x=found.x.copy())
-                atoms.step(self.omega, blend)
-                rows.step(self.omega, 0.0)  # leaves true duals behind, not reflected ones
-                return found
-            if best is None or _rank(found) < _rank(best):
-                best = replace(found, x=found.x.copy())
-            if shortfall < 0.9 * best_shortfall:
-                best_shortfall, improved_at = shortfall, step
-            elif found.violation > HARD_TOLERANCE:
-                problem.refute()
-            if out_of_time or step > max(_PATIENCE + improved_at, 4 * improved_at):
-                return replace(best, lower_bound=bound, iterations=step)
-            next_check = step + max(3 if shortfall < 3 else 8, step // 20)
-        raise AssertionError
+    def _check(self, dual_value: float) -> Solution:
+        goal, atoms, earlier = self._goal, self._atoms, self._bound
+        self._bound = max(earlier, atoms.lower_bound(dual_value))
+        found = atoms.score(atoms.x, self._bound)
+        is_near = found.error <= goal.gap or self._bound - earlier <= goal.gap * earlier
+        if is_near and (x := self._problem.mended(atoms.x)) is not atoms.x:
+            mended = self._tested_if_close(atoms.score(x, self._bound))
+            found = mended if mended.meets(goal) else min(self._tested_if_close(found), mended, key=self._rank)
+        else:
+            found = self._tested_if_close(found)
+        progress.update(gap=found.gap)
+        self._problem.on_values(found.x)
+        self._keep(found)
+        if found.violation > kernels.ROUNDING and found.shortfall(goal) > 0.9 * self._shortfall:
+            self._problem.refute()
+        self._shortfall = min(self._shortfall, found.shortfall(goal))
+        # A check costs several steps, and the errors fall by about the same factor in each.
+        remaining = max(found.shortfall(goal) if found.accuracy else found.error / goal.gap, 1.0)
+        self._next_check = self.steps * (1 + min(0.07 * math.log(remaining), 0.3))
+        return found
+
+    def _rank(self, solution: Solution) -> float:
+        return solution.shortfall(self._goal)
+
+    def _tested_if_close(self, found: Solution) -> Solution:
+        is_close = found.error <= self._goal.gap and found.violation <= self._goal.violation
+        return self._tested(found) if is_close and self._goal.tests_values else found
+
+    def _tested(self, found: Solution) -> Solution:
+        accuracy = self._problem.value_test(found.x, self._atoms.joined, self._goal)
+        return replace(found, accuracy=accuracy.joined(self._atoms.apart.accuracy) if self._atoms.apart else accuracy)
 
     def _rebalance(self, x_drifted: float, y_drifted: float) -> None:
         if x_drifted > 0 or y_drifted > 0:
@@ -158,10 +201,5 @@ class Pdhg:
             self.omega = min(max(self.omega * change, _OMEGA_RANGE[0]), _OMEGA_RANGE[1])
 
 
-def _rank(solution: Solution) -> tuple[float, float]:
+def _merit(solution: Solution) -> tuple[float, float]:
     return max(solution.violation, HARD_TOLERANCE), solution.objective
-
-
-def _shortfall(solution: Solution, gap: float) -> float:
-    """At most 1 when the solution will do."""
-    return max(solution.error / gap, solution.violation / HARD_TOLERANCE) / _AIM

@@ -1,5 +1,6 @@
 """A ground program under given weights, and the certificate that any solver's answer must earn."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -7,15 +8,19 @@ from typing import Protocol
 import numpy as np
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import HARD_TOLERANCE, Kind
+from deltapsl.grounding.blocks import Block, Kind
 from deltapsl.limits import Limits
 from deltapsl.solvers import atom_kernels as kernels
-from deltapsl.solvers.folding import Folded
-from deltapsl.solvers.rows import Culprit, Rows
+from deltapsl.solvers.accuracy import ValueTest
+from deltapsl.solvers.folding import Folded, Restricted
+from deltapsl.solvers.goal import Accuracy, Goal
+from deltapsl.solvers.rows import Culprit, LocalRows, Rows
 
-_CLASH = 1e-6  # a proof that some hard row is off by this much, whatever the values
+_CLASH = 1e-10  # a proof that some hard row is off by this much, whatever the values
 _CULPRITS = 8
 _MENDING_PASSES = 8
+_NEARLY_HARD = 100.0  # times the least weight
+_ROUNDING = 1e-11  # of all rows' weight; at the default gap, what floats leave of an objective
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,8 @@ class Solution:
     gain: float  # what the objective owes to breaking hard rows, priced by their duals
     floor: float  # gaps are relative to at least this, since an optimum can be 0
     iterations: int = 0
+    accuracy: Accuracy | None = None  # once the values have been tested
+    is_cut_short: bool = False  # some part was not solved, although the gap of the whole may not show it
 
     @property
     def gap(self) -> float:
@@ -38,28 +45,51 @@ class Solution:
         above = self.objective + self.gain - self.lower_bound
         return max(self.gap, max(above, self.gain) / max(self.objective, self.floor))
 
-    def proves(self, gap: float) -> bool:
-        return self.gap <= gap and self.violation <= HARD_TOLERANCE
+    def shortfall(self, goal: Goal) -> float:
+        """At most 1 when the solution is optimal."""
+        values = (self.accuracy.error if self.accuracy else 1.0) / goal.value_error
+        return max(self.error / goal.gap, self.violation / goal.violation, values)
+
+    def meets(self, goal: Goal) -> bool:
+        return self.shortfall(goal) <= 1 and not self.is_cut_short
 
 
 class Clash(Exception):
-    """The hard rows cannot all hold."""
+    """The hard rows cannot all hold exactly."""
 
     def __init__(self, culprits: list[Culprit]) -> None:
         super().__init__(culprits)
         self.culprits = culprits
 
 
+@dataclass(frozen=True)
+class Rules:
+    """What the solvers know of the rules, by rule."""
+
+    weights: Array
+    squared: Array
+    counts: Array
+
+    @property
+    def used_weights(self) -> Array:
+        return self.weights[(self.weights > 0) & (self.counts > 0)]
+
+
 class Problem:
-    def __init__(self, rows: Rows, folded: Folded, weights: Array, squared: Array, counts: Array) -> None:
-        """The last three arrays are by rule."""
-        self.rows, self.folded, self.weights = rows, folded, weights
-        self.costs = folded.costs(weights, squared)
+    def __init__(self, rows: Rows, folded: Folded, rules: Rules, curvatures: Array | None = None) -> None:
+        """`curvatures` are what priors that may not be grounded yet give each atom."""
+        self.rows, self.folded, self.rules, self.weights = rows, folded, rules, rules.weights
+        self.costs = folded.costs(rules.weights, rules.squared)
         self.size = len(folded.lowest)
-        used = weights[(weights > 0) & (counts > 0)]
-        self.floor = max(1e-3 * float(used.min()), 1e-9 * float((weights * counts).sum())) if len(used) else 1.0
+        used = rules.used_weights
+        self.least_weight = float(used.min()) if len(used) else math.inf
+        total = float((rules.weights * rules.counts).sum())
+        self.floor = max(1e-3 * self.least_weight, _ROUNDING * total) if len(used) else 1.0
         self.lowest, self.highest = folded.lowest, folded.highest
         self.on_values: Callable[[Array], None] = lambda x: None  # told of progress within a solve
+        self.warn: Callable[[str], None] = lambda text: None
+        self.value_test = ValueTest(rows, folded, self.costs, rules.weights, curvatures)
+        self._curvatures = curvatures
         self._all = np.arange(self.size, dtype=np.int32)
 
     def least_cost(self, atoms: Array, best: Array) -> float:
@@ -68,58 +98,72 @@ class Problem:
         bounds = (self.lowest, self.highest)
         return kernels.least_costs(*self.costs.arrays, atoms, len(atoms), *bounds, pulls, len(pulls), self.size, best)
 
-    def own_cost(self, atoms: Array, x: Array) -> float:
-        return kernels.costs_at(*self.costs.arrays, atoms, len(atoms), x)
-
     def score(self, x: Array, lower_bound: float) -> Solution:
         cost, gain, violation = self.rows.measure(x)
         for block in self.folded.bounding:
             distances = block.distances(x)
             violation = max(violation, float((np.abs(distances) if block.kind is Kind.EQUAL else distances).max()))
-        return Solution(x, max(0.0, cost + self.own_cost(self._all, x)), lower_bound, violation, gain, self.floor)
+        cost += float(self.costs.at(self._all, x).sum())
+        return Solution(x, max(0.0, cost), lower_bound, violation, gain, self.floor)
 
-    def certify(self, x: Array, iterations: int) -> Solution:
-        """Score x against the bound that the rows' duals give."""
+    def spread_duals(self) -> float:
+        """Leave A'y with the rows, and return the lower bound that their duals give."""
         self.rows.pulls[:] = 0
-        bound = self.rows.spread() + self.least_cost(self._all, np.empty(self.size))
-        return replace(self.score(x, max(0.0, bound)), iterations=iterations)
+        return max(0.0, self.rows.spread() + self.least_cost(self._all, np.empty(self.size)))
+
+    def certify(self, x: Array, goal: Goal, lower_bound: float = 0.0) -> Solution:
+        """Score and test x against the rows' duals."""
+        solution = self.score(x, max(lower_bound, self.spread_duals()))
+        return replace(solution, accuracy=self.value_test(x, self._all, goal))
 
     def mended(self, x: Array) -> Array:
-        """A point near x that breaks the hard rows less. The last few rows to hold would take many more steps."""
+        """A point near x that breaks the hard and nearly hard rows less. The last few would take many more steps."""
         last = np.inf
         for _ in range(_MENDING_PASSES):
-            moves, worst = self.rows.mending(x)
-            if worst < 0.1 * HARD_TOLERANCE or worst > 0.9 * last:
+            moves, worst = self.rows.mending(x, _NEARLY_HARD * self.least_weight)
+            if worst < kernels.ROUNDING or worst > 0.9 * last:
                 break
             x, last = (x + moves[:, 0] / np.maximum(moves[:, 1], 1)).clip(self.lowest, self.highest), worst
         return x
 
+    def part(self, atoms: Array, rows: list[Block], threads: int) -> "Problem":
+        """The problem of some whole components, given with their rows. It shares those rows' duals."""
+        folded = Restricted(self.folded, self.costs, atoms, rows)
+        curvatures = None if self._curvatures is None else self._curvatures[atoms]
+        counts = np.zeros(len(self.weights), np.int64)
+        for block in folded.rest + folded.priors:
+            counts += np.bincount(block.each(block.rules), minlength=len(counts))
+        own = LocalRows(folded.rest, self.weights, len(atoms), threads)
+        return Problem(own, folded, replace(self.rules, counts=counts), curvatures)
+
     def refute(self) -> None:
         """Raise Clash if the duals of the hard rows prove that those cannot all hold."""
         pull, value, size = self.rows.hard_ray()
-        if value + np.minimum(pull * self.lowest, pull * self.highest).sum() <= _CLASH * size:
-            return
-        culprits = self.rows.culprits(_CULPRITS)
-        culprits = [each for each in culprits if each.strength >= 0.01 * culprits[0].strength]
+        if value + np.minimum(pull * self.lowest, pull * self.highest).sum() > _CLASH * size:
+            culprits = self.rows.culprits(_CULPRITS)
+            raise self.clash([each for each in culprits if each.strength >= 0.01 * culprits[0].strength])
+
+    def clash(self, culprits: list[Culprit]) -> Clash:
+        """With the hard rows that bound the culprits' atoms."""
         involved = [atom for each in culprits for atom in each.atoms]
         for block in self.folded.bounding:
             for row in np.flatnonzero(np.isin(block.atoms[0], involved))[:_CULPRITS].tolist():
                 culprits.append(Culprit.of(block, row))
-        raise Clash(culprits)
+        return Clash(culprits)
 
 
 class Solver(Protocol):
     folds: bool  # whether it takes rows of one atom as that atom's own cost
 
-    def solve(self, problem: Problem, x: Array, gap: float, limits: Limits) -> Solution:
-        """Go from x and the rows' duals until the gap is proved, time is up, or progress stops."""
+    def solve(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
+        """Go from x and the rows' duals until the goal is met, time is up, or progress stops."""
 
 
 def open_solver(name: str) -> Solver:
     if name == "pdhg":
-        from deltapsl.solvers.pdhg import Pdhg
+        from deltapsl.solvers.hybrid import HybridSolver
 
-        return Pdhg()
+        return HybridSolver()
     if name == "highs":
         from deltapsl.solvers.discrete import DiscreteSolver
 

@@ -1,0 +1,59 @@
+"""The warning that a model has several optima."""
+
+import contextlib
+
+import numpy as np
+
+from deltapsl.data.index import Array
+from deltapsl.datalog.views import Delta
+from deltapsl.errors import PslError
+from deltapsl.grounding.delta import padded
+from deltapsl.inference import Inference, Outcome
+from deltapsl.limits import OutOfTime
+from deltapsl.solvers.face import NOTICEABLE, other_optima
+
+_MOST_MOVED = 2_000
+_MOST_MOVED_LAZILY = 200  # each may bring many ground rules
+_ROUNDS = 5
+_SHOWN = 5
+
+
+def warn_of_ties(inference: Inference, outcome: Outcome) -> None:
+    """Under lazy grounding this adds ground rules, so the report must be made first."""
+    accuracy = outcome.solution.accuracy
+    if outcome.status != "optimal" or not accuracy or accuracy.is_unique:
+        return
+    # Another optimum may need an unlisted atom, or more time or memory. The one in hand stands all the same.
+    with contextlib.suppress(PslError, OutOfTime):
+        if len(tied := _tied(inference, outcome.solution.x)):
+            scene, least = inference.grounder.scene, inference.rules().used_weights
+            names = [scene.database.describe(atom) for atom in tied[:_SHOWN].tolist()]
+            predicate = scene.database.predicates[names[0].partition("(")[0]]
+            variables = ", ".join(chr(ord("A") + place) for place in range(predicate.arity))
+            prior = f"{0.01 * (least.min() if len(least) else 1):.2g}: !{predicate.name}({variables}) ^2"
+            more = f" and at least {len(tied) - _SHOWN:,} more" * (len(tied) > _SHOWN)
+            scene.warnings.add(
+                f"several optima are likely to tie, so other settings may give other values for {', '.join(names)}"
+                f"{more}; a small squared prior, such as `{prior}`, settles that"
+            )
+
+
+def _tied(inference: Inference, x: Array) -> Array:
+    """The atoms that differ among the optima, those that differ most first."""
+    grounder = inference.grounder
+    for _ in range(_ROUNDS):
+        x = padded(x, grounder.scene.database.size)
+        most = _MOST_MOVED_LAZILY if grounder.lazy else _MOST_MOVED
+        points = other_optima(inference.problem(), x, inference.touched(), most, grounder.limits)
+        spread = np.ptp([x, *points], axis=0)
+        tied = np.flatnonzero(spread > NOTICEABLE)
+        if not len(tied) or not grounder.lazy or not sum(_ground_at(inference, point, x) for point in points):
+            break
+    return tied[np.argsort(-spread[tied].round(2), kind="stable")]
+
+
+def _ground_at(inference: Inference, point: Array, x: Array) -> int:
+    """Ground rules that are not held yet may rule the point out."""
+    grounder = inference.grounder
+    point, x = (padded(each, grounder.scene.database.size) for each in (point, x))
+    return grounder.through(grounder.lazy, point, Delta(point > x, point < x)).rows

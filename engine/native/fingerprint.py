@@ -1,0 +1,31 @@
+"""The key of a module's compiled code. It is taken from the code in memory, since the files may have changed."""
+
+import hashlib
+import sys
+from collections.abc import Iterator
+from types import CodeType, FunctionType
+
+from deltapsl.native.kernel import COMPILER_SOURCE, KERNELS
+
+
+def fingerprint(module: str, machine: object) -> str:
+    parts = [part for kernel in KERNELS[module] for part in _parts(kernel.function)]
+    return hashlib.sha256(repr((parts, COMPILER_SOURCE, sys.version, machine)).encode()).hexdigest()[:20]
+
+
+def _parts(function: FunctionType) -> Iterator[object]:
+    """With the constants and helpers that it names, which Numba builds in."""
+    yield function.__name__, function.__annotations__, function.__defaults__
+    yield from _code_parts(function.__code__)
+    for name in function.__code__.co_names:
+        value = function.__globals__.get(name)
+        if isinstance(value, FunctionType):
+            yield from _parts(value)
+        elif isinstance(value, int | float | tuple | bytes):
+            yield name, value
+
+
+def _code_parts(code: CodeType) -> Iterator[object]:
+    yield code.co_code, code.co_names
+    for constant in code.co_consts:
+        yield from _code_parts(constant) if isinstance(constant, CodeType) else (constant,)

@@ -1,0 +1,115 @@
+"""How far the values may be from the optimum.
+
+For any duals y, the duality gap is a sum of terms that are never negative: one for each row, and one for each
+atom j, which is L_j(x_j) - min L_j, where L_j(t) is the atom's own cost plus (A'y)_j * t. Summed over one
+component they give its gap G, in which no other component, and no cost that cannot be removed, has a part.
+If the atom's own cost has a curvature of at least m_j everywhere, its optimal value t satisfies
+
+    L_j(t) - min L_j + m_j * (t - x_j)² / 2  <=  G.
+
+That is the proof. In a large component G adds up the errors of many atoms, so that a proof would need each to
+be far smaller than asked. There the test puts in its place a multiple of the terms of the atom and its own rows.
+An atom without curvature may have no one optimal value, so its terms are set against its lightest row instead.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from deltapsl.data.index import Array
+from deltapsl.solvers import atom_kernels as kernels
+from deltapsl.solvers.certificate_kernels import BREACH, NEARBY_GAP, OWN_COST, OWN_GAP
+from deltapsl.solvers.folding import AtomCosts, Folded
+from deltapsl.solvers.goal import Accuracy, Goal
+from deltapsl.solvers.rows import Rows, lightest_of
+
+_PROVED_UP_TO = 10_000  # atoms in a component
+_FLAT_AS_A_WHOLE_UP_TO = 1_000
+_NEARBY_TIMES = 2.0
+_COST_SHARE = 10.0  # so that the default tolerance means a relative gap of 1e-4 in a large, flat component
+
+
+class ValueTest:
+    def __init__(self, rows: Rows, folded: Folded, costs: AtomCosts, weights: Array, floors: Array | None) -> None:
+        """`floors` are curvatures that the atoms are known to have, although the rows may not show them yet."""
+        self._rows, self._folded, self._costs, self._weights, self._floors = rows, folded, costs, weights, floors
+        self._size = len(folded.lowest)
+
+    @cached_property
+    def components(self) -> Array:
+        return self._rows.components(hard=False)
+
+    @cached_property
+    def curvatures(self) -> Array:
+        held = self._costs.curvatures() + self._rows.curvatures()
+        return held if self._floors is None else np.maximum(held, self._floors)
+
+    @cached_property
+    def lightest(self) -> Array:
+        """An atom with no soft row takes its component's."""
+        own = np.minimum(self._rows.lightest(), lightest_of(self._folded.priors, self._weights, self._size))
+        least = np.full(self._size, np.inf)
+        np.minimum.at(least, self.components, own)
+        return np.where(own < np.inf, own, np.where(least < np.inf, least, 1.0)[self.components])
+
+    @cached_property
+    def _hard_components(self) -> Array:
+        return self._rows.components(hard=True)
+
+    def slack(self, x: Array, atoms: Array, share: float) -> tuple[Array, Array]:
+        """How far the atoms can fall and rise at no more cost than their gaps, and a share of their lightest rows."""
+        pull, own, rows = self._terms(x, atoms)
+        return self._reach(atoms, x, pull, own + rows[:, NEARBY_GAP] + share * self.lightest[atoms])
+
+    def __call__(self, x: Array, atoms: Array, goal: Goal) -> Accuracy:
+        """For whole components, under the duals and the A'y that the rows hold."""
+        pull, own, rows = self._terms(x, atoms)
+        curvatures, component = self.curvatures[atoms], self.components[atoms]
+
+        def summed(values: Array | None = None) -> Array:
+            return np.bincount(component, values)[component]
+
+        def distance(gaps: Array) -> Array:
+            return np.maximum(*self._reach(atoms, x, pull, np.maximum(gaps - own, 0)))
+
+        whole, nearby, sizes = summed(own + rows[:, OWN_GAP]), own + rows[:, NEARBY_GAP], summed()
+        costs = summed(rows[:, OWN_COST] + self._costs.at(atoms, x))
+        errors = distance(whole)
+        is_open = errors > goal.value_error
+        if (tested := is_open & (curvatures > 0) & (sizes > _PROVED_UP_TO)).any():
+            errors = np.where(tested, distance(np.minimum(whole, _NEARBY_TIMES * nearby)), errors)
+        if (flat := is_open & (curvatures == 0)).any():
+            lightest = self.lightest[atoms]
+            scales = lightest + _COST_SHARE * np.minimum(costs, summed(lightest)) * (sizes > _FLAT_AS_A_WHOLE_UP_TO)
+            estimates = np.maximum(np.sqrt(2 * whole / scales), nearby / lightest)
+            errors = np.where(flat, np.minimum(errors, estimates), errors)
+        errors = np.minimum(errors + self._drift(atoms, rows[:, BREACH], goal), 1.0)
+
+        unfinished = np.zeros(self._size, bool)
+        # Half of the gap goes to the components by their costs, and half by their sizes.
+        by_size = sizes * (costs / sizes).sum() / max(1, len(atoms))
+        falls_short = (errors > goal.value_error) | (whole > goal.gap * 0.5 * (costs + by_size))
+        falls_short |= rows[:, BREACH] > goal.violation
+        unfinished[atoms] = summed(falls_short) > 0
+        return Accuracy(float(errors.max(initial=0)), not is_open.any(), bool(self.curvatures.all()), unfinished)
+
+    def _terms(self, x: Array, atoms: Array) -> tuple[Array, Array, Array]:
+        """A'y; and for these atoms their own terms of the gap, and their rows'."""
+        pull, own = self._rows.pulls.sum(axis=0), np.empty(len(atoms))
+        box = (self._folded.lowest, self._folded.highest)
+        kernels.atom_gaps(*self._costs.arrays, atoms, len(atoms), *box, pull, x, own)
+        return pull, own, self._rows.gaps(x).take(atoms, axis=0)
+
+    def _reach(self, atoms: Array, x: Array, pull: Array, budgets: Array) -> tuple[Array, Array]:
+        """How far the atoms can fall and rise before they alone use up their budgets of the gap."""
+        down, up = np.empty((2, len(atoms)))
+        for ends, out in ((self._folded.lowest, down), (self._folded.highest, up)):
+            kernels.reach(*self._costs.arrays, atoms, len(atoms), ends, pull, x, self.curvatures, budgets, out)
+        return down, up
+
+    def _drift(self, atoms: Array, breaches: Array, goal: Goal) -> Array | float:
+        """Slight breaches add up along a chain of hard rows."""
+        if (total := float(breaches.sum())) <= 0.01 * goal.value_error:
+            return total
+        component = self._hard_components[atoms]
+        return np.bincount(component, breaches)[component]

@@ -1,0 +1,97 @@
+"""Other optima than the one found.
+
+Under optimal duals, the optima are the points at which no term of the duality gap rises: each atom stays on the
+flat part of its cost plus pull, and each row's distance stays where its dual is a slope of its cost. That is a
+polyhedron. Its points nearest to two far, opposite targets show which atoms it leaves free.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from deltapsl.data.index import Array
+from deltapsl.grounding.blocks import Block, Kind
+from deltapsl.limits import Limits
+from deltapsl.solvers.folding import Summed
+from deltapsl.solvers.goal import Goal
+from deltapsl.solvers.pdhg import Pdhg
+from deltapsl.solvers.problem import Clash, Problem, Rules
+from deltapsl.solvers.rows import LocalRows
+
+NOTICEABLE = 0.05  # a move
+_FLAT = 1e-4  # a rise in cost, over the atom's lightest row
+_SLIGHT = 1e-2  # a dual, over its atoms' lightest row
+_MOST_ENTRIES = 500_000
+_TARGETS = (0.5, 3.0)  # how far away
+_STEPS = 200
+_PRECISION = Goal(1e-2, 0.02, 2e-3)
+
+
+def other_optima(problem: Problem, x: Array, is_held: Array, most: int, limits: Limits) -> list[Array]:
+    """Two points that are likely to be optima too, or none. They move at most so many of the atoms of a mask."""
+    test = problem.value_test
+    atoms = np.flatnonzero(is_held & (test.curvatures == 0)).astype(np.int32)
+    if not len(atoms):
+        return []
+    problem.spread_duals()
+    down, up = test.slack(x, atoms, _FLAT)
+    free = np.flatnonzero(np.maximum(down, up) > NOTICEABLE)
+    component = test.components[atoms[free]]
+    # Whole components come first, and the atoms above 0, which lazy grounding knows most about.
+    free = free[np.lexsort((x[atoms[free]] == 0, component, np.bincount(component)[component]))][:most]
+    while len(free):
+        is_free = np.zeros(problem.size, bool)
+        is_free[atoms[free]] = True
+        if problem.rows.entries_on(is_free) <= _MOST_ENTRIES:
+            break
+        free = free[: len(free) // 2]
+    else:
+        return []
+
+    chosen, numbers = atoms[free], np.zeros(problem.size, np.int32)
+    numbers[chosen] = np.arange(len(chosen))
+    rows = [row for block in problem.rows.rows_on(is_free) for row in _face_rows(block, problem, x, is_free, numbers)]
+    targets = np.random.default_rng(0).uniform(*_TARGETS, len(chosen))
+    points = [x.copy(), x.copy()]
+    for point, sign in zip(points, (1, -1)):
+        box = (x[chosen] - down[free]).clip(min=0), (x[chosen] + up[free]).clip(max=1)
+        point[chosen] = _nearest(rows, box, x[chosen], x[chosen] + sign * targets, limits)
+    return points
+
+
+def _face_rows(block: Block, problem: Problem, x: Array, is_free: Array, numbers: Array) -> Iterator[Block]:
+    """Hard rows over the free atoms, which x keeps."""
+    if not len(block):
+        return
+    slopes, distances = block.each(block.slopes) * is_free[block.atoms], block.distances(x)
+    weights = 1.0 if block.kind.is_hard else problem.weights[block.rules]
+    forces = (weights * np.abs(slopes) / problem.value_test.lightest[block.atoms]).max(axis=0)
+    may_fall = (forces * np.abs(block.duals) <= _SLIGHT) & (block.kind is not Kind.EQUAL)
+    may_rise = (forces * (1 - block.duals) <= _SLIGHT) & (block.kind is Kind.HINGE)
+    may_rise |= forces == 0
+    offsets = -(slopes * x[block.atoms]).sum(axis=0)
+    # An atom that stays has a slope of 0, and takes the number of one that moves.
+    atoms = np.where(slopes != 0, numbers[block.atoms], np.where(slopes != 0, numbers[block.atoms], 0).max(axis=0))
+    rows = Block(Kind.AT_MOST, atoms, slopes, offsets, np.zeros(1, np.int32))
+    for chosen, face in (
+        (~may_fall & ~may_rise, replace(rows, kind=Kind.EQUAL)),
+        (may_fall & ~may_rise, replace(rows, offsets=offsets + distances.clip(max=0))),
+        (may_rise & ~may_fall, replace(rows, slopes=-slopes, offsets=-offsets - distances.clip(min=0))),
+    ):
+        if chosen.any():
+            yield face.where(chosen).compact()
+
+
+def _nearest(rows: list[Block], box: tuple[Array, Array], x: Array, targets: Array, limits: Limits) -> Array:
+    """Components that a few steps do not settle stay at x."""
+    ones = np.ones(len(x))
+    squares = Summed(np.array([ones, 2 * ones, -2 * targets, targets**2]), box)
+    rules = Rules(np.ones(1), np.ones(1, np.int32), np.array([len(x)]))
+    own = LocalRows([each.compact() for each in rows], rules.weights, len(x), limits.threads)
+    try:
+        found = Pdhg(Problem(own, squares, rules), x, _PRECISION, limits, 1.0).run(_STEPS)
+    except Clash:  # by rounding alone
+        return x
+    assert found.accuracy and found.accuracy.unfinished is not None
+    return found.x if found.violation <= _PRECISION.violation else np.where(found.accuracy.unfinished, x, found.x)

@@ -1,0 +1,41 @@
+"""What a solve must reach, and how close its values are."""
+
+import math
+from dataclasses import dataclass, replace
+
+from deltapsl.data.index import Array
+from deltapsl.grounding.blocks import HARD_TOLERANCE
+
+_VALUE_TOLERANCE = 0.005  # at the default gap
+_DEFAULT_GAP = 1e-4
+_LEAST_VALUE_TOLERANCE = 5e-4  # a proof of less can drown in rounding
+
+
+@dataclass(frozen=True)
+class Goal:
+    gap: float
+    value_error: float = math.inf  # where the values need no test
+    violation: float = HARD_TOLERANCE
+
+    @classmethod
+    def of(cls, gap: float) -> "Goal":
+        """Near an optimum, the cost grows with the square of the values' error."""
+        return cls(gap, max(_VALUE_TOLERANCE * math.sqrt(gap / _DEFAULT_GAP), _LEAST_VALUE_TOLERANCE))
+
+    @property
+    def tests_values(self) -> bool:
+        return self.value_error < math.inf
+
+    def scaled(self, share: float) -> "Goal":
+        return Goal(share * self.gap, share * self.value_error, share * self.violation)
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    error: float  # how far a value may be from an optimum
+    is_proved: bool  # or else only tested
+    is_unique: bool  # whether every atom is known to have one optimal value
+    unfinished: Array | None = None  # a mask of the components that fall short of the goal
+
+    def joined(self, other: "Accuracy") -> "Accuracy":
+        return replace(self, error=max(self.error, other.error), is_proved=self.is_proved and other.is_proved)

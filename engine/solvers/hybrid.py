@@ -1,0 +1,93 @@
+"""The default solver: PDHG on all rows, and a second try for the components on which it is slow.
+
+Whenever the steps have doubled, it looks at the components that are unfinished. If they are few, they go on alone.
+Once the steps have cost a good part of what a direct solve of them would, they get that.
+Costs are estimated from sizes and not timed, so that a run repeats exactly.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from deltapsl.data.index import Array
+from deltapsl.limits import Limits
+from deltapsl.solvers.goal import Goal
+from deltapsl.solvers.pdhg import Pdhg
+from deltapsl.solvers.problem import Clash, Problem, Solution
+
+_AIM = 0.8  # of the goal, to leave room for another program's rounding
+_FIRST_LOOK = 128  # steps
+_PATIENCE = 30_000  # steps without progress, at least, before giving up
+_FEW = 0.25  # of all entries
+_SNAP = 1e-5
+_BYTES_PER_ENTRY = 1_000  # in a direct solve, apart from the factors
+_MOST_FLOPS = 1e10  # a factorisation cannot be interrupted, and this is a few seconds
+
+# In nanoseconds.
+_STEP, _STEP_PER_ENTRY = 30_000, 3
+_DIRECT, _DIRECT_PER_ENTRY, _DIRECT_PER_FLOP = 150_000_000, 10_000, 10
+
+
+class HybridSolver:
+    folds = True
+
+    def __init__(self) -> None:
+        self._omega = 1.0  # kept as part of the warm start
+
+    def solve(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
+        aim = goal.scaled(_AIM)
+        pdhg = Pdhg(problem, x, aim, limits, min(max(self._omega, 0.1), 10.0))
+        other_steps, best, improved_at = 0, math.inf, 0
+        while True:
+            found = pdhg.run(max(_FIRST_LOOK, 2 * pdhg.steps))
+            if not found.meets(aim) and limits.seconds_left > 0:
+                x, steps = _finish_slow_components(problem, found, pdhg, aim, limits)
+                if steps:
+                    other_steps += steps
+                    found = pdhg.judge(_snapped(x, problem))
+                    found = found if found.meets(aim) else pdhg.judge(x)
+            if found.shortfall(aim) < 0.9 * best:
+                best, improved_at = found.shortfall(aim), pdhg.steps
+            is_over = limits.seconds_left <= 0 or pdhg.steps > max(_PATIENCE + improved_at, 4 * improved_at)
+            if found.meets(aim) or is_over:
+                self._omega = pdhg.omega
+                return replace(found if found.meets(goal) else pdhg.best(), iterations=pdhg.steps + other_steps)
+
+
+def _finish_slow_components(
+    problem: Problem, found: Solution, pdhg: Pdhg, goal: Goal, limits: Limits
+) -> tuple[Array, int]:
+    """New values and the steps that they took, which are 0 if it does not pay yet. The rows get the new duals."""
+    assert found.accuracy and found.accuracy.unfinished is not None
+    unfinished, rows = found.accuracy.unfinished, problem.rows
+    entries, all_entries = rows.entries_on(unfinished), rows.entries_on(np.ones(problem.size, bool))
+    spent = pdhg.steps * (_STEP + _STEP_PER_ENTRY * all_entries)
+    are_few = entries <= _FEW * all_entries and _STEP_PER_ENTRY * all_entries > 4 * _STEP
+    is_due = 3 * spent >= _DIRECT + _DIRECT_PER_ENTRY * entries
+    if not entries or not (are_few or is_due) or _BYTES_PER_ENTRY * entries > limits.memory_left:
+        return found.x, 0
+
+    atoms, blocks = np.flatnonzero(unfinished), rows.rows_on(unfinished)
+    part, x = problem.part(atoms, blocks, limits.threads), found.x.copy()
+    try:
+        if are_few:
+            solution = HybridSolver().solve(part, x[atoms], replace(goal, gap=goal.gap / 2), limits)
+            x[atoms], steps = solution.x, solution.iterations
+        else:
+            from deltapsl.solvers.direct import solve_directly  # needs SciPy, which is slow to import
+
+            x[atoms], steps = solve_directly(part, x[atoms], min(2 * spent / _DIRECT_PER_FLOP, _MOST_FLOPS), limits)
+    except Clash as clash:
+        renamed = [replace(each, atoms=tuple(atoms[list(each.atoms)].tolist())) for each in clash.culprits]
+        raise problem.clash(renamed) from None
+    if steps:
+        rows.set_duals(unfinished, [block.duals for block in blocks])
+    return x, steps
+
+
+def _snapped(x: Array, problem: Problem) -> Array:
+    """An interior point only comes near the bounds."""
+    return np.where(
+        x < problem.lowest + _SNAP, problem.lowest, np.where(x > problem.highest - _SNAP, problem.highest, x)
+    )

@@ -1,0 +1,176 @@
+"""A primal-dual interior-point method, for components on which the first-order method is slow.
+
+An atom x is the sum of a variable u for each piece of its own cost. With a dual y for each row, the
+optimum is the saddle point of
+
+    sum(q * u²/2 + g * u) + y'(Ax + b) - sum(r * y²/2)
+
+over a box in z = (u, y), where r is 1/(2 * weight) for a squared row and 0 for the others. So weights are only
+bounds and curvatures, and Newton's method does not mind their scale. Each component has its own barrier
+parameter and step length, and ends on its own scale. A conic solver has one tolerance for all, and loses
+a light rule beside a heavy one. The steps are Mehrotra's predictor and corrector.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sparse
+
+from deltapsl.data.index import Array
+from deltapsl.grounding.blocks import Kind
+from deltapsl.limits import Limits
+from deltapsl.progress import progress
+from deltapsl.solvers.atom_kernels import ROUNDING
+from deltapsl.solvers.newton import NewtonSystem
+
+_MOST_STEPS = 150
+_PATIENCE = 15  # steps in which neither the error nor the barrier falls
+_TO_THE_BOUNDARY = 0.995
+_STIFFEST = 1e11  # a row against its atoms; beyond this their curvature would be lost in the factors
+_ERROR = 1e-11  # of a component's lightest row
+
+
+@dataclass(frozen=True)
+class Saddle:
+    """Each atom has a piece, and each row an entry."""
+
+    slopes: sparse.csr_array
+    offsets: Array
+    kinds: Array
+    weights: Array
+    # By piece.
+    owners: Array
+    lengths: Array
+    bends: Array
+    gradients: Array
+    # By atom.
+    components: Array
+    lightest: Array
+
+
+@dataclass(frozen=True)
+class Answer:
+    x: Array
+    duals: Array
+    errors: Array  # for each atom, its component's duality gap over its lightest row
+    steps: int
+
+
+class InteriorPoint:
+    def __init__(self, saddle: Saddle, order: Array) -> None:
+        """`order` is that in which to eliminate the unknowns of the Newton system."""
+        slopes, kinds, weights, lengths = saddle.slopes, saddle.kinds, saddle.weights, saddle.lengths
+        self._saddle, self._order, self._newton = saddle, order, NewtonSystem(slopes)
+        self._count = len(lengths)  # of pieces, which come first in z
+        self._bends = np.r_[saddle.bends, np.where(kinds == Kind.SQUARED, 0.5 / weights, 0.0)]
+        self._highest = np.r_[lengths, np.where(kinds == Kind.HINGE, weights, np.inf)]
+        self._lowest = np.r_[0 * lengths, np.where(kinds == Kind.EQUAL, -np.inf, 0.0)]
+        # A side is a finite bound. Its slack is sign * (z - bound).
+        below, above = np.flatnonzero(self._lowest > -np.inf), np.flatnonzero(self._highest < np.inf)
+        self._sides, self._signs = np.r_[below, above], np.repeat([1.0, -1.0], [len(below), len(above)])
+        self._bounds = np.r_[self._lowest[below], self._highest[above]]
+
+        labels, self._of_atom = np.unique(saddle.components, return_inverse=True)
+        self._components = len(labels)
+        self._of = self._of_atom[np.r_[saddle.owners, slopes.indices[slopes.indptr[:-1]]]]
+        self._of_side = self._of[self._sides]
+        self._least = -self._largest(self._of_atom, -saddle.lightest)
+        forces = np.r_[np.abs(saddle.gradients) + saddle.bends * lengths, np.where(kinds < Kind.AT_MOST, weights, 0.0)]
+        self._heaviest = np.maximum(self._largest(self._of, forces), self._least)
+
+    @np.errstate(all="ignore")  # a component that overflows is left at its best point
+    def solve(self, hints: Array, limits: Limits) -> Answer:
+        """Each component's best point. `hints` are about the sizes of the duals."""
+        z, slacks, multipliers = self._start(hints)
+        best, errors = z, np.full(self._components, np.inf)
+        barriers, idle = errors.copy(), np.zeros(self._components)
+        for step in range(_MOST_STEPS):
+            forces = self._forces(z)
+            error, barrier = self._errors(z, forces), self._mean(slacks * multipliers)
+            best = np.where((error < errors)[self._of], z, best)
+            is_falling = (barrier < 0.9 * barriers) & (barrier > 1e-6 * _ERROR * self._least)
+            idle = np.where((error < 0.9 * errors) | is_falling, 0, idle + 1)
+            errors, barriers = np.fmin(errors, error), np.fmin(barriers, barrier)
+            going = (errors > _ERROR * self._least) & (idle < _PATIENCE)
+            import os
+
+            if os.environ.get("V"):
+                print(step, error[:3], barrier[:3], going.sum())
+            progress.update()
+            if not going.any() or limits.seconds_left <= 0:
+                break
+            try:
+                z, slacks, multipliers = self._step(z, slacks, multipliers, forces, going)
+            except RuntimeError:  # a pivot of 0
+                break
+        return Answer(self._values(best), best[self._count :], (errors / self._least)[self._of_atom], step)
+
+    def _start(self, hints: Array) -> tuple[Array, Array, Array]:
+        """Duals start small. Opposite rows can cancel, and would otherwise keep duals so large that rounding shows."""
+        count = self._count
+        duals = np.minimum(10 * np.maximum(hints, self._least[self._of[count:]]), 0.5 * self._highest[count:])
+        z = np.r_[0.5 * self._highest[:count], np.where(self._lowest[count:] < 0, 0.0, duals)]
+        slacks = self._signs * (z[self._sides] - self._bounds)
+        return z, slacks, self._heaviest[self._of_side] / slacks
+
+    def _step(self, z: Array, slacks: Array, multipliers: Array, forces: Array, going: Array) -> tuple[Array, ...]:
+        count, owners, sides, signs = self._count, self._saddle.owners, self._sides, self._signs
+        stiffness = self._bends + np.bincount(sides, multipliers / slacks, len(z))
+        h = 1 / np.bincount(owners, 1 / stiffness[:count])
+        least = self._saddle.slopes.power(2) @ (1 / (h + self._saddle.lightest)) / _STIFFEST
+        solve = self._newton.factor(h, stiffness[count:] + least, self._order)
+
+        def direction(targets: Array) -> tuple[Array, Array, Array, Array]:
+            right = np.bincount(sides, signs * targets / slacks, len(z)) - forces
+            pull = h * np.bincount(owners, right[:count] / stiffness[:count], len(h))
+            dx, dy = solve(pull, right[count:])
+            du = (right[:count] - pull[owners] + (h * dx)[owners]) / stiffness[:count]
+            # Rounding must not part the pieces' moves from their atom's.
+            du += (h * (dx - np.bincount(owners, du, len(h))))[owners] / stiffness[:count]
+            dz = np.r_[du, dy]
+            d_slacks = signs * dz[sides]
+            d_multipliers = (targets - multipliers * d_slacks) / slacks - multipliers
+            shrinking = self._largest(self._of_side, np.maximum(-d_slacks / slacks, -d_multipliers / multipliers))
+            return dz, d_slacks, d_multipliers, _TO_THE_BOUNDARY / np.maximum(shrinking, _TO_THE_BOUNDARY)
+
+        barrier = self._mean(slacks * multipliers)
+        _, d_slacks, d_multipliers, lengths = direction(0 * slacks)
+        length = lengths[self._of_side]
+        reached = self._mean((slacks + length * d_slacks) * (multipliers + length * d_multipliers))
+        target = barrier * (reached / barrier).clip(0.1, 1) ** 3
+        dz, d_slacks, d_multipliers, lengths = direction(target[self._of_side] - length * d_slacks * d_multipliers)
+        lengths = np.where(going & np.isfinite(lengths), lengths, 0.0)
+
+        def moved(values: Array, change: Array, component: Array) -> Array:
+            return np.where(lengths[component] > 0, values + lengths[component] * change, values)
+
+        z = moved(z, dz, self._of).clip(self._lowest, self._highest)
+        return z, moved(slacks, d_slacks, self._of_side), moved(multipliers, d_multipliers, self._of_side)
+
+    def _values(self, z: Array) -> Array:
+        return np.bincount(self._saddle.owners, z[: self._count])
+
+    def _forces(self, z: Array) -> Array:
+        """The gradient for the pieces, and minus the gradient for the duals."""
+        saddle = self._saddle
+        pull, distances = saddle.slopes.T @ z[self._count :], saddle.slopes @ self._values(z) + saddle.offsets
+        return self._bends * z + np.r_[saddle.gradients + pull[saddle.owners], -distances]
+
+    def _errors(self, z: Array, forces: Array) -> Array:
+        """Each component's duality gap: the sum of what each variable could gain alone."""
+        is_dual = np.arange(len(z)) >= self._count
+        room = np.where(forces > 0, z - self._lowest, self._highest - z)
+        room = np.where(is_dual, room, np.maximum(room - 0.1 * ROUNDING, 0))
+        size = np.maximum(np.abs(forces) - 0.1 * ROUNDING * is_dual, 0)
+        room = np.where((room == np.inf) & (self._bends == 0), np.abs(z) + self._least[self._of], room)
+        move = np.fmin(room, size / self._bends)
+        return np.bincount(self._of, move * (size - 0.5 * self._bends * move), self._components)
+
+    def _mean(self, values: Array) -> Array:
+        counts = np.bincount(self._of_side, minlength=self._components)
+        return np.bincount(self._of_side, values, self._components) / np.maximum(counts, 1)
+
+    def _largest(self, component: Array, values: Array) -> Array:
+        largest = np.full(self._components, -np.inf)
+        np.maximum.at(largest, component, values)
+        return largest
