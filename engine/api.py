@@ -58,6 +58,7 @@ class Model:
         )
         self._warnings: list[str] = []
         self._parse_seconds = 0.0
+        self._shares_process = True
 
     @classmethod
     def load(cls, path: AnyPath, data: AnyPath | None = None, options: Mapping[str, object] | None = None) -> Self:
@@ -181,7 +182,7 @@ class Model:
         known = [field.name for field in fields(Settings)]
         for name in options.keys() - known:
             raise InputError(f"unknown option {name}", fix=suggest(name, known, f"use {', '.join(known)}"))
-        run = Run(Settings(**options), Warnings(self._warnings))
+        run = Run(Settings(**options), Warnings(self._warnings), shares_process=self._shares_process)
         run.stopwatch.add("parse", self._parse_seconds)
         return run
 

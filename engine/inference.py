@@ -184,8 +184,8 @@ class Inference:
 
         grounder, size = self.grounder, self.grounder.scene.database.size
         blocks = grounder.holder.hard_rows(self.clamp, size)
-        box = self.clamp.bounds(size) if self.clamp else (np.zeros(size), np.ones(size))
-        if (x := nearly_feasible(blocks, *box, grounder.limits)) is None:
+        lowest, highest = self.clamp.bounds(size) if self.clamp else (np.zeros(size), np.ones(size))
+        if (x := nearly_feasible(blocks, lowest, highest, grounder.limits)) is None:
             return False
         self._loosening = Loosening(x)
         self._loosened_by = max(float(np.abs(self._loosening.breaches(each, size)).max(initial=0)) for each in blocks)

@@ -62,6 +62,7 @@ class Limits:
     memory: int = field(default_factory=default_memory)
     seconds: float = math.inf
     started: float = field(default_factory=time.monotonic)
+    other_memory: int = 0  # what the process held before, and the limit does not count
 
     @property
     def seconds_left(self) -> float:
@@ -74,4 +75,4 @@ class Limits:
 
     @property
     def memory_left(self) -> int:
-        return self.memory - used_memory()
+        return self.memory + self.other_memory - used_memory()

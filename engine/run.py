@@ -36,14 +36,15 @@ class Run:
     settings: Settings = field(default_factory=Settings)
     warnings: Warnings = field(default_factory=Warnings)
     stopwatch: Stopwatch = field(default_factory=Stopwatch)
+    shares_process: bool = False  # with a user's program, whose memory is not this run's
 
     def __post_init__(self) -> None:
         self.client: Any = None  # Dask's, while some grounder is connected
         settings = self.settings
         seconds = math.inf if settings.time_limit is None else settings.time_limit
-        self.limits = Limits(
-            settings.threads or available_threads(), settings.memory_limit or default_memory(), seconds
-        )
+        others = used_memory() if self.shares_process else 0
+        memory = settings.memory_limit or max(1, default_memory() - others)
+        self.limits = Limits(settings.threads or available_threads(), memory, seconds, other_memory=others)
 
     def scene(
         self, model: Model, phase: str, rules: Sequence[ParsedRule] | None = None, options: Options | None = None
@@ -56,7 +57,8 @@ class Run:
         with self.stopwatch.stage("load"):
             database = load_database(book.predicates, phase, self.warnings)
         if self.limits.memory_left <= 0:
-            cause = f"with its data loaded this run takes {size_text(used_memory())}, which is over the memory limit"
+            taken = size_text(self.limits.memory - self.limits.memory_left)
+            cause = f"with its data loaded this run takes {taken}, which is over the memory limit"
             raise TooLargeError(cause, model.location, "raise --memory-limit")
         if not database.unknown:
             self.warnings.add(f"no predicate has targets in the {phase} phase", model.location)

@@ -6,6 +6,7 @@ pyparsing takes a millisecond a rule. So each shape is parsed once and then fill
 
 import math
 import re
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -25,6 +26,7 @@ _WEIGHT = re.compile(rf"\s*(-?{NUMBER})\s*:")
 _CONTINUES = re.compile(r"[&|,()\[\]{}:+*/=<>%^∪.-]|[!~]=")
 _UNFINISHED = "&|,([{:+-*/=<>!~%^∪"
 _PLACEHOLDER = "\0"
+_PARSING = threading.Lock()  # pyparsing changes its grammar as it parses
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ def _parse_chunk(chunk: str, location: Location) -> list[tuple[int, ast.Rule]]:
     while chunk[position:].strip():
         position = len(chunk) - len(chunk[position:].lstrip())
         try:
-            _, (rule,), length = rule_grammar().parse_string(chunk[position:])
+            _, (rule,), length = _parse(chunk[position:], whole=False)
         except pp.ParseBaseException as error:
             raise _syntax_error(chunk, position + error.loc, error.msg, location) from None
         found.append((position, rule))
@@ -125,7 +127,12 @@ def _fill_shape(chunk: str) -> ast.Rule:
 
 @lru_cache(maxsize=4096)
 def _parse_shape(shape: str) -> ast.Rule:
-    return rule_grammar().parse_string(shape, parse_all=True)[1][0]
+    return _parse(shape, whole=True)[1][0]
+
+
+def _parse(text: str, whole: bool) -> pp.ParseResults:
+    with _PARSING:
+        return rule_grammar().parse_string(text, parse_all=whole)
 
 
 def _check_limits(chunk: str, location: Location) -> None:

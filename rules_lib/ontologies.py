@@ -1,7 +1,6 @@
 """OWL and RDF ontologies as facts for the alignment rules, and alignments in the OAEI format."""
 
 import io
-import logging
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,9 +13,10 @@ from rdflib import OWL, RDF, RDFS, URIRef
 from rdflib.term import Node
 
 from deltapsl.api import Model
-from deltapsl.errors import InputError, Location
+from deltapsl.errors import InputError, Location, quieted
 from deltapsl.result import Result
 from deltapsl.rules_lib import templates
+from deltapsl.similarity.texts import words_of
 from deltapsl.textfile import read_bytes
 
 __all__ = ["Ontology", "alignment_model", "alignment_xml", "matches_of", "read_alignment", "read_ontology"]
@@ -42,11 +42,10 @@ class Ontology:
 def read_ontology(path: str | os.PathLike[str]) -> Ontology:
     path = Path(path)
     graph, content = rdflib.Graph(), read_bytes(path)
-    logging.getLogger("rdflib.term").setLevel(logging.ERROR)  # it warns of each odd literal, and none is used
     try:
-        graph.parse(
-            io.BytesIO(content), format=_FORMATS.get(path.suffix.lower(), "xml"), publicID=path.resolve().as_uri()
-        )
+        with quieted("rdflib.term"):  # it warns of each odd literal, and none is used
+            syntax = _FORMATS.get(path.suffix.lower(), "xml")
+            graph.parse(io.BytesIO(content), format=syntax, publicID=path.resolve().as_uri())
     except Exception as error:  # each of rdflib's parsers has its own kinds
         raise InputError(
             f"this is not RDF: {error}", Location(str(path)), "give RDF/XML, or Turtle named .ttl"
@@ -98,7 +97,7 @@ def _members(graph: rdflib.Graph, node: Node) -> Iterator[Node]:
 def _plain_name(uri: str) -> str:
     """hasPageCount becomes "page count"."""
     fragment = re.split(r"[#/]", uri)[-1]
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", fragment).lower())
+    (words,) = words_of([re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", fragment)])
     return " ".join([word for word in words if word not in _FILLERS] or words) or uri
 
 

@@ -11,12 +11,13 @@ from deltapsl.native import F64, U8, kernel
 
 TAB, NEWLINE, MINUS, DOT, ZERO, NINE, EXPONENT = b"\t\n-.09e"
 _ROWS_AT_ONCE = 1 << 17
-_CELL_BYTES = 32
+_CELL_BYTES = 40
+_SMALLEST = 1e-300  # Soufflé refuses subnormal numbers
 
 
 @kernel
 def format_cells(cells: F64, rows: int, columns: int, out: U8) -> int:
-    """Numbers below 2**63, to 17 places. Returns the number of bytes."""
+    """Numbers below 2**63, to 17 digits or more. Returns the number of bytes."""
     size = 0
     for row in range(rows):
         for column in range(columns):
@@ -24,8 +25,12 @@ def format_cells(cells: F64, rows: int, columns: int, out: U8) -> int:
             if value < 0:
                 out[size] = MINUS
                 size += 1
-            whole = np.int64(abs(value))
-            fraction = np.int64((abs(value) - whole) * 1e17)
+            value = abs(value) if abs(value) >= _SMALLEST else 0.0
+            scale, exponent = 1.0, 0
+            while 0 < value * scale < 0.1:
+                scale, exponent = scale * 10, exponent + 1
+            whole = np.int64(value * scale)
+            fraction = np.int64((value * scale - whole) * 1e17)
             length = 1
             power = 10
             while power <= whole:
@@ -42,6 +47,13 @@ def format_cells(cells: F64, rows: int, columns: int, out: U8) -> int:
                 out[size] = ZERO + fraction // 10**16
                 size += 1
                 fraction = fraction % 10**16 * 10
+            if exponent:
+                out[size], out[size + 1] = EXPONENT, MINUS
+                length = 1 + (exponent > 9) + (exponent > 99)
+                for at in range(length):
+                    out[size + 1 + length - at] = ZERO + exponent % 10
+                    exponent //= 10
+                size += 2 + length
             out[size] = TAB if column < columns - 1 else NEWLINE
             size += 1
     return size
@@ -66,14 +78,16 @@ def parse_cells(text: U8, size: int, cells: F64, capacity: int) -> int:
             at += 1
         value /= divisor
         if at + 1 < size and text[at] == EXPONENT:
-            step = 0.1 if text[at + 1] == MINUS else 10.0
+            is_small = text[at + 1] == MINUS
             at += 2
             power = 0
             while at < size and ZERO <= text[at] <= NINE:
                 power = power * 10 + (np.int64(text[at]) - ZERO)  # type: ignore[assignment]
                 at += 1
+            scale = 1.0
             for _ in range(power):
-                value *= step
+                scale *= 10
+            value = value / scale if is_small else value * scale
         cells[count] = sign * value
         count += 1
     return count

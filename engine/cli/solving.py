@@ -24,6 +24,7 @@ from deltapsl.settings import Settings
 
 def model_of(arguments: Namespace) -> Model:
     model = Model.load(arguments.model, arguments.data, vars(arguments).get("options"))
+    model._shares_process = False
     if arguments.rules:
         model._model = replace(model._model, rules={"all": read_rules_file(arguments.rules, Warnings())})
     model._model = with_evaluators(model._model, vars(arguments).get("evaluators", ()))

@@ -2,9 +2,7 @@
 
 import contextlib
 import functools
-import logging
 import re
-import tempfile
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -18,14 +16,14 @@ from deltapsl.grounding.intake import Scene
 
 try:
     import cloudpickle
-    import dask.config
-    from distributed import Client, LocalCluster
+    from distributed import Client
 except ImportError:
     raise BackendError(
         "a cluster needs Dask", fix='install deltapsl with its extra: pip install ".[cluster]"'
     ) from None
 
 from deltapsl.cluster.crew import Crew
+from deltapsl.cluster.local import local_cluster
 from deltapsl.cluster.remote import RemoteGrounder
 
 if TYPE_CHECKING:
@@ -72,21 +70,7 @@ def _connect(run: "Run", stack: contextlib.ExitStack) -> Client:
         if not re.fullmatch(r"local:[1-9]\d{0,2}", address):
             raise InputError(f"{address!r} is not a number of workers", fix="write it as local:4")
         count = int(address.removeprefix("local:"))
-        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="deltapsl-"))
-        # Dask's profiler samples a hundred times a second, and its own limit would kill what ours refuses.
-        stack.enter_context(
-            dask.config.set({"temporary-directory": folder, "distributed.worker.profile.enabled": False})
-        )
-        options = {
-            "host": "127.0.0.1",
-            "dashboard_address": "127.0.0.1:0",
-            "memory_limit": 0,
-            "silence_logs": logging.CRITICAL,
-        }
-        threads = max(1, run.limits.threads // count)
-        address = stack.enter_context(
-            LocalCluster(n_workers=count, threads_per_worker=threads, scheduler_port=0, **options)
-        )
+        address = stack.enter_context(local_cluster(count, max(1, run.limits.threads // count)))
     try:
         return stack.enter_context(
             Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, direct_to_workers=True)

@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from distributed import Client
+from distributed import CancelledError, Client, KilledWorker
 
-from deltapsl.cluster.share import Share
+from deltapsl.cluster.share import Share, worker_failure
 from deltapsl.errors import BackendError, Warnings
 
 Arguments = Callable[[int], tuple[Any, ...]]  # for each share
@@ -90,10 +90,12 @@ class Crew:
             _unwrapped(reply)
 
     def _send(self, share: int, method: str, arguments: tuple[Any, ...]) -> Any:
+        if self._actors[share] is None:
+            return None
         try:
             with self._client.as_current():  # an actor finds its client this way
                 return self._actors[share].call(method, *arguments)
-        except (AttributeError, ValueError, RuntimeError):  # no actor, or Dask knows that it is gone
+        except (ValueError, RuntimeError):  # Dask knows that the actor is gone
             return None
 
     def _reply(self, share: int, sent: Any) -> tuple[bool, Any] | None:
@@ -107,8 +109,12 @@ class Crew:
             except TimeoutError:
                 if self.workers[share] not in self.alive():
                     return None
-            except Exception:  # a share returns its own failures, so this is the transport's
+            except (OSError, CancelledError, KilledWorker):  # a share returns its own, so these are the transport's
                 return None
+            except Exception as error:
+                if self.workers[share] not in self.alive():
+                    return None
+                raise worker_failure(error) from None
 
 
 def _unwrapped(reply: tuple[bool, Any]) -> Any:

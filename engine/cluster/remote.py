@@ -198,7 +198,7 @@ class RemoteGrounder(Grounder):
         }
 
     def _limits_on_rows(self) -> Limits:
-        return replace(self.limits, memory=used_memory() + self._memory)
+        return replace(self.limits, memory=self._memory, other_memory=used_memory())
 
     def _ground(self, requests: Sequence[Request]) -> Growth:
         crew, self._remote.used = self._crew, None

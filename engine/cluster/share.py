@@ -13,17 +13,17 @@ from deltapsl.cluster.partition import narrowed, owned, partition_variables
 from deltapsl.data.index import Array, KeyIndex
 from deltapsl.datalog.program import Answer
 from deltapsl.datalog.translation import Job
-from deltapsl.errors import log
+from deltapsl.errors import BackendError, PslError, log, quieted
 from deltapsl.grounding.blocks import Block
 from deltapsl.grounding.grounder import Grounder, Request
 from deltapsl.grounding.intake import Scene
 from deltapsl.grounding.jobs import first_table
-from deltapsl.limits import Limits, default_memory, peak_memory
+from deltapsl.limits import Limits, OutOfTime, default_memory, peak_memory
 from deltapsl.solvers.folding import Folded, is_one_piece, set_implied_duals, summed_pieces
 from deltapsl.solvers.goal import Goal
 from deltapsl.solvers.holder import Clamp, Loosening
 from deltapsl.solvers.hybrid import HybridSolver
-from deltapsl.solvers.problem import Problem, Rules, Solution
+from deltapsl.solvers.problem import Clash, Problem, Rules, Solution
 from deltapsl.solvers.rows import LocalRows, lightest_of
 
 
@@ -65,18 +65,26 @@ class _ShareGrounder(Grounder):
         return super()._take(job, owned(answer, self._variables[job.family], *self._share))
 
 
+def worker_failure(error: BaseException) -> BackendError:
+    """As text, since not every exception can travel."""
+    fix = "check that each worker has the memory, the disk space and the packages that this process has"
+    return BackendError(f"a worker failed: {type(error).__name__}: {error}", fix=fix)
+
+
 class Share:
     """A Dask actor. Vectors come and go cut down to the atoms that the rows here use."""
 
     def call(self, method: str, *arguments: Any) -> tuple[bool, Any]:
         """Failures are returned, so that the driver can tell them from a lost connection."""
         try:
-            return True, getattr(self, method)(*arguments)
-        except Exception as error:
+            with quieted(log.name):  # the driver shows the warnings
+                return True, getattr(self, method)(*arguments)
+        except (PslError, OutOfTime, Clash) as error:
             return False, error
+        except Exception as error:
+            return False, worker_failure(error)
 
     def begin(self, scene: Array, backend: str, threads: int, memory: int | None, share: tuple[int, int]) -> None:
-        log.setLevel("ERROR")  # the driver shows the warnings
         limits = Limits(threads, memory or default_memory())
         self._grounder = _ShareGrounder(pickle.loads(scene.data), backend, limits, share)
         self._holder = self._grounder.holder

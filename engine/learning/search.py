@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from deltapsl.data.index import Array
+from deltapsl.errors import quieted
 from deltapsl.learning.task import Task
 
 _SPAN = 100.0  # a weight is sought within this factor of where it starts
@@ -22,7 +23,6 @@ def _try(task: Task, weights: Array) -> float:
 def search(task: Task, trials: int) -> str:
     import optuna
 
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
     space = {
         str(place): optuna.distributions.FloatDistribution(
             min(each, task.typical) / _SPAN, max(each, task.typical) * _SPAN, log=True
@@ -32,13 +32,12 @@ def search(task: Task, trials: int) -> str:
     first = dict(zip(space, task.start.tolist()))
     with warnings.catch_warnings(action="ignore"):  # Optuna calls its multivariate sampler experimental
         sampler = optuna.samplers.TPESampler(seed=task.seed % 2**32, multivariate=True)
+    with quieted(optuna.storages.InMemoryStorage.__module__):  # it announces each study
         study = optuna.create_study(direction="maximize", sampler=sampler)
-        study.add_trial(
-            optuna.trial.create_trial(params=first, distributions=dict(space), value=_try(task, task.given))
-        )
-        for _ in range(trials - 1):
-            trial = study.ask(dict(space))
-            study.tell(trial, _try(task, task.rescaled(np.array([trial.params[name] for name in space]))))
+    study.add_trial(optuna.trial.create_trial(params=first, distributions=dict(space), value=_try(task, task.given)))
+    for _ in range(trials - 1):
+        trial = study.ask(dict(space))
+        study.tell(trial, _try(task, task.rescaled(np.array([trial.params[name] for name in space]))))
     return "trial limit"
 
 

@@ -1,5 +1,6 @@
 """Checking a model's rules, and grouping those of one shape into families."""
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -30,7 +31,8 @@ def check_rules(
     parsed: Sequence[ParsedRule], model: Model, phase: str, options: Options, l2: bool, warnings: Warnings
 ) -> RuleBook:
     rules: list[CheckedRule] = []
-    shapes: dict[ast.Rule, _Shape] = {}
+    shapes: dict[tuple[ast.Rule, int], _Shape] = {}
+    twins: Counter[Hashable] = Counter()
     seen: dict[Hashable, ParsedRule] = {}
     errors = []
     parsed = [*parsed, *declared_rules(model.predicates)]
@@ -47,20 +49,24 @@ def check_rules(
             if is_l2 and rule.squared:
                 warnings.add("the l2 distance squares every rule once, so ^2 adds nothing")
             shape, constants = _shape_of(sugar.plain(replace(rule, squared=True) if is_l2 else rule))
-            if shape not in shapes:
-                shapes[shape] = _Shape(lower(shape, sugar.predicates, phase))
-                _warn(shape, shapes[shape].potentials, each, warnings)
-            _check_numbers(rule, constants, shapes[shape].potentials[0])
+            # The rules of a family are told apart by their constants, so one that our rewriting made equal
+            # to another goes to a family of its own.
+            key = shape, twins[shape, constants]
+            twins[shape, constants] += 1
+            if key not in shapes:
+                shapes[key] = _Shape(lower(shape, sugar.predicates, phase))
+                _warn(shape, shapes[key].potentials, each, warnings)
+            _check_numbers(rule, constants, shapes[key].potentials[0])
         except InputError as error:
             errors.append(InputError(error.cause, each.location, error.fix))
             continue
-        shapes[shape].rules.append(len(rules))
+        shapes[key].rules.append(len(rules))
         weight = None if rule.weight is None else abs(rule.weight) ** (2 if is_l2 else 1)
         rules.append(CheckedRule(each.rule, each.location, source, weight, shape.squared, constants, is_l2))
     raise_together(errors)
     families = (
         Family(potential, tuple(group.rules), shape.weight is None, shape.squared)
-        for shape, group in shapes.items()
+        for (shape, _), group in shapes.items()
         for potential in group.potentials
     )
     return RuleBook(tuple(rules), tuple(families), sugar.predicates)

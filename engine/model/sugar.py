@@ -1,6 +1,6 @@
 """Paths, sets and functions, rewritten as plain atoms of predicates that carry a definition."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from deltapsl.errors import InputError, suggest
@@ -41,11 +41,27 @@ class Desugarer:
         if any(ast.find(rule.filters, ast.Path)) or any(ast.find(rule.filters, ast.Set)):
             raise InputError("a filter cannot hold a path or a set", fix="write it with plain atoms")
         outside = {each.name for each in ast.find(ast.rewrite(rule, ast.Comprehension, lambda _: ()), ast.Variable)}
-        rule = ast.rewrite(rule, ast.Atom, lambda atom: self._without_sets(atom, outside))
+        rule = self._rewritten(rule, lambda atom: self._without_sets(atom, outside))
         rule = self._without_paths(rule)
         atoms = [atom for atom in ast.find(rule, ast.Atom) if not _is_function(atom)]
         types = Names(tuple(atoms), self.predicates).types
-        return ast.rewrite(rule, ast.Atom, lambda atom: self._call(atom, atoms, types) if _is_function(atom) else atom)
+        return self._rewritten(rule, lambda atom: self._call(atom, atoms, types) if _is_function(atom) else atom)
+
+    def _rewritten(self, rule: ast.Rule, plain_atom: Callable[[ast.Atom], ast.Atom]) -> ast.Rule:
+        """Atoms that were written differently stay different, since a clause counts equal ones once."""
+        spellings: dict[ast.Atom, list[ast.Atom]] = {}
+
+        def distinct(written: ast.Atom) -> ast.Atom:
+            atom = plain_atom(written)
+            known = spellings.setdefault(atom, [])
+            known += [written] * (written not in known)
+            if not (copy := known.index(written)):
+                return atom
+            name = f"{atom.predicate}_{copy}"
+            self.predicates[name] = replace(self.predicates[atom.predicate], name=name)
+            return replace(atom, predicate=name)
+
+        return ast.rewrite(rule, ast.Atom, distinct)
 
     def _define(self, kind: str, definition: Definition, types: tuple[ArgumentType, ...]) -> str:
         # In lower case, so that it cannot be a user's predicate.

@@ -1,6 +1,5 @@
 """Similarity between the items of two lists, for given pairs or for all pairs above a floor."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ from deltapsl.data.index import Array
 from deltapsl.errors import InputError
 from deltapsl.grammar.printer import quote
 from deltapsl.model.definitions import BatchFunction, Function
+from deltapsl.similarity.texts import normal_form, words_of
 
 CELLS_AT_ONCE = 1 << 22
 ROUNDING = 1e-12
@@ -45,16 +45,19 @@ class _Edits(Measure):
     def __init__(self, name: str, texts: Array, threads: int) -> None:
         from rapidfuzz import distance, process
 
-        self._process, self._texts = process, texts
+        self._process, self._texts, self._shows = process, texts, texts != ""
         scorer = (distance.Levenshtein if name == "LEVENSHTEIN" else distance.JaroWinkler).normalized_similarity
         self._options: dict[str, Any] = {"scorer": scorer, "dtype": np.float64, "workers": threads}
 
     def _paired(self, left: Array, right: Array) -> Array:
-        return self._process.cpdist(self._texts[left], self._texts[right], **self._options)
+        values = self._process.cpdist(self._texts[left], self._texts[right], **self._options)
+        return values * (self._shows[left] & self._shows[right])
 
     def _crossed(self, left: Array, right: Array, floor: float) -> Array:
         cutoff = max(0.0, floor - 1e-4)  # rapidfuzz rounds its cutoff
-        return self._process.cdist(self._texts[left], self._texts[right], score_cutoff=cutoff, **self._options)
+        values = self._process.cdist(self._texts[left], self._texts[right], score_cutoff=cutoff, **self._options)
+        values[~self._shows[left]] = 0
+        return values
 
 
 class _Own(Measure):
@@ -111,10 +114,6 @@ class Products(Measure):
             yield one[kept], other[kept], values[kept]
 
 
-def _words(text: str) -> list[str]:
-    return re.findall(r"\w+", text.lower())
-
-
 def _counts(features: Sequence[Sequence[str]]) -> sparse.csr_array:
     numbers: dict[str, int] = {}
     columns = np.array([numbers.setdefault(each, len(numbers)) for own in features for each in own], np.int64)
@@ -125,28 +124,34 @@ def _counts(features: Sequence[Sequence[str]]) -> sparse.csr_array:
 def _as_vectors(texts: Array) -> Array | None:
     """Numbers, as many in each text and at least two, apart by commas or spaces."""
     try:
-        vectors = np.array([text.strip("[]() ").replace(",", " ").split() for text in texts], np.float64)
+        listed = np.array([text.strip("[]() ").replace(",", " ").split() for text in texts if text], np.float64)
     except ValueError:
         return None
-    return vectors if vectors.ndim == 2 and vectors.shape[1] > 1 and np.isfinite(vectors).all() else None
+    if listed.ndim != 2 or listed.shape[1] < 2 or not np.isfinite(listed).all():
+        return None
+    vectors = np.zeros((len(texts), listed.shape[1]))
+    vectors[texts != ""] = listed
+    return vectors
 
 
 def _tf_idf(texts: Array, in_corpus: Array) -> sparse.csr_array:
-    counts = _counts([_words(text) for text in texts])
-    documents = (counts[np.flatnonzero(in_corpus)] > 0).sum(axis=0)
-    weighted = counts @ sparse.diags_array(np.log((1 + in_corpus.sum()) / (1 + documents)) + 1)
+    counts = _counts(words_of(texts))
+    corpus = np.array(list({texts[at]: at for at in np.flatnonzero(in_corpus).tolist()}.values()), int)
+    documents = (counts[corpus] > 0).sum(axis=0)
+    weighted = counts @ sparse.diags_array(np.log((1 + len(corpus)) / (1 + documents)) + 1)
     lengths = np.sqrt((weighted * weighted).sum(axis=1))
     return sparse.csr_array(sparse.diags_array(1 / np.where(lengths > 0, lengths, 1)) @ weighted)
 
 
 def function_measure(function: Function, texts: Array, in_corpus: Array, threads: int) -> Measure:
-    """A measure between texts, with one list of them for both sides."""
+    """A measure between texts, with one list of them for both sides. A blank one is similar to none."""
     if function.batch:
         return _Own(function.name, function.batch, texts)
+    texts = np.array(list(map(normal_form, texts)), object)
     if function.name in ("LEVENSHTEIN", "JAROWINKLER"):
         return _Edits(function.name, texts, threads)
     if function.name == "EQUAL":
-        identity = sparse.eye_array(len(texts), format="csr")
+        identity = _counts([[text] * bool(text) for text in texts])
         return Products(identity, identity, lambda dot, *_: dot)
     if function.name == "COSINE":
         if (vectors := _as_vectors(texts)) is not None:
@@ -155,9 +160,10 @@ def function_measure(function: Function, texts: Array, in_corpus: Array, threads
         return Products(units, units, lambda dot, *_: dot)
     # A text with no bigram or word is its own one feature, so that it equals itself.
     is_dice = function.name == "DICE"
-    features = ([text[at : at + 2] for at in range(len(text) - 1)] if is_dice else _words(text) for text in texts)
-    sets = _counts([sorted(set(own)) or [text] for own, text in zip(features, texts)])
-    sizes = sets.sum(axis=1)
+    pairs = ([text[at : at + 2] for at in range(len(text) - 1)] for text in texts)
+    features = pairs if is_dice else words_of(texts)
+    sets = _counts([sorted(set(own)) or [text] * bool(text) for own, text in zip(features, texts)])
+    sizes = sets.sum(axis=1).clip(min=1)
     if is_dice:
         return Products(sets, sets, lambda shared, one, other: 2 * shared / (sizes[one] + sizes[other]))
     return Products(sets, sets, lambda shared, one, other: shared / (sizes[one] + sizes[other] - shared))

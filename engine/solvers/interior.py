@@ -92,10 +92,6 @@ class InteriorPoint:
             idle = np.where((error < 0.9 * errors) | is_falling, 0, idle + 1)
             errors, barriers = np.fmin(errors, error), np.fmin(barriers, barrier)
             going = (errors > _ERROR * self._least) & (idle < _PATIENCE)
-            import os
-
-            if os.environ.get("V"):
-                print(step, error[:3], barrier[:3], going.sum())
             progress.update()
             if not going.any() or limits.seconds_left <= 0:
                 break

@@ -1,0 +1,21 @@
+"""Texts in one Unicode form, and their words."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_JOINERS = "\u200c\u200d"  # part of the spelling of Persian and Indic words
+_INVISIBLE = re.compile(r"[\s\u200b-\u200f\u2060\ufeff]*")
+
+
+def normal_form(text: str) -> str:
+    """NFC, and empty if nothing shows."""
+    return "" if _INVISIBLE.fullmatch(text) else unicodedata.normalize("NFC", text)
+
+
+def words_of(texts: Iterable[str]) -> list[list[str]]:
+    """In lower case. A word keeps its combining marks, which `\\w` does not match."""
+    lowered = [unicodedata.normalize("NFC", text.lower()) for text in texts]
+    marks = "".join(sorted(each for each in set("".join(lowered)) if unicodedata.category(each).startswith("M")))
+    word = re.compile(rf"\w(?:[\w{marks}]|[{_JOINERS}](?=[\w{marks}]))*")
+    return list(map(word.findall, lowered))
