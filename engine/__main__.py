@@ -1,6 +1,6 @@
 import sys
 
-from deltapsl.cli import main
+from deltapsl.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(script())

@@ -76,24 +76,25 @@ class Inference:
     def _alternate(self, gap: float) -> Outcome:
         grounder = self.grounder
         goal = Goal(gap) if self.settings.discrete else Goal.of(gap)
-        added = self._start()
+        added, is_sweep = self._start(), False
         while True:
             rough = bool(grounder.lazy) and added > _MANY_ROWS * len(grounder.program)
-            solution = self._solve(Goal(max(gap, _ROUGH_GAP)) if rough else goal)
+            is_final = not grounder.lazy or not added or (is_sweep and not rough)
+            solution = self._solve(goal if is_final else Goal(max(gap, _ROUGH_GAP) if rough else gap))
             in_time = grounder.limits.seconds_left > 0
             added = 0
             if grounder.lazy:
-                added = self._ground_delta() if in_time else 0
-                if in_time and (added or (rough and not solution.meets(goal))):
+                added, is_sweep = self._ground_delta() if in_time else 0, False
+                if in_time and (added or not (is_final or solution.meets(goal))):
                     continue
-                added = self._sweep()
+                added, is_sweep = self._sweep(), True
                 if added:  # x costs more than the solver knew; the bound still holds
                     solution = self._certified(solution, goal)
             if solution.meets(replace(goal, gap=0.95 * gap) if added else goal) and not (
                 added and self.settings.discrete
             ):
                 return Outcome(solution, "optimal")
-            if not in_time or not (added or rough):
+            if not in_time or (is_final and not added):
                 return Outcome(solution, "stalled" if in_time else "time_limit")
 
     def rules(self) -> Rules:

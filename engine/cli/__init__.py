@@ -1,5 +1,6 @@
 """The command line. Nothing heavy is imported until the arguments are known to be good."""
 
+import gc
 import io
 import os
 import signal
@@ -10,6 +11,7 @@ from collections.abc import Sequence
 from deltapsl.cli.arguments import parse_arguments
 
 BAD_INPUT, INFEASIBLE, AT_LIMIT = 2, 3, 4
+_OBJECTS_PER_COLLECTION = 20_000
 
 
 class Terminated(KeyboardInterrupt):
@@ -18,6 +20,15 @@ class Terminated(KeyboardInterrupt):
 
 def _terminate(*_: object) -> None:
     raise Terminated
+
+
+def script() -> int:
+    """For a process of its own, where searching the imported modules for garbage would take a tenth of a small job."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -69,13 +69,13 @@ class RemoteRows:
         return sum(costs), sum(gains), max(breaches)
 
     def restart(self, moves: Array, omega: float) -> Array:
-        return self.summed(self._sent("restart", moves, omega))
+        return self.summed(self._sent("restart", moves, omega))[None]
 
-    def gaps(self, x: Array) -> Array:
+    def gaps(self, x: Array, atoms: Array) -> Array:
         total = np.zeros((self._size, FIELDS))
         for used, part in zip(self._used, self._sent("gaps", x)):
             total[used] = add_gaps(total[used], part)
-        return total
+        return total[atoms]
 
     def components(self, hard: bool) -> Array:
         found = self._crew.call("components", lambda _: (hard,))

@@ -159,20 +159,20 @@ class Share:
         return self._rows.start_steps(scales, self._widened(by_atom))[self._used]
 
     def spread(self) -> tuple[float, Array]:
-        return self._rows.spread(), self._drained()
+        return self._rows.spread(), self._drained(self._rows.pulls)
 
     def step(self, x: Array, omega: float, blend: float) -> tuple[Array, Array]:
         self._rows.x[self._used] = x
-        return self._rows.step(omega, blend), self._drained()
+        return self._rows.step(omega, blend), self._drained(self._rows.pulls)
 
     def measure(self, x: Array) -> list[tuple[float, float, float]]:
         return [rows.measure(self._widened(x)) for rows in (self._rows, *self._apart)]
 
     def restart(self, moves: Array, omega: float) -> Array:
-        return self._rows.restart(self._widened(moves), omega)[self._used]
+        return self._drained(self._rows.restart(self._widened(moves), omega))
 
     def gaps(self, x: Array) -> Array:
-        return self._rows.gaps(self._widened(x)).take(self._used, axis=0)
+        return self._rows.gaps(self._widened(x), self._used)
 
     def components(self, hard: bool) -> Array:
         return self._rows.components(hard)[self._used]
@@ -221,8 +221,7 @@ class Share:
         wide[self._used] = values
         return wide
 
-    def _drained(self) -> Array:
-        pulls = self._rows.pulls
-        drained = (pulls[0] if len(pulls) == 1 else pulls.sum(axis=0)).take(self._used)
-        pulls[:] = 0
+    def _drained(self, shares: Array) -> Array:
+        drained = (shares[0] if len(shares) == 1 else shares.sum(axis=0)).take(self._used)
+        shares[:] = 0
         return drained

@@ -41,14 +41,18 @@ def warn_of_ties(inference: Inference, outcome: Outcome) -> None:
 def _tied(inference: Inference, x: Array) -> Array:
     """The atoms that differ among the optima, those that differ most first."""
     grounder = inference.grounder
+    most, excluded = _MOST_MOVED_LAZILY if grounder.lazy else _MOST_MOVED, np.empty(0)
     for _ in range(_ROUNDS):
-        x = padded(x, grounder.scene.database.size)
-        most = _MOST_MOVED_LAZILY if grounder.lazy else _MOST_MOVED
-        points = other_optima(inference.problem(), x, inference.touched(), most, grounder.limits)
+        x, is_held = padded(x, grounder.scene.database.size), inference.touched()
+        points = other_optima(
+            inference.problem(), x, is_held & ~padded(excluded, len(x)).astype(bool), most, grounder.limits
+        )
         spread = np.ptp([x, *points], axis=0)
         tied = np.flatnonzero(spread > NOTICEABLE)
         if not len(tied) or not grounder.lazy or not sum(_ground_at(inference, point, x) for point in points):
             break
+        if len(tied) > most / 4:  # others would take their places, and bring ground rules without end
+            excluded = is_held & (spread <= NOTICEABLE)
     return tied[np.argsort(-spread[tied].round(2), kind="stable")]
 
 

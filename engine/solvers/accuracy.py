@@ -98,7 +98,7 @@ class ValueTest:
         pull, own = self._rows.pulls.sum(axis=0), np.empty(len(atoms))
         box = (self._folded.lowest, self._folded.highest)
         kernels.atom_gaps(*self._costs.arrays, atoms, len(atoms), *box, pull, x, own)
-        return pull, own, self._rows.gaps(x).take(atoms, axis=0)
+        return pull, own, self._rows.gaps(x, atoms)
 
     def _reach(self, atoms: Array, x: Array, pull: Array, budgets: Array) -> tuple[Array, Array]:
         """How far the atoms can fall and rise before they alone use up their budgets of the gap."""

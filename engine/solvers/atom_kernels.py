@@ -121,6 +121,23 @@ def step_atoms(
 
 
 @kernel
+def moves_from_anchors(atoms: I32, count: int, state: F64, moves: F64) -> None:
+    for place in range(count):
+        moves[atoms[place]] = abs(state[STATE * place + X_NEW] - state[STATE * place + X_ANCHOR])
+
+
+@kernel
+def take_columns(atoms: I32, count: int, state: F64, columns: F64, shares: int, size: int, margin: float) -> None:
+    """The sum over the shares, which are cleared."""
+    for place in range(count):
+        total = 0.0
+        for share in range(shares):
+            total += columns[share * size + atoms[place]]
+            columns[share * size + atoms[place]] = 0.0
+        state[STATE * place + COLUMN] = margin * total
+
+
+@kernel
 def least_costs(
     pieces: F64, starts: I64, cursors: I64, atoms: I32, count: int, lowest: F64, highest: F64,
     pulls: F64, shares: int, size: int, best: F64,

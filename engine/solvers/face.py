@@ -12,6 +12,7 @@ import numpy as np
 
 from deltapsl.data.index import Array
 from deltapsl.grounding.blocks import Block, Kind
+from deltapsl.grounding.program import GroundProgram
 from deltapsl.limits import Limits
 from deltapsl.solvers.folding import Summed
 from deltapsl.solvers.goal import Goal
@@ -22,7 +23,8 @@ from deltapsl.solvers.rows import LocalRows
 NOTICEABLE = 0.05  # a move
 _FLAT = 1e-4  # a rise in cost, over the atom's lightest row
 _SLIGHT = 1e-2  # a dual, over its atoms' lightest row
-_MOST_ENTRIES = 500_000
+_MOST_ENTRIES = 100_000
+_PINNING_ROUNDS = 20
 _TARGETS = (0.5, 3.0)  # how far away
 _STEPS = 200
 _PRECISION = Goal(1e-2, 0.02, 2e-3)
@@ -51,12 +53,19 @@ def other_optima(problem: Problem, x: Array, is_held: Array, most: int, limits: 
 
     chosen, numbers = atoms[free], np.zeros(problem.size, np.int32)
     numbers[chosen] = np.arange(len(chosen))
-    rows = [row for block in problem.rows.rows_on(is_free) for row in _face_rows(block, problem, x, is_free, numbers)]
+    face = GroundProgram(1)
+    for block in problem.rows.rows_on(is_free):
+        for rows in _face_rows(block, problem, x, is_free, numbers):
+            face.add(rows)
+    can_move = ~_pinned(face.blocks, len(chosen))
+    if not can_move.any():
+        return []
+    box = (x[chosen] - down[free] * can_move).clip(min=0), (x[chosen] + up[free] * can_move).clip(max=1)
+    blocks = [block.where((can_move[block.atoms] & (block.slopes != 0)).any(axis=0)) for block in face.blocks]
     targets = np.random.default_rng(0).uniform(*_TARGETS, len(chosen))
     points = [x.copy(), x.copy()]
     for point, sign in zip(points, (1, -1)):
-        box = (x[chosen] - down[free]).clip(min=0), (x[chosen] + up[free]).clip(max=1)
-        point[chosen] = _nearest(rows, box, x[chosen], x[chosen] + sign * targets, limits)
+        point[chosen] = _nearest(blocks, box, x[chosen], x[chosen] + sign * targets, limits)
     return points
 
 
@@ -80,7 +89,21 @@ def _face_rows(block: Block, problem: Problem, x: Array, is_free: Array, numbers
         (may_rise & ~may_fall, replace(rows, slopes=-slopes, offsets=-offsets - distances.clip(min=0))),
     ):
         if chosen.any():
-            yield face.where(chosen).compact()
+            yield face.where(chosen)
+
+
+def _pinned(blocks: list[Block], size: int) -> Array:
+    """The atoms that equalities hold in place, one after another."""
+    pinned = np.zeros(size, bool)
+    equalities = [block for block in blocks if block.kind is Kind.EQUAL]
+    for _ in range(_PINNING_ROUNDS):
+        before = np.count_nonzero(pinned)
+        for block in equalities:
+            is_loose = ~pinned[block.atoms] & (block.slopes != 0)
+            pinned[block.atoms[is_loose & (is_loose.sum(axis=0) == 1)]] = True
+        if np.count_nonzero(pinned) == before:
+            break
+    return pinned
 
 
 def _nearest(rows: list[Block], box: tuple[Array, Array], x: Array, targets: Array, limits: Limits) -> Array:
@@ -88,7 +111,7 @@ def _nearest(rows: list[Block], box: tuple[Array, Array], x: Array, targets: Arr
     ones = np.ones(len(x))
     squares = Summed(np.array([ones, 2 * ones, -2 * targets, targets**2]), box)
     rules = Rules(np.ones(1), np.ones(1, np.int32), np.array([len(x)]))
-    own = LocalRows([each.compact() for each in rows], rules.weights, len(x), limits.threads)
+    own = LocalRows([each.compact() for each in rows if len(each)], rules.weights, len(x), limits.threads)
     try:
         found = Pdhg(Problem(own, squares, rules), x, _PRECISION, limits, 1.0).run(_STEPS)
     except Clash:  # by rounding alone

@@ -84,7 +84,8 @@ class InteriorPoint:
         z, slacks, multipliers = self._start(hints)
         best, errors = z, np.full(self._components, np.inf)
         barriers, idle = errors.copy(), np.zeros(self._components)
-        for step in range(_MOST_STEPS):
+        steps = 0
+        while True:
             forces = self._forces(z)
             error, barrier = self._errors(z, forces), self._mean(slacks * multipliers)
             best = np.where((error < errors)[self._of], z, best)
@@ -93,13 +94,14 @@ class InteriorPoint:
             errors, barriers = np.fmin(errors, error), np.fmin(barriers, barrier)
             going = (errors > _ERROR * self._least) & (idle < _PATIENCE)
             progress.update()
-            if not going.any() or limits.seconds_left <= 0:
+            if not going.any() or steps == _MOST_STEPS or limits.seconds_left <= 0:
                 break
             try:
                 z, slacks, multipliers = self._step(z, slacks, multipliers, forces, going)
             except RuntimeError:  # a pivot of 0
                 break
-        return Answer(self._values(best), best[self._count :], (errors / self._least)[self._of_atom], step)
+            steps += 1
+        return Answer(self._values(best), best[self._count :], (errors / self._least)[self._of_atom], steps)
 
     def _start(self, hints: Array) -> tuple[Array, Array, Array]:
         """Duals start small. Opposite rows can cancel, and would otherwise keep duals so large that rounding shows."""

@@ -26,11 +26,12 @@ _STEP_RATIO = 10.0  # at most, between the first steps of two rules of neighbour
 _SHORTEST_EPOCH = 6
 _LONGEST_EPOCH = 0.05  # of all steps so far
 _STEPS_PER_NOTICE = 16
+_STEPS_BETWEEN_TESTS = 1.25  # at most, as a factor
 
 
 def first_scales(rules: Rules) -> Array:
     """By rule: its weight, with each wide gap between the weights narrowed."""
-    levels = np.unique(rules.used_weights)
+    levels = np.array(sorted(set(rules.used_weights.tolist())))  # np.unique is slow to import
     if not len(levels):
         return rules.weights
     narrowed = levels[0] * np.cumprod(np.r_[1, np.minimum(levels[1:] / levels[:-1], _STEP_RATIO)])
@@ -84,8 +85,10 @@ class _Atoms:
         return self._sums[:, :2].sum(axis=0).tolist()
 
     def restart(self, omega: float) -> None:
-        self._moves[self.joined] = np.abs(self._state[:, kernels.X_NEW] - self._state[:, kernels.X_ANCHOR])
-        self._state[:, kernels.COLUMN] = _STEP_MARGIN * self._problem.rows.restart(self._moves, omega)[self.joined]
+        own = (self.joined, len(self.joined), self._state)
+        kernels.moves_from_anchors(*own, self._moves)
+        columns = self._problem.rows.restart(self._moves, omega)
+        kernels.take_columns(*own, columns, *columns.shape, _STEP_MARGIN)
 
     def move_to(self, x: Array) -> None:
         self.x[:], self._state[:, kernels.X_NEW] = x, x[self.joined]
@@ -130,6 +133,7 @@ class Pdhg:
         """Returns the dual value."""
         self._atoms.move_to(x)
         self._is_fresh, self._next_check = True, 0.0
+        self._last_test = 0, 1.0, 0.0  # its step, the gap then, and by what factor it fell short
         self._problem.rows.pulls[:] = 0
         return self._problem.rows.spread()
 
@@ -167,28 +171,35 @@ class Pdhg:
         self._bound = max(earlier, atoms.lower_bound(dual_value))
         found = atoms.score(atoms.x, self._bound)
         is_near = found.error <= goal.gap or self._bound - earlier <= goal.gap * earlier
-        if is_near and (x := self._problem.mended(atoms.x)) is not atoms.x:
-            mended = self._tested_if_close(atoms.score(x, self._bound))
-            found = mended if mended.meets(goal) else min(self._tested_if_close(found), mended, key=self._rank)
-        else:
-            found = self._tested_if_close(found)
+        if is_near and self._is_worth_testing(found):
+            found = self._finished(found)
         progress.update(gap=found.gap)
         self._problem.on_values(found.x)
         self._keep(found)
         if found.violation > kernels.ROUNDING and found.shortfall(goal) > 0.9 * self._shortfall:
             self._problem.refute()
         self._shortfall = min(self._shortfall, found.shortfall(goal))
-        # A check costs several steps, and the errors fall by about the same factor in each.
+        # A check costs a few steps, and the errors fall by about the same factor in each.
         remaining = max(found.shortfall(goal) if found.accuracy else found.error / goal.gap, 1.0)
         self._next_check = self.steps * (1 + min(0.07 * math.log(remaining), 0.3))
         return found
 
-    def _rank(self, solution: Solution) -> float:
-        return solution.shortfall(self._goal)
+    def _is_worth_testing(self, found: Solution) -> bool:
+        """A test costs ten steps or so. The values' error falls no faster than the gap, unless that hides it."""
+        step, gap, shortfall = self._last_test
+        return self.steps >= _STEPS_BETWEEN_TESTS * step or (found.error / gap) ** 0.6 * shortfall <= 1
 
-    def _tested_if_close(self, found: Solution) -> Solution:
-        is_close = found.error <= self._goal.gap and found.violation <= self._goal.violation
-        return self._tested(found) if is_close and self._goal.tests_values else found
+    def _finished(self, found: Solution) -> Solution:
+        """Mended, and tested if the rest of the goal is met."""
+        goal, gap = self._goal, found.error
+        candidates = [found]
+        if (x := self._problem.mended(found.x)) is not found.x:
+            candidates.append(self._atoms.score(x, self._bound))
+        found = min(candidates, key=lambda each: (each.violation > goal.violation, each.error))
+        if goal.tests_values and found.meets(replace(goal, value_error=math.inf)):
+            found = self._tested(found)
+            self._last_test = self.steps, max(gap, 1e-300), found.shortfall(goal)
+        return found
 
     def _tested(self, found: Solution) -> Solution:
         accuracy = self._problem.value_test(found.x, self._atoms.joined, self._goal)

@@ -1,5 +1,6 @@
 """The solver's only way to the rows: take x, return A'y and partial sums. Threads each own a share."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -65,13 +66,16 @@ class Rows(Protocol):
         """The dual value, and the squared moves from the last duals and from the anchors."""
 
     def restart(self, moves: Array, omega: float) -> Array:
-        """Fit the steps to how far the atoms moved since the last restart. Returns as `start_steps` does."""
+        """Fit the steps to how far the atoms moved since the last restart.
+
+        Returns each atom's sum of them in shares, which the reader clears.
+        """
 
     def measure(self, x: Array) -> tuple[float, float, float]:
         """The cost, what breaking hard rows gains, and the worst breach."""
 
-    def gaps(self, x: Array) -> Array:
-        """The rows' parts of the duality gap, by atom, in the fields of `certificate_kernels`."""
+    def gaps(self, x: Array, atoms: Array) -> Array:
+        """The rows' parts of the duality gap for some atoms, in the fields of `certificate_kernels`."""
 
     def components(self, hard: bool) -> Array:
         """Each atom's component under all rows, or under the hard ones."""
@@ -134,6 +138,7 @@ class LocalRows:
         self._measures = self._bound(kernels.measure_rows, lambda share, at: (self._measured,))
         self._steps: Calls = []
         self._restarts: Calls = []
+        self._mendings: Calls | None = None
 
     def solve_apart(self, x: Array, goal: Goal) -> None:
         return None  # threads share their memory, so nothing is gained
@@ -169,25 +174,23 @@ class LocalRows:
         return self._run(self._steps, omega, blend)
 
     def restart(self, moves: Array, omega: float) -> Array:
-        self._measured[:], self._columns[:] = moves, 0
+        self._measured[:] = moves
         self._run(self._restarts, omega)
-        return self._columns.sum(axis=0)
+        return self._columns
 
     def measure(self, x: Array) -> tuple[float, float, float]:
         self._measured[:] = x
         cost, gain, _ = self._run(self._measures).tolist()
         return cost, gain, float(self._sums[:, 2].max())
 
-    def gaps(self, x: Array) -> Array:
+    def gaps(self, x: Array, atoms: Array) -> Array:
         out = np.zeros((self._shares, self._size, certificate_kernels.FIELDS))
         self._run(
             self._calls(
                 lambda share, at, layout: certificate_kernels.row_gaps.bind(*self._arrays(at), layout, x, out[share])
             )
         )
-        for other in out[1:]:
-            add_gaps(out[0], other)
-        return out[0]
+        return functools.reduce(add_gaps, (each.take(atoms, axis=0) for each in out))
 
     def components(self, hard: bool) -> Array:
         return components_of((each.atoms for each in self._blocks if each.kind.is_hard or not hard), self._size)
@@ -215,10 +218,17 @@ class LocalRows:
         return pulls.sum(axis=0), float(value), float(size)
 
     def mending(self, x: Array, heavy: float) -> tuple[Array, float]:
-        moves = np.zeros((self._shares, self._size, 2))
-        chosen = [block.kind.is_hard or weights.max() >= heavy for block, weights in zip(self._blocks, self._weights)]
-        self._run(self._bound(kernels.mend_rows, lambda share, at: (x, moves[share]), chosen))
-        return moves.sum(axis=0), float(self._sums[:, 2].max())
+        if self._mendings is None:
+            self._moves = np.zeros((self._shares, self._size, 2))
+            chosen = [each.kind.is_hard or weights.max() >= heavy for each, weights in zip(self._blocks, self._weights)]
+            self._mendings = self._bound(
+                kernels.mend_rows, lambda share, at: (self._measured, self._moves[share]), chosen
+            )
+        if not any(self._mendings):
+            return self._moves[0], 0.0
+        self._measured[:], self._moves[:] = x, 0
+        self._run(self._mendings)
+        return functools.reduce(np.add, self._moves), float(self._sums[:, 2].max())
 
     def culprits(self, most: int) -> list[Culprit]:
         found = []
