@@ -41,19 +41,21 @@ def warn_of_ties(inference: Inference, outcome: Outcome) -> None:
 def _tied(inference: Inference, x: Array) -> Array:
     """The atoms that differ among the optima, those that differ most first."""
     grounder = inference.grounder
-    most, excluded = _MOST_MOVED_LAZILY if grounder.lazy else _MOST_MOVED, np.empty(0)
+    most, earlier = _MOST_MOVED_LAZILY if grounder.lazy else _MOST_MOVED, np.empty(0, int)
     for _ in range(_ROUNDS):
-        x, is_held = padded(x, grounder.scene.database.size), inference.touched()
-        points = other_optima(
-            inference.problem(), x, is_held & ~padded(excluded, len(x)).astype(bool), most, grounder.limits
-        )
+        x = padded(x, grounder.scene.database.size)
+        points = other_optima(inference.problem(), x, inference.touched(), most, grounder.limits)
         spread = np.ptp([x, *points], axis=0)
         tied = np.flatnonzero(spread > NOTICEABLE)
+        tied = tied[np.argsort(-spread[tied].round(2), kind="stable")]
         if not len(tied) or not grounder.lazy or not sum(_ground_at(inference, point, x) for point in points):
+            return tied
+        # An atom that still moves once its own ground rules are held is likely to be tied.
+        lasting = tied[np.isin(tied, earlier)]
+        if len(earlier) > most / 4:
             break
-        if len(tied) > most / 4:  # others would take their places, and bring ground rules without end
-            excluded = is_held & (spread <= NOTICEABLE)
-    return tied[np.argsort(-spread[tied].round(2), kind="stable")]
+        earlier = tied
+    return lasting
 
 
 def _ground_at(inference: Inference, point: Array, x: Array) -> int:
