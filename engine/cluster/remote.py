@@ -52,6 +52,9 @@ class RemoteRows:
             self._crew.call("start_steps", lambda at: (scales, by_atom[self._used[at]]), self._crew.session)
         )
 
+    def clear_duals(self) -> None:
+        self._crew.call("clear_duals")
+
     def spread(self) -> float:
         values, pulls = zip(*self._crew.call("spread"))
         self.summed(pulls, self.pulls[0])

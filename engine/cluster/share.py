@@ -158,6 +158,9 @@ class Share:
     def start_steps(self, scales: Array, by_atom: Array) -> Array:
         return self._rows.start_steps(scales, self._widened(by_atom))[self._used]
 
+    def clear_duals(self) -> None:
+        self._rows.clear_duals()
+
     def spread(self) -> tuple[float, Array]:
         return self._rows.spread(), self._drained(self._rows.pulls)
 

@@ -26,7 +26,9 @@ from deltapsl.solvers.newton import NewtonSystem
 _MOST_STEPS = 150
 _PATIENCE = 15  # steps in which neither the error nor the barrier falls
 _TO_THE_BOUNDARY = 0.995
-_STIFFEST = 1e11  # a row against its atoms; beyond this their curvature would be lost in the factors
+# The stiffest that a row may be against its atoms, whose curvature would otherwise be lost in the factors.
+_STIFFEST = 1e11
+_STIFFEST_SQUARED = 1e14  # its own curvature is what settles its dual, so less may be added to that
 _ERROR = 1e-11  # of a component's lightest row
 
 
@@ -77,6 +79,8 @@ class InteriorPoint:
         self._least = -self._largest(self._of_atom, -saddle.lightest)
         forces = np.r_[np.abs(saddle.gradients) + saddle.bends * lengths, np.where(kinds < Kind.AT_MOST, weights, 0.0)]
         self._heaviest = np.maximum(self._largest(self._of, forces), self._least)
+        self._total = np.maximum(np.bincount(self._of, forces), self._least)
+        self._stiffest = np.where(kinds == Kind.SQUARED, _STIFFEST_SQUARED, _STIFFEST)
 
     @np.errstate(all="ignore")  # a component that overflows is left at its best point
     def solve(self, hints: Array, limits: Limits) -> Answer:
@@ -104,18 +108,23 @@ class InteriorPoint:
         return Answer(self._values(best), best[self._count :], (errors / self._least)[self._of_atom], steps)
 
     def _start(self, hints: Array) -> tuple[Array, Array, Array]:
-        """Duals start small. Opposite rows can cancel, and would otherwise keep duals so large that rounding shows."""
-        count = self._count
-        duals = np.minimum(10 * np.maximum(hints, self._least[self._of[count:]]), 0.5 * self._highest[count:])
+        """Duals start no larger than need be. Opposite rows can cancel, and would keep duals so large that rounding shows.
+
+        In a chain one row carries a little from each atom, and a start below that makes for very short steps.
+        """
+        count, of_row = self._count, self._of[self._count :]
+        carried = self._least * np.bincount(self._of_atom)
+        duals = np.maximum(10 * np.minimum(hints, self._total[of_row]), carried[of_row])
+        duals = np.minimum(duals, 0.5 * self._highest[count:])
         z = np.r_[0.5 * self._highest[:count], np.where(self._lowest[count:] < 0, 0.0, duals)]
         slacks = self._signs * (z[self._sides] - self._bounds)
-        return z, slacks, self._heaviest[self._of_side] / slacks
+        return z, slacks, np.maximum(self._heaviest, carried)[self._of_side] / slacks
 
     def _step(self, z: Array, slacks: Array, multipliers: Array, forces: Array, going: Array) -> tuple[Array, ...]:
         count, owners, sides, signs = self._count, self._saddle.owners, self._sides, self._signs
         stiffness = self._bends + np.bincount(sides, multipliers / slacks, len(z))
         h = 1 / np.bincount(owners, 1 / stiffness[:count])
-        least = self._saddle.slopes.power(2) @ (1 / (h + self._saddle.lightest)) / _STIFFEST
+        least = self._saddle.slopes.power(2) @ (1 / (h + self._saddle.lightest)) / self._stiffest
         solve = self._newton.factor(h, stiffness[count:] + least, self._order)
 
         def direction(targets: Array) -> tuple[Array, Array, Array, Array]:

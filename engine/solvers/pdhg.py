@@ -3,6 +3,8 @@
 Each row has a step of its own, and an atom's step is the inverse of the sum of its rows' steps. A row does best
 with a step near the ratio of its dual's move to its atoms' moves, which its weight does not tell: a heavy row
 that holds has a light dual. So the steps start close together, and each restart moves them towards that ratio.
+Where the values swing more slowly than the restarts come, as along a chain, that feeds the swing. The solve then
+begins again with longer epochs.
 """
 
 import math
@@ -25,6 +27,7 @@ _OMEGA_RANGE = (1e-12, 1e12)
 _STEP_RATIO = 10.0  # at most, between the first steps of two rules of neighbouring weights
 _SHORTEST_EPOCH = 6
 _LONGEST_EPOCH = 0.05  # of all steps so far
+_DIVERGED = 10.0  # a lower bound this far below 0, in units of all rows' weight
 _STEPS_PER_NOTICE = 16
 _STEPS_BETWEEN_TESTS = 1.25  # at most, as a factor
 
@@ -49,7 +52,8 @@ class _Atoms:
         soft, hard = rows.column_loads(scales)
         load = soft + np.minimum(problem.costs.load, _STEP_RATIO * scales.max(initial=0))
         typical = load[load > 0].mean() if load.any() else 1.0
-        columns = rows.start_steps(scales, np.where(load > 0, load, typical) / np.maximum(hard, 1))
+        self._first_steps = scales, np.where(load > 0, load, typical) / np.maximum(hard, 1)
+        columns = rows.start_steps(*self._first_steps)
         self.joined = np.flatnonzero(columns > 0).astype(np.int32)
         alone = np.flatnonzero((columns == 0) & (load > 0)).astype(np.int32)
         self.fixed_cost = problem.least_cost(alone, self.x)
@@ -90,6 +94,9 @@ class _Atoms:
         columns = self._problem.rows.restart(self._moves, omega)
         kernels.take_columns(*own, columns, *columns.shape, _STEP_MARGIN)
 
+    def reset_steps(self) -> None:
+        self._state[:, kernels.COLUMN] = _STEP_MARGIN * self._problem.rows.start_steps(*self._first_steps)[self.joined]
+
     def move_to(self, x: Array) -> None:
         self.x[:], self._state[:, kernels.X_NEW] = x, x[self.joined]
 
@@ -101,7 +108,7 @@ class Pdhg:
         self._problem, self._goal, self._limits = problem, goal, limits
         self._atoms = _Atoms(problem, x, goal, limits.threads)
         self.omega = omega  # the balance of all primal and dual steps
-        self.steps = 0
+        self.steps, self._shortest_epoch = 0, _SHORTEST_EPOCH
         self._bound, self._shortfall = 0.0, math.inf
         self._best: Solution | None = None
         self._start_at(self._atoms.x)
@@ -123,6 +130,8 @@ class Pdhg:
                 if is_last or found.meets(self._goal):
                     found = found if found.accuracy or found.meets(self._goal) else self._tested(found)
                     return replace(found, x=found.x.copy(), iterations=self.steps)
+                if self._has_diverged:
+                    self._begin_again()
 
     def best(self) -> Solution:
         """For a solve that is given up: the cheapest values so far, of those that break hard rows least."""
@@ -132,10 +141,16 @@ class Pdhg:
     def _start_at(self, x: Array) -> float:
         """Returns the dual value."""
         self._atoms.move_to(x)
-        self._is_fresh, self._next_check = True, 0.0
+        self._is_fresh, self._has_diverged, self._next_check = True, False, 0.0
         self._last_test = 0, 1.0, 0.0  # its step, the gap then, and by what factor it fell short
         self._problem.rows.pulls[:] = 0
         return self._problem.rows.spread()
+
+    def _begin_again(self) -> None:
+        self.omega, self._shortest_epoch = 1.0, 4 * self._shortest_epoch
+        self._problem.rows.clear_duals()
+        self._atoms.reset_steps()
+        self._start_at(self._atoms.x)
 
     def _keep(self, found: Solution) -> None:
         if self._best is None or _merit(found) < _merit(self._best):
@@ -156,7 +171,7 @@ class Pdhg:
             residual = math.sqrt(self.omega * x_moved + y_moved / self.omega)
             first = residual if length == 1 else first
             is_done = residual < 0.2 * first or last < residual < 0.8 * first or length >= _LONGEST_EPOCH * self.steps
-            is_over = (is_done and length + 1 >= _SHORTEST_EPOCH) or self.steps + 1 >= last_step
+            is_over = (is_done and length + 1 >= self._shortest_epoch) or self.steps + 1 >= last_step
             is_over, last = is_over or self._limits.seconds_left <= 0, residual
             if self.steps % _STEPS_PER_NOTICE == 0:
                 progress.update()
@@ -168,7 +183,9 @@ class Pdhg:
 
     def _check(self, dual_value: float) -> Solution:
         goal, atoms, earlier = self._goal, self._atoms, self._bound
-        self._bound = max(earlier, atoms.lower_bound(dual_value))
+        bound = atoms.lower_bound(dual_value)
+        self._bound = max(earlier, bound)
+        self._has_diverged = bound < -_DIVERGED * max(self._problem.total_weight, self._problem.floor)
         found = atoms.score(atoms.x, self._bound)
         is_near = found.error <= goal.gap or self._bound - earlier <= goal.gap * earlier
         if is_near and self._is_worth_testing(found):

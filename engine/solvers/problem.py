@@ -83,8 +83,8 @@ class Problem:
         self.size = len(folded.lowest)
         used = rules.used_weights
         self.least_weight = float(used.min()) if len(used) else math.inf
-        total = float((rules.weights * rules.counts).sum())
-        self.floor = max(1e-3 * self.least_weight, _ROUNDING * total) if len(used) else 1.0
+        self.total_weight = float((rules.weights * rules.counts).sum())
+        self.floor = max(1e-3 * self.least_weight, _ROUNDING * self.total_weight) if len(used) else 1.0
         self.lowest, self.highest = folded.lowest, folded.highest
         self.on_values: Callable[[Array], None] = lambda x: None  # told of progress within a solve
         self.warn: Callable[[str], None] = lambda text: None

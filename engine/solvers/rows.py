@@ -59,6 +59,8 @@ class Rows(Protocol):
     def start_steps(self, scales: Array, by_atom: Array) -> Array:
         """Give a soft row the step of its rule, and a hard one its atoms' mean. Returns each atom's sum of them."""
 
+    def clear_duals(self) -> None: ...
+
     def spread(self) -> float:
         """Add A'y for the duals as they are, and return their dual value."""
 
@@ -166,6 +168,10 @@ class LocalRows:
         self._steps = self._bound(kernels.step_rows, lambda share, at: (self.x, self.pulls[share], *stepping[at]))
         self._restarts = self._calls(restart)
         return self._loads(firsts)
+
+    def clear_duals(self) -> None:
+        for block in self._blocks:
+            block.duals[:] = 0
 
     def spread(self) -> float:
         return float(self._run(self._bound(kernels.spread_rows, lambda share, at: (self.pulls[share],)))[0])
