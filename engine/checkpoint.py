@@ -3,6 +3,9 @@
 A checkpoint is a NumPy .npz file, read without pickles. It holds `format`, a `fingerprint` of the
 model and its data, and either the values of the unknowns or what each step of learning measured.
 It holds no ground rows: those are made again.
+
+The fingerprint covers the computed similarities too, so a correction of those changes it. `similarities` holds
+their revision, and is 0 where it is missing.
 """
 
 import hashlib
@@ -20,6 +23,7 @@ from deltapsl.grounding.intake import Scene
 from deltapsl.settings import Settings
 
 FORMAT = 1
+_SIMILARITIES = 1
 _LEAST_SECONDS = 1.0  # between two saves
 _WORK_PER_SAVE = 20  # so that saving takes a twentieth of the time at most
 
@@ -50,7 +54,7 @@ class Checkpoint:
     def __init__(self, settings: Settings, name: str, scene: Scene, *others: object) -> None:
         folder = Path(settings.checkpoint or "")
         check_writable(folder, is_folder=True)
-        self._path, self._database = folder / f"{name}.npz", scene.database
+        self._path, self._database, self._warnings = folder / f"{name}.npz", scene.database, scene.warnings
         digest = hashlib.sha256()
         for part in (part for subject in (scene, settings.discrete, *others) for part in _essence(subject)):
             digest.update(repr(getattr(part, "shape", part)).encode())
@@ -98,7 +102,7 @@ class Checkpoint:
     def _write(self, arrays: dict[str, Array]) -> None:
         started = time.monotonic()
         with staged_file(self._path) as file:
-            np.savez(file, format=FORMAT, fingerprint=self._fingerprint, **arrays)  # type: ignore[arg-type]
+            np.savez(file, format=FORMAT, fingerprint=self._fingerprint, similarities=_SIMILARITIES, **arrays)  # type: ignore[arg-type]
         self._next_save = started + max(_LEAST_SECONDS, _WORK_PER_SAVE * (time.monotonic() - started))
 
     def _read(self) -> dict[str, Array]:
@@ -110,6 +114,7 @@ class Checkpoint:
             with np.load(self._path, allow_pickle=False) as file:
                 arrays = dict(file)
             version, fingerprint = int(arrays.pop("format")), str(arrays.pop("fingerprint"))
+            similarities = int(arrays.pop("similarities", 0))
         except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
             raise InputError("this checkpoint is damaged", location, fix) from None
         if version > FORMAT:
@@ -117,6 +122,19 @@ class Checkpoint:
                 f"this checkpoint has format {version}, from a later deltapsl", location, "upgrade deltapsl"
             )
         if fingerprint != self._fingerprint:
-            raise InputError("the model or its data has changed since this checkpoint", location, fix)
+            if similarities >= _SIMILARITIES or not any(each.definition for each in self._database.predicates.values()):
+                raise InputError("the model or its data has changed since this checkpoint", location, fix)
+            cause = "this checkpoint is from a release that computed similarities differently, or the model has changed"
+            self._warnings.add(f"{cause}, so only its targets' values are used, as a start", location)
+            arrays = self._of_targets(arrays)
         log.info(f"going on from {self._path}")
         return arrays
+
+    def _of_targets(self, arrays: dict[str, Array]) -> dict[str, Array]:
+        """What cannot make a result wrong. Saved steps and created atoms could, if they are another model's."""
+        kept = {}
+        for name, atoms in self._database.unknown.items():
+            if (values := arrays.get(f"values_{name}")) is None or len(values) < len(atoms.targets):
+                return {}
+            kept |= {f"created_{name}": atoms.keys[:, :0], f"values_{name}": values[: len(atoms.targets)]}
+        return kept

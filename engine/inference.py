@@ -165,7 +165,16 @@ class Inference:
         return solution
 
     def _solve_held(self, goal: Goal) -> Solution:
-        goal = replace(goal, violation=goal.violation - self._loosened_by)
+        """A row may be both loosened and broken. Where that adds up to too much, it solves again, more tightly."""
+        room = goal.violation - self._loosened_by
+        solution = self._solve_within(replace(goal, violation=max(room, goal.violation / 2)))
+        if room < goal.violation / 2 and solution.violation > goal.violation:
+            self.x = solution.x
+            again = self._solve_within(replace(goal, violation=room))
+            return replace(again, iterations=solution.iterations + again.iterations)
+        return solution
+
+    def _solve_within(self, goal: Goal) -> Solution:
         return self._with_true_violation(self._solver.solve(self.problem(), self._values(), goal, self.grounder.limits))
 
     def _certified(self, solution: Solution, goal: Goal) -> Solution:

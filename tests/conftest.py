@@ -14,6 +14,15 @@ needs_shared = pytest.mark.skipif(not (SHARED / "cases").is_dir(), reason="../sh
 BACKENDS = ["duckdb", pytest.param("souffle", marks=needs_souffle)]
 
 
+def pytest_addoption(parser):
+    parser.addoption("--models", type=int, default=40, help="how many uneven models to compare with Clarabel")
+
+
+def pytest_generate_tests(metafunc):
+    if "model_seed" in metafunc.fixturenames:
+        metafunc.parametrize("model_seed", range(metafunc.config.getoption("models")))
+
+
 @dataclass
 class Finished:
     code: int

@@ -21,6 +21,8 @@ from tests.brute_force import World
 from tests.conftest import BACKENDS, model, targets
 from tests.random_models import random_model
 from tests.test_learning import CHAINED, signal_and_noise
+from tests.test_values import shares
+from tests.uneven_cases import HIDDEN, stiff_rod
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -59,6 +61,35 @@ def test_a_frequent_key_is_spread_and_lone_components_stay_on_their_worker(clien
     lone = Model.from_config(model(["1: P(A) = 0.3 ^2"], **data)).infer(cluster=client, backend="duckdb")
     assert lone.report["cluster"]["atoms_solved_on_one_worker"] == 600
     assert lone["P"].columns["value"] == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("name", HIDDEN)
+def test_no_part_hides_the_error_of_another(client, name):
+    case = HIDDEN[name]()
+    result = Model.from_config(case.config).infer(cluster=client, backend="duckdb", **case.options)
+    assert result.report["status"] == "optimal" and case.error(result) <= 0.005
+
+
+def test_a_chain_across_workers_goes_to_the_direct_solver(client):
+    case = stiff_rod(2_000, "{} .")
+    result = Model.from_config(case.config).infer(cluster=client, backend="duckdb")
+    assert result.report["status"] == "optimal" and case.error(result) <= 0.001
+
+
+def test_rounded_data_keeps_the_hard_rules(client):
+    result = Model.from_config(shares(3, 4)).infer(cluster=client, backend="duckdb")
+    assert result.report["status"] == "optimal" and result["Part"].columns["value"] == pytest.approx(1 / 3, abs=1e-4)
+
+
+def test_an_exception_on_a_worker_is_no_lost_worker(client, monkeypatch):
+    call = Crew.call
+
+    def call_wrongly(crew, method, *arguments, **options):
+        return call(crew, method, *([lambda _: ("one too many",)] if method == "spread" else arguments), **options)
+
+    monkeypatch.setattr(Crew, "call", call_wrongly)
+    with pytest.raises(BackendError, match="a worker failed: TypeError"):
+        Model.from_config(stiff_rod(20, "{} .").config).infer(cluster=client, backend="duckdb")
 
 
 def test_learning(client):

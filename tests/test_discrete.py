@@ -42,6 +42,14 @@ def test_hard_rules_with_no_whole_solution(infer, rule):
     assert run.code == 3 and "S('a')" in run.err
 
 
+def test_a_light_component_is_solved_beside_a_heavy_one(infer):
+    alone = infer(small_model(1), "--discrete").values
+    config = small_model(1)
+    config["rules"] += ["1e7: Big(+A) >= 1.5", "1e7: Big(+A) <= 0.5"]
+    config["predicates"]["Big/1"] = targets("a", "b")
+    assert alone.items() <= infer(config, "--discrete").values.items()
+
+
 def test_the_time_limit(infer):
     run = infer(small_model(0), "--discrete", "--time-limit", "0")
     assert run.code == 4 and run.report["gap"] > 0 and set(run.values.values()) <= {0, 1}

@@ -3,7 +3,6 @@
 import clarabel
 import numpy as np
 import scipy.sparse as sparse
-from scipy.sparse.csgraph import connected_components
 
 WEIGHT_RANGES = [(0.01, 1e4), (0.01, 1e4), (0.1, 10), (1e-3, 1e6), (1e-4, 1e9)]
 
@@ -11,14 +10,14 @@ WEIGHT_RANGES = [(0.01, 1e4), (0.01, 1e4), (0.1, 10), (1e-3, 1e6), (1e-4, 1e9)]
 class Uneven:
     """Every unknown has a squared prior, so there is one optimum. Every hard rule holds when all values are 0.25."""
 
-    def __init__(self, seed, crowds=(300, 12_000)):
+    def __init__(self, seed, crowds=(300, 12_000), chains=(20, 100, 600)):
         self.rng = rng = np.random.default_rng(seed)
         self._range = WEIGHT_RANGES[seed % len(WEIGHT_RANGES)]
         self.config, self.atoms, self._rows = {"rules": [], "predicates": {}}, [], []
         graph = self._graph(int(rng.choice([12, 60, 180])))
         parts = [graph]
         if rng.random() < 0.5:
-            parts.append(self._chain(int(rng.choice([20, 100, 600]))))
+            parts.append(self._chain(int(rng.choice(chains))))
         if rng.random() < 0.4:
             parts.append(self._crowd(int(rng.choice(crowds, p=[0.75, 0.25]))))
         for part in parts[1:]:
@@ -134,7 +133,23 @@ def clarabel_values(slopes, offsets, weights, squared, unit):
     return np.array(found.x[:size]).clip(0, 1)
 
 
-def costs_by_row(slopes, offsets, weights, squared, x):
-    """In extended precision. Hard rows cost nothing."""
-    distances = (slopes.astype(np.longdouble) @ x.astype(np.longdouble) + offsets).clip(min=0)
-    return np.where(weights < np.inf, weights, 0) * distances ** (1 + squared)
+def distance_from_clarabel(x, slopes, offsets, weights, squared, tolerance):
+    """The largest difference in a value.
+
+    Clarabel has one tolerance for the whole program, and can lose a light rule beside one that is 1e10 times as
+    heavy. So where it disagrees it tries other units, and then solves the disputed atoms with the rest fixed.
+    """
+    soft = weights[weights < np.inf]
+    units, answers = np.geomspace(soft.min(), soft.max(), 5)[[2, 1, 3, 0, 4]], []
+    for unit in units:
+        answers.append(clarabel_values(slopes, offsets, weights, squared, unit))
+        if (distance := np.abs(answers[-1] - x).max()) <= tolerance:
+            return distance
+    closest = min(answers, key=lambda each: np.abs(each - x).sum())
+    disputed = np.abs(closest - x) > 0.1 * tolerance
+    if disputed.all():
+        return np.abs(closest - x).max()
+    rows = np.diff(slopes[:, disputed].indptr) > 0
+    offsets = (offsets + slopes[:, ~disputed] @ closest[~disputed])[rows]
+    part = (slopes[rows][:, disputed], offsets, weights[rows], squared[rows])
+    return distance_from_clarabel(x[disputed], *part, tolerance)

@@ -6,6 +6,7 @@ and their supervisors change this process's environment. These are plain process
 
 import asyncio
 import contextlib
+import logging
 import os
 import subprocess
 import sys
@@ -26,7 +27,7 @@ _ENVIRONMENT = {
     "MALLOC_TRIM_THRESHOLD_": "65536",
     "OPENBLAS_NUM_THREADS": "1",
 }
-_LOGGERS = ("scheduler", "core", "http.proxy", "batched", "node", "comm", "deploy.spec", "worker.memory")
+_LOGGERS = ("scheduler", "core", "http.proxy", "batched", "node", "comm", "deploy.spec", "diskutils", "worker.memory")
 
 
 @contextlib.contextmanager
@@ -35,7 +36,11 @@ def local_cluster(count: int, threads: int) -> Iterator[LocalCluster]:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="deltapsl-"))
         stack.enter_context(quieted(*(f"distributed.{name}" for name in _LOGGERS), everywhere=True))
         options = {"host": _LOOPBACK, "dashboard_address": f"{_LOOPBACK}:0", "scheduler_port": 0, "silence_logs": False}
+        logger = logging.getLogger("distributed.scheduler")
+        handlers = set(logger.handlers)
         cluster = stack.enter_context(LocalCluster(n_workers=0, **options))
+        for handler in set(logger.handlers) - handlers:  # Dask leaves it until the scheduler is collected
+            stack.callback(logger.removeHandler, handler)
         workers = [
             stack.enter_context(contextlib.closing(_Process(cluster.scheduler_address, threads, folder)))
             for _ in range(count)

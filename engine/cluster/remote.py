@@ -26,6 +26,8 @@ from deltapsl.solvers.rows import Apart, Culprit, add_gaps
 
 
 class RemoteRows:
+    latency = 3_000_000
+
     def __init__(self, holder: "RemoteHolder", used: list[Array], size: int) -> None:
         self._holder, self._crew, self._used, self._size = holder, holder.crew, used, size
         self.x, self.pulls = np.zeros(size), np.zeros((1, size))

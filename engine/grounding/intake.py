@@ -151,7 +151,7 @@ class Intake:
         least, most = block.range()
         if self.kind.is_hard:
             excess = np.maximum(least, 0) + (np.minimum(most, 0) if self.kind is Kind.EQUAL else 0)
-            broken = np.abs(excess) > HARD_TOLERANCE + VIOLATED
+            broken = np.abs(excess) > HARD_TOLERANCE
             if broken.any():
                 self._refuse_broken(np.asarray(block.tags)[broken], np.abs(excess[broken]), block.width, rows, sums)
             block = replace(block, offsets=block.offsets - excess)  # rounding in the data must not read as a clash

@@ -16,7 +16,7 @@ from deltapsl.solvers.rows import Culprit
 _PRECISION = 1e-10
 _CULPRITS = 8
 # The first leaves the solver room for breaches of its own.
-_ALLOWANCES = (0.5 * HARD_TOLERANCE, 0.999 * HARD_TOLERANCE)
+_ALLOWANCES = (0.5 * HARD_TOLERANCE, HARD_TOLERANCE - 5 * _PRECISION)
 
 
 def refute_exactly(problem: Problem, limits: Limits) -> None:

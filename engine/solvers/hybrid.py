@@ -15,6 +15,7 @@ from deltapsl.limits import Limits
 from deltapsl.solvers.goal import Goal
 from deltapsl.solvers.pdhg import Pdhg
 from deltapsl.solvers.problem import Clash, Problem, Solution
+from deltapsl.solvers.rows import LocalRows
 
 _AIM = 0.8  # of the goal, to leave room for another program's rounding
 _FIRST_LOOK = 128  # steps
@@ -25,7 +26,7 @@ _BYTES_PER_ENTRY = 1_000  # in a direct solve, apart from the factors
 _MOST_FLOPS = 1e10  # a factorisation cannot be interrupted, and this is a few seconds
 
 # In nanoseconds.
-_STEP, _STEP_PER_ENTRY = 30_000, 3
+_STEP_PER_ENTRY = 3
 _DIRECT, _DIRECT_PER_ENTRY, _DIRECT_PER_FLOP = 150_000_000, 10_000, 10
 
 
@@ -62,8 +63,8 @@ def _finish_slow_components(
     assert found.accuracy and found.accuracy.unfinished is not None
     unfinished, rows = found.accuracy.unfinished, problem.rows
     entries, all_entries = rows.entries_on(unfinished), rows.entries_on(np.ones(problem.size, bool))
-    spent = pdhg.steps * (_STEP + _STEP_PER_ENTRY * all_entries)
-    are_few = entries <= _FEW * all_entries and _STEP_PER_ENTRY * all_entries > 4 * _STEP
+    spent = pdhg.steps * (rows.latency + _STEP_PER_ENTRY * all_entries)
+    are_few = entries <= _FEW * all_entries and _STEP_PER_ENTRY * all_entries > 4 * LocalRows.latency
     is_due = 3 * spent >= _DIRECT + _DIRECT_PER_ENTRY * entries
     if not entries or not (are_few or is_due) or _BYTES_PER_ENTRY * entries > limits.memory_left:
         return found.x, 0

@@ -29,7 +29,8 @@ _TO_THE_BOUNDARY = 0.995
 # The stiffest that a row may be against its atoms, whose curvature would otherwise be lost in the factors.
 _STIFFEST = 1e11
 _STIFFEST_SQUARED = 1e14  # its own curvature is what settles its dual, so less may be added to that
-_ERROR = 1e-11  # of a component's lightest row
+# Gaps, over a component's lightest row: the one aimed at, and the one that is not worth a second start.
+_ERROR, _GOOD_ENOUGH = 1e-11, 1e-6
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,20 @@ class InteriorPoint:
 
     @np.errstate(all="ignore")  # a component that overflows is left at its best point
     def solve(self, hints: Array, limits: Limits) -> Answer:
-        """Each component's best point. `hints` are about the sizes of the duals."""
+        """Each component's best point. `hints` are about the sizes of the duals.
+
+        Those of hard rows can be far too large, since nothing bounds them. A second start does without them.
+        """
+        best, errors, steps = self._descend(hints, np.ones(self._components, bool), limits)
+        is_open, is_soft = errors > _GOOD_ENOUGH * self._least, self._saddle.kinds < Kind.AT_MOST
+        if is_open.any() and not is_soft.all() and limits.seconds_left > 0:
+            other, other_errors, more_steps = self._descend(hints * is_soft, is_open, limits)
+            best = np.where((other_errors < errors)[self._of], other, best)
+            errors, steps = np.fmin(errors, other_errors), steps + more_steps
+        return Answer(self._values(best), best[self._count :], (errors / self._least)[self._of_atom], steps)
+
+    def _descend(self, hints: Array, is_wanted: Array, limits: Limits) -> tuple[Array, Array, int]:
+        """The best z, each component's error there, and the number of steps."""
         z, slacks, multipliers = self._start(hints)
         best, errors = z, np.full(self._components, np.inf)
         barriers, idle = errors.copy(), np.zeros(self._components)
@@ -96,7 +110,7 @@ class InteriorPoint:
             is_falling = (barrier < 0.9 * barriers) & (barrier > 1e-6 * _ERROR * self._least)
             idle = np.where((error < 0.9 * errors) | is_falling, 0, idle + 1)
             errors, barriers = np.fmin(errors, error), np.fmin(barriers, barrier)
-            going = (errors > _ERROR * self._least) & (idle < _PATIENCE)
+            going = is_wanted & (errors > _ERROR * self._least) & (idle < _PATIENCE)
             progress.update()
             if not going.any() or steps == _MOST_STEPS or limits.seconds_left <= 0:
                 break
@@ -105,10 +119,10 @@ class InteriorPoint:
             except RuntimeError:  # a pivot of 0
                 break
             steps += 1
-        return Answer(self._values(best), best[self._count :], (errors / self._least)[self._of_atom], steps)
+        return best, errors, steps
 
     def _start(self, hints: Array) -> tuple[Array, Array, Array]:
-        """Duals start no larger than need be. Opposite rows can cancel, and would keep duals so large that rounding shows.
+        """Duals start small, since opposite rows can cancel, and would keep duals so large that rounding shows.
 
         In a chain one row carries a little from each atom, and a start below that makes for very short steps.
         """

@@ -21,7 +21,7 @@ _FIRST_LINES = 3
 _BATCH = 200  # atoms
 _STEEPEST = 1e3  # a row with a larger coefficient is scaled down, since HiGHS has absolute tolerances
 _COST_RANGE = 1e12
-_ALLOWED = 0.99 * HARD_TOLERANCE
+_ALLOWED = HARD_TOLERANCE - 1e-7  # HiGHS adds a tolerance of its own
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,7 @@ class Apart:
 class Rows(Protocol):
     x: Array  # the point at which `step` reads
     pulls: Array  # A'y in shares; `step` and `spread` add to it, and the reader clears it
+    latency: int  # about what any step takes, in nanoseconds
 
     def solve_apart(self, x: Array, goal: Goal) -> Apart | None:
         """Solve the components that lie in one share, and put their values into x.
@@ -127,6 +128,8 @@ Calls = list[list[Callable[..., None]]]  # for each share
 
 
 class LocalRows:
+    latency = 30_000
+
     def __init__(self, blocks: Sequence[Block], weights: Array, size: int, threads: int) -> None:
         self._blocks, self._size, self._by_rule = blocks, size, weights
         self._shares = max(1, min(threads, sum(block.atoms.size for block in blocks) // _ENTRIES_PER_THREAD))

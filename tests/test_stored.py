@@ -1,0 +1,53 @@
+"""What earlier releases wrote. `stored/N` has format version N, from the models beside it; never write it anew."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from deltapsl import Model
+from deltapsl.learning.loss import Loss
+
+
+@pytest.fixture
+def stored(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("stored"), tmp_path / "stored"))
+    return Path("1")
+
+
+def test_results_are_evaluated_and_explained(cli, stored):
+    report = json.loads((stored / "results/report.json").read_text())
+    (scored,) = json.loads(cli("evaluate", "model.json", stored / "results", "--json").out)
+    assert scored["metrics"] == pytest.approx(report["metrics"][0]["metrics"])
+    explained = json.loads(cli("explain", stored / "results", "Same(b, a)", "--json", "--backend", "duckdb").out)
+    assert explained["value"] == 0.299571412884347 and explained["up"]
+
+
+def test_the_report_keeps_every_field(infer, stored):
+    old, new = json.loads((stored / "results/report.json").read_text()), infer("model.json").report
+    assert new["objective"] == pytest.approx(old["objective"], rel=1e-4)
+    for before, now in [(old, new), *((old[name][0], new[name][0]) for name in ("rounds", "rules", "metrics"))]:
+        assert {name: type(value) for name, value in before.items()}.items() <= {
+            name: type(value) for name, value in now.items()
+        }.items()
+
+
+def test_inference_goes_on_from_a_checkpoint(infer, stored):
+    run = infer("model.json", "--checkpoint", stored / "checkpoint", "--time-limit", "0")
+    assert run.report["resumed"] and not run.report["warnings"]
+    assert run.value("Same", "c", "b") == pytest.approx(0.1331, abs=1e-3)
+
+
+def test_learning_goes_on_from_a_checkpoint(stored, monkeypatch):
+    monkeypatch.setattr(Loss, "__call__", lambda *_: pytest.fail("a saved step was measured again"))
+    learned = Model.load("model.json").learn(steps=3, backend="duckdb", checkpoint=stored / "checkpoint")
+    assert learned.report["weights"] == pytest.approx([3.093749, 1.941787, 1.448228, 0.895407, 0.620829])
+
+
+def test_a_checkpoint_from_before_blank_texts_were_corrected_is_a_start(infer, stored):
+    run = infer("names.json", "--checkpoint", stored / "names")
+    assert run.report["resumed"] and "computed similarities differently" in run.err
+    assert [run.value("Same", *pair) for pair in ("ab", "cd")] == pytest.approx([0.75, 0])
+    Path("names.json").write_text(Path("names.json").read_text().replace("3:", "4:"))
+    assert "has changed since" in infer("names.json", "--checkpoint", stored / "names").err
