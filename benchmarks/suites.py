@@ -13,6 +13,7 @@ from benchmarks.learning import learn_beside_linqs
 from benchmarks.linqs import run_linqs
 from benchmarks.ours import refereed, run_ours, unscored
 from benchmarks.processes import Caps
+from benchmarks.uneven import chain, hard_rules_as_weights
 
 Record = dict[str, Any]
 DUCKDB = ("--backend", "duckdb")
@@ -58,6 +59,12 @@ def solvers(plan: Plan) -> Iterator[Record]:
     for case in plan.cases:
         for solver in ("pdhg", *GENERAL_SOLVERS):
             yield {"case": case.name, "engine": solver} | run_ours(case, [*DUCKDB, "--solver", solver], plan.caps)
+
+
+def weights(plan: Plan) -> Iterator[Record]:
+    with tempfile.TemporaryDirectory() as folder:
+        for case in (*plan.cases, chain(10_000, Path(folder))):
+            yield from hard_rules_as_weights(case, plan.caps, plan.repeats)
 
 
 def sweeps(plan: Plan) -> Iterator[Record]:
@@ -120,4 +127,7 @@ def learning(plan: Plan) -> Iterator[Record]:
         yield from learn_beside_linqs(case, plan.caps)
 
 
-SUITES = {each.__name__: each for each in (cases, design, solvers, sweeps, scale, passes, first_run, learning, cluster)}
+SUITES = {
+    each.__name__: each
+    for each in (cases, design, solvers, weights, sweeps, scale, passes, first_run, learning, cluster)
+}

@@ -91,6 +91,7 @@ TABLES: dict[str, Callable[[Sequence[Record]], str]] = {
     "cases": _cases,
     "design": _by_engine(_SECONDS),
     "solvers": _by_engine(_SECONDS),
+    "weights": _by_engine(_SECONDS),
     "sweeps": _by_engine(_SECONDS, ("peak_mb", ",.0f", "MB"), ("ground_rules", ",", "rules")),
     "scale": _runs,
     "cluster": _runs,

@@ -132,7 +132,7 @@ class Checkpoint:
 
     def _of_targets(self, arrays: dict[str, Array]) -> dict[str, Array]:
         """What cannot make a result wrong. Saved steps and created atoms could, if they are another model's."""
-        kept = {}
+        kept: dict[str, Array] = {}
         for name, atoms in self._database.unknown.items():
             if (values := arrays.get(f"values_{name}")) is None or len(values) < len(atoms.targets):
                 return {}

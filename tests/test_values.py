@@ -81,6 +81,10 @@ def test_a_long_chain_goes_to_the_direct_solver(name):
     assert case.error(result) <= 0.001 and result.report["iterations"] < 5_000
 
 
+def test_a_heavy_rule_that_holds_adds_no_rounding_to_the_objective():
+    assert solved(CHAINS["heavy"]().config).report["objective"] == pytest.approx(0.75, rel=1e-3)
+
+
 def test_the_first_order_method_recovers_from_a_growing_swing(no_direct_solver):
     case = rising(np.linspace(1, 0, 300))
     assert case.error(solved(case.config)) <= 0.005

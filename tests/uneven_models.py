@@ -8,9 +8,10 @@ WEIGHT_RANGES = [(0.01, 1e4), (0.01, 1e4), (0.1, 10), (1e-3, 1e6), (1e-4, 1e9)]
 
 
 class Uneven:
-    """Every unknown has a squared prior, so there is one optimum. Every hard rule holds when all values are 0.25."""
+    """With squared priors there is one optimum. Every hard rule holds when all values are 0.25."""
 
-    def __init__(self, seed, crowds=(300, 12_000), chains=(20, 100, 600)):
+    def __init__(self, seed, crowds=(300, 12_000), chains=(20, 100, 600), squared_priors=True):
+        self._squared_priors = squared_priors
         self.rng = rng = np.random.default_rng(seed)
         self._range = WEIGHT_RANGES[seed % len(WEIGHT_RANGES)]
         self.config, self.atoms, self._rows = {"rules": [], "predicates": {}}, [], []
@@ -32,7 +33,7 @@ class Uneven:
         self.atoms += [(name, f"{name.lower()}{at}") for at in range(count)]
         self.config["predicates"][f"{name}/1"] = {"targets": [[key] for _, key in self.atoms[first:]]}
         ids = np.arange(first, first + count)
-        self._rule(f"!{name}(A)", min(self._weight(), self._weight()), True, [ids], [1], 0)
+        self._rule(f"!{name}(A)", min(self._weight(), self._weight()), self._squared_priors, [ids], [1], 0)
         return ids
 
     def _facts(self, columns, values):
@@ -109,6 +110,20 @@ class Uneven:
     def values(self, result):
         found = {(name, key): value for name in result for key, value in result[name]}
         return np.array([found[atom] for atom in self.atoms])
+
+
+def best_single_move(x, slopes, offsets, weights, squared):
+    """The most that moving one atom gains, over the weight of its lightest row, without breaking a hard row."""
+    entries, distances, soft = slopes.tocoo(), slopes @ x + offsets, weights < np.inf
+    rows, atoms, lightest = entries.row, entries.col, np.full(len(x), np.inf)
+    np.minimum.at(lightest, atoms, weights[rows])
+    before, best = distances[rows].clip(min=0), 0.0
+    for move in (-1, -0.3, -0.1, -0.03, 0.03, 0.1, 0.3, 1):
+        after = (distances[rows] + entries.data * ((x + move).clip(0, 1) - x)[atoms]).clip(min=0)
+        gains = np.where(soft, weights, 0)[rows] * (before - after) * np.where(squared[rows], before + after, 1)
+        is_allowed = np.bincount(atoms, ~soft[rows] & (after > before), len(x)) == 0
+        best = max(best, (np.bincount(atoms, gains, len(x)) / lightest)[is_allowed].max(initial=0))
+    return best
 
 
 def clarabel_values(slopes, offsets, weights, squared, unit):

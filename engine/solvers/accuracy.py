@@ -18,7 +18,7 @@ import numpy as np
 
 from deltapsl.data.index import Array
 from deltapsl.solvers import atom_kernels as kernels
-from deltapsl.solvers.certificate_kernels import BREACH, NEARBY_GAP, OWN_COST, OWN_GAP
+from deltapsl.solvers.certificate_kernels import BREACH, FORCE, NEARBY_GAP, OWN_COST, OWN_GAP
 from deltapsl.solvers.folding import AtomCosts, Folded
 from deltapsl.solvers.goal import Accuracy, Goal
 from deltapsl.solvers.rows import Rows, lightest_of
@@ -26,6 +26,7 @@ from deltapsl.solvers.rows import Rows, lightest_of
 _PROVED_UP_TO = 10_000  # atoms in a component
 _FLAT_AS_A_WHOLE_UP_TO = 1_000
 _NEARBY_TIMES = 2.0
+MOST_EXCUSED = 0.01  # of an atom's lightest row, since duals that cancel can make its forces any size
 _COST_SHARE = 10.0  # so that the default tolerance means a relative gap of 1e-4 in a large, flat component
 
 
@@ -98,7 +99,11 @@ class ValueTest:
         pull, own = self._rows.pulls.sum(axis=0), np.empty(len(atoms))
         box = (self._folded.lowest, self._folded.highest)
         kernels.atom_gaps(*self._costs.arrays, atoms, len(atoms), *box, pull, x, own)
-        return pull, own, self._rows.gaps(x, atoms)
+        rows = self._rows.gaps(x, atoms)
+        # Without curvature, a force that is left by rounding would count over the whole range of values.
+        forces = rows[:, FORCE] + self._costs.load[atoms]
+        excused = np.minimum(kernels.FORCE_ROUNDING * forces, MOST_EXCUSED * self.lightest[atoms])
+        return pull, np.maximum(own - excused * (self.curvatures[atoms] == 0), 0), rows
 
     def _reach(self, atoms: Array, x: Array, pull: Array, budgets: Array) -> tuple[Array, Array]:
         """How far the atoms can fall and rise before they alone use up their budgets of the gap."""

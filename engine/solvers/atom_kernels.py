@@ -11,6 +11,7 @@ from deltapsl.native import F64, I32, I64, helper, kernel
 END, QUADRATIC, LINEAR, CONSTANT, PIECE = range(5)
 X, X_ANCHOR, X_NEW, PULL, PULL_ANCHOR, COLUMN, LOWEST, HIGHEST, STATE = range(9)
 ROUNDING = 1e-13  # a value or a distance that is off by no more counts as exact
+FORCE_ROUNDING = 1e-15  # the same for a force or a dual, as a share of it
 _SLIVER = 1e-9  # the two sides of an equality can leave a piece this short between them
 
 

@@ -1,12 +1,12 @@
 """The passes over rows that the test of the values is made of. Arrays and strides are as in `kernels`."""
 
 from deltapsl.native import F64, I32, I64, helper, kernel
-from deltapsl.solvers.atom_kernels import ROUNDING
+from deltapsl.solvers.atom_kernels import FORCE_ROUNDING, ROUNDING
 from deltapsl.solvers.kernels import AT_MOST, EQUAL, HINGE, SQUARED
 
 # For each atom: the gaps of all its rows; the gaps and the costs of the rows that it comes first in;
-# and the most that it would have to move to mend a hard row.
-NEARBY_GAP, OWN_GAP, OWN_COST, BREACH, FIELDS = range(5)
+# the sum of the sizes of its rows' forces; and the most that it would have to move to mend a hard row.
+NEARBY_GAP, OWN_GAP, OWN_COST, FORCE, BREACH, FIELDS = range(6)
 
 
 @helper
@@ -15,7 +15,7 @@ def _gap(kind: int, distance: float, dual: float, rounding: float) -> float:
     if kind == SQUARED:
         miss = max(abs(max(distance, 0.0) - 0.5 * dual) - rounding, 0.0)
         return miss * miss + dual * max(-distance - rounding, 0.0)
-    price = 1.0 - dual if kind == HINGE and distance > 0 else abs(dual)
+    price = max(1.0 - FORCE_ROUNDING - dual, 0.0) if kind == HINGE and distance > 0 else abs(dual)
     return price * max(abs(distance) - rounding, 0.0)
 
 
@@ -38,9 +38,11 @@ def row_gaps(atoms: I32, slopes: F64, offsets: F64, weights: F64, duals: F64, la
         if kind < AT_MOST:
             out[FIELDS * atoms[row] + OWN_COST] += weight * excess * (excess if kind == SQUARED else 1.0)
         for place in range(width):
-            if slopes[place * count + row if stride else place]:
+            slope = slopes[place * count + row if stride else place]
+            if slope:
                 at = FIELDS * atoms[place * count + row]
                 out[at + NEARBY_GAP] += gap
+                out[at + FORCE] += abs(weight * dual * slope)
                 if kind >= AT_MOST:
                     out[at + BREACH] = max(out[at + BREACH], excess / steepest)
 

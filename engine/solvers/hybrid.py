@@ -21,7 +21,7 @@ _AIM = 0.8  # of the goal, to leave room for another program's rounding
 _FIRST_LOOK = 128  # steps
 _PATIENCE = 30_000  # steps without progress, at least, before giving up
 _FEW = 0.25  # of all entries
-_SNAP = 1e-5
+_SNAP, _GRID = 1e-5, 2.0**-26
 _BYTES_PER_ENTRY = 1_000  # in a direct solve, apart from the factors
 _MOST_FLOPS = 1e10  # a factorisation cannot be interrupted, and this is a few seconds
 
@@ -88,7 +88,9 @@ def _finish_slow_components(
 
 
 def _snapped(x: Array, problem: Problem) -> Array:
-    """An interior point only comes near the bounds."""
-    return np.where(
-        x < problem.lowest + _SNAP, problem.lowest, np.where(x > problem.highest - _SNAP, problem.highest, x)
-    )
+    """An interior point only comes near the bounds, and under a heavy rule even the last digits cost something."""
+    lowest, highest = problem.lowest, problem.highest
+    x = np.where(x < lowest + _SNAP, lowest, np.where(x > highest - _SNAP, highest, x))
+    rounded = ((x / _GRID).round() * _GRID).clip(lowest, highest)
+    scores = (problem.score(each, 0.0) for each in (x, rounded))
+    return min(scores, key=lambda each: each.objective + each.gain).x

@@ -20,15 +20,16 @@ from deltapsl.data.index import Array
 from deltapsl.grounding.blocks import Kind
 from deltapsl.limits import Limits
 from deltapsl.progress import progress
-from deltapsl.solvers.atom_kernels import ROUNDING
+from deltapsl.solvers.accuracy import MOST_EXCUSED
+from deltapsl.solvers.atom_kernels import FORCE_ROUNDING, ROUNDING
 from deltapsl.solvers.newton import NewtonSystem
 
 _MOST_STEPS = 150
 _PATIENCE = 15  # steps in which neither the error nor the barrier falls
 _TO_THE_BOUNDARY = 0.995
-# The stiffest that a row may be against its atoms, whose curvature would otherwise be lost in the factors.
-_STIFFEST = 1e11
-_STIFFEST_SQUARED = 1e14  # its own curvature is what settles its dual, so less may be added to that
+# The stiffest that a row may be against its atoms, whose curvature could otherwise be lost in the factors.
+# That slows the duals, so the limit is raised once it, and not the barrier, holds a component back.
+_STIFFEST = (1e11, 1e17)
 # Gaps, over a component's lightest row: the one aimed at, and the one that is not worth a second start.
 _ERROR, _GOOD_ENOUGH = 1e-11, 1e-6
 
@@ -81,7 +82,6 @@ class InteriorPoint:
         forces = np.r_[np.abs(saddle.gradients) + saddle.bends * lengths, np.where(kinds < Kind.AT_MOST, weights, 0.0)]
         self._heaviest = np.maximum(self._largest(self._of, forces), self._least)
         self._total = np.maximum(np.bincount(self._of, forces), self._least)
-        self._stiffest = np.where(kinds == Kind.SQUARED, _STIFFEST_SQUARED, _STIFFEST)
 
     @np.errstate(all="ignore")  # a component that overflows is left at its best point
     def solve(self, hints: Array, limits: Limits) -> Answer:
@@ -101,21 +101,25 @@ class InteriorPoint:
         """The best z, each component's error there, and the number of steps."""
         z, slacks, multipliers = self._start(hints)
         best, errors = z, np.full(self._components, np.inf)
-        barriers, idle = errors.copy(), np.zeros(self._components)
-        steps = 0
+        barriers, idle, stiffest = errors.copy(), np.zeros(self._components), np.full(self._components, _STIFFEST[0])
+        to_beat, steps = errors, 0
         while True:
             forces = self._forces(z)
             error, barrier = self._errors(z, forces), self._mean(slacks * multipliers)
             best = np.where((error < errors)[self._of], z, best)
             is_falling = (barrier < 0.9 * barriers) & (barrier > 1e-6 * _ERROR * self._least)
-            idle = np.where((error < 0.9 * errors) | is_falling, 0, idle + 1)
+            idle = np.where((error < to_beat) | is_falling, 0, idle + 1)
+            to_beat = np.where(error < to_beat, 0.8 * error, to_beat)
+            is_held_back = (error > 0.5 * errors) & (error > 100 * barrier * np.bincount(self._of_side))
+            is_held_back &= error < 1e-3 * self._heaviest
+            stiffest = np.minimum(np.where(is_held_back, 10 * stiffest, stiffest), _STIFFEST[1])
             errors, barriers = np.fmin(errors, error), np.fmin(barriers, barrier)
             going = is_wanted & (errors > _ERROR * self._least) & (idle < _PATIENCE)
             progress.update()
             if not going.any() or steps == _MOST_STEPS or limits.seconds_left <= 0:
                 break
             try:
-                z, slacks, multipliers = self._step(z, slacks, multipliers, forces, going)
+                z, slacks, multipliers = self._step(z, slacks, multipliers, forces, going, stiffest)
             except RuntimeError:  # a pivot of 0
                 break
             steps += 1
@@ -134,11 +138,13 @@ class InteriorPoint:
         slacks = self._signs * (z[self._sides] - self._bounds)
         return z, slacks, np.maximum(self._heaviest, carried)[self._of_side] / slacks
 
-    def _step(self, z: Array, slacks: Array, multipliers: Array, forces: Array, going: Array) -> tuple[Array, ...]:
+    def _step(
+        self, z: Array, slacks: Array, multipliers: Array, forces: Array, going: Array, stiffest: Array
+    ) -> tuple[Array, ...]:
         count, owners, sides, signs = self._count, self._saddle.owners, self._sides, self._signs
         stiffness = self._bends + np.bincount(sides, multipliers / slacks, len(z))
         h = 1 / np.bincount(owners, 1 / stiffness[:count])
-        least = self._saddle.slopes.power(2) @ (1 / (h + self._saddle.lightest)) / self._stiffest
+        least = self._saddle.slopes.power(2) @ (1 / (h + self._saddle.lightest)) / stiffest[self._of[count:]]
         solve = self._newton.factor(h, stiffness[count:] + least, self._order)
 
         def direction(targets: Array) -> tuple[Array, Array, Array, Array]:
@@ -181,8 +187,11 @@ class InteriorPoint:
         """Each component's duality gap: the sum of what each variable could gain alone."""
         is_dual = np.arange(len(z)) >= self._count
         room = np.where(forces > 0, z - self._lowest, self._highest - z)
-        room = np.where(is_dual, room, np.maximum(room - 0.1 * ROUNDING, 0))
-        size = np.maximum(np.abs(forces) - 0.1 * ROUNDING * is_dual, 0)
+        room = np.maximum(room - np.where(is_dual, 0.5 * FORCE_ROUNDING * np.abs(z), 0.1 * ROUNDING), 0)
+        saddle, duals = self._saddle, z[self._count :]
+        excused = np.minimum(FORCE_ROUNDING * (abs(saddle.slopes).T @ np.abs(duals)), MOST_EXCUSED * saddle.lightest)
+        rounding = np.r_[0.5 * excused[saddle.owners], np.full(len(duals), 0.1 * ROUNDING)]
+        size = np.maximum(np.abs(forces) - rounding, 0)
         room = np.where((room == np.inf) & (self._bends == 0), np.abs(z) + self._least[self._of], room)
         move = np.fmin(room, size / self._bends)
         return np.bincount(self._of, move * (size - 0.5 * self._bends * move), self._components)

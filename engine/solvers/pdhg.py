@@ -92,7 +92,7 @@ class _Atoms:
         own = (self.joined, len(self.joined), self._state)
         kernels.moves_from_anchors(*own, self._moves)
         columns = self._problem.rows.restart(self._moves, omega)
-        kernels.take_columns(*own, columns, *columns.shape, _STEP_MARGIN)
+        kernels.take_columns(*own, columns, len(columns), self._problem.size, _STEP_MARGIN)
 
     def reset_steps(self) -> None:
         self._state[:, kernels.COLUMN] = _STEP_MARGIN * self._problem.rows.start_steps(*self._first_steps)[self.joined]
@@ -230,4 +230,4 @@ class Pdhg:
 
 
 def _merit(solution: Solution) -> tuple[float, float]:
-    return max(solution.violation, HARD_TOLERANCE), solution.objective
+    return max(solution.violation, HARD_TOLERANCE), solution.objective + solution.gain
