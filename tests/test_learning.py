@@ -116,8 +116,7 @@ def test_run_learns_on_one_split_and_scores_another(cli, tmp_path):
     assert {key for _, (key,) in run.values} == set(NODES[25:])
     assert [step["validation"] < 0 for step in run.report["learning"]["steps"]] == [True] * 7
     assert run.report["metrics"][0]["metrics"]["RMSE"] < 0.08
-    (scored,), (reported,) = json.loads(cli("evaluate", config, run.folder, "--json").out), run.report["metrics"]
-    assert scored == reported | {"metrics": pytest.approx(reported["metrics"], rel=1e-12)}
+    assert json.loads(cli("evaluate", config, run.folder, "--json").out) == run.report["metrics"]
     assert "RMSE" in cli("evaluate", config, run.folder).out
     assert cli("infer", config, "--rules", run.folder / "learned.psl").out == cli("run", config).out
 

@@ -173,7 +173,7 @@ def write_rows(pool: U8, offsets: I64, keys: I32, width: int, count: int, values
                 size += 1
             out[size] = TAB
             size += 1
-        digits = np.int64(values[row] * 1e15 + 0.5)
+        digits = np.int64(np.rint(values[row] * 1e15))  # as NumPy rounds, for the metrics
         out[size] = ZERO + digits // 10**15
         out[size + 1] = DOT
         size += 2
