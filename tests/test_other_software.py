@@ -49,6 +49,19 @@ print(*ThreadPoolExecutor(8).map(solve, range(1, 9)))
     assert values == pytest.approx([number / (number + 1) for number in range(1, 9)], abs=1e-3)
 
 
+def test_another_grammar_s_whitespace_is_not_ours(tmp_path):
+    text = """
+import pyparsing
+pyparsing.ParserElement.set_default_whitespace_chars(" ")
+import deltapsl
+
+made = deltapsl.Model("3: P(A) >=\\n\\t1 ^2\\n1: !P(A) ^2\\n")
+made.add_predicate("P", 1, targets=["a"])
+print(*made.infer(backend="duckdb")["P"].columns["value"])
+"""
+    assert float(script(tmp_path, text).stdout) == pytest.approx(0.75)
+
+
 def test_the_api_leaves_the_settings_of_logging_and_optuna(tmp_path):
     (tmp_path / "a.ttl").write_text("<urn:a#B> a <http://www.w3.org/2002/07/owl#Class> .")
     text = f"""
