@@ -20,7 +20,8 @@ def pytest_addoption(parser):
 
 def pytest_generate_tests(metafunc):
     if "model_seed" in metafunc.fixturenames:
-        metafunc.parametrize("model_seed", range(metafunc.config.getoption("models")))
+        # In 179 and 1399, the duals of opposite hard rows grow and cancel.
+        metafunc.parametrize("model_seed", sorted({*range(metafunc.config.getoption("models")), 179, 1399}))
 
 
 @dataclass

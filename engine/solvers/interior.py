@@ -87,15 +87,22 @@ class InteriorPoint:
     def solve(self, hints: Array, limits: Limits) -> Answer:
         """Each component's best point. `hints` are about the sizes of the duals.
 
-        Those of hard rows can be far too large, since nothing bounds them. A second start does without them.
+        Those of hard rows can be far too large, since nothing bounds duals that cancel. A second start has less.
         """
         best, errors, steps = self._descend(hints, np.ones(self._components, bool), limits)
         is_open, is_soft = errors > _GOOD_ENOUGH * self._least, self._saddle.kinds < Kind.AT_MOST
         if is_open.any() and not is_soft.all() and limits.seconds_left > 0:
-            other, other_errors, more_steps = self._descend(hints * is_soft, is_open, limits)
+            other, other_errors, more_steps = self._descend(self._uncancelled(best[self._count :]), is_open, limits)
             best = np.where((other_errors < errors)[self._of], other, best)
             errors, steps = np.fmin(errors, other_errors), steps + more_steps
         return Answer(self._values(best), best[self._count :], (errors / self._least)[self._of_atom], steps)
+
+    def _uncancelled(self, duals: Array) -> Array:
+        """The sizes of the least duals with which the hard rows would pull as they do with these."""
+        slopes, is_hard = self._saddle.slopes, self._saddle.kinds >= Kind.AT_MOST
+        slight = np.full(slopes.shape[1], 1 / _STIFFEST[0])
+        solve = self._newton.factor(slight, np.where(is_hard, 1, _STIFFEST[1]), self._order)
+        return np.abs(np.where(is_hard, solve(slopes.T @ (duals * is_hard), 0 * duals)[1], duals))
 
     def _descend(self, hints: Array, is_wanted: Array, limits: Limits) -> tuple[Array, Array, int]:
         """The best z, each component's error there, and the number of steps."""
