@@ -27,6 +27,7 @@ _MOST_ENTRIES = 100_000
 _PINNING_ROUNDS = 20
 _TARGETS = (0.5, 3.0)  # how far away
 _STEPS = 200
+_ENOUGH = 20  # atoms that have moved, for a second point to add nothing
 _PRECISION = Goal(1e-2, 0.02, 2e-3)
 
 
@@ -66,6 +67,8 @@ def other_optima(problem: Problem, x: Array, is_held: Array, most: int, limits: 
     points = [x.copy(), x.copy()]
     for point, sign in zip(points, (1, -1)):
         point[chosen] = _nearest(blocks, box, x[chosen], x[chosen] + sign * targets, limits)
+        if np.count_nonzero(np.abs(point - x) > NOTICEABLE) > _ENOUGH:
+            break
     return points
 
 

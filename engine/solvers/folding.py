@@ -74,8 +74,15 @@ class Folded:
         self._size = size
         self.priors = [block for block in singles if not block.kind.is_hard]
         self._sort(self.priors)
+        self._last: tuple[Array, AtomCosts] | None = None
 
     def costs(self, weights: Array, squared: Array) -> AtomCosts:
+        if self._last is None or not np.array_equal(self._last[0], weights):
+            self._last = None  # so that its memory is free for the next
+            self._last = weights.copy(), self._costs(weights, squared)
+        return self._last[1]
+
+    def _costs(self, weights: Array, squared: Array) -> AtomCosts:
         pieces, load = np.zeros(kernels.PIECE * int(self._starts[-1])), np.zeros(self._size)
         rows = (*self._rows, len(self._rows[0]), self._kinked)
         kernels.build_pieces(*rows, weights, squared, self._starts, self._size, pieces, load, np.zeros(kernels.PIECE))
@@ -87,12 +94,14 @@ class Folded:
 
         atoms, rules = joined("atoms", np.int32), joined("rules", np.int32)
         slopes, offsets = joined("slopes", np.float64), joined("offsets", np.float64)
-        kinks = -offsets / slopes
-        inside = (kinks > 0) & (kinks < 1)
+        kinks = np.divide(offsets, slopes)
+        kinks *= -0.5  # halved, so that adding the atom gives a key to sort by
+        inside = (kinks > 0) & (kinks < 0.5)
         kinked = np.flatnonzero(inside)
-        kinked = kinked[np.argsort(atoms[kinked] + 0.5 * kinks[kinked])]
-        order = np.concatenate([kinked, np.flatnonzero(~inside & (offsets + 0.5 * slopes > 0))])
-        self._rows = (atoms[order], slopes[order], offsets[order], rules[order])
+        kinked = kinked.take(np.argsort(np.add(kinks, atoms, out=kinks).take(kinked)))
+        others = np.flatnonzero(~inside)
+        order = np.concatenate([kinked, others[offsets[others] + 0.5 * slopes[others] > 0]])
+        self._rows = tuple(each.take(order) for each in (atoms, slopes, offsets, rules))
         self._kinked = len(kinked)
         self._starts = np.concatenate(
             [[0], np.cumsum(1 + np.bincount(self._rows[0][: len(kinked)], minlength=self._size))]
