@@ -1,5 +1,6 @@
 """The command line. Nothing heavy is imported until the arguments are known to be good."""
 
+import argparse
 import gc
 import io
 import os
@@ -24,15 +25,20 @@ def _terminate(*_: object) -> None:
 
 def script() -> int:
     """For a process of its own, where searching the imported modules for garbage would take a tenth of a small job."""
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    arguments = parse_arguments(sys.argv[1:])
+    if not getattr(arguments, "cluster", None):  # Dask's replies hold large arrays in reference cycles
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
-        return main()
+        return _execute(arguments)
     finally:
         gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
+    return _execute(parse_arguments(sys.argv[1:] if argv is None else argv))
+
+
+def _execute(arguments: argparse.Namespace) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads would spin on the solver's cores
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, _terminate)

@@ -18,6 +18,7 @@ from deltapsl.solvers.team import Team
 
 _ENTRIES_PER_THREAD = 60_000  # with fewer, waking a thread takes longer than its work
 _SPLIT_ABOVE = 4 * kernels.TILE
+_SAMPLE, _SLIGHT_DUAL = 4096, 0.02
 _SHRINKING = 100.0  # how far below its first size a row's step may fall
 
 
@@ -104,7 +105,7 @@ class Rows(Protocol):
     def mending(self, x: Array, heavy: float) -> tuple[Array, float]:
         """By atom, the summed moves that would each mend a row, and their number; and the worst breach.
 
-        The rows are the hard ones, and the soft ones of the weight `heavy` or more.
+        The rows are the hard ones, and the soft ones of the weight `heavy` or more that nearly hold.
         """
 
     def culprits(self, most: int) -> list[Culprit]: ...
@@ -143,7 +144,6 @@ class LocalRows:
         self._measures = self._bound(kernels.measure_rows, lambda share, at: (self._measured,))
         self._steps: Calls = []
         self._restarts: Calls = []
-        self._mendings: Calls | None = None
 
     def solve_apart(self, x: Array, goal: Goal) -> None:
         return None  # threads share their memory, so nothing is gained
@@ -199,7 +199,7 @@ class LocalRows:
                 lambda share, at, layout: certificate_kernels.row_gaps.bind(*self._arrays(at), layout, x, out[share])
             )
         )
-        return functools.reduce(add_gaps, (each.take(atoms, axis=0) for each in out))
+        return functools.reduce(add_gaps, out).take(atoms, axis=0)
 
     def components(self, hard: bool) -> Array:
         return components_of((each.atoms for each in self._blocks if each.kind.is_hard or not hard), self._size)
@@ -227,17 +227,15 @@ class LocalRows:
         return pulls.sum(axis=0), float(value), float(size)
 
     def mending(self, x: Array, heavy: float) -> tuple[Array, float]:
-        if self._mendings is None:
-            self._moves = np.zeros((self._shares, self._size, 2))
-            chosen = [each.kind.is_hard or weights.max() >= heavy for each, weights in zip(self._blocks, self._weights)]
-            self._mendings = self._bound(
-                kernels.mend_rows, lambda share, at: (self._measured, self._moves[share]), chosen
-            )
-        if not any(self._mendings):
-            return self._moves[0], 0.0
-        self._measured[:], self._moves[:] = x, 0
-        self._run(self._mendings)
-        return functools.reduce(np.add, self._moves), float(self._sums[:, 2].max())
+        chosen = [
+            block.kind.is_hard or (weights.max() >= heavy and _nearly_holds(block))
+            for block, weights in zip(self._blocks, self._weights)
+        ]
+        moves = np.zeros((self._shares, self._size, 2))
+        if not any(chosen):
+            return moves[0], 0.0
+        self._run(self._bound(kernels.mend_rows, lambda share, at: (x, moves[share]), chosen))
+        return functools.reduce(np.add, moves), float(self._sums[:, 2].max())
 
     def culprits(self, most: int) -> list[Culprit]:
         found = []
@@ -304,6 +302,12 @@ class LocalRows:
 
         self._run(self._calls(bind, [at in scales for at in range(len(self._blocks))]))
         return loads.sum(axis=0)
+
+
+def _nearly_holds(block: Block) -> bool:
+    """Whether the soft rows that pull at all do so with a small part of their weight."""
+    duals = block.duals[:: 1 + len(block) // _SAMPLE]
+    return bool(duals.sum() <= _SLIGHT_DUAL * np.count_nonzero(duals))
 
 
 def add_gaps(total: Array, other: Array) -> Array:
