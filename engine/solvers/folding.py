@@ -79,12 +79,13 @@ class Folded:
     def costs(self, weights: Array, squared: Array) -> AtomCosts:
         if self._last is None or not np.array_equal(self._last[0], weights):
             self._last = None  # so that its memory is free for the next
-            self._last = weights.copy(), self._costs(weights, squared)
+            self._last = weights.copy(), self._build_costs(weights, squared)
         return self._last[1]
 
-    def _costs(self, weights: Array, squared: Array) -> AtomCosts:
+    def _build_costs(self, weights: Array, squared: Array) -> AtomCosts:
         pieces, load = np.zeros(kernels.PIECE * int(self._starts[-1])), np.zeros(self._size)
-        rows = (*self._rows, len(self._rows[0]), self._kinked)
+        atoms, slopes, offsets, rules = self._rows
+        rows = (atoms, slopes, offsets, rules, len(atoms), self._kinked)
         kernels.build_pieces(*rows, weights, squared, self._starts, self._size, pieces, load, np.zeros(kernels.PIECE))
         return AtomCosts(pieces, self._starts, self._starts[:-1].copy(), load)
 
