@@ -15,8 +15,8 @@ from benchmarks.plots import PLOTS
 from benchmarks.processes import Caps
 from benchmarks.suites import SUITES, Plan
 from benchmarks.tables import TABLES
-from deltapsl.errors import log
-from deltapsl.limits import available_threads
+from deltapsl.support.errors import log
+from deltapsl.support.limits import available_threads
 
 
 def _arguments() -> argparse.Namespace:

@@ -9,10 +9,10 @@ from benchmarks.cases import Case
 from benchmarks.linqs import run_jar
 from benchmarks.ours import run_ours
 from benchmarks.processes import Caps
-from deltapsl.errors import Warnings
-from deltapsl.learning.job import has_data
+from deltapsl.api.run import Run
+from deltapsl.learning.training import has_data
 from deltapsl.model.files import load_model
-from deltapsl.run import Run
+from deltapsl.support.errors import Warnings
 
 _RUNS = {
     "written": ("infer",),

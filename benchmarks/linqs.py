@@ -10,9 +10,9 @@ from typing import Any
 
 from benchmarks.cases import Case
 from benchmarks.processes import Caps, Finished, run_process
-from deltapsl.errors import Warnings
 from deltapsl.model.files import load_model
 from deltapsl.model.schema import PARTITIONS, FileSource, InlineSource, Source
+from deltapsl.support.errors import Warnings
 
 
 def jar() -> Path | None:

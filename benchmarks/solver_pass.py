@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks.cases import Case
-from deltapsl.inference import Inference
+from deltapsl.api.run import Run
+from deltapsl.inference.algorithm import Inference
+from deltapsl.inference.settings import Settings
 from deltapsl.model.files import load_model
 from deltapsl.native import F64, kernel
-from deltapsl.run import Run
-from deltapsl.settings import Settings
-from deltapsl.solvers.team import Team
+from deltapsl.support.threads import Team
 
 _THREADS = 2
 _FAR_PAST_THE_CACHE = 1 << 27  # float64s

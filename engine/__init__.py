@@ -7,10 +7,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from deltapsl.api import Learned, Model
-    from deltapsl.errors import BackendError, InfeasibleError, InputError, PslError, TooLargeError
-    from deltapsl.result import Result
-    from deltapsl.table import Table
+    from deltapsl.api.model import Learned, Model
+    from deltapsl.inference.result import Result
+    from deltapsl.inference.table import Table
+    from deltapsl.support.errors import BackendError, InfeasibleError, InputError, PslError, TooLargeError
 
 __version__ = "0.1.0"
 __all__ = [
@@ -25,14 +25,14 @@ __all__ = [
     "TooLargeError",
 ]
 
-_MODULES = {"Model": "api", "Learned": "api", "Result": "result", "Table": "table"}
+_MODULES = {"Model": "api.model", "Learned": "api.model", "Result": "inference.result", "Table": "inference.table"}
 
 
 def __getattr__(name: str) -> Any:
     """Imported on first use, so that `deltapsl --help` answers at once."""
     if name not in __all__:
         raise AttributeError(f"module 'deltapsl' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"deltapsl.{_MODULES.get(name, 'errors')}"), name)
+    return getattr(importlib.import_module(f"deltapsl.{_MODULES.get(name, 'support.errors')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -12,12 +12,12 @@ import rdflib
 from rdflib import OWL, RDF, RDFS, URIRef
 from rdflib.term import Node
 
-from deltapsl.api import Model
-from deltapsl.errors import InputError, Location, quieted
-from deltapsl.result import Result
+from deltapsl.api.model import Model
+from deltapsl.inference.result import Result
 from deltapsl.rules_lib import templates
-from deltapsl.similarity.texts import words_of
-from deltapsl.textfile import read_bytes
+from deltapsl.support.errors import InputError, Location, quieted
+from deltapsl.support.textfile import read_bytes
+from deltapsl.support.words import words_of
 
 __all__ = ["Ontology", "alignment_model", "alignment_xml", "matches_of", "read_alignment", "read_ontology"]
 

@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 import deltapsl
 from benchmarks.generators import generate
 from deltapsl import BackendError, InfeasibleError, Model
-from deltapsl.cluster.crew import Crew
+from deltapsl.cluster.worker import Crew
 from deltapsl.learning.loss import Loss
 from tests.brute_force import World
 from tests.conftest import BACKENDS, model, targets
@@ -195,8 +195,8 @@ def test_a_checkpoint_is_refused_if_anything_has_changed(infer, tmp_path):
 
 
 def test_learning_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
-    monkeypatch.setattr("deltapsl.checkpoint._LEAST_SECONDS", 0)
-    monkeypatch.setattr("deltapsl.checkpoint._WORK_PER_SAVE", 0)
+    monkeypatch.setattr("deltapsl.inference.checkpoint._LEAST_SECONDS", 0)
+    monkeypatch.setattr("deltapsl.inference.checkpoint._WORK_PER_SAVE", 0)
     learner = Model.from_config(signal_and_noise(CHAINED))
     first = learner.learn(steps=5, backend="duckdb", checkpoint=tmp_path).report["steps"]
     solve, solves = Loss.__call__, []

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from deltapsl.errors import InputError
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.printer import show
 from deltapsl.grammar.reader import parse_rule, read_rules
+from deltapsl.support.errors import InputError
 from tests.random_models import random_model
 
 UNUSUAL = [

@@ -4,13 +4,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from deltapsl.api.run import Run
 from deltapsl.grammar.reader import read_rules
-from deltapsl.inference import Inference
+from deltapsl.inference.algorithm import Inference
+from deltapsl.inference.settings import Settings
 from deltapsl.learning.loss import Loss, labels_of
 from deltapsl.learning.task import Task
 from deltapsl.model.files import load_model
-from deltapsl.run import Run
-from deltapsl.settings import Settings
 from tests.conftest import BACKENDS, model, targets
 
 NODES = [str(node) for node in range(40)]

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from deltapsl import Model, cgroups
-from deltapsl.limits import available_threads, default_memory, used_memory
+from deltapsl import Model
+from deltapsl.support import cgroups
+from deltapsl.support.limits import available_threads, default_memory, used_memory
 from tests.test_cli import SMALL
 
 MB = 2**20

@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 import pytest
 
+from deltapsl.api.run import Run
 from deltapsl.datalog import translation
-from deltapsl.errors import InfeasibleError
 from deltapsl.grounding import jobs
-from deltapsl.inference import Inference
+from deltapsl.inference.algorithm import Inference
+from deltapsl.inference.settings import Settings
 from deltapsl.model.files import load_model
-from deltapsl.run import Run
-from deltapsl.settings import Settings
+from deltapsl.support.errors import InfeasibleError
 from tests.brute_force import World
 from tests.conftest import BACKENDS
 from tests.random_models import random_model

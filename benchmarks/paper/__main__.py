@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from benchmarks.cases import SHARED
 from benchmarks.paper import alignment, wikipedia
 from benchmarks.tables import Record, table
-from deltapsl.errors import log
+from deltapsl.support.errors import log
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
-from deltapsl.datalog.program import Answer, Query
-from deltapsl.errors import BackendError, Warnings
-from deltapsl.limits import Limits
+from deltapsl.datalog.syntax import Answer, Query
+from deltapsl.support.errors import BackendError, Warnings
+from deltapsl.support.limits import Limits
 
 
 class Backend(Protocol):

@@ -13,10 +13,10 @@ import duckdb
 import numpy as np
 
 from deltapsl.backends.sql import select
-from deltapsl.datalog.program import Answer, Derived, Query, Relation, Table, Test
-from deltapsl.errors import BackendError
-from deltapsl.limits import Limits, OutOfRoom, OutOfTime
-from deltapsl.progress import progress
+from deltapsl.datalog.syntax import Answer, Derived, Query, Relation, Table, Test
+from deltapsl.support.errors import BackendError
+from deltapsl.support.limits import Limits, OutOfRoom, OutOfTime
+from deltapsl.support.progress import progress
 
 # The planner has chosen the order and the sides of each join; the other passes cost more than they save.
 _DISABLED = {

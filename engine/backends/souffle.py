@@ -14,10 +14,10 @@ import psutil
 
 from deltapsl.backends.souffle_files import read_rows, write_facts
 from deltapsl.backends.souffle_text import is_packed, program_text, relation_name
-from deltapsl.datalog.program import Answer, Query, Table
-from deltapsl.errors import BackendError
-from deltapsl.limits import Limits, OutOfRoom, OutOfTime
-from deltapsl.progress import progress
+from deltapsl.datalog.syntax import Answer, Query, Table
+from deltapsl.support.errors import BackendError
+from deltapsl.support.limits import Limits, OutOfRoom, OutOfTime
+from deltapsl.support.progress import progress
 
 _OLDEST = (2, 4)
 _INSTALL = "install a 64-bit Soufflé, 2.4 or later, from https://souffle-lang.github.io, or use --backend duckdb"

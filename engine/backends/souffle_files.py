@@ -6,7 +6,7 @@ import numpy as np
 
 from deltapsl.backends.souffle_text import is_packed
 from deltapsl.data.index import Array
-from deltapsl.datalog.program import Table
+from deltapsl.datalog.syntax import Table
 from deltapsl.native import F64, U8, kernel
 
 TAB, NEWLINE, MINUS, DOT, ZERO, NINE, EXPONENT = b"\t\n-.09e"

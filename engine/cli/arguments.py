@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from deltapsl import __version__
-from deltapsl.errors import suggest
+from deltapsl.inference.settings import CHOICES
 from deltapsl.rules_lib import templates
-from deltapsl.settings import CHOICES
+from deltapsl.support.errors import suggest
 
 _EPILOG = """examples:
   deltapsl new entity_resolution my-project

@@ -6,8 +6,8 @@ from argparse import Namespace
 
 from deltapsl.cli import AT_LIMIT, BAD_INPUT, INFEASIBLE
 from deltapsl.cli.console import console
-from deltapsl.errors import InfeasibleError, PslError
-from deltapsl.limits import OutOfRoom, OutOfTime
+from deltapsl.support.errors import InfeasibleError, PslError
+from deltapsl.support.limits import OutOfRoom, OutOfTime
 
 _MODULES = {
     "solving": ("infer", "learn", "run", "evaluate"),

@@ -7,16 +7,16 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from deltapsl.atomic import check_writable, staged_file, staged_folder
+from deltapsl.api.run import Run
 from deltapsl.cli.console import clear_progress
 from deltapsl.cli.solving import model_of, options_of
 from deltapsl.cli.summaries import explanation_text
-from deltapsl.errors import InputError, Location, log
-from deltapsl.grounding.intake import Scene
+from deltapsl.grounding.builder import Scene
 from deltapsl.grounding.listing import RuleCount, count_by_rule, dumping, souffle_program
-from deltapsl.learning.job import has_data
-from deltapsl.run import Run
-from deltapsl.textfile import read_bytes
+from deltapsl.learning.training import has_data
+from deltapsl.support.atomic import check_writable, staged_file, staged_folder
+from deltapsl.support.errors import InputError, Location, log
+from deltapsl.support.textfile import read_bytes
 
 
 def _opened(arguments: Namespace) -> tuple[Run, Scene]:

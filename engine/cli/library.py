@@ -3,9 +3,9 @@
 import shutil
 from argparse import Namespace
 
-from deltapsl.atomic import check_writable, staged_file, staged_folder
-from deltapsl.errors import InputError, log, suggest
 from deltapsl.rules_lib import templates
+from deltapsl.support.atomic import check_writable, staged_file, staged_folder
+from deltapsl.support.errors import InputError, log, suggest
 
 
 def new_command(arguments: Namespace) -> int:
@@ -30,9 +30,9 @@ def new_command(arguments: Namespace) -> int:
 def align_command(arguments: Namespace) -> int:
     from deltapsl.cli.solving import inference_code
     from deltapsl.cli.summaries import summary
-    from deltapsl.errors import Warnings
     from deltapsl.model.config import read_rules_file
     from deltapsl.rules_lib import ontologies
+    from deltapsl.support.errors import Warnings
 
     check_writable(arguments.output, is_folder=False)
     left, right = map(ontologies.read_ontology, (arguments.left, arguments.right))

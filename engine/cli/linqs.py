@@ -4,12 +4,12 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from deltapsl.atomic import check_writable, staged_file
+from deltapsl.api.phases import run_phases
 from deltapsl.cli.inspecting import ground_rules
 from deltapsl.cli.solving import deliver, inference_code, learning_code, model_of
-from deltapsl.errors import InputError
 from deltapsl.model.options import flag
-from deltapsl.phases import run_phases
+from deltapsl.support.atomic import check_writable, staged_file
+from deltapsl.support.errors import InputError
 
 _OUTPUT = "runtime.inference.output"
 

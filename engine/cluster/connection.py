@@ -10,9 +10,9 @@ import numpy as np
 
 import deltapsl
 from deltapsl.backends.base import Backend
-from deltapsl.errors import BackendError, InputError
+from deltapsl.grounding.builder import Scene
 from deltapsl.grounding.grounder import Grounder
-from deltapsl.grounding.intake import Scene
+from deltapsl.support.errors import BackendError, InputError
 
 try:
     import cloudpickle
@@ -22,12 +22,12 @@ except ImportError:
         "a cluster needs Dask", fix='install deltapsl with its extra: pip install ".[cluster]"'
     ) from None
 
-from deltapsl.cluster.crew import Crew
 from deltapsl.cluster.local import local_cluster
 from deltapsl.cluster.remote import RemoteGrounder
+from deltapsl.cluster.worker import Crew
 
 if TYPE_CHECKING:
-    from deltapsl.run import Run
+    from deltapsl.api.run import Run
 
 _CONNECT_SECONDS = 3
 _WAIT_FOR_A_WORKER = 10

@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 
 from deltapsl.backends.base import Backend
-from deltapsl.cluster.crew import Crew
+from deltapsl.cluster.worker import Crew
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import Block
+from deltapsl.grounding.builder import Scene
 from deltapsl.grounding.grounder import Grounder, Growth, Request
-from deltapsl.grounding.intake import Scene
-from deltapsl.limits import Limits, OutOfTime, used_memory
+from deltapsl.program.blocks import Block
 from deltapsl.solvers.certificate_kernels import FIELDS
 from deltapsl.solvers.components import components_of
 from deltapsl.solvers.folding import Folded, Summed
 from deltapsl.solvers.goal import Accuracy, Goal
-from deltapsl.solvers.holder import Clamp, Loosening
 from deltapsl.solvers.rows import Apart, Culprit, add_gaps
+from deltapsl.solvers.store import Clamp, Loosening
+from deltapsl.support.limits import Limits, OutOfTime, used_memory
 
 
 class RemoteRows:

@@ -4,11 +4,11 @@ from typing import Any, Self
 
 import pandas
 
-from deltapsl import api
+from deltapsl.api import model as api
 from deltapsl.compat import runtime
 from deltapsl.compat.predicate import Predicate
 from deltapsl.compat.rule import Rule
-from deltapsl.errors import InputError
+from deltapsl.support.errors import InputError
 
 Options = Mapping[str, Any] | None
 Transform = Callable[[dict[str, Any]], dict[str, Any]] | None

@@ -5,7 +5,7 @@ from typing import Any, Self
 import pandas
 
 from deltapsl.compat.partition import Partition
-from deltapsl.errors import InputError
+from deltapsl.support.errors import InputError
 
 
 class PredicateError(InputError):

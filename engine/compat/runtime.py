@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl import api
+from deltapsl.api import model as api
+from deltapsl.api.phases import run_phases
 from deltapsl.data.database import Database
 from deltapsl.data.index import Array, KeyIndex, index_of
-from deltapsl.errors import PslError
 from deltapsl.grammar.printer import show
-from deltapsl.grounding.blocks import Block, Kind
-from deltapsl.grounding.intake import Columns
+from deltapsl.grounding.builder import Columns
+from deltapsl.inference.result import Result
 from deltapsl.model import schema
 from deltapsl.model.options import flag
 from deltapsl.model.potential import Family
-from deltapsl.phases import run_phases
-from deltapsl.result import Result
+from deltapsl.program.blocks import Block, Kind
+from deltapsl.support.errors import PslError
 
 __all__ = ["ground", "run"]
 

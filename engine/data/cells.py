@@ -9,8 +9,8 @@ import numpy as np
 from deltapsl.data.index import Array
 from deltapsl.data.kernels import parse_decimals, split_rows
 from deltapsl.data.symbols import packed
-from deltapsl.errors import InputError, Location
 from deltapsl.model.schema import Predicate
+from deltapsl.support.errors import InputError, Location
 
 _CONTROL = bytes(range(33))
 

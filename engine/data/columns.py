@@ -8,8 +8,8 @@ import numpy as np
 from deltapsl.data.cells import Cells, wrong_width
 from deltapsl.data.index import Array
 from deltapsl.data.symbols import packed
-from deltapsl.errors import InputError, Location
 from deltapsl.model.schema import Predicate
+from deltapsl.support.errors import InputError, Location
 
 
 def columns_of(table: Any, name: str) -> tuple[Array, ...]:

@@ -9,8 +9,8 @@ import numpy as np
 from deltapsl.data.facts import Facts, atom_text, load_facts
 from deltapsl.data.index import Array, KeyIndex, index_of
 from deltapsl.data.symbols import Symbols
-from deltapsl.errors import InputError, Warnings, raise_together
 from deltapsl.model.schema import ArgumentType, Predicate
+from deltapsl.support.errors import InputError, Warnings, raise_together
 
 
 @dataclass

@@ -9,10 +9,10 @@ from deltapsl.data.cells import Cells
 from deltapsl.data.index import Array, KeyIndex, first_sights
 from deltapsl.data.sources import read_source
 from deltapsl.data.symbols import Symbols, WrongType
-from deltapsl.errors import InputError, Location, Warnings, raise_together
 from deltapsl.grammar.errors import MAX_REPORTED
 from deltapsl.grammar.printer import quote
 from deltapsl.model.schema import Predicate
+from deltapsl.support.errors import InputError, Location, Warnings, raise_together
 
 
 @dataclass(frozen=True)

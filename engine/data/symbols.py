@@ -8,8 +8,8 @@ import numpy as np
 
 from deltapsl.data.index import Array, slot_count
 from deltapsl.data.kernels import intern_texts, parse_integers, write_rows
-from deltapsl.errors import InputError
 from deltapsl.model.schema import ArgumentType
+from deltapsl.support.errors import InputError
 
 _BATCH = 1 << 16
 _VALUE_BYTES = 18

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from deltapsl.datalog.expressions import Expr, call, combine, magnitude, times
-from deltapsl.datalog.program import Absent, Literal, Scan, Table, Test
+from deltapsl.datalog.syntax import Absent, Literal, Scan, Table, Test
 from deltapsl.datalog.views import OBSERVATION_TOLERANCE, Part, Reading, Views
+from deltapsl.model.expressions import Expr, call, combine, magnitude, times
 from deltapsl.model.potential import Binding, Condition, Family, Guard, Role, Term
 from deltapsl.model.schema import ArgumentType
 

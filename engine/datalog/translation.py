@@ -16,10 +16,10 @@ from dataclasses import dataclass, replace
 
 from deltapsl.datalog.bodies import RULE, Bodies
 from deltapsl.datalog.completeness import may_be_missing
-from deltapsl.datalog.expressions import Expr, combine, magnitude, variables_in
 from deltapsl.datalog.planner import plan
-from deltapsl.datalog.program import Aggregate, Clause, Derived, Literal, Query, Scan, Table, Test, Total
+from deltapsl.datalog.syntax import Aggregate, Clause, Derived, Literal, Query, Scan, Table, Test, Total
 from deltapsl.datalog.views import OBSERVED, Reading, Views
+from deltapsl.model.expressions import Expr, combine, magnitude, variables_in
 from deltapsl.model.normal_forms import SMALLEST_DIVISOR
 from deltapsl.model.potential import Binding, Family, Role, cardinality_of
 

@@ -10,9 +10,9 @@ import numpy as np
 from deltapsl.data.database import Database
 from deltapsl.data.index import Array, distinct
 from deltapsl.data.symbols import plain_spelling
-from deltapsl.datalog.expressions import Expr
-from deltapsl.datalog.program import Aggregate, Literal, Scan, Table, Total
+from deltapsl.datalog.syntax import Aggregate, Literal, Scan, Table, Total
 from deltapsl.model.definitions import Size
+from deltapsl.model.expressions import Expr
 from deltapsl.model.potential import Family, RuleBook
 from deltapsl.model.schema import ArgumentType
 

@@ -10,11 +10,11 @@ import numpy as np
 from deltapsl.data.database import Database
 from deltapsl.data.facts import atom_text, load_facts
 from deltapsl.data.index import Array, index_of
-from deltapsl.errors import InputError, Location, Warnings
 from deltapsl.evaluation import metrics
 from deltapsl.evaluation.evaluators import Evaluator
 from deltapsl.grounding.delta import padded
 from deltapsl.model.schema import ColumnSource, FileSource, Source
+from deltapsl.support.errors import InputError, Location, Warnings
 
 
 class Truth:

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from deltapsl.data.index import index_of
-from deltapsl.datalog.expressions import variables_in
-from deltapsl.grounding.intake import Scene
+from deltapsl.grounding.builder import Scene
+from deltapsl.model.expressions import variables_in
 from deltapsl.model.normal_forms import negated
 from deltapsl.model.potential import Condition, Potential, Term, cardinality_of
 from deltapsl.model.typing_rules import is_parameter

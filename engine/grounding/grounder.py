@@ -9,17 +9,17 @@ import numpy as np
 
 from deltapsl.backends.base import Backend
 from deltapsl.data.index import Array
-from deltapsl.datalog.program import Answer
+from deltapsl.datalog.syntax import Answer
 from deltapsl.datalog.translation import Job, translate
 from deltapsl.datalog.views import Delta, Views, fixed_views
 from deltapsl.grounding import jobs as slicing
+from deltapsl.grounding.builder import Intake, NeedsKeys, Scene
 from deltapsl.grounding.delta import padded
-from deltapsl.grounding.intake import Intake, NeedsKeys, Scene
-from deltapsl.grounding.program import GroundProgram
 from deltapsl.grounding.strategy import choose_eager, has_open_world, too_large
-from deltapsl.limits import Limits, OutOfRoom
 from deltapsl.model.potential import Family
-from deltapsl.solvers.holder import Holder, LocalHolder
+from deltapsl.program.ground_program import GroundProgram
+from deltapsl.solvers.store import Holder, LocalHolder
+from deltapsl.support.limits import Limits, OutOfRoom
 
 _SOLVER_BYTES_PER_ROW = 16  # beyond the rows themselves
 _SLICES_PER_CALL = 4

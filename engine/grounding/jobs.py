@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from deltapsl.backends.base import Backend
 from deltapsl.data.index import share_of
-from deltapsl.datalog.program import Answer, Scan, Table
+from deltapsl.datalog.syntax import Answer, Scan, Table
 from deltapsl.datalog.translation import Job
-from deltapsl.limits import Limits
+from deltapsl.support.limits import Limits
 
 _SLICE_ROWS = 2_000_000
 _SLICE_BYTES_PER_ROW = 600  # of memory left, so that a slice in flight takes a small part of it

@@ -10,11 +10,11 @@ import numpy as np
 from deltapsl.backends.souffle import export
 from deltapsl.datalog.translation import translate
 from deltapsl.datalog.views import Delta, Views, fixed_views
-from deltapsl.grounding.blocks import Block
+from deltapsl.grounding.builder import Columns, Scene
 from deltapsl.grounding.grounder import Grounder
-from deltapsl.grounding.intake import Columns, Scene
-from deltapsl.grounding.wording import rule_texts
 from deltapsl.model.potential import CheckedRule, Family
+from deltapsl.program.blocks import Block
+from deltapsl.program.wording import rule_texts
 
 _LINES_AT_ONCE = 50_000
 

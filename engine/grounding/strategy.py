@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 from deltapsl.backends.base import Backend
 from deltapsl.datalog.translation import Job
-from deltapsl.errors import TooLargeError
-from deltapsl.grounding.intake import Scene
+from deltapsl.grounding.builder import Scene
 from deltapsl.grounding.jobs import sampled_size
-from deltapsl.limits import Limits, OutOfRoom, size_text
 from deltapsl.model.potential import Family, Role
+from deltapsl.support.errors import TooLargeError
+from deltapsl.support.limits import Limits, OutOfRoom, size_text
 
 _ALWAYS_EAGER = 3_000_000  # rows that cost less to hold than further rounds would
 _ROWS_PER_ATOM = 100  # denser than this, few of a rule's groundings can be active at the optimum

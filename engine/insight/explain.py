@@ -10,22 +10,22 @@ from typing import Any
 
 import numpy as np
 
+from deltapsl.api.run import Run
 from deltapsl.data.database import Database
 from deltapsl.data.facts import atom_text
 from deltapsl.data.index import Array
 from deltapsl.data.symbols import plain_spelling
-from deltapsl.errors import InputError, suggest
 from deltapsl.evaluation.scoring import read_values
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.printer import show
 from deltapsl.grammar.reader import parse_rule
-from deltapsl.grounding.blocks import Block
+from deltapsl.grounding.builder import Columns, Scene
 from deltapsl.grounding.delta import padded
-from deltapsl.grounding.intake import Columns, Scene
-from deltapsl.inference import Inference
+from deltapsl.inference.algorithm import Inference
 from deltapsl.model.potential import Family, Role
 from deltapsl.model.schema import Model
-from deltapsl.run import Run
+from deltapsl.program.blocks import Block
+from deltapsl.support.errors import InputError, suggest
 
 _SUMMANDS_SHOWN = 12
 _NEGLIGIBLE = 1e-4  # of the strongest push

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from deltapsl.data.index import Array
-from deltapsl.errors import quieted
 from deltapsl.learning.task import Task
+from deltapsl.support.errors import quieted
 
 _SPAN = 100.0  # a weight is sought within this factor of where it starts
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from deltapsl.data.index import Array
 from deltapsl.learning.loss import Distances
-from deltapsl.progress import progress
+from deltapsl.support.progress import progress
 
 RANGE = 1e4  # a weight stays within this factor of the typical one
 

@@ -4,10 +4,9 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
-from deltapsl.datalog.expressions import Call, Expr, call, parts, substitute, variables_in
-from deltapsl.errors import InputError
 from deltapsl.grammar import syntax as ast
 from deltapsl.model.definitions import Function
+from deltapsl.model.expressions import Call, Expr, call, parts, substitute, variables_in
 from deltapsl.model.normal_forms import alternatives_of, clause_of, distance_form, negated
 from deltapsl.model.open_world import bind_open_world, free_variables
 from deltapsl.model.potential import (
@@ -23,6 +22,7 @@ from deltapsl.model.potential import (
 from deltapsl.model.schema import Predicate
 from deltapsl.model.set_terms import bind_similarities, expand_sets
 from deltapsl.model.typing_rules import Names, is_parameter, unbound
+from deltapsl.support.errors import InputError
 
 MAX_ATOMS = 100
 

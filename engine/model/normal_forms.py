@@ -4,10 +4,10 @@ import itertools
 import math
 from dataclasses import dataclass, field
 
-from deltapsl.datalog.expressions import Expr, call, parts, times
-from deltapsl.errors import InputError
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.printer import show
+from deltapsl.model.expressions import Expr, call, parts, times
+from deltapsl.support.errors import InputError
 
 MAX_ALTERNATIVES = 256
 SMALLEST_DIVISOR = 1e-4

@@ -8,11 +8,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 
-from deltapsl.datalog.expressions import Expr, bounds
-from deltapsl.errors import Location
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.printer import show
+from deltapsl.model.expressions import Expr, bounds
 from deltapsl.model.schema import ArgumentType, Predicate
+from deltapsl.support.errors import Location
 
 
 class Role(Enum):

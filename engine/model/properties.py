@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from deltapsl.errors import InputError, Location
 from deltapsl.grammar.reader import ParsedRule, parse_rule
 from deltapsl.model.schema import Predicate
+from deltapsl.support.errors import InputError, Location
 
 
 def declared_rules(predicates: Mapping[str, Predicate]) -> Iterator[ParsedRule]:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from deltapsl.datalog.expressions import bounds, call, times
 from deltapsl.model.definitions import Function, Overlap
+from deltapsl.model.expressions import bounds, call, times
 from deltapsl.model.open_world import largest
 from deltapsl.model.potential import Binding, Guard, Potential, Role, Term, observed_value_of
 from deltapsl.model.schema import Predicate

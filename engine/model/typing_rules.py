@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 
-from deltapsl.errors import InputError, suggest
 from deltapsl.grammar import syntax as ast
 from deltapsl.model.potential import Condition, Parameter
 from deltapsl.model.schema import ArgumentType, Predicate
+from deltapsl.support.errors import InputError, suggest
 
 _OPERATORS = {"==": ("!=", "="), "!=": ("=", "!="), "%": (">=", "<")}  # when false, when true
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import yaml
 
-from deltapsl.errors import InputError, Location
 from deltapsl.model.document import MAX_DEPTH, Value, put_field, too_deep
+from deltapsl.support.errors import InputError, Location
 
 MAX_ALIASED_VALUES = 100_000
 

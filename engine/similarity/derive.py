@@ -9,14 +9,14 @@ from deltapsl.backends.base import Backend
 from deltapsl.data.facts import Facts
 from deltapsl.data.index import Array, KeyIndex, index_of
 from deltapsl.datalog.views import Views, fixed_views
-from deltapsl.errors import InputError, TooLargeError
-from deltapsl.grounding.intake import Scene
-from deltapsl.limits import Limits, OutOfRoom, OutOfTime
+from deltapsl.grounding.builder import Scene
 from deltapsl.model.definitions import Function, Members, Overlap, Size
 from deltapsl.model.potential import Term
 from deltapsl.similarity.measures import ROUNDING, Measure, Products, function_measure
 from deltapsl.similarity.relations import members_of
 from deltapsl.similarity.uses import Use, similarity_atoms
+from deltapsl.support.errors import InputError, TooLargeError
+from deltapsl.support.limits import Limits, OutOfRoom, OutOfTime
 
 _BYTES_PER_PAIR = 100  # while it is gathered, indexed and joined
 

@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sparse
 
 from deltapsl.data.index import Array
-from deltapsl.errors import InputError
 from deltapsl.grammar.printer import quote
 from deltapsl.model.definitions import BatchFunction, Function
-from deltapsl.similarity.texts import normal_form, words_of
+from deltapsl.support.errors import InputError
+from deltapsl.support.words import normal_form, words_of
 
 CELLS_AT_ONCE = 1 << 22
 ROUNDING = 1e-12

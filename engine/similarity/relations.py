@@ -9,13 +9,13 @@ from deltapsl.data.index import Array
 from deltapsl.data.symbols import plain_spelling
 from deltapsl.datalog.bodies import checks_as_literals
 from deltapsl.datalog.planner import plan
-from deltapsl.datalog.program import Clause, Derived, Literal, Query, Scan, Table
+from deltapsl.datalog.syntax import Clause, Derived, Literal, Query, Scan, Table
 from deltapsl.datalog.views import Views
-from deltapsl.errors import InputError
 from deltapsl.grammar import syntax as ast
 from deltapsl.model.definitions import Members
 from deltapsl.model.potential import Guard
 from deltapsl.model.typing_rules import Names
+from deltapsl.support.errors import InputError
 
 
 def distinct_rows(variables: Sequence[str], bodies: Sequence[Sequence[Literal]], backend: Backend) -> Array:

@@ -7,10 +7,10 @@ import numpy as np
 
 from deltapsl.backends.base import Backend
 from deltapsl.data.index import Array
-from deltapsl.datalog.expressions import bounds
-from deltapsl.datalog.program import Scan
+from deltapsl.datalog.syntax import Scan
 from deltapsl.datalog.views import Views
 from deltapsl.model.definitions import Function, Overlap
+from deltapsl.model.expressions import bounds
 from deltapsl.model.open_world import largest
 from deltapsl.model.potential import Family, Guard, Role, Term
 from deltapsl.model.typing_rules import is_parameter

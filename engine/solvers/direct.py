@@ -3,14 +3,14 @@
 import numpy as np
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import Kind
-from deltapsl.limits import Limits
+from deltapsl.program.blocks import Kind
 from deltapsl.solvers.feasibility import refute_exactly
 from deltapsl.solvers.interior import InteriorPoint, Saddle
 from deltapsl.solvers.matrix import Matrix, matrix_of
 from deltapsl.solvers.newton import NewtonSystem
 from deltapsl.solvers.ordering import elimination_order
 from deltapsl.solvers.problem import Problem
+from deltapsl.support.limits import Limits
 
 _SOLVED = 1e-3  # a component's gap over its lightest row; an answer with more is not taken
 

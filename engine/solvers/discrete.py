@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import HARD_TOLERANCE, Kind
-from deltapsl.limits import Limits, OutOfTime
+from deltapsl.program.blocks import HARD_TOLERANCE, Kind
 from deltapsl.solvers.external import run_solver
 from deltapsl.solvers.feasibility import nearly_feasible, refute_exactly
 from deltapsl.solvers.goal import Goal
@@ -14,6 +13,7 @@ from deltapsl.solvers.matrix import matrix_of
 from deltapsl.solvers.milp import ZeroOne, solve_zero_one
 from deltapsl.solvers.problem import Clash, Problem, Solution
 from deltapsl.solvers.rows import Culprit
+from deltapsl.support.limits import Limits, OutOfTime
 
 
 class DiscreteSolver:

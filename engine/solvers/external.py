@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from deltapsl.child import ChildFailed, call_in_child
-from deltapsl.errors import BackendError
-from deltapsl.limits import Limits
+from deltapsl.support.child import ChildFailed, call_in_child
+from deltapsl.support.errors import BackendError
+from deltapsl.support.limits import Limits
 
 R = TypeVar("R")
 

@@ -11,14 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import Block, Kind
-from deltapsl.grounding.program import GroundProgram
-from deltapsl.limits import Limits
+from deltapsl.program.blocks import Block, Kind
+from deltapsl.program.ground_program import GroundProgram
 from deltapsl.solvers.folding import Summed
 from deltapsl.solvers.goal import Goal
 from deltapsl.solvers.pdhg import Pdhg
 from deltapsl.solvers.problem import Clash, Problem, Rules
 from deltapsl.solvers.rows import LocalRows
+from deltapsl.support.limits import Limits
 
 NOTICEABLE = 0.05  # a move
 _FLAT = 1e-4  # a rise in cost, over the atom's lightest row

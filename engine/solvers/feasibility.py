@@ -6,12 +6,12 @@ import numpy as np
 import scipy.sparse as sparse
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import HARD_TOLERANCE, Block, Kind
-from deltapsl.limits import Limits
+from deltapsl.program.blocks import HARD_TOLERANCE, Block, Kind
 from deltapsl.solvers.external import run_solver
 from deltapsl.solvers.matrix import Matrix, matrix_of
 from deltapsl.solvers.problem import Problem
 from deltapsl.solvers.rows import Culprit
+from deltapsl.support.limits import Limits
 
 _PRECISION = 1e-10
 _CULPRITS = 8

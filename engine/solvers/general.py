@@ -11,13 +11,13 @@ import numpy as np
 import scipy.sparse as sparse
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import Kind
-from deltapsl.limits import Limits, OutOfTime
+from deltapsl.program.blocks import Kind
 from deltapsl.solvers.external import run_solver
 from deltapsl.solvers.goal import Goal
 from deltapsl.solvers.hybrid import HybridSolver
 from deltapsl.solvers.matrix import Matrix, matrix_of
 from deltapsl.solvers.problem import Problem, Solution
+from deltapsl.support.limits import Limits, OutOfTime
 
 Box = tuple[Array, Array]
 

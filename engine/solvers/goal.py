@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import HARD_TOLERANCE
+from deltapsl.program.blocks import HARD_TOLERANCE
 
 _VALUE_TOLERANCE = 0.005  # at the default gap
 _DEFAULT_GAP = 1e-4

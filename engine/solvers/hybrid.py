@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from deltapsl.data.index import Array
-from deltapsl.limits import Limits
 from deltapsl.solvers.goal import Goal
 from deltapsl.solvers.pdhg import Pdhg
 from deltapsl.solvers.problem import Clash, Problem, Solution
 from deltapsl.solvers.rows import LocalRows
+from deltapsl.support.limits import Limits
 
 _AIM = 0.8  # of the goal, to leave room for another program's rounding
 _FIRST_LOOK = 128  # steps

@@ -17,12 +17,12 @@ import numpy as np
 import scipy.sparse as sparse
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import Kind
-from deltapsl.limits import Limits
-from deltapsl.progress import progress
+from deltapsl.program.blocks import Kind
 from deltapsl.solvers.accuracy import MOST_EXCUSED
 from deltapsl.solvers.atom_kernels import FORCE_ROUNDING, ROUNDING
 from deltapsl.solvers.newton import NewtonSystem
+from deltapsl.support.limits import Limits
+from deltapsl.support.progress import progress
 
 _MOST_STEPS = 150
 _PATIENCE = 15  # steps in which neither the error nor the barrier falls

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import Block, Kind
+from deltapsl.program.blocks import Block, Kind
 
 
 @dataclass(frozen=True)

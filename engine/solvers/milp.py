@@ -14,8 +14,8 @@ import scipy.sparse as sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
 from deltapsl.data.index import Array
-from deltapsl.errors import BackendError
-from deltapsl.grounding.blocks import HARD_TOLERANCE, Kind
+from deltapsl.program.blocks import HARD_TOLERANCE, Kind
+from deltapsl.support.errors import BackendError
 
 _FIRST_LINES = 3
 _BATCH = 200  # atoms

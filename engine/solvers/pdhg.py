@@ -13,13 +13,13 @@ from dataclasses import replace
 import numpy as np
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import HARD_TOLERANCE
-from deltapsl.limits import Limits
-from deltapsl.progress import progress
+from deltapsl.program.blocks import HARD_TOLERANCE
 from deltapsl.solvers import atom_kernels as kernels
 from deltapsl.solvers.goal import Goal
 from deltapsl.solvers.problem import Problem, Rules, Solution
-from deltapsl.solvers.team import Team
+from deltapsl.support.limits import Limits
+from deltapsl.support.progress import progress
+from deltapsl.support.threads import Team
 
 _ATOMS_PER_THREAD = 10_000
 _STEP_MARGIN = 1.02  # at the largest stable step, reflected iterates can drift without bound

@@ -8,13 +8,13 @@ from typing import Protocol
 import numpy as np
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import Block, Kind
-from deltapsl.limits import Limits
+from deltapsl.program.blocks import Block, Kind
 from deltapsl.solvers import atom_kernels as kernels
 from deltapsl.solvers.accuracy import ValueTest
 from deltapsl.solvers.folding import Folded, Restricted
 from deltapsl.solvers.goal import Accuracy, Goal
 from deltapsl.solvers.rows import Culprit, LocalRows, Rows
+from deltapsl.support.limits import Limits
 
 _CLASH = 1e-10  # a proof that some hard row is off by this much, whatever the values
 _CULPRITS = 8

@@ -8,13 +8,13 @@ from typing import Protocol
 import numpy as np
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import CACHED_ATOMS, Block
 from deltapsl.native.kernel import Kernel
+from deltapsl.program.blocks import CACHED_ATOMS, Block
 from deltapsl.solvers import certificate_kernels, kernels
 from deltapsl.solvers.components import components_of
 from deltapsl.solvers.folding import curvatures_of
 from deltapsl.solvers.goal import Accuracy, Goal
-from deltapsl.solvers.team import Team
+from deltapsl.support.threads import Team
 
 _ENTRIES_PER_THREAD = 60_000  # with fewer, waking a thread takes longer than its work
 _SPLIT_ABOVE = 4 * kernels.TILE

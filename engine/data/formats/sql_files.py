@@ -9,9 +9,9 @@ import duckdb
 
 from deltapsl.data.columns import columns_of
 from deltapsl.data.index import Array
-from deltapsl.errors import InputError, suggest
 from deltapsl.model.schema import FileSource
-from deltapsl.textfile import read_bytes
+from deltapsl.support.errors import InputError, suggest
+from deltapsl.support.textfile import read_bytes
 
 _NO_EXTENSIONS: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 _SQLITE_READS = {sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION, sqlite3.SQLITE_RECURSIVE}

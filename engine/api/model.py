@@ -8,19 +8,19 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal, Self, TypedDict, Unpack
 
+from deltapsl.api.run import Run
 from deltapsl.data.columns import columns_of
-from deltapsl.errors import InputError, Warnings, suggest
 from deltapsl.grammar.reader import read_rules
-from deltapsl.learning.job import learn
-from deltapsl.limits import OutOfTime
+from deltapsl.inference.result import Result
+from deltapsl.inference.settings import Settings
+from deltapsl.learning.training import learn
 from deltapsl.model import schema
 from deltapsl.model.config import read_config
 from deltapsl.model.definitions import BatchFunction, function_name
 from deltapsl.model.files import load_model
 from deltapsl.model.json_reader import read_json
-from deltapsl.result import Result
-from deltapsl.run import Run
-from deltapsl.settings import Settings
+from deltapsl.support.errors import InputError, Warnings, suggest
+from deltapsl.support.limits import OutOfTime
 
 Data = Any  # a path, a list of paths, rows, or a pandas, Polars, Arrow or numpy table
 AnyPath = str | os.PathLike[str]

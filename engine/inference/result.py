@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl.atomic import staged_file, staged_folder
 from deltapsl.data.database import Database
 from deltapsl.data.index import Array
-from deltapsl.errors import InputError, suggest
 from deltapsl.grounding.delta import padded
-from deltapsl.grounding.wording import atom_texts
-from deltapsl.limits import peak_memory
+from deltapsl.inference.table import Table
 from deltapsl.model.schema import ColumnSource
-from deltapsl.table import Table
+from deltapsl.program.wording import atom_texts
+from deltapsl.support.atomic import staged_file, staged_folder
+from deltapsl.support.errors import InputError, suggest
+from deltapsl.support.limits import peak_memory
 
 _ROWS_AT_ONCE = 1 << 16
 _SMALLEST_WRITTEN = 1e-15

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from deltapsl.data.index import share_of
-from deltapsl.datalog.program import Answer, Scan, Table
+from deltapsl.datalog.syntax import Answer, Scan, Table
 from deltapsl.datalog.translation import Job
 from deltapsl.datalog.views import Views
 from deltapsl.model.potential import Family, Role, Term

@@ -7,10 +7,10 @@ import re
 from collections.abc import Iterator
 
 from deltapsl.data.cells import Cells, from_rows, split_tabs, wrong_width
-from deltapsl.data.headers import is_header, names_columns
-from deltapsl.errors import InputError, Location, Warnings, raise_together
+from deltapsl.data.formats.headers import is_header, names_columns
 from deltapsl.grammar.errors import MAX_REPORTED
 from deltapsl.model.schema import FileSource, Predicate
+from deltapsl.support.errors import InputError, Location, Warnings, raise_together
 
 Line = tuple[int, list[str]]
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from deltapsl.data.index import Array
 from deltapsl.datalog.views import Delta
-from deltapsl.errors import PslError
 from deltapsl.grounding.delta import padded
-from deltapsl.inference import Inference, Outcome
-from deltapsl.limits import OutOfTime
+from deltapsl.inference.algorithm import Inference, Outcome
 from deltapsl.solvers.face import NOTICEABLE, other_optima
+from deltapsl.support.errors import PslError
+from deltapsl.support.limits import OutOfTime
 
 _MOST_MOVED = 2_000
 _MOST_MOVED_LAZILY = 200  # each may bring many ground rules

@@ -16,11 +16,11 @@ from pathlib import Path
 
 import numpy as np
 
-from deltapsl.atomic import check_writable, staged_file
 from deltapsl.data.index import Array
-from deltapsl.errors import InputError, Location, log
-from deltapsl.grounding.intake import Scene
-from deltapsl.settings import Settings
+from deltapsl.grounding.builder import Scene
+from deltapsl.inference.settings import Settings
+from deltapsl.support.atomic import check_writable, staged_file
+from deltapsl.support.errors import InputError, Location, log
 
 FORMAT = 1
 _SIMILARITIES = 1

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl.checkpoint import Checkpoint
+from deltapsl.api.run import Run
 from deltapsl.data.index import Array
-from deltapsl.errors import InputError
 from deltapsl.evaluation.evaluators import evaluators_of
 from deltapsl.evaluation.scoring import Scorer
 from deltapsl.grammar.reader import ParsedRule
-from deltapsl.inference import Inference
+from deltapsl.inference.algorithm import Inference
+from deltapsl.inference.checkpoint import Checkpoint
 from deltapsl.learning.loss import Loss, labels_of, solved
 from deltapsl.learning.methods import choose_method
 from deltapsl.learning.task import Task
-from deltapsl.limits import OutOfTime, peak_memory
 from deltapsl.model.options import flag, number
 from deltapsl.model.potential import CheckedRule
 from deltapsl.model.schema import Model, RuleSet
-from deltapsl.run import Run
+from deltapsl.support.errors import InputError
+from deltapsl.support.limits import OutOfTime, peak_memory
 
 INTERRUPTED, TIME_LIMIT = "interrupted", "time limit"
 

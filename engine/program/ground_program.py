@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import CACHED_ATOMS, Block, concatenate
+from deltapsl.program.blocks import CACHED_ATOMS, Block, concatenate
 
 _SMALL_BLOCK = 20_000  # smaller ones are joined, since each costs a call per solver pass
 

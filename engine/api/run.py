@@ -8,25 +8,25 @@ from pathlib import Path
 from typing import Any
 
 from deltapsl.backends.base import open_backend
-from deltapsl.checkpoint import Checkpoint
 from deltapsl.data.database import load_database
-from deltapsl.errors import InputError, TooLargeError, Warnings
 from deltapsl.evaluation.evaluators import evaluators_of
 from deltapsl.evaluation.scoring import Scorer, read_values
 from deltapsl.grammar.reader import ParsedRule
+from deltapsl.grounding.builder import Scene
 from deltapsl.grounding.differences import warn_of_differences
 from deltapsl.grounding.grounder import Grounder
-from deltapsl.grounding.intake import Scene
-from deltapsl.inference import Inference
-from deltapsl.insight.ties import warn_of_ties
-from deltapsl.limits import Limits, available_threads, default_memory, size_text, used_memory
+from deltapsl.inference.algorithm import Inference
+from deltapsl.inference.checkpoint import Checkpoint
+from deltapsl.inference.report import inference_report, most_violated
+from deltapsl.inference.result import Result
+from deltapsl.inference.settings import Settings
+from deltapsl.inference.ties import warn_of_ties
+from deltapsl.model.checking import check_rules
 from deltapsl.model.options import Options, flag, report_unused
-from deltapsl.model.rulebook import check_rules
 from deltapsl.model.schema import Model
-from deltapsl.progress import Stopwatch
-from deltapsl.report import inference_report, most_violated
-from deltapsl.result import Result
-from deltapsl.settings import Settings
+from deltapsl.support.errors import InputError, TooLargeError, Warnings
+from deltapsl.support.limits import Limits, available_threads, default_memory, size_text, used_memory
+from deltapsl.support.progress import Stopwatch
 
 
 @dataclass

@@ -9,9 +9,9 @@ from deltapsl.data.database import Database
 from deltapsl.data.index import Array
 from deltapsl.data.symbols import Symbols
 from deltapsl.grammar.printer import quote
-from deltapsl.grounding.blocks import Block, Kind
-from deltapsl.grounding.intake import Columns
+from deltapsl.grounding.builder import Columns
 from deltapsl.model.potential import Family, Role
+from deltapsl.program.blocks import Block, Kind
 
 
 def _joined(separator: str, columns: Sequence[Array]) -> Array:

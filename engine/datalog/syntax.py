@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from deltapsl.data.index import Array, KeyIndex
-from deltapsl.datalog.expressions import Expr
+from deltapsl.model.expressions import Expr
 
 
 @dataclass(frozen=True, eq=False)

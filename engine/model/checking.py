@@ -5,7 +5,6 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
 from deltapsl.data.symbols import plain_spelling
-from deltapsl.errors import InputError, Warnings, raise_together
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.reader import ParsedRule
 from deltapsl.model.differences import differences
@@ -17,6 +16,7 @@ from deltapsl.model.potential import CheckedRule, Family, Potential, RuleBook
 from deltapsl.model.properties import declared_rules
 from deltapsl.model.schema import Model
 from deltapsl.model.sugar import Desugarer
+from deltapsl.support.errors import InputError, Warnings, raise_together
 
 _LARGEST_WEIGHT = 1e50
 

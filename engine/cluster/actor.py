@@ -9,22 +9,22 @@ import numpy as np
 
 from deltapsl.backends.base import open_backend
 from deltapsl.cluster.components import split_private
-from deltapsl.cluster.partition import narrowed, owned, partition_variables
+from deltapsl.cluster.ownership import narrowed, owned, partition_variables
 from deltapsl.data.index import Array, KeyIndex
-from deltapsl.datalog.program import Answer
+from deltapsl.datalog.syntax import Answer
 from deltapsl.datalog.translation import Job
-from deltapsl.errors import BackendError, PslError, log, quieted
-from deltapsl.grounding.blocks import Block
+from deltapsl.grounding.builder import Scene
 from deltapsl.grounding.grounder import Grounder, Request
-from deltapsl.grounding.intake import Scene
 from deltapsl.grounding.jobs import first_table
-from deltapsl.limits import Limits, OutOfTime, default_memory, peak_memory
+from deltapsl.program.blocks import Block
 from deltapsl.solvers.folding import Folded, is_one_piece, set_implied_duals, summed_pieces
 from deltapsl.solvers.goal import Goal
-from deltapsl.solvers.holder import Clamp, Loosening
 from deltapsl.solvers.hybrid import HybridSolver
 from deltapsl.solvers.problem import Clash, Problem, Rules, Solution
 from deltapsl.solvers.rows import LocalRows, lightest_of
+from deltapsl.solvers.store import Clamp, Loosening
+from deltapsl.support.errors import BackendError, PslError, log, quieted
+from deltapsl.support.limits import Limits, OutOfTime, default_memory, peak_memory
 
 
 class _ShareGrounder(Grounder):

@@ -16,12 +16,14 @@ import time
 from collections.abc import Callable
 from typing import IO, Any, TypeVar
 
-from deltapsl.limits import OutOfTime, note_child_memory, peak_memory
-from deltapsl.progress import progress
+from deltapsl.support.limits import OutOfTime, note_child_memory, peak_memory
+from deltapsl.support.progress import progress
 
 R = TypeVar("R")
 
-_START = "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); import deltapsl.child as c; c.serve()"
+_START = (
+    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); import deltapsl.support.child as c; c.serve()"
+)
 _IDLE_SECONDS = 10.0
 _POLL_SECONDS = 0.1
 

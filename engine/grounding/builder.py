@@ -9,13 +9,13 @@ import numpy as np
 from deltapsl.data.database import Database
 from deltapsl.data.index import Array, KeyIndex, first_sights, index_of
 from deltapsl.datalog.bodies import RULE, VIOLATED
-from deltapsl.datalog.program import Answer
+from deltapsl.datalog.syntax import Answer
 from deltapsl.datalog.views import MISSING
-from deltapsl.errors import InfeasibleError, InputError, Warnings
 from deltapsl.grammar.printer import quote
-from deltapsl.grounding.blocks import HARD_TOLERANCE, Block, Kind, from_columns, from_entries
-from deltapsl.grounding.program import GroundProgram
 from deltapsl.model.potential import CheckedRule, Family, Role, RuleBook, Term
+from deltapsl.program.blocks import HARD_TOLERANCE, Block, Kind, from_columns, from_entries
+from deltapsl.program.ground_program import GroundProgram
+from deltapsl.support.errors import InfeasibleError, InputError, Warnings
 
 Columns = dict[str, Array]
 

@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from deltapsl.data.index import Array
-from deltapsl.grounding.blocks import HARD_TOLERANCE, Block, Kind
 from deltapsl.grounding.delta import padded
-from deltapsl.grounding.program import GroundProgram
+from deltapsl.program.blocks import HARD_TOLERANCE, Block, Kind
+from deltapsl.program.ground_program import GroundProgram
 from deltapsl.solvers.folding import MOST_FOLDED, Folded
 from deltapsl.solvers.rows import Culprit, LocalRows, Rows, totals_by_rule
 

@@ -8,9 +8,9 @@ import numpy as np
 from deltapsl import __version__
 from deltapsl.data.index import Array
 from deltapsl.grounding.delta import padded
-from deltapsl.inference import Inference, Outcome
-from deltapsl.limits import peak_memory
+from deltapsl.inference.algorithm import Inference, Outcome
 from deltapsl.solvers.rows import Culprit
+from deltapsl.support.limits import peak_memory
 
 
 def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from deltapsl.culprits import infeasible
 from deltapsl.data.index import Array
 from deltapsl.grounding.delta import DeltaTracker, padded
 from deltapsl.grounding.grounder import Grounder, Growth
 from deltapsl.grounding.priors import prior_curvatures
-from deltapsl.limits import OutOfTime
-from deltapsl.progress import Stopwatch, progress
-from deltapsl.settings import Settings
+from deltapsl.inference.settings import Settings
+from deltapsl.program.ground_rule import infeasible
 from deltapsl.solvers.goal import Goal
-from deltapsl.solvers.holder import Clamp, Loosening
 from deltapsl.solvers.problem import Clash, Problem, Rules, Solution, open_solver
+from deltapsl.solvers.store import Clamp, Loosening
+from deltapsl.support.limits import OutOfTime
+from deltapsl.support.progress import Stopwatch, progress
 
 _ROUGH_GAP = 1e-2  # enough while many rows are still arriving
 _MANY_ROWS = 0.05

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from deltapsl.learning.job import INTERRUPTED, Learned, has_data, learn
+from deltapsl.api.run import Run
+from deltapsl.inference.result import Result
+from deltapsl.learning.training import INTERRUPTED, Learned, has_data, learn
 from deltapsl.model.options import flag
 from deltapsl.model.schema import Model
-from deltapsl.result import Result
-from deltapsl.run import Run
 
 _SHARE_FOR_LEARNING = 0.75  # of a time limit, so that inference still runs
 

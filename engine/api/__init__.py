@@ -1,0 +1,1 @@
+"""The public classes, and the runs that the command line and `compat` start."""

@@ -1,0 +1,1 @@
+"""Algorithm 1, with its settings, its result, its report and its checkpoints."""

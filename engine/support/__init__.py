@@ -1,0 +1,1 @@
+"""What any layer may need: errors, limits, progress, threads, child processes and atomic files."""
