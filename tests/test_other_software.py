@@ -13,9 +13,9 @@ import pytest
 from scipy.optimize import OptimizeResult
 
 from deltapsl.solvers import discrete, milp
+from tests.cli.test_cli import SMALL
 from tests.conftest import BACKENDS, model, targets
-from tests.test_cli import SMALL
-from tests.test_learning import signal_and_noise
+from tests.learning.test_learning import signal_and_noise
 from tests.uneven_cases import keys
 
 

@@ -68,7 +68,7 @@ def test_a_syntax_error_gives_the_line_and_a_fix(text, said):
 
 
 def test_the_grammar_imports_nothing_from_the_engine():
-    for file in (Path(__file__).parents[1] / "grammar").glob("*.py"):
+    for file in (Path(__file__).parents[2] / "grammar").glob("*.py"):
         nodes = python_ast.walk(python_ast.parse(file.read_text()))
         modules = {node.module for node in nodes if isinstance(node, python_ast.ImportFrom)}
         assert all(each.startswith("deltapsl.grammar") for each in modules if each.startswith("deltapsl"))

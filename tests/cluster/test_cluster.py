@@ -19,9 +19,9 @@ from deltapsl.cluster.worker import Crew
 from deltapsl.learning.loss import Loss
 from tests.brute_force import World
 from tests.conftest import BACKENDS, model, targets
+from tests.learning.test_learning import CHAINED, signal_and_noise
 from tests.random_models import random_model
-from tests.test_learning import CHAINED, signal_and_noise
-from tests.test_values import shares
+from tests.solvers.test_values import shares
 from tests.uneven_cases import HIDDEN, stiff_rod
 
 pytestmark = pytest.mark.xdist_group("cluster")

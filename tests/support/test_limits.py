@@ -6,7 +6,7 @@ import pytest
 from deltapsl import Model
 from deltapsl.support import cgroups
 from deltapsl.support.limits import available_threads, default_memory, used_memory
-from tests.test_cli import SMALL
+from tests.cli.test_cli import SMALL
 
 MB = 2**20
 VERSION_2 = {

@@ -12,7 +12,7 @@ from deltapsl.learning.loss import Loss
 
 @pytest.fixture
 def stored(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("stored"), tmp_path / "stored"))
+    monkeypatch.chdir(shutil.copytree(Path(__file__).parents[1] / "stored", tmp_path / "stored"))
     return Path("1")
 
 

@@ -11,7 +11,7 @@ import pytest
 from deltapsl.grammar.reader import read_rules
 from deltapsl.rules_lib import ontologies, templates
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def run_examples(page, folder):
