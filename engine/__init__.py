@@ -7,10 +7,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from deltapsl.api.model import Learned, Model
-    from deltapsl.inference.result import Result
-    from deltapsl.inference.table import Table
-    from deltapsl.support.errors import BackendError, InfeasibleError, InputError, PslError, TooLargeError
+    from .api.model import Learned, Model
+    from .inference.result import Result
+    from .inference.table import Table
+    from .support.errors import BackendError, InfeasibleError, InputError, PslError, TooLargeError
 
 __version__ = "0.1.0"
 __all__ = [

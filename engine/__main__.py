@@ -1,6 +1,6 @@
 import sys
 
-from deltapsl.cli import script
+from .cli import script
 
 if __name__ == "__main__":
     sys.exit(script())

@@ -13,9 +13,9 @@ from functools import lru_cache
 
 import pyparsing as pp
 
-from deltapsl.grammar import syntax as ast
-from deltapsl.grammar.errors import MAX_REPORTED, InputError, Location, raise_together
-from deltapsl.grammar.parser import NUMBER, STRING, rule_grammar, unquote
+from . import syntax as ast
+from .errors import MAX_REPORTED, InputError, Location, raise_together
+from .parser import NUMBER, STRING, rule_grammar, unquote
 
 MAX_RULE_LENGTH = 20_000
 MAX_NESTING = 16

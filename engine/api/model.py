@@ -8,19 +8,20 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal, Self, TypedDict, Unpack
 
-from deltapsl.api.run import Run
-from deltapsl.data.columns import columns_of
 from deltapsl.grammar.reader import read_rules
-from deltapsl.inference.result import Result
-from deltapsl.inference.settings import Settings
-from deltapsl.learning.training import learn
-from deltapsl.model import schema
-from deltapsl.model.config import read_config
-from deltapsl.model.definitions import BatchFunction, function_name
-from deltapsl.model.files import load_model
-from deltapsl.model.json_reader import read_json
-from deltapsl.support.errors import InputError, Warnings, suggest
-from deltapsl.support.limits import OutOfTime
+
+from ..data.columns import columns_of
+from ..inference.result import Result
+from ..inference.settings import Settings
+from ..learning.training import learn
+from ..model import schema
+from ..model.config import read_config
+from ..model.definitions import BatchFunction, function_name
+from ..model.files import load_model
+from ..model.json_reader import read_json
+from ..support.errors import InputError, Warnings, suggest
+from ..support.limits import OutOfTime
+from .run import Run
 
 Data = Any  # a path, a list of paths, rows, or a pandas, Polars, Arrow or numpy table
 AnyPath = str | os.PathLike[str]

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from deltapsl.api.run import Run
-from deltapsl.inference.result import Result
-from deltapsl.learning.training import INTERRUPTED, Learned, has_data, learn
-from deltapsl.model.options import flag
-from deltapsl.model.schema import Model
+from ..inference.result import Result
+from ..learning.training import INTERRUPTED, Learned, has_data, learn
+from ..model.options import flag
+from ..model.schema import Model
+from .run import Run
 
 _SHARE_FOR_LEARNING = 0.75  # of a time limit, so that inference still runs
 

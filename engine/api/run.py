@@ -7,26 +7,27 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from deltapsl.backends.base import open_backend
-from deltapsl.data.database import load_database
-from deltapsl.evaluation.evaluators import evaluators_of
-from deltapsl.evaluation.scoring import Scorer, read_values
 from deltapsl.grammar.reader import ParsedRule
-from deltapsl.grounding.builder import Scene
-from deltapsl.grounding.differences import warn_of_differences
-from deltapsl.grounding.grounder import Grounder
-from deltapsl.inference.algorithm import Inference
-from deltapsl.inference.checkpoint import Checkpoint
-from deltapsl.inference.report import inference_report, most_violated
-from deltapsl.inference.result import Result
-from deltapsl.inference.settings import Settings
-from deltapsl.inference.ties import warn_of_ties
-from deltapsl.model.checking import check_rules
-from deltapsl.model.options import Options, flag, report_unused
-from deltapsl.model.schema import Model
-from deltapsl.support.errors import InputError, TooLargeError, Warnings
-from deltapsl.support.limits import Limits, available_threads, default_memory, size_text, used_memory
-from deltapsl.support.progress import Stopwatch
+
+from ..backends.base import open_backend
+from ..data.database import load_database
+from ..evaluation.evaluators import evaluators_of
+from ..evaluation.scoring import Scorer, read_values
+from ..grounding.builder import Scene
+from ..grounding.differences import warn_of_differences
+from ..grounding.grounder import Grounder
+from ..inference.algorithm import Inference
+from ..inference.checkpoint import Checkpoint
+from ..inference.report import inference_report, most_violated
+from ..inference.result import Result
+from ..inference.settings import Settings
+from ..inference.ties import warn_of_ties
+from ..model.checking import check_rules
+from ..model.options import Options, flag, report_unused
+from ..model.schema import Model
+from ..support.errors import InputError, TooLargeError, Warnings
+from ..support.limits import Limits, available_threads, default_memory, size_text, used_memory
+from ..support.progress import Stopwatch
 
 
 @dataclass
@@ -72,14 +73,14 @@ class Run:
             backend = open_backend(self.settings.backend, self.limits, self.warnings)
         with contextlib.closing(backend):
             if any(predicate.definition for predicate in scene.book.predicates.values()):
-                from deltapsl.similarity.derive import derive  # needs SciPy, which is slow to import
+                from ..similarity.derive import derive  # needs SciPy, which is slow to import
 
                 with self.stopwatch.stage("similarities"):
                     derive(scene, backend, self.limits)
             if self.settings.cluster is None:
                 yield Grounder(scene, backend, self.limits)
             else:
-                from deltapsl.cluster.connection import cluster_grounder
+                from ..cluster.connection import cluster_grounder
 
                 with cluster_grounder(self, scene, backend) as grounder:
                     yield grounder

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
-from deltapsl.datalog.syntax import Answer, Query
-from deltapsl.support.errors import BackendError, Warnings
-from deltapsl.support.limits import Limits
+from ..datalog.syntax import Answer, Query
+from ..support.errors import BackendError, Warnings
+from ..support.limits import Limits
 
 
 class Backend(Protocol):
@@ -19,7 +19,7 @@ class Backend(Protocol):
 
 
 def open_backend(choice: str, limits: Limits, warnings: Warnings) -> Backend:
-    from deltapsl.backends.souffle import Souffle, find_souffle
+    from .souffle import Souffle, find_souffle
 
     if choice != "duckdb":
         try:
@@ -29,6 +29,6 @@ def open_backend(choice: str, limits: Limits, warnings: Warnings) -> Backend:
             if choice == "souffle":
                 raise
             warnings.add(f"{error.cause}; DuckDB grounds instead")
-    from deltapsl.backends.duck import DuckDB
+    from .duck import DuckDB
 
     return DuckDB(limits)

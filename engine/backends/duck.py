@@ -12,11 +12,11 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 import duckdb
 import numpy as np
 
-from deltapsl.backends.sql import select
-from deltapsl.datalog.syntax import Answer, Derived, Query, Relation, Table, Test
-from deltapsl.support.errors import BackendError
-from deltapsl.support.limits import Limits, OutOfRoom, OutOfTime
-from deltapsl.support.progress import progress
+from ..datalog.syntax import Answer, Derived, Query, Relation, Table, Test
+from ..support.errors import BackendError
+from ..support.limits import Limits, OutOfRoom, OutOfTime
+from ..support.progress import progress
+from .sql import select
 
 # The planner has chosen the order and the sides of each join; the other passes cost more than they save.
 _DISABLED = {

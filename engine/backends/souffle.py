@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from deltapsl.backends.souffle_files import read_rows, write_facts
-from deltapsl.backends.souffle_text import is_packed, program_text, relation_name
-from deltapsl.datalog.syntax import Answer, Query, Table
-from deltapsl.support.errors import BackendError
-from deltapsl.support.limits import Limits, OutOfRoom, OutOfTime
-from deltapsl.support.progress import progress
+from ..datalog.syntax import Answer, Query, Table
+from ..support.errors import BackendError
+from ..support.limits import Limits, OutOfRoom, OutOfTime
+from ..support.progress import progress
+from .souffle_files import read_rows, write_facts
+from .souffle_text import is_packed, program_text, relation_name
 
 _OLDEST = (2, 4)
 _INSTALL = "install a 64-bit Soufflé, 2.4 or later, from https://souffle-lang.github.io, or use --backend duckdb"

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from deltapsl.backends.souffle_text import is_packed
-from deltapsl.data.index import Array
-from deltapsl.datalog.syntax import Table
-from deltapsl.native import F64, U8, kernel
+from ..data.index import Array
+from ..datalog.syntax import Table
+from ..native import F64, U8, kernel
+from .souffle_text import is_packed
 
 TAB, NEWLINE, MINUS, DOT, ZERO, NINE, EXPONENT = b"\t\n-.09e"
 _ROWS_AT_ONCE = 1 << 17

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from deltapsl.datalog.syntax import Absent, Clause, Literal, Query, Relation, Scan, Table, Test
-from deltapsl.model.expressions import Call, Expr
-from deltapsl.support.errors import BackendError
+from ..datalog.syntax import Absent, Clause, Literal, Query, Relation, Scan, Table, Test
+from ..model.expressions import Call, Expr
+from ..support.errors import BackendError
 
 _MAX_ARITY = 20  # of Soufflé's interpreter; wider rows travel as one record
 

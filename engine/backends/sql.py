@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from deltapsl.datalog.syntax import Absent, Aggregate, Clause, Derived, Relation, Scan, Table, Test
-from deltapsl.model.expressions import Call, Expr
+from ..datalog.syntax import Absent, Aggregate, Clause, Derived, Relation, Scan, Table, Test
+from ..model.expressions import Call, Expr
 
 _FUNCTIONS = {"min": "least", "max": "greatest"}
 

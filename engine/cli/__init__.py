@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from deltapsl.cli.arguments import parse_arguments
+from .arguments import parse_arguments
 
 BAD_INPUT, INFEASIBLE, AT_LIMIT = 2, 3, 4
 _OBJECTS_PER_COLLECTION = 20_000
@@ -45,7 +45,7 @@ def _execute(arguments: argparse.Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # results are UTF-8 wherever they go
     try:
-        from deltapsl.cli.commands import dispatch
+        from .commands import dispatch
 
         return dispatch(arguments)
     except KeyboardInterrupt as stop:

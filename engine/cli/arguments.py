@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from deltapsl import __version__
-from deltapsl.inference.settings import CHOICES
 from deltapsl.rules_lib import templates
-from deltapsl.support.errors import suggest
+
+from .. import __version__
+from ..inference.settings import CHOICES
+from ..support.errors import suggest
 
 _EPILOG = """examples:
   deltapsl new entity_resolution my-project

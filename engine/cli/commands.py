@@ -4,10 +4,10 @@ import importlib
 import sys
 from argparse import Namespace
 
-from deltapsl.cli import AT_LIMIT, BAD_INPUT, INFEASIBLE
-from deltapsl.cli.console import console
-from deltapsl.support.errors import InfeasibleError, PslError
-from deltapsl.support.limits import OutOfRoom, OutOfTime
+from ..support.errors import InfeasibleError, PslError
+from ..support.limits import OutOfRoom, OutOfTime
+from . import AT_LIMIT, BAD_INPUT, INFEASIBLE
+from .console import console
 
 _MODULES = {
     "solving": ("infer", "learn", "run", "evaluate"),

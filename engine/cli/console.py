@@ -7,8 +7,8 @@ import sys
 import time
 from collections.abc import Iterator
 
-from deltapsl.support.errors import log
-from deltapsl.support.progress import progress
+from ..support.errors import log
+from ..support.progress import progress
 
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.25, 5.0  # between two showings of progress
 _FORMATS = {"stage": "{}", "step": "step {}", "round": "round {}", "rows": "{:,} rows", "gap": "gap {:.1e}"}

@@ -7,16 +7,16 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from deltapsl.api.run import Run
-from deltapsl.cli.console import clear_progress
-from deltapsl.cli.solving import model_of, options_of
-from deltapsl.cli.summaries import explanation_text
-from deltapsl.grounding.builder import Scene
-from deltapsl.grounding.listing import RuleCount, count_by_rule, dumping, souffle_program
-from deltapsl.learning.training import has_data
-from deltapsl.support.atomic import check_writable, staged_file, staged_folder
-from deltapsl.support.errors import InputError, Location, log
-from deltapsl.support.textfile import read_bytes
+from ..api.run import Run
+from ..grounding.builder import Scene
+from ..grounding.listing import RuleCount, count_by_rule, dumping, souffle_program
+from ..learning.training import has_data
+from ..support.atomic import check_writable, staged_file, staged_folder
+from ..support.errors import InputError, Location, log
+from ..support.textfile import read_bytes
+from .console import clear_progress
+from .solving import model_of, options_of
+from .summaries import explanation_text
 
 
 def _opened(arguments: Namespace) -> tuple[Run, Scene]:
@@ -61,9 +61,9 @@ def compile_command(arguments: Namespace) -> int:
 
 
 def check_command(arguments: Namespace) -> int:
-    from deltapsl.evaluation.evaluators import evaluators_of
-    from deltapsl.evaluation.scoring import Truth
-    from deltapsl.insight.check import check_model
+    from ..evaluation.evaluators import evaluators_of
+    from ..evaluation.scoring import Truth
+    from ..insight.check import check_model
 
     model = model_of(arguments)
     run = model._run(options_of(arguments))
@@ -96,7 +96,7 @@ def _report(folder: Path) -> dict[str, Any]:
 
 
 def explain_command(arguments: Namespace) -> int:
-    from deltapsl.insight.explain import explain
+    from ..insight.explain import explain
 
     folder = arguments.results
     report = _report(folder)

@@ -4,8 +4,9 @@ import shutil
 from argparse import Namespace
 
 from deltapsl.rules_lib import templates
-from deltapsl.support.atomic import check_writable, staged_file, staged_folder
-from deltapsl.support.errors import InputError, log, suggest
+
+from ..support.atomic import check_writable, staged_file, staged_folder
+from ..support.errors import InputError, log, suggest
 
 
 def new_command(arguments: Namespace) -> int:
@@ -28,11 +29,12 @@ def new_command(arguments: Namespace) -> int:
 
 
 def align_command(arguments: Namespace) -> int:
-    from deltapsl.cli.solving import inference_code
-    from deltapsl.cli.summaries import summary
-    from deltapsl.model.config import read_rules_file
     from deltapsl.rules_lib import ontologies
-    from deltapsl.support.errors import Warnings
+
+    from ..model.config import read_rules_file
+    from ..support.errors import Warnings
+    from .solving import inference_code
+    from .summaries import summary
 
     check_writable(arguments.output, is_folder=False)
     left, right = map(ontologies.read_ontology, (arguments.left, arguments.right))

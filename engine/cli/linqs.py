@@ -4,12 +4,12 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from deltapsl.api.phases import run_phases
-from deltapsl.cli.inspecting import ground_rules
-from deltapsl.cli.solving import deliver, inference_code, learning_code, model_of
-from deltapsl.model.options import flag
-from deltapsl.support.atomic import check_writable, staged_file
-from deltapsl.support.errors import InputError
+from ..api.phases import run_phases
+from ..model.options import flag
+from ..support.atomic import check_writable, staged_file
+from ..support.errors import InputError
+from .inspecting import ground_rules
+from .solving import deliver, inference_code, learning_code, model_of
 
 _OUTPUT = "runtime.inference.output"
 

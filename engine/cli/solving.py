@@ -7,19 +7,19 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from deltapsl.api.model import Model
-from deltapsl.api.phases import run_phases
-from deltapsl.cli import AT_LIMIT
-from deltapsl.cli.console import clear_progress
-from deltapsl.cli.summaries import learning_summary, metrics_table, summary
-from deltapsl.evaluation.evaluators import with_evaluators
-from deltapsl.inference.result import Result
-from deltapsl.inference.settings import Settings
-from deltapsl.learning.training import INTERRUPTED, TIME_LIMIT
-from deltapsl.model.config import read_rules_file
-from deltapsl.model.definitions import imported_function
-from deltapsl.support.atomic import check_writable, staged_file
-from deltapsl.support.errors import Warnings, log
+from ..api.model import Model
+from ..api.phases import run_phases
+from ..evaluation.evaluators import with_evaluators
+from ..inference.result import Result
+from ..inference.settings import Settings
+from ..learning.training import INTERRUPTED, TIME_LIMIT
+from ..model.config import read_rules_file
+from ..model.definitions import imported_function
+from ..support.atomic import check_writable, staged_file
+from ..support.errors import Warnings, log
+from . import AT_LIMIT
+from .console import clear_progress
+from .summaries import learning_summary, metrics_table, summary
 
 
 def model_of(arguments: Namespace) -> Model:

@@ -7,24 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl.backends.base import open_backend
-from deltapsl.cluster.components import split_private
-from deltapsl.cluster.ownership import narrowed, owned, partition_variables
-from deltapsl.data.index import Array, KeyIndex
-from deltapsl.datalog.syntax import Answer
-from deltapsl.datalog.translation import Job
-from deltapsl.grounding.builder import Scene
-from deltapsl.grounding.grounder import Grounder, Request
-from deltapsl.grounding.jobs import first_table
-from deltapsl.program.blocks import Block
-from deltapsl.solvers.folding import Folded, is_one_piece, set_implied_duals, summed_pieces
-from deltapsl.solvers.goal import Goal
-from deltapsl.solvers.hybrid import HybridSolver
-from deltapsl.solvers.problem import Clash, Problem, Rules, Solution
-from deltapsl.solvers.rows import LocalRows, lightest_of
-from deltapsl.solvers.store import Clamp, Loosening
-from deltapsl.support.errors import BackendError, PslError, log, quieted
-from deltapsl.support.limits import Limits, OutOfTime, default_memory, peak_memory
+from ..backends.base import open_backend
+from ..data.index import Array, KeyIndex
+from ..datalog.syntax import Answer
+from ..datalog.translation import Job
+from ..grounding.builder import Scene
+from ..grounding.grounder import Grounder, Request
+from ..grounding.jobs import first_table
+from ..program.blocks import Block
+from ..solvers.folding import Folded, is_one_piece, set_implied_duals, summed_pieces
+from ..solvers.goal import Goal
+from ..solvers.hybrid import HybridSolver
+from ..solvers.problem import Clash, Problem, Rules, Solution
+from ..solvers.rows import LocalRows, lightest_of
+from ..solvers.store import Clamp, Loosening
+from ..support.errors import BackendError, PslError, log, quieted
+from ..support.limits import Limits, OutOfTime, default_memory, peak_memory
+from .components import split_private
+from .ownership import narrowed, owned, partition_variables
 
 
 class _ShareGrounder(Grounder):

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.csgraph import connected_components
 
-from deltapsl.data.index import Array
-from deltapsl.program.blocks import Block
+from ..data.index import Array
+from ..program.blocks import Block
 
 _WORTHWHILE = 0.05  # of the rows; for fewer, copying the blocks costs more than it saves
 

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import deltapsl
-from deltapsl.backends.base import Backend
-from deltapsl.grounding.builder import Scene
-from deltapsl.grounding.grounder import Grounder
-from deltapsl.support.errors import BackendError, InputError
+
+from ..backends.base import Backend
+from ..grounding.builder import Scene
+from ..grounding.grounder import Grounder
+from ..support.errors import BackendError, InputError
 
 try:
     import cloudpickle
@@ -22,12 +23,12 @@ except ImportError:
         "a cluster needs Dask", fix='install deltapsl with its extra: pip install ".[cluster]"'
     ) from None
 
-from deltapsl.cluster.local import local_cluster
-from deltapsl.cluster.remote import RemoteGrounder
-from deltapsl.cluster.worker import Crew
+from .local import local_cluster
+from .remote import RemoteGrounder
+from .worker import Crew
 
 if TYPE_CHECKING:
-    from deltapsl.api.run import Run
+    from ..api.run import Run
 
 _CONNECT_SECONDS = 3
 _WAIT_FOR_A_WORKER = 10

@@ -17,7 +17,7 @@ from collections.abc import Iterator
 
 from distributed import LocalCluster, Worker
 
-from deltapsl.support.errors import BackendError, quieted
+from ..support.errors import BackendError, quieted
 
 _LOOPBACK = "127.0.0.1"
 _START_SECONDS = 120

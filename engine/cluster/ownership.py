@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from deltapsl.data.index import share_of
-from deltapsl.datalog.syntax import Answer, Scan, Table
-from deltapsl.datalog.translation import Job
-from deltapsl.datalog.views import Views
-from deltapsl.model.potential import Family, Role, Term
+from ..data.index import share_of
+from ..datalog.syntax import Answer, Scan, Table
+from ..datalog.translation import Job
+from ..datalog.views import Views
+from ..model.potential import Family, Role, Term
 
 
 def partition_variables(family: Family, views: Views) -> tuple[str, ...]:

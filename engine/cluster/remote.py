@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl.backends.base import Backend
-from deltapsl.cluster.worker import Crew
-from deltapsl.data.index import Array
-from deltapsl.grounding.builder import Scene
-from deltapsl.grounding.grounder import Grounder, Growth, Request
-from deltapsl.program.blocks import Block
-from deltapsl.solvers.certificate_kernels import FIELDS
-from deltapsl.solvers.components import components_of
-from deltapsl.solvers.folding import Folded, Summed
-from deltapsl.solvers.goal import Accuracy, Goal
-from deltapsl.solvers.rows import Apart, Culprit, add_gaps
-from deltapsl.solvers.store import Clamp, Loosening
-from deltapsl.support.limits import Limits, OutOfTime, used_memory
+from ..backends.base import Backend
+from ..data.index import Array
+from ..grounding.builder import Scene
+from ..grounding.grounder import Grounder, Growth, Request
+from ..program.blocks import Block
+from ..solvers.certificate_kernels import FIELDS
+from ..solvers.components import components_of
+from ..solvers.folding import Folded, Summed
+from ..solvers.goal import Accuracy, Goal
+from ..solvers.rows import Apart, Culprit, add_gaps
+from ..solvers.store import Clamp, Loosening
+from ..support.limits import Limits, OutOfTime, used_memory
+from .worker import Crew
 
 
 class RemoteRows:

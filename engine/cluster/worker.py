@@ -8,8 +8,8 @@ from typing import Any
 
 from distributed import CancelledError, Client, KilledWorker
 
-from deltapsl.cluster.actor import Share, worker_failure
-from deltapsl.support.errors import BackendError, Warnings
+from ..support.errors import BackendError, Warnings
+from .actor import Share, worker_failure
 
 Arguments = Callable[[int], tuple[Any, ...]]  # for each share
 

@@ -4,11 +4,11 @@ from typing import Any, Self
 
 import pandas
 
-from deltapsl.api import model as api
-from deltapsl.compat import runtime
-from deltapsl.compat.predicate import Predicate
-from deltapsl.compat.rule import Rule
-from deltapsl.support.errors import InputError
+from ..api import model as api
+from ..support.errors import InputError
+from . import runtime
+from .predicate import Predicate
+from .rule import Rule
 
 Options = Mapping[str, Any] | None
 Transform = Callable[[dict[str, Any]], dict[str, Any]] | None

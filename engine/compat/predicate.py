@@ -4,8 +4,8 @@ from typing import Any, Self
 
 import pandas
 
-from deltapsl.compat.partition import Partition
-from deltapsl.support.errors import InputError
+from ..support.errors import InputError
+from .partition import Partition
 
 
 class PredicateError(InputError):

@@ -3,7 +3,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from deltapsl.grammar.parser import NUMBER
-from deltapsl.support.errors import InputError
+
+from ..support.errors import InputError
 
 # The filters, if there are any, stand after the exponent or the full stop.
 _PARTS = re.compile(

@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl.api import model as api
-from deltapsl.api.phases import run_phases
-from deltapsl.data.database import Database
-from deltapsl.data.index import Array, KeyIndex, index_of
 from deltapsl.grammar.printer import show
-from deltapsl.grounding.builder import Columns
-from deltapsl.inference.result import Result
-from deltapsl.model import schema
-from deltapsl.model.options import flag
-from deltapsl.model.potential import Family
-from deltapsl.program.blocks import Block, Kind
-from deltapsl.support.errors import PslError
+
+from ..api import model as api
+from ..api.phases import run_phases
+from ..data.database import Database
+from ..data.index import Array, KeyIndex, index_of
+from ..grounding.builder import Columns
+from ..inference.result import Result
+from ..model import schema
+from ..model.options import flag
+from ..model.potential import Family
+from ..program.blocks import Block, Kind
+from ..support.errors import PslError
 
 __all__ = ["ground", "run"]
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.data.kernels import parse_decimals, split_rows
-from deltapsl.data.symbols import packed
-from deltapsl.model.schema import Predicate
-from deltapsl.support.errors import InputError, Location
+from ..model.schema import Predicate
+from ..support.errors import InputError, Location
+from .index import Array
+from .kernels import parse_decimals, split_rows
+from .symbols import packed
 
 _CONTROL = bytes(range(33))
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl.data.cells import Cells, wrong_width
-from deltapsl.data.index import Array
-from deltapsl.data.symbols import packed
-from deltapsl.model.schema import Predicate
-from deltapsl.support.errors import InputError, Location
+from ..model.schema import Predicate
+from ..support.errors import InputError, Location
+from .cells import Cells, wrong_width
+from .index import Array
+from .symbols import packed
 
 
 def columns_of(table: Any, name: str) -> tuple[Array, ...]:

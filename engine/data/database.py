@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from deltapsl.data.facts import Facts, atom_text, load_facts
-from deltapsl.data.index import Array, KeyIndex, index_of
-from deltapsl.data.symbols import Symbols
-from deltapsl.model.schema import ArgumentType, Predicate
-from deltapsl.support.errors import InputError, Warnings, raise_together
+from ..model.schema import ArgumentType, Predicate
+from ..support.errors import InputError, Warnings, raise_together
+from .facts import Facts, atom_text, load_facts
+from .index import Array, KeyIndex, index_of
+from .symbols import Symbols
 
 
 @dataclass

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deltapsl.data.cells import Cells
-from deltapsl.data.index import Array, KeyIndex, first_sights
-from deltapsl.data.sources import read_source
-from deltapsl.data.symbols import Symbols, WrongType
 from deltapsl.grammar.errors import MAX_REPORTED
 from deltapsl.grammar.printer import quote
-from deltapsl.model.schema import Predicate
-from deltapsl.support.errors import InputError, Location, Warnings, raise_together
+
+from ..model.schema import Predicate
+from ..support.errors import InputError, Location, Warnings, raise_together
+from .cells import Cells
+from .index import Array, KeyIndex, first_sights
+from .sources import read_source
+from .symbols import Symbols, WrongType
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from deltapsl.data.kernels import index_keys
+from .kernels import index_keys
 
 Array = NDArray[Any]
 

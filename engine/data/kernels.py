@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deltapsl.native import F64, I32, I64, U8, helper, kernel
+from ..native import F64, I32, I64, U8, helper, kernel
 
 TAB, NEWLINE, SPACE, PLUS, MINUS, DOT, ZERO, NINE = b"\t\n +-.09"
 _MIX = 0x2545F4914F6CDD1D

@@ -5,12 +5,12 @@ import itertools
 import re
 import zlib
 
-from deltapsl.data.cells import Cells, from_rows, wrong_width
-from deltapsl.data.columns import from_columns
-from deltapsl.data.formats.delimited import read_delimited
-from deltapsl.model.schema import ColumnSource, FileSource, InlineSource, Predicate, Source
-from deltapsl.support.errors import InputError, Location, Warnings
-from deltapsl.support.textfile import as_utf8, read_bytes
+from ..model.schema import ColumnSource, FileSource, InlineSource, Predicate, Source
+from ..support.errors import InputError, Location, Warnings
+from ..support.textfile import as_utf8, read_bytes
+from .cells import Cells, from_rows, wrong_width
+from .columns import from_columns
+from .formats.delimited import read_delimited
 
 _SIGNATURES = {"parquet": rb"PAR1\x15", "sqlite": rb"SQLite format 3\0", "duckdb": rb"(?s).{8}DUCK..\0\0"}
 
@@ -22,7 +22,7 @@ def read_source(source: Source, predicate: Predicate, warnings: Warnings) -> lis
         return from_columns(source.columns, source.name, predicate)
     file = str(source.path)
     if (kind := source.format or _binary_format(source)) in _SIGNATURES:
-        from deltapsl.data.formats.sql_files import read_database
+        from .formats.sql_files import read_database
 
         return from_columns(read_database(source, str(kind)), file, predicate)
     if source.table or source.query:

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from deltapsl.data.index import Array, slot_count
-from deltapsl.data.kernels import intern_texts, parse_integers, write_rows
-from deltapsl.model.schema import ArgumentType
-from deltapsl.support.errors import InputError
+from ..model.schema import ArgumentType
+from ..support.errors import InputError
+from .index import Array, slot_count
+from .kernels import intern_texts, parse_integers, write_rows
 
 _BATCH = 1 << 16
 _VALUE_BYTES = 18

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from deltapsl.datalog.syntax import Absent, Literal, Scan, Table, Test
-from deltapsl.datalog.views import OBSERVATION_TOLERANCE, Part, Reading, Views
-from deltapsl.model.expressions import Expr, call, combine, magnitude, times
-from deltapsl.model.potential import Binding, Condition, Family, Guard, Role, Term
-from deltapsl.model.schema import ArgumentType
+from ..model.expressions import Expr, call, combine, magnitude, times
+from ..model.potential import Binding, Condition, Family, Guard, Role, Term
+from ..model.schema import ArgumentType
+from .syntax import Absent, Literal, Scan, Table, Test
+from .views import OBSERVATION_TOLERANCE, Part, Reading, Views
 
 RULE = "#rule"
 VIOLATED = 1e-12  # a smaller distance is rounding

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from deltapsl.data.index import Array, KeyIndex, index_of
-from deltapsl.datalog.bodies import Bodies
-from deltapsl.model.potential import Role, Term
+from ..data.index import Array, KeyIndex, index_of
+from ..model.potential import Role, Term
+from .bodies import Bodies
 
 
 def may_be_missing(bodies: Bodies) -> bool:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from deltapsl.datalog.syntax import Absent, Aggregate, Literal, Scan, Table, Test
-from deltapsl.model.expressions import variables_in
+from ..model.expressions import variables_in
+from .syntax import Absent, Aggregate, Literal, Scan, Table, Test
 
 _BUILD_COST = 2.0  # of putting a row in a hash table, in probes
 _MAX_STARTS = 8

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from deltapsl.data.index import Array, KeyIndex
-from deltapsl.model.expressions import Expr
+from ..data.index import Array, KeyIndex
+from ..model.expressions import Expr
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,14 +14,14 @@ import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from deltapsl.datalog.bodies import RULE, Bodies
-from deltapsl.datalog.completeness import may_be_missing
-from deltapsl.datalog.planner import plan
-from deltapsl.datalog.syntax import Aggregate, Clause, Derived, Literal, Query, Scan, Table, Test, Total
-from deltapsl.datalog.views import OBSERVED, Reading, Views
-from deltapsl.model.expressions import Expr, combine, magnitude, variables_in
-from deltapsl.model.normal_forms import SMALLEST_DIVISOR
-from deltapsl.model.potential import Binding, Family, Role, cardinality_of
+from ..model.expressions import Expr, combine, magnitude, variables_in
+from ..model.normal_forms import SMALLEST_DIVISOR
+from ..model.potential import Binding, Family, Role, cardinality_of
+from .bodies import RULE, Bodies
+from .completeness import may_be_missing
+from .planner import plan
+from .syntax import Aggregate, Clause, Derived, Literal, Query, Scan, Table, Test, Total
+from .views import OBSERVED, Reading, Views
 
 _WORTH_SEEDING = 30_000  # planner cost below which one query is quicker than several
 _SEEDING_MUST_COST = 0.8  # of the one query, at most

@@ -7,14 +7,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from deltapsl.data.database import Database
-from deltapsl.data.index import Array, distinct
-from deltapsl.data.symbols import plain_spelling
-from deltapsl.datalog.syntax import Aggregate, Literal, Scan, Table, Total
-from deltapsl.model.definitions import Size
-from deltapsl.model.expressions import Expr
-from deltapsl.model.potential import Family, RuleBook
-from deltapsl.model.schema import ArgumentType
+from ..data.database import Database
+from ..data.index import Array, distinct
+from ..data.symbols import plain_spelling
+from ..model.definitions import Size
+from ..model.expressions import Expr
+from ..model.potential import Family, RuleBook
+from ..model.schema import ArgumentType
+from .syntax import Aggregate, Literal, Scan, Table, Total
 
 OBSERVED, MISSING = -1, -2  # in place of an unknown atom's id
 OBSERVATION_TOLERANCE = 1e-4  # an observation this near to satisfying a clause does satisfy it

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from deltapsl.model.options import Options, flag, number, short_name
-from deltapsl.model.schema import Evaluation, Model, Option, Predicate
-from deltapsl.support.errors import InputError, suggest
+from ..model.options import Options, flag, number, short_name
+from ..model.schema import Evaluation, Model, Option, Predicate
+from ..support.errors import InputError, suggest
 
 _METRICS = {  # the first is the default
     "DiscreteEvaluator": (

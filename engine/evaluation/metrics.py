@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deltapsl.data.index import Array, KeyIndex, share_of
+from ..data.index import Array, KeyIndex, share_of
 
 _TIE = 1e-4
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl.data.database import Database
-from deltapsl.data.facts import atom_text, load_facts
-from deltapsl.data.index import Array, index_of
-from deltapsl.evaluation import metrics
-from deltapsl.evaluation.evaluators import Evaluator
-from deltapsl.grounding.delta import padded
-from deltapsl.model.schema import ColumnSource, FileSource, Source
-from deltapsl.support.errors import InputError, Location, Warnings
+from ..data.database import Database
+from ..data.facts import atom_text, load_facts
+from ..data.index import Array, index_of
+from ..grounding.delta import padded
+from ..model.schema import ColumnSource, FileSource, Source
+from ..support.errors import InputError, Location, Warnings
+from . import metrics
+from .evaluators import Evaluator
 
 
 class Truth:

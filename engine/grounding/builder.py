@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl.data.database import Database
-from deltapsl.data.index import Array, KeyIndex, first_sights, index_of
-from deltapsl.datalog.bodies import RULE, VIOLATED
-from deltapsl.datalog.syntax import Answer
-from deltapsl.datalog.views import MISSING
 from deltapsl.grammar.printer import quote
-from deltapsl.model.potential import CheckedRule, Family, Role, RuleBook, Term
-from deltapsl.program.blocks import HARD_TOLERANCE, Block, Kind, from_columns, from_entries
-from deltapsl.program.ground_program import GroundProgram
-from deltapsl.support.errors import InfeasibleError, InputError, Warnings
+
+from ..data.database import Database
+from ..data.index import Array, KeyIndex, first_sights, index_of
+from ..datalog.bodies import RULE, VIOLATED
+from ..datalog.syntax import Answer
+from ..datalog.views import MISSING
+from ..model.potential import CheckedRule, Family, Role, RuleBook, Term
+from ..program.blocks import HARD_TOLERANCE, Block, Kind, from_columns, from_entries
+from ..program.ground_program import GroundProgram
+from ..support.errors import InfeasibleError, InputError, Warnings
 
 Columns = dict[str, Array]
 

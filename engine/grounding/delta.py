@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from deltapsl.data.database import Database
-from deltapsl.data.index import Array
-from deltapsl.datalog.views import Delta
-from deltapsl.model.potential import Family
+from ..data.database import Database
+from ..data.index import Array
+from ..datalog.views import Delta
+from ..model.potential import Family
 
 
 class DeltaTracker:

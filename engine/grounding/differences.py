@@ -5,12 +5,12 @@ from itertools import combinations
 
 import numpy as np
 
-from deltapsl.data.index import index_of
-from deltapsl.grounding.builder import Scene
-from deltapsl.model.expressions import variables_in
-from deltapsl.model.normal_forms import negated
-from deltapsl.model.potential import Condition, Potential, Term, cardinality_of
-from deltapsl.model.typing_rules import is_parameter
+from ..data.index import index_of
+from ..model.expressions import variables_in
+from ..model.normal_forms import negated
+from ..model.potential import Condition, Potential, Term, cardinality_of
+from ..model.typing_rules import is_parameter
+from .builder import Scene
 
 
 def warn_of_differences(scene: Scene) -> None:

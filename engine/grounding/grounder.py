@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl.backends.base import Backend
-from deltapsl.data.index import Array
-from deltapsl.datalog.syntax import Answer
-from deltapsl.datalog.translation import Job, translate
-from deltapsl.datalog.views import Delta, Views, fixed_views
-from deltapsl.grounding import jobs as slicing
-from deltapsl.grounding.builder import Intake, NeedsKeys, Scene
-from deltapsl.grounding.delta import padded
-from deltapsl.grounding.strategy import choose_eager, has_open_world, too_large
-from deltapsl.model.potential import Family
-from deltapsl.program.ground_program import GroundProgram
-from deltapsl.solvers.store import Holder, LocalHolder
-from deltapsl.support.limits import Limits, OutOfRoom
+from ..backends.base import Backend
+from ..data.index import Array
+from ..datalog.syntax import Answer
+from ..datalog.translation import Job, translate
+from ..datalog.views import Delta, Views, fixed_views
+from ..model.potential import Family
+from ..program.ground_program import GroundProgram
+from ..solvers.store import Holder, LocalHolder
+from ..support.limits import Limits, OutOfRoom
+from . import jobs as slicing
+from .builder import Intake, NeedsKeys, Scene
+from .delta import padded
+from .strategy import choose_eager, has_open_world, too_large
 
 _SOLVER_BYTES_PER_ROW = 16  # beyond the rows themselves
 _SLICES_PER_CALL = 4

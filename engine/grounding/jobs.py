@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from deltapsl.backends.base import Backend
-from deltapsl.data.index import share_of
-from deltapsl.datalog.syntax import Answer, Scan, Table
-from deltapsl.datalog.translation import Job
-from deltapsl.support.limits import Limits
+from ..backends.base import Backend
+from ..data.index import share_of
+from ..datalog.syntax import Answer, Scan, Table
+from ..datalog.translation import Job
+from ..support.limits import Limits
 
 _SLICE_ROWS = 2_000_000
 _SLICE_BYTES_PER_ROW = 600  # of memory left, so that a slice in flight takes a small part of it

@@ -7,14 +7,14 @@ from typing import BinaryIO
 
 import numpy as np
 
-from deltapsl.backends.souffle import export
-from deltapsl.datalog.translation import translate
-from deltapsl.datalog.views import Delta, Views, fixed_views
-from deltapsl.grounding.builder import Columns, Scene
-from deltapsl.grounding.grounder import Grounder
-from deltapsl.model.potential import CheckedRule, Family
-from deltapsl.program.blocks import Block
-from deltapsl.program.wording import rule_texts
+from ..backends.souffle import export
+from ..datalog.translation import translate
+from ..datalog.views import Delta, Views, fixed_views
+from ..model.potential import CheckedRule, Family
+from ..program.blocks import Block
+from ..program.wording import rule_texts
+from .builder import Columns, Scene
+from .grounder import Grounder
 
 _LINES_AT_ONCE = 50_000
 

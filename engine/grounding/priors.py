@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from deltapsl.data.database import Database
-from deltapsl.data.index import Array
-from deltapsl.model.potential import Family
+from ..data.database import Database
+from ..data.index import Array
+from ..model.potential import Family
 
 
 def prior_curvatures(families: Sequence[Family], weights: Array, database: Database) -> Array:

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
-from deltapsl.backends.base import Backend
-from deltapsl.datalog.translation import Job
-from deltapsl.grounding.builder import Scene
-from deltapsl.grounding.jobs import sampled_size
-from deltapsl.model.potential import Family, Role
-from deltapsl.support.errors import TooLargeError
-from deltapsl.support.limits import Limits, OutOfRoom, size_text
+from ..backends.base import Backend
+from ..datalog.translation import Job
+from ..model.potential import Family, Role
+from ..support.errors import TooLargeError
+from ..support.limits import Limits, OutOfRoom, size_text
+from .builder import Scene
+from .jobs import sampled_size
 
 _ALWAYS_EAGER = 3_000_000  # rows that cost less to hold than further rounds would
 _ROWS_PER_ATOM = 100  # denser than this, few of a rule's groundings can be active at the optimum

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.grounding.delta import DeltaTracker, padded
-from deltapsl.grounding.grounder import Grounder, Growth
-from deltapsl.grounding.priors import prior_curvatures
-from deltapsl.inference.settings import Settings
-from deltapsl.program.ground_rule import infeasible
-from deltapsl.solvers.goal import Goal
-from deltapsl.solvers.problem import Clash, Problem, Rules, Solution, open_solver
-from deltapsl.solvers.store import Clamp, Loosening
-from deltapsl.support.limits import OutOfTime
-from deltapsl.support.progress import Stopwatch, progress
+from ..data.index import Array
+from ..grounding.delta import DeltaTracker, padded
+from ..grounding.grounder import Grounder, Growth
+from ..grounding.priors import prior_curvatures
+from ..program.ground_rule import infeasible
+from ..solvers.goal import Goal
+from ..solvers.problem import Clash, Problem, Rules, Solution, open_solver
+from ..solvers.store import Clamp, Loosening
+from ..support.limits import OutOfTime
+from ..support.progress import Stopwatch, progress
+from .settings import Settings
 
 _ROUGH_GAP = 1e-2  # enough while many rows are still arriving
 _MANY_ROWS = 0.05
@@ -190,7 +190,7 @@ class Inference:
 
     def _loosen(self) -> bool:
         """Whether hard rows that cannot hold exactly do so within the tolerance, as with rounded data."""
-        from deltapsl.solvers.feasibility import nearly_feasible  # needs SciPy, which is slow to import
+        from ..solvers.feasibility import nearly_feasible  # needs SciPy, which is slow to import
 
         grounder, size = self.grounder, self.grounder.scene.database.size
         blocks = grounder.holder.hard_rows(self.clamp, size)

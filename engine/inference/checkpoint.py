@@ -16,11 +16,11 @@ from pathlib import Path
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.grounding.builder import Scene
-from deltapsl.inference.settings import Settings
-from deltapsl.support.atomic import check_writable, staged_file
-from deltapsl.support.errors import InputError, Location, log
+from ..data.index import Array
+from ..grounding.builder import Scene
+from ..support.atomic import check_writable, staged_file
+from ..support.errors import InputError, Location, log
+from .settings import Settings
 
 FORMAT = 1
 _SIMILARITIES = 1

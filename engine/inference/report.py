@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl import __version__
-from deltapsl.data.index import Array
-from deltapsl.grounding.delta import padded
-from deltapsl.inference.algorithm import Inference, Outcome
-from deltapsl.solvers.rows import Culprit
-from deltapsl.support.limits import peak_memory
+from .. import __version__
+from ..data.index import Array
+from ..grounding.delta import padded
+from ..solvers.rows import Culprit
+from ..support.limits import peak_memory
+from .algorithm import Inference, Outcome
 
 
 def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl.data.database import Database
-from deltapsl.data.index import Array
-from deltapsl.grounding.delta import padded
-from deltapsl.inference.table import Table
-from deltapsl.model.schema import ColumnSource
-from deltapsl.program.wording import atom_texts
-from deltapsl.support.atomic import staged_file, staged_folder
-from deltapsl.support.errors import InputError, suggest
-from deltapsl.support.limits import peak_memory
+from ..data.database import Database
+from ..data.index import Array
+from ..grounding.delta import padded
+from ..model.schema import ColumnSource
+from ..program.wording import atom_texts
+from ..support.atomic import staged_file, staged_folder
+from ..support.errors import InputError, suggest
+from ..support.limits import peak_memory
+from .table import Table
 
 _ROWS_AT_ONCE = 1 << 16
 _SMALLEST_WRITTEN = 1e-15
@@ -61,7 +61,7 @@ class Result:
             (staging / "report.json").write_text(json.dumps(self.report, indent=1) + "\n", encoding="utf-8")
 
     def _write_page(self, path: Path) -> None:
-        from deltapsl.insight.page import report_page
+        from ..insight.page import report_page
 
         with staged_file(path) as file:
             file.write(report_page(self.report, {name: self._rows(name)[1] for name in self}, self._worst).encode())

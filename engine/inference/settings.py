@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from deltapsl.support.errors import InputError, suggest
+from ..support.errors import InputError, suggest
 
 CHOICES = {
     "backend": ("auto", "souffle", "duckdb"),

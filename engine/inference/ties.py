@@ -4,13 +4,13 @@ import contextlib
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.datalog.views import Delta
-from deltapsl.grounding.delta import padded
-from deltapsl.inference.algorithm import Inference, Outcome
-from deltapsl.solvers.face import NOTICEABLE, other_optima
-from deltapsl.support.errors import PslError
-from deltapsl.support.limits import OutOfTime
+from ..data.index import Array
+from ..datalog.views import Delta
+from ..grounding.delta import padded
+from ..solvers.face import NOTICEABLE, other_optima
+from ..support.errors import PslError
+from ..support.limits import OutOfTime
+from .algorithm import Inference, Outcome
 
 _MOST_MOVED = 2_000
 _MOST_MOVED_LAZILY = 200  # each may bring many ground rules

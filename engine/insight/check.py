@@ -6,14 +6,14 @@ from itertools import combinations
 import networkx
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.datalog.translation import translate
-from deltapsl.datalog.views import Views
-from deltapsl.grounding.grounder import Grounder
-from deltapsl.grounding.jobs import sampled_size
-from deltapsl.grounding.strategy import has_open_world
-from deltapsl.model.potential import Family, Role
-from deltapsl.model.typing_rules import is_parameter
+from ..data.index import Array
+from ..datalog.translation import translate
+from ..datalog.views import Views
+from ..grounding.grounder import Grounder
+from ..grounding.jobs import sampled_size
+from ..grounding.strategy import has_open_world
+from ..model.potential import Family, Role
+from ..model.typing_rules import is_parameter
 
 _LARGE_PRODUCT = 2  # rows on each side
 

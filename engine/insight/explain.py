@@ -10,22 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl.api.run import Run
-from deltapsl.data.database import Database
-from deltapsl.data.facts import atom_text
-from deltapsl.data.index import Array
-from deltapsl.data.symbols import plain_spelling
-from deltapsl.evaluation.scoring import read_values
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.printer import show
 from deltapsl.grammar.reader import parse_rule
-from deltapsl.grounding.builder import Columns, Scene
-from deltapsl.grounding.delta import padded
-from deltapsl.inference.algorithm import Inference
-from deltapsl.model.potential import Family, Role
-from deltapsl.model.schema import Model
-from deltapsl.program.blocks import Block
-from deltapsl.support.errors import InputError, suggest
+
+from ..api.run import Run
+from ..data.database import Database
+from ..data.facts import atom_text
+from ..data.index import Array
+from ..data.symbols import plain_spelling
+from ..evaluation.scoring import read_values
+from ..grounding.builder import Columns, Scene
+from ..grounding.delta import padded
+from ..inference.algorithm import Inference
+from ..model.potential import Family, Role
+from ..model.schema import Model
+from ..program.blocks import Block
+from ..support.errors import InputError, suggest
 
 _SUMMANDS_SHOWN = 12
 _NEGLIGIBLE = 1e-4  # of the strongest push

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl.data.index import Array
+from ..data.index import Array
 
 _RULES_SHOWN = 200
 _STYLE = """

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.learning.loss import Distances
-from deltapsl.learning.task import Task
+from ..data.index import Array
+from .loss import Distances
+from .task import Task
 
 _STEP = 1.0
 _SETTLED = 1e-3

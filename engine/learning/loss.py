@@ -9,16 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from deltapsl.data.database import Database
-from deltapsl.data.index import Array
-from deltapsl.evaluation.scoring import Truth
-from deltapsl.inference.algorithm import Inference
-from deltapsl.program.ground_rule import culprit_text
-from deltapsl.solvers.problem import Clash
-from deltapsl.solvers.rows import Culprit
-from deltapsl.solvers.store import Clamp
-from deltapsl.support.errors import InputError, Location, Warnings
-from deltapsl.support.limits import OutOfTime
+from ..data.database import Database
+from ..data.index import Array
+from ..evaluation.scoring import Truth
+from ..inference.algorithm import Inference
+from ..program.ground_rule import culprit_text
+from ..solvers.problem import Clash
+from ..solvers.rows import Culprit
+from ..solvers.store import Clamp
+from ..support.errors import InputError, Location, Warnings
+from ..support.limits import OutOfTime
 
 
 @dataclass(frozen=True)

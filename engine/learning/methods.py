@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from deltapsl.learning import gradient, search
-from deltapsl.learning.task import Task
-from deltapsl.model.options import Options, number, short_name
-from deltapsl.model.schema import Option
-from deltapsl.support.errors import InputError, Warnings, suggest
+from ..model.options import Options, number, short_name
+from ..model.schema import Option
+from ..support.errors import InputError, Warnings, suggest
+from . import gradient, search
+from .task import Task
 
 _STEPS = {"perceptron": 25, "bfgs": 50, "search": 100, "grid": 1000}
 _GRADIENT_STEPS = ("gradientdescent.numsteps", "votedperceptron.numsteps")

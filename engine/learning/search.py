@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.learning.task import Task
-from deltapsl.support.errors import quieted
+from ..data.index import Array
+from ..support.errors import quieted
+from .task import Task
 
 _SPAN = 100.0  # a weight is sought within this factor of where it starts
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.learning.loss import Distances
-from deltapsl.support.progress import progress
+from ..data.index import Array
+from ..support.progress import progress
+from .loss import Distances
 
 RANGE = 1e4  # a weight stays within this factor of the typical one
 

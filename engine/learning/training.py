@@ -6,21 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl.api.run import Run
-from deltapsl.data.index import Array
-from deltapsl.evaluation.evaluators import evaluators_of
-from deltapsl.evaluation.scoring import Scorer
 from deltapsl.grammar.reader import ParsedRule
-from deltapsl.inference.algorithm import Inference
-from deltapsl.inference.checkpoint import Checkpoint
-from deltapsl.learning.loss import Loss, labels_of, solved
-from deltapsl.learning.methods import choose_method
-from deltapsl.learning.task import Task
-from deltapsl.model.options import flag, number
-from deltapsl.model.potential import CheckedRule
-from deltapsl.model.schema import Model, RuleSet
-from deltapsl.support.errors import InputError
-from deltapsl.support.limits import OutOfTime, peak_memory
+
+from ..api.run import Run
+from ..data.index import Array
+from ..evaluation.evaluators import evaluators_of
+from ..evaluation.scoring import Scorer
+from ..inference.algorithm import Inference
+from ..inference.checkpoint import Checkpoint
+from ..model.options import flag, number
+from ..model.potential import CheckedRule
+from ..model.schema import Model, RuleSet
+from ..support.errors import InputError
+from ..support.limits import OutOfTime, peak_memory
+from .loss import Loss, labels_of, solved
+from .methods import choose_method
+from .task import Task
 
 INTERRUPTED, TIME_LIMIT = "interrupted", "time limit"
 

@@ -4,19 +4,20 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
-from deltapsl.data.symbols import plain_spelling
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.reader import ParsedRule
-from deltapsl.model.differences import differences
-from deltapsl.model.lowering import lower
-from deltapsl.model.normal_forms import clause_of
-from deltapsl.model.open_world import free_variables
-from deltapsl.model.options import Options, flag, number, relaxes_hard_rules
-from deltapsl.model.potential import CheckedRule, Family, Potential, RuleBook
-from deltapsl.model.properties import declared_rules
-from deltapsl.model.schema import Model
-from deltapsl.model.sugar import Desugarer
-from deltapsl.support.errors import InputError, Warnings, raise_together
+
+from ..data.symbols import plain_spelling
+from ..support.errors import InputError, Warnings, raise_together
+from .differences import differences
+from .lowering import lower
+from .normal_forms import clause_of
+from .open_world import free_variables
+from .options import Options, flag, number, relaxes_hard_rules
+from .potential import CheckedRule, Family, Potential, RuleBook
+from .properties import declared_rules
+from .schema import Model
+from .sugar import Desugarer
 
 _LARGEST_WEIGHT = 1e50
 

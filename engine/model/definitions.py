@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from deltapsl.grammar import syntax as ast
-from deltapsl.support.errors import InputError
+
+from ..support.errors import InputError
 
 BUILT_IN = ("Equal", "Levenshtein", "JaroWinkler", "Dice", "Jaccard", "Cosine")
 BatchFunction = Callable[[Sequence[str], Sequence[str]], Any]  # two lists of one length, to as many numbers

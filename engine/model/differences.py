@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from deltapsl.grammar import syntax as ast
-from deltapsl.model.normal_forms import alternatives_of
-from deltapsl.model.potential import Potential
+
+from .normal_forms import alternatives_of
+from .potential import Potential
 
 
 def differences(shape: ast.Rule, potential: Potential) -> Iterator[str]:

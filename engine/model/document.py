@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from deltapsl.support.errors import InputError, Location, raise_together, suggest
+from ..support.errors import InputError, Location, raise_together, suggest
 
 MAX_DEPTH = 32
 

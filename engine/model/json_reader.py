@@ -6,8 +6,8 @@ No library reads all of that and keeps line numbers.
 import json
 import re
 
-from deltapsl.model.document import MAX_DEPTH, Value, put_field, too_deep
-from deltapsl.support.errors import InputError, Location
+from ..support.errors import InputError, Location
+from .document import MAX_DEPTH, Value, put_field, too_deep
 
 _TOKEN = re.compile(
     r"""((?:\s+|\#[^\n]*|//[^\n]*|/\*.*?\*/)*+)

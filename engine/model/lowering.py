@@ -5,24 +5,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from deltapsl.grammar import syntax as ast
-from deltapsl.model.definitions import Function
-from deltapsl.model.expressions import Call, Expr, call, parts, substitute, variables_in
-from deltapsl.model.normal_forms import alternatives_of, clause_of, distance_form, negated
-from deltapsl.model.open_world import bind_open_world, free_variables
-from deltapsl.model.potential import (
-    Binding,
-    Condition,
-    Conjunction,
-    Guard,
-    Potential,
-    Role,
-    Term,
-    cardinality_of,
-)
-from deltapsl.model.schema import Predicate
-from deltapsl.model.set_terms import bind_similarities, expand_sets
-from deltapsl.model.typing_rules import Names, is_parameter, unbound
-from deltapsl.support.errors import InputError
+
+from ..support.errors import InputError
+from .definitions import Function
+from .expressions import Call, Expr, call, parts, substitute, variables_in
+from .normal_forms import alternatives_of, clause_of, distance_form, negated
+from .open_world import bind_open_world, free_variables
+from .potential import Binding, Condition, Conjunction, Guard, Potential, Role, Term, cardinality_of
+from .schema import Predicate
+from .set_terms import bind_similarities, expand_sets
+from .typing_rules import Names, is_parameter, unbound
 
 MAX_ATOMS = 100
 

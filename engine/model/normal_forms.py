@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.printer import show
-from deltapsl.model.expressions import Expr, call, parts, times
-from deltapsl.support.errors import InputError
+
+from ..support.errors import InputError
+from .expressions import Expr, call, parts, times
 
 MAX_ALTERNATIVES = 256
 SMALLEST_DIVISOR = 1e-4

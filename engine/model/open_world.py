@@ -9,10 +9,10 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from deltapsl.model.expressions import bounds, variables_in
-from deltapsl.model.potential import Binding, Guard, Potential, Role, Term, cardinality_of
-from deltapsl.model.schema import Predicate
-from deltapsl.support.errors import InputError
+from ..support.errors import InputError
+from .expressions import bounds, variables_in
+from .potential import Binding, Guard, Potential, Role, Term, cardinality_of
+from .schema import Predicate
 
 _MAX_COMBINED = 6
 

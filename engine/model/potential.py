@@ -10,9 +10,10 @@ from enum import Enum
 
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.printer import show
-from deltapsl.model.expressions import Expr, bounds
-from deltapsl.model.schema import ArgumentType, Predicate
-from deltapsl.support.errors import Location
+
+from ..support.errors import Location
+from .expressions import Expr, bounds
+from .schema import ArgumentType, Predicate
 
 
 class Role(Enum):

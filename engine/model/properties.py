@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 from deltapsl.grammar.reader import ParsedRule, parse_rule
-from deltapsl.model.schema import Predicate
-from deltapsl.support.errors import InputError, Location
+
+from ..support.errors import InputError, Location
+from .schema import Predicate
 
 
 def declared_rules(predicates: Mapping[str, Predicate]) -> Iterator[ParsedRule]:

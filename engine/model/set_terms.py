@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from deltapsl.model.definitions import Function, Overlap
-from deltapsl.model.expressions import bounds, call, times
-from deltapsl.model.open_world import largest
-from deltapsl.model.potential import Binding, Guard, Potential, Role, Term, observed_value_of
-from deltapsl.model.schema import Predicate
+from .definitions import Function, Overlap
+from .expressions import bounds, call, times
+from .open_world import largest
+from .potential import Binding, Guard, Potential, Role, Term, observed_value_of
+from .schema import Predicate
 
 
 def bind_similarities(potential: Potential, predicates: Mapping[str, Predicate]) -> Potential:

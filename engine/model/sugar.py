@@ -5,11 +5,12 @@ from dataclasses import replace
 
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.printer import show
-from deltapsl.model.definitions import BUILT_IN, Definition, Function, Members, Overlap, Size
-from deltapsl.model.normal_forms import Literal, alternatives_of
-from deltapsl.model.schema import MAX_ARITY, ArgumentType, Model, Predicate
-from deltapsl.model.typing_rules import Names, unbound
-from deltapsl.support.errors import InputError, suggest
+
+from ..support.errors import InputError, suggest
+from .definitions import BUILT_IN, Definition, Function, Members, Overlap, Size
+from .normal_forms import Literal, alternatives_of
+from .schema import MAX_ARITY, ArgumentType, Model, Predicate
+from .typing_rules import Names, unbound
 
 _MEMBER = ast.Variable("#member")
 _NO_OWNER = ast.Constant("")  # stands as the owner of a set that has none

@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping
 
 from deltapsl.grammar import syntax as ast
-from deltapsl.model.potential import Condition, Parameter
-from deltapsl.model.schema import ArgumentType, Predicate
-from deltapsl.support.errors import InputError, suggest
+
+from ..support.errors import InputError, suggest
+from .potential import Condition, Parameter
+from .schema import ArgumentType, Predicate
 
 _OPERATORS = {"==": ("!=", "="), "!=": ("=", "!="), "%": (">=", "<")}  # when false, when true
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import yaml
 
-from deltapsl.model.document import MAX_DEPTH, Value, put_field, too_deep
-from deltapsl.support.errors import InputError, Location
+from ..support.errors import InputError, Location
+from .document import MAX_DEPTH, Value, put_field, too_deep
 
 MAX_ALIASED_VALUES = 100_000
 

@@ -10,8 +10,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.data.kernels import bucket_order
+from ..data.index import Array
+from ..data.kernels import bucket_order
 
 HARD_TOLERANCE = 1e-4 + 1e-9  # three times 0.3333 is within it, however floats round
 CACHED_ATOMS = 60_000  # with more, a pass waits on memory unless rows are in order and atoms are prefetched

@@ -5,8 +5,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.program.blocks import CACHED_ATOMS, Block, concatenate
+from ..data.index import Array
+from .blocks import CACHED_ATOMS, Block, concatenate
 
 _SMALL_BLOCK = 20_000  # smaller ones are joined, since each costs a call per solver pass
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from deltapsl.grounding.builder import Scene
-from deltapsl.solvers.rows import Culprit
-from deltapsl.support.errors import InfeasibleError
+from ..grounding.builder import Scene
+from ..solvers.rows import Culprit
+from ..support.errors import InfeasibleError
 
 _ATOMS_SHOWN = 6
 

@@ -5,13 +5,14 @@ from functools import reduce
 
 import numpy as np
 
-from deltapsl.data.database import Database
-from deltapsl.data.index import Array
-from deltapsl.data.symbols import Symbols
 from deltapsl.grammar.printer import quote
-from deltapsl.grounding.builder import Columns
-from deltapsl.model.potential import Family, Role
-from deltapsl.program.blocks import Block, Kind
+
+from ..data.database import Database
+from ..data.index import Array
+from ..data.symbols import Symbols
+from ..grounding.builder import Columns
+from ..model.potential import Family, Role
+from .blocks import Block, Kind
 
 
 def _joined(separator: str, columns: Sequence[Array]) -> Array:

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sparse
 
-from deltapsl.backends.base import Backend
-from deltapsl.data.facts import Facts
-from deltapsl.data.index import Array, KeyIndex, index_of
-from deltapsl.datalog.views import Views, fixed_views
-from deltapsl.grounding.builder import Scene
-from deltapsl.model.definitions import Function, Members, Overlap, Size
-from deltapsl.model.potential import Term
-from deltapsl.similarity.measures import ROUNDING, Measure, Products, function_measure
-from deltapsl.similarity.relations import members_of
-from deltapsl.similarity.uses import Use, similarity_atoms
-from deltapsl.support.errors import InputError, TooLargeError
-from deltapsl.support.limits import Limits, OutOfRoom, OutOfTime
+from ..backends.base import Backend
+from ..data.facts import Facts
+from ..data.index import Array, KeyIndex, index_of
+from ..datalog.views import Views, fixed_views
+from ..grounding.builder import Scene
+from ..model.definitions import Function, Members, Overlap, Size
+from ..model.potential import Term
+from ..support.errors import InputError, TooLargeError
+from ..support.limits import Limits, OutOfRoom, OutOfTime
+from .measures import ROUNDING, Measure, Products, function_measure
+from .relations import members_of
+from .uses import Use, similarity_atoms
 
 _BYTES_PER_PAIR = 100  # while it is gathered, indexed and joined
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sparse
 
-from deltapsl.data.index import Array
 from deltapsl.grammar.printer import quote
-from deltapsl.model.definitions import BatchFunction, Function
-from deltapsl.support.errors import InputError
-from deltapsl.support.words import normal_form, words_of
+
+from ..data.index import Array
+from ..model.definitions import BatchFunction, Function
+from ..support.errors import InputError
+from ..support.words import normal_form, words_of
 
 CELLS_AT_ONCE = 1 << 22
 ROUNDING = 1e-12

@@ -4,18 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from deltapsl.backends.base import Backend
-from deltapsl.data.index import Array
-from deltapsl.data.symbols import plain_spelling
-from deltapsl.datalog.bodies import checks_as_literals
-from deltapsl.datalog.planner import plan
-from deltapsl.datalog.syntax import Clause, Derived, Literal, Query, Scan, Table
-from deltapsl.datalog.views import Views
 from deltapsl.grammar import syntax as ast
-from deltapsl.model.definitions import Members
-from deltapsl.model.potential import Guard
-from deltapsl.model.typing_rules import Names
-from deltapsl.support.errors import InputError
+
+from ..backends.base import Backend
+from ..data.index import Array
+from ..data.symbols import plain_spelling
+from ..datalog.bodies import checks_as_literals
+from ..datalog.planner import plan
+from ..datalog.syntax import Clause, Derived, Literal, Query, Scan, Table
+from ..datalog.views import Views
+from ..model.definitions import Members
+from ..model.potential import Guard
+from ..model.typing_rules import Names
+from ..support.errors import InputError
 
 
 def distinct_rows(variables: Sequence[str], bodies: Sequence[Sequence[Literal]], backend: Backend) -> Array:

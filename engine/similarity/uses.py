@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deltapsl.backends.base import Backend
-from deltapsl.data.index import Array
-from deltapsl.datalog.syntax import Scan
-from deltapsl.datalog.views import Views
-from deltapsl.model.definitions import Function, Overlap
-from deltapsl.model.expressions import bounds
-from deltapsl.model.open_world import largest
-from deltapsl.model.potential import Family, Guard, Role, Term
-from deltapsl.model.typing_rules import is_parameter
-from deltapsl.similarity.relations import distinct_rows
+from ..backends.base import Backend
+from ..data.index import Array
+from ..datalog.syntax import Scan
+from ..datalog.views import Views
+from ..model.definitions import Function, Overlap
+from ..model.expressions import bounds
+from ..model.open_world import largest
+from ..model.potential import Family, Guard, Role, Term
+from ..model.typing_rules import is_parameter
+from .relations import distinct_rows
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,12 @@ from functools import cached_property
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.solvers import atom_kernels as kernels
-from deltapsl.solvers.certificate_kernels import BREACH, FORCE, NEARBY_GAP, OWN_COST, OWN_GAP
-from deltapsl.solvers.folding import AtomCosts, Folded
-from deltapsl.solvers.goal import Accuracy, Goal
-from deltapsl.solvers.rows import Rows, lightest_of
+from ..data.index import Array
+from . import atom_kernels as kernels
+from .certificate_kernels import BREACH, FORCE, NEARBY_GAP, OWN_COST, OWN_GAP
+from .folding import AtomCosts, Folded
+from .goal import Accuracy, Goal
+from .rows import Rows, lightest_of
 
 _PROVED_UP_TO = 10_000  # atoms in a component
 _FLAT_AS_A_WHOLE_UP_TO = 1_000

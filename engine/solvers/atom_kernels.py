@@ -6,7 +6,7 @@ ends, and q, l and c of q*x*x/2 + l*x + c. Atom j has the pieces from starts[j] 
 
 import math
 
-from deltapsl.native import F64, I32, I64, helper, kernel
+from ..native import F64, I32, I64, helper, kernel
 
 END, QUADRATIC, LINEAR, CONSTANT, PIECE = range(5)
 X, X_ANCHOR, X_NEW, PULL, PULL_ANCHOR, COLUMN, LOWEST, HIGHEST, STATE = range(9)

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.solvers import certificate_kernels as kernels
+from ..data.index import Array
+from . import certificate_kernels as kernels
 
 
 def components_of(links: Iterable[Array], size: int) -> Array:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.program.blocks import Kind
-from deltapsl.solvers.feasibility import refute_exactly
-from deltapsl.solvers.interior import InteriorPoint, Saddle
-from deltapsl.solvers.matrix import Matrix, matrix_of
-from deltapsl.solvers.newton import NewtonSystem
-from deltapsl.solvers.ordering import elimination_order
-from deltapsl.solvers.problem import Problem
-from deltapsl.support.limits import Limits
+from ..data.index import Array
+from ..program.blocks import Kind
+from ..support.limits import Limits
+from .feasibility import refute_exactly
+from .interior import InteriorPoint, Saddle
+from .matrix import Matrix, matrix_of
+from .newton import NewtonSystem
+from .ordering import elimination_order
+from .problem import Problem
 
 _SOLVED = 1e-3  # a component's gap over its lightest row; an answer with more is not taken
 

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.program.blocks import HARD_TOLERANCE, Kind
-from deltapsl.solvers.external import run_solver
-from deltapsl.solvers.feasibility import nearly_feasible, refute_exactly
-from deltapsl.solvers.goal import Goal
-from deltapsl.solvers.matrix import matrix_of
-from deltapsl.solvers.milp import ZeroOne, solve_zero_one
-from deltapsl.solvers.problem import Clash, Problem, Solution
-from deltapsl.solvers.rows import Culprit
-from deltapsl.support.limits import Limits, OutOfTime
+from ..data.index import Array
+from ..program.blocks import HARD_TOLERANCE, Kind
+from ..support.limits import Limits, OutOfTime
+from .external import run_solver
+from .feasibility import nearly_feasible, refute_exactly
+from .goal import Goal
+from .matrix import matrix_of
+from .milp import ZeroOne, solve_zero_one
+from .problem import Clash, Problem, Solution
+from .rows import Culprit
 
 
 class DiscreteSolver:

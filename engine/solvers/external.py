@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from deltapsl.support.child import ChildFailed, call_in_child
-from deltapsl.support.errors import BackendError
-from deltapsl.support.limits import Limits
+from ..support.child import ChildFailed, call_in_child
+from ..support.errors import BackendError
+from ..support.limits import Limits
 
 R = TypeVar("R")
 

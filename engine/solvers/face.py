@@ -10,15 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.program.blocks import Block, Kind
-from deltapsl.program.ground_program import GroundProgram
-from deltapsl.solvers.folding import Summed
-from deltapsl.solvers.goal import Goal
-from deltapsl.solvers.pdhg import Pdhg
-from deltapsl.solvers.problem import Clash, Problem, Rules
-from deltapsl.solvers.rows import LocalRows
-from deltapsl.support.limits import Limits
+from ..data.index import Array
+from ..program.blocks import Block, Kind
+from ..program.ground_program import GroundProgram
+from ..support.limits import Limits
+from .folding import Summed
+from .goal import Goal
+from .pdhg import Pdhg
+from .problem import Clash, Problem, Rules
+from .rows import LocalRows
 
 NOTICEABLE = 0.05  # a move
 _FLAT = 1e-4  # a rise in cost, over the atom's lightest row

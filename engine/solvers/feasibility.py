@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sparse
 
-from deltapsl.data.index import Array
-from deltapsl.program.blocks import HARD_TOLERANCE, Block, Kind
-from deltapsl.solvers.external import run_solver
-from deltapsl.solvers.matrix import Matrix, matrix_of
-from deltapsl.solvers.problem import Problem
-from deltapsl.solvers.rows import Culprit
-from deltapsl.support.limits import Limits
+from ..data.index import Array
+from ..program.blocks import HARD_TOLERANCE, Block, Kind
+from ..support.limits import Limits
+from .external import run_solver
+from .matrix import Matrix, matrix_of
+from .problem import Problem
+from .rows import Culprit
 
 _PRECISION = 1e-10
 _CULPRITS = 8

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.program.blocks import Block, Kind
-from deltapsl.solvers import atom_kernels as kernels
+from ..data.index import Array
+from ..program.blocks import Block, Kind
+from . import atom_kernels as kernels
 
 MOST_FOLDED = 20_000_000  # folding takes three times the memory of a row
 

@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sparse
 
-from deltapsl.data.index import Array
-from deltapsl.program.blocks import Kind
-from deltapsl.solvers.external import run_solver
-from deltapsl.solvers.goal import Goal
-from deltapsl.solvers.hybrid import HybridSolver
-from deltapsl.solvers.matrix import Matrix, matrix_of
-from deltapsl.solvers.problem import Problem, Solution
-from deltapsl.support.limits import Limits, OutOfTime
+from ..data.index import Array
+from ..program.blocks import Kind
+from ..support.limits import Limits, OutOfTime
+from .external import run_solver
+from .goal import Goal
+from .hybrid import HybridSolver
+from .matrix import Matrix, matrix_of
+from .problem import Problem, Solution
 
 Box = tuple[Array, Array]
 

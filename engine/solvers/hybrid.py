@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.solvers.goal import Goal
-from deltapsl.solvers.pdhg import Pdhg
-from deltapsl.solvers.problem import Clash, Problem, Solution
-from deltapsl.solvers.rows import LocalRows
-from deltapsl.support.limits import Limits
+from ..data.index import Array
+from ..support.limits import Limits
+from .goal import Goal
+from .pdhg import Pdhg
+from .problem import Clash, Problem, Solution
+from .rows import LocalRows
 
 _AIM = 0.8  # of the goal, to leave room for another program's rounding
 _FIRST_LOOK = 128  # steps
@@ -76,7 +76,7 @@ def _finish_slow_components(
             solution = HybridSolver().solve(part, x[atoms], replace(goal, gap=goal.gap / 2), limits)
             x[atoms], steps = solution.x, solution.iterations
         else:
-            from deltapsl.solvers.direct import solve_directly  # needs SciPy, which is slow to import
+            from .direct import solve_directly  # needs SciPy, which is slow to import
 
             x[atoms], steps = solve_directly(part, x[atoms], min(2 * spent / _DIRECT_PER_FLOP, _MOST_FLOPS), limits)
     except Clash as clash:

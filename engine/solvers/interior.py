@@ -16,13 +16,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sparse
 
-from deltapsl.data.index import Array
-from deltapsl.program.blocks import Kind
-from deltapsl.solvers.accuracy import MOST_EXCUSED
-from deltapsl.solvers.atom_kernels import FORCE_ROUNDING, ROUNDING
-from deltapsl.solvers.newton import NewtonSystem
-from deltapsl.support.limits import Limits
-from deltapsl.support.progress import progress
+from ..data.index import Array
+from ..program.blocks import Kind
+from ..support.limits import Limits
+from ..support.progress import progress
+from .accuracy import MOST_EXCUSED
+from .atom_kernels import FORCE_ROUNDING, ROUNDING
+from .newton import NewtonSystem
 
 _MOST_STEPS = 150
 _PATIENCE = 15  # steps in which neither the error nor the barrier falls

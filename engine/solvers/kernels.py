@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from deltapsl.native import F64, I32, I64, helper, kernel, prefetch
+from ..native import F64, I32, I64, helper, kernel, prefetch
 
 TILE = 256
 HINGE, SQUARED, AT_MOST, EQUAL = range(4)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sparse
 
-from deltapsl.data.index import Array
-from deltapsl.program.blocks import Block, Kind
+from ..data.index import Array
+from ..program.blocks import Block, Kind
 
 
 @dataclass(frozen=True)

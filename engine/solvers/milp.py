@@ -13,9 +13,9 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
-from deltapsl.data.index import Array
-from deltapsl.program.blocks import HARD_TOLERANCE, Kind
-from deltapsl.support.errors import BackendError
+from ..data.index import Array
+from ..program.blocks import HARD_TOLERANCE, Kind
+from ..support.errors import BackendError
 
 _FIRST_LINES = 3
 _BATCH = 200  # atoms

@@ -12,14 +12,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.program.blocks import HARD_TOLERANCE
-from deltapsl.solvers import atom_kernels as kernels
-from deltapsl.solvers.goal import Goal
-from deltapsl.solvers.problem import Problem, Rules, Solution
-from deltapsl.support.limits import Limits
-from deltapsl.support.progress import progress
-from deltapsl.support.threads import Team
+from ..data.index import Array
+from ..program.blocks import HARD_TOLERANCE
+from ..support.limits import Limits
+from ..support.progress import progress
+from ..support.threads import Team
+from . import atom_kernels as kernels
+from .goal import Goal
+from .problem import Problem, Rules, Solution
 
 _ATOMS_PER_THREAD = 10_000
 _STEP_MARGIN = 1.02  # at the largest stable step, reflected iterates can drift without bound

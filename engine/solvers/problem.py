@@ -7,14 +7,14 @@ from typing import Protocol
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.program.blocks import Block, Kind
-from deltapsl.solvers import atom_kernels as kernels
-from deltapsl.solvers.accuracy import ValueTest
-from deltapsl.solvers.folding import Folded, Restricted
-from deltapsl.solvers.goal import Accuracy, Goal
-from deltapsl.solvers.rows import Culprit, LocalRows, Rows
-from deltapsl.support.limits import Limits
+from ..data.index import Array
+from ..program.blocks import Block, Kind
+from ..support.limits import Limits
+from . import atom_kernels as kernels
+from .accuracy import ValueTest
+from .folding import Folded, Restricted
+from .goal import Accuracy, Goal
+from .rows import Culprit, LocalRows, Rows
 
 _CLASH = 1e-10  # a proof that some hard row is off by this much, whatever the values
 _CULPRITS = 8
@@ -161,13 +161,13 @@ class Solver(Protocol):
 
 def open_solver(name: str) -> Solver:
     if name == "pdhg":
-        from deltapsl.solvers.hybrid import HybridSolver
+        from .hybrid import HybridSolver
 
         return HybridSolver()
     if name == "highs":
-        from deltapsl.solvers.discrete import DiscreteSolver
+        from .discrete import DiscreteSolver
 
         return DiscreteSolver()
-    from deltapsl.solvers.general import GeneralSolver
+    from .general import GeneralSolver
 
     return GeneralSolver(name)

@@ -7,14 +7,14 @@ from typing import Protocol
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.native.kernel import Kernel
-from deltapsl.program.blocks import CACHED_ATOMS, Block
-from deltapsl.solvers import certificate_kernels, kernels
-from deltapsl.solvers.components import components_of
-from deltapsl.solvers.folding import curvatures_of
-from deltapsl.solvers.goal import Accuracy, Goal
-from deltapsl.support.threads import Team
+from ..data.index import Array
+from ..native.kernel import Kernel
+from ..program.blocks import CACHED_ATOMS, Block
+from ..support.threads import Team
+from . import certificate_kernels, kernels
+from .components import components_of
+from .folding import curvatures_of
+from .goal import Accuracy, Goal
 
 _ENTRIES_PER_THREAD = 60_000  # with fewer, waking a thread takes longer than its work
 _SPLIT_ABOVE = 4 * kernels.TILE

@@ -6,12 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from deltapsl.data.index import Array
-from deltapsl.grounding.delta import padded
-from deltapsl.program.blocks import HARD_TOLERANCE, Block, Kind
-from deltapsl.program.ground_program import GroundProgram
-from deltapsl.solvers.folding import MOST_FOLDED, Folded
-from deltapsl.solvers.rows import Culprit, LocalRows, Rows, totals_by_rule
+from ..data.index import Array
+from ..grounding.delta import padded
+from ..program.blocks import HARD_TOLERANCE, Block, Kind
+from ..program.ground_program import GroundProgram
+from .folding import MOST_FOLDED, Folded
+from .rows import Culprit, LocalRows, Rows, totals_by_rule
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from deltapsl.support.errors import InputError
+from .errors import InputError
 
 
 def check_writable(path: Path, is_folder: bool) -> None:

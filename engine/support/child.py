@@ -16,8 +16,8 @@ import time
 from collections.abc import Callable
 from typing import IO, Any, TypeVar
 
-from deltapsl.support.limits import OutOfTime, note_child_memory, peak_memory
-from deltapsl.support.progress import progress
+from .limits import OutOfTime, note_child_memory, peak_memory
+from .progress import progress
 
 R = TypeVar("R")
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import psutil
 
-from deltapsl.support import cgroups
+from . import cgroups
 
 _SHARE_OF_FREE_MEMORY = 0.8
 _child_peak = 0  # of the children that still run, which the system does not count yet

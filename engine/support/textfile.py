@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from deltapsl.support.errors import InputError, Location, Warnings
+from .errors import InputError, Location, Warnings
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

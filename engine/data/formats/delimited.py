@@ -6,11 +6,12 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from deltapsl.data.cells import Cells, from_rows, split_tabs, wrong_width
-from deltapsl.data.formats.headers import is_header, names_columns
 from deltapsl.grammar.errors import MAX_REPORTED
-from deltapsl.model.schema import FileSource, Predicate
-from deltapsl.support.errors import InputError, Location, Warnings, raise_together
+
+from ...model.schema import FileSource, Predicate
+from ...support.errors import InputError, Location, Warnings, raise_together
+from ..cells import Cells, from_rows, split_tabs, wrong_width
+from .headers import is_header, names_columns
 
 Line = tuple[int, list[str]]
 

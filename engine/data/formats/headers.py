@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 
-from deltapsl.data.cells import as_number
-from deltapsl.model.schema import Predicate
+from ...model.schema import Predicate
+from ..cells import as_number
 
 Row = Sequence[str]
 
