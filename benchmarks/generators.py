@@ -9,7 +9,7 @@ import duckdb
 import numpy as np
 
 from benchmarks.cases import Case
-from deltapsl.data.index import Array
+from deltapsl.support.arrays import Array
 
 _CLASSES = 7
 

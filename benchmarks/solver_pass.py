@@ -12,7 +12,7 @@ from deltapsl.inference.algorithm import Inference
 from deltapsl.inference.settings import Settings
 from deltapsl.model.files import load_model
 from deltapsl.native import F64, kernel
-from deltapsl.support.threads import Team
+from deltapsl.support.threads import Threads
 
 _THREADS = 2
 _FAR_PAST_THE_CACHE = 1 << 27  # float64s
@@ -37,16 +37,16 @@ def _best_seconds(work: Callable[[], object], repeats: int) -> float:
 
 def streaming_ns_per_byte() -> float:
     quarter = _FAR_PAST_THE_CACHE // 5
-    read, updated, team = np.ones(3 * quarter), np.ones(quarter), Team(_THREADS)
+    read, updated, threads = np.ones(3 * quarter), np.ones(quarter), Threads(_THREADS)
     cuts = np.linspace(0, quarter, _THREADS + 1).astype(int).tolist()
-    seconds = _best_seconds(lambda: team.run(lambda at: stream(read, updated, cuts[at], cuts[at + 1])), 5)
+    seconds = _best_seconds(lambda: threads.run(lambda at: stream(read, updated, cuts[at], cuts[at + 1])), 5)
     return 1e9 * seconds / (read.nbytes + 2 * updated.nbytes)
 
 
 def measure_pass(case: Case, ns_per_byte: float) -> dict[str, Any]:
     """Rows of one atom are folded and never passed over, so they are not counted."""
     run = Run(Settings(backend="duckdb", grounding="eager", threads=_THREADS))
-    with run.grounder(run.scene(load_model(case.model, case.data, run.warnings), "infer")) as grounder:
+    with run.grounder(run.instance(load_model(case.model, case.data, run.warnings), "infer")) as grounder:
         inference = Inference(grounder, run.settings, run.stopwatch)
         x = inference.run(gap=0.1).solution.x
     problem = inference.problem()

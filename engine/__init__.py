@@ -6,13 +6,14 @@ The names here, `deltapsl.compat` and `deltapsl.rules_lib.ontologies` are public
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .support.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from .api.model import Learned, Model
     from .inference.result import Result
     from .inference.table import Table
     from .support.errors import BackendError, InfeasibleError, InputError, PslError, TooLargeError
 
-__version__ = "0.1.0"
 __all__ = [
     "BackendError",
     "InfeasibleError",
@@ -32,7 +33,7 @@ def __getattr__(name: str) -> Any:
     """Imported on first use, so that `deltapsl --help` answers at once."""
     if name not in __all__:
         raise AttributeError(f"module 'deltapsl' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"deltapsl.{_MODULES.get(name, 'support.errors')}"), name)
+    return getattr(importlib.import_module(f".{_MODULES.get(name, 'support.errors')}", __name__), name)
 
 
 def __dir__() -> list[str]:

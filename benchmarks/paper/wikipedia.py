@@ -10,7 +10,7 @@ import scipy.sparse as sparse
 
 from benchmarks.cases import SHARED
 from deltapsl import Model
-from deltapsl.data.index import Array
+from deltapsl.support.arrays import Array
 
 _FEATURED_BELOW = 2608  # the data has lost its flag for featured articles; these ids appear to be them
 _STEPS = 4

@@ -54,7 +54,7 @@ class Model:
 
     def __init__(self, rules: str | Iterable[str] = "", options: Mapping[str, object] | None = None) -> None:
         text = rules if isinstance(rules, str) else "\n".join(rules)
-        self._model = schema.Model(
+        self._model = schema.ModelSpec(
             {}, {"all": schema.RuleSet(tuple(read_rules(text)), text)}, {"all": _options(options)}
         )
         self._warnings: list[str] = []
@@ -174,7 +174,7 @@ class Model:
         return self._run({}).evaluate(self._model, results if isinstance(results, Result) else Path(results))
 
     @classmethod
-    def _of(cls, model: schema.Model, warnings: list[str]) -> Self:
+    def _of(cls, model: schema.ModelSpec, warnings: list[str]) -> Self:
         made = cls()
         made._model, made._warnings = model, warnings
         return made

@@ -3,15 +3,15 @@
 from dataclasses import replace
 
 from ..inference.result import Result
-from ..learning.training import INTERRUPTED, Learned, has_data, learn
+from ..learning.training import INTERRUPTED, LearnedWeights, has_data, learn
 from ..model.options import flag
-from ..model.schema import Model
+from ..model.schema import ModelSpec
 from .run import Run
 
 _SHARE_FOR_LEARNING = 0.75  # of a time limit, so that inference still runs
 
 
-def phases_of(model: Model) -> tuple[bool, bool]:
+def phases_of(model: ModelSpec) -> tuple[bool, bool]:
     """Whether to learn, and whether to infer."""
 
     def implied(phase: str) -> bool:
@@ -24,12 +24,12 @@ def phases_of(model: Model) -> tuple[bool, bool]:
 
 def run_phases(
     run: Run,
-    model: Model,
+    model: ModelSpec,
     method: str | None = None,
     seed: int | None = None,
     steps: int | None = None,
     for_page: bool = False,
-) -> tuple[Learned | None, Result | None]:
+) -> tuple[LearnedWeights | None, Result | None]:
     learns, infers = phases_of(model)
     learned = None
     if learns:

@@ -11,9 +11,9 @@ from deltapsl.grammar.reader import ParsedRule
 
 from ..backends.base import open_backend
 from ..data.database import load_database
+from ..data.instance import Instance
 from ..evaluation.evaluators import evaluators_of
 from ..evaluation.scoring import Scorer, read_values
-from ..grounding.builder import Scene
 from ..grounding.differences import warn_of_differences
 from ..grounding.grounder import Grounder
 from ..inference.algorithm import Inference
@@ -24,7 +24,7 @@ from ..inference.settings import Settings
 from ..inference.ties import warn_of_ties
 from ..model.checking import check_rules
 from ..model.options import Options, flag, report_unused
-from ..model.schema import Model
+from ..model.schema import ModelSpec
 from ..support.errors import InputError, TooLargeError, Warnings
 from ..support.limits import Limits, available_threads, default_memory, size_text, used_memory
 from ..support.progress import Stopwatch
@@ -47,9 +47,9 @@ class Run:
         memory = settings.memory_limit or max(1, default_memory() - others)
         self.limits = Limits(settings.threads or available_threads(), memory, seconds, other_memory=others)
 
-    def scene(
-        self, model: Model, phase: str, rules: Sequence[ParsedRule] | None = None, options: Options | None = None
-    ) -> Scene:
+    def instance(
+        self, model: ModelSpec, phase: str, rules: Sequence[ParsedRule] | None = None, options: Options | None = None
+    ) -> Instance:
         options = model.options_of(phase) if options is None else options
         report_unused(options, self.warnings)
         with self.stopwatch.stage("check"):
@@ -63,36 +63,36 @@ class Run:
             raise TooLargeError(cause, model.location, "raise --memory-limit")
         if not database.unknown:
             self.warnings.add(f"no predicate has targets in the {phase} phase", model.location)
-        scene = Scene(book, database, self.warnings, not flag(options, "pam.throw", True))
-        warn_of_differences(scene)
-        return scene
+        instance = Instance(book.rules, book.families, database, self.warnings, not flag(options, "pam.throw", True))
+        warn_of_differences(instance)
+        return instance
 
     @contextlib.contextmanager
-    def grounder(self, scene: Scene) -> Iterator[Grounder]:
+    def grounder(self, instance: Instance) -> Iterator[Grounder]:
         with self.stopwatch.stage("ground"):
             backend = open_backend(self.settings.backend, self.limits, self.warnings)
         with contextlib.closing(backend):
-            if any(predicate.definition for predicate in scene.book.predicates.values()):
+            if any(predicate.definition for predicate in instance.database.predicates.values()):
                 from ..similarity.derive import derive  # needs SciPy, which is slow to import
 
                 with self.stopwatch.stage("similarities"):
-                    derive(scene, backend, self.limits)
+                    derive(instance, backend, self.limits)
             if self.settings.cluster is None:
-                yield Grounder(scene, backend, self.limits)
+                yield Grounder(instance, backend, self.limits)
             else:
                 from ..cluster.connection import cluster_grounder
 
-                with cluster_grounder(self, scene, backend) as grounder:
+                with cluster_grounder(self, instance, backend) as grounder:
                     yield grounder
 
-    def infer(self, model: Model, for_page: bool = False) -> Result:
+    def infer(self, model: ModelSpec, for_page: bool = False) -> Result:
         evaluators = evaluators_of(model, "infer")
-        scene = self.scene(model, "infer")
+        instance = self.instance(model, "infer")
         with self.stopwatch.stage("load"):
-            scorer = Scorer(evaluators, scene.database, self.warnings)
-        with self.grounder(scene) as grounder:
+            scorer = Scorer(evaluators, instance.database, self.warnings)
+        with self.grounder(instance) as grounder:
             inference = Inference(grounder, self.settings, self.stopwatch)
-            checkpoint = Checkpoint(self.settings, "values", scene) if self.settings.checkpoint else None
+            checkpoint = Checkpoint(self.settings, "values", instance) if self.settings.checkpoint else None
             if checkpoint:
                 inference.x, inference.on_values = checkpoint.values(), checkpoint.save_values
             resumed = bool(len(inference.x))
@@ -106,9 +106,9 @@ class Run:
             with self.stopwatch.stage("solve"):
                 warn_of_ties(inference, outcome)
         report |= {"seconds": self.stopwatch.report(), "warnings": self.warnings.texts}
-        return Result(grounder.scene.database, outcome.solution.x, report, worst)
+        return Result(grounder.instance.database, outcome.solution.x, report, worst)
 
-    def evaluate(self, model: Model, results: Path | Result) -> list[dict[str, Any]]:
+    def evaluate(self, model: ModelSpec, results: Path | Result) -> list[dict[str, Any]]:
         database = load_database(model.predicates, "infer", self.warnings)
         scorer = Scorer(evaluators_of(model, "infer"), database, self.warnings)
         if not scorer.evaluators:

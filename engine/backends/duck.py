@@ -12,7 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 import duckdb
 import numpy as np
 
-from ..datalog.syntax import Answer, Derived, Query, Relation, Table, Test
+from ..datalog.syntax import Answer, Derived, FactTable, Query, Relation, Test
 from ..support.errors import BackendError
 from ..support.limits import Limits, OutOfRoom, OutOfTime
 from ..support.progress import progress
@@ -73,7 +73,7 @@ class _Connection:
 
     def forget(self) -> None:
         for relation, name in self.names.items():
-            if isinstance(relation, Table):
+            if isinstance(relation, FactTable):
                 self.database.unregister(name)
         self.names.clear()
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from ..datalog.syntax import Answer, Query, Table
+from ..datalog.syntax import Answer, FactTable, Query
 from ..support.errors import BackendError
 from ..support.limits import Limits, OutOfRoom, OutOfTime
 from ..support.progress import progress
@@ -65,7 +65,7 @@ class Souffle:
         self.limits = limits
         self._temporary = tempfile.TemporaryDirectory(prefix="deltapsl-")
         self._folder = Path(self._temporary.name)
-        self._written: dict[Table, str] = {}
+        self._written: dict[FactTable, str] = {}
         self._numbers = itertools.count()
 
     def run(self, queries: Sequence[Query]) -> Iterator[Answer]:

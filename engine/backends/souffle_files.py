@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..data.index import Array
-from ..datalog.syntax import Table
+from ..datalog.syntax import FactTable
 from ..native import F64, U8, kernel
+from ..support.arrays import Array
 from .souffle_text import is_packed
 
 TAB, NEWLINE, MINUS, DOT, ZERO, NINE, EXPONENT = b"\t\n-.09e"
@@ -93,7 +93,7 @@ def parse_cells(text: U8, size: int, cells: F64, capacity: int) -> int:
     return count
 
 
-def write_facts(table: Table, path: Path) -> None:
+def write_facts(table: FactTable, path: Path) -> None:
     with path.open("wb") as file:
         for first in range(0, len(table), _ROWS_AT_ONCE):
             cells = np.array([column[first : first + _ROWS_AT_ONCE] for column in table.columns], np.float64)

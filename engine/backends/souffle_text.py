@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..datalog.syntax import Absent, Clause, Literal, Query, Relation, Scan, Table, Test
+from ..datalog.syntax import Absent, Clause, FactTable, Literal, Query, Relation, Scan, Test
 from ..model.expressions import Call, Expr
 from ..support.errors import BackendError
 
@@ -14,10 +14,10 @@ _MAX_ARITY = 20  # of Soufflé's interpreter; wider rows travel as one record
 
 def relation_name(relation: Relation, number: int) -> str:
     """Prefixed, since Soufflé reserves many short words."""
-    return f"{'in' if isinstance(relation, Table) else 'out'}{number}_{relation.name}"
+    return f"{'in' if isinstance(relation, FactTable) else 'out'}{number}_{relation.name}"
 
 
-def program_text(queries: Sequence[Query], tables: Mapping[Table, str]) -> str:
+def program_text(queries: Sequence[Query], tables: Mapping[FactTable, str]) -> str:
     lines = ['.pragma "RamSIPS" "strict"', ""]
     for table in dict.fromkeys(table for query in queries for table in query.tables):
         lines += [_declaration(table, tables[table]), f".input {tables[table]}"]

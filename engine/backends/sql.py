@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..datalog.syntax import Absent, Aggregate, Clause, Derived, Relation, Scan, Table, Test
+from ..datalog.syntax import Absent, Aggregate, Clause, Derived, FactTable, Relation, Scan, Test
 from ..model.expressions import Call, Expr
 
 _FUNCTIONS = {"min": "least", "max": "greatest"}
@@ -49,7 +49,7 @@ def _clause(clause: Clause, columns: list[int], names: Mapping[Relation, str]) -
 
 def _totals(literal: Aggregate, source: str) -> tuple[str, list[str]]:
     keys = [f"c{column}" for column, variable in enumerate(literal.arguments) if variable]
-    is_lookup = isinstance(literal.relation, Table) and len(keys) == len(literal.relation.keys)
+    is_lookup = isinstance(literal.relation, FactTable) and len(keys) == len(literal.relation.keys)
     if is_lookup and all(total.column is not None for total in literal.totals):
         return source, [f"c{total.column}" for total in literal.totals]
     sums = ["count(*)::DOUBLE" if total.column is None else f"sum(c{total.column})" for total in literal.totals]

@@ -8,9 +8,9 @@ from typing import Any
 
 from deltapsl.rules_lib import templates
 
-from .. import __version__
 from ..inference.settings import CHOICES
 from ..support.errors import suggest
+from ..support.version import __version__
 
 _EPILOG = """examples:
   deltapsl new entity_resolution my-project

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..api.run import Run
-from ..grounding.builder import Scene
+from ..data.instance import Instance
 from ..grounding.listing import RuleCount, count_by_rule, dumping, souffle_program
 from ..learning.training import has_data
 from ..support.atomic import check_writable, staged_file, staged_folder
@@ -19,19 +19,19 @@ from .solving import model_of, options_of
 from .summaries import explanation_text
 
 
-def _opened(arguments: Namespace) -> tuple[Run, Scene]:
+def _opened(arguments: Namespace) -> tuple[Run, Instance]:
     model = model_of(arguments)
     run = model._run(options_of(arguments))
-    return run, run.scene(model._model, "infer")
+    return run, run.instance(model._model, "infer")
 
 
-def ground_rules(run: Run, scene: Scene, output: Path | None) -> tuple[list[RuleCount], str]:
+def ground_rules(run: Run, instance: Instance, output: Path | None) -> tuple[list[RuleCount], str]:
     """The counts, and the backend that ran."""
     with contextlib.ExitStack() as stack:
         if output:
             check_writable(output, is_folder=False)
-            scene = dumping(scene, stack.enter_context(staged_file(output)))
-        grounder = stack.enter_context(run.grounder(scene))
+            instance = dumping(instance, stack.enter_context(staged_file(output)))
+        grounder = stack.enter_context(run.grounder(instance))
         return count_by_rule(grounder, "lazy" if run.settings.grounding == "lazy" else "eager"), grounder.backend.name
 
 
@@ -47,15 +47,15 @@ def ground_command(arguments: Namespace) -> int:
 
 
 def compile_command(arguments: Namespace) -> int:
-    run, scene = _opened(arguments)
-    with run.grounder(scene):
+    run, instance = _opened(arguments)
+    with run.grounder(instance):
         pass  # sets and functions are now facts
     if not arguments.output:
-        sys.stdout.write(souffle_program(scene, None))
+        sys.stdout.write(souffle_program(instance, None))
         return 0
     check_writable(arguments.output, is_folder=True)
     with staged_folder(arguments.output) as staging:
-        (staging / "program.dl").write_text(souffle_program(scene, staging), encoding="utf-8")
+        (staging / "program.dl").write_text(souffle_program(instance, staging), encoding="utf-8")
     log.info(f"run it in {arguments.output} with: souffle --no-preprocessor program.dl")
     return 0
 
@@ -69,14 +69,14 @@ def check_command(arguments: Namespace) -> int:
     run = model._run(options_of(arguments))
     for phase in ["infer", *(each for each in ("learn", "validation") if has_data(model._model, each))]:
         evaluators_of(model._model, phase)
-        scene = run.scene(model._model, phase)
-        for name in scene.database.unknown:
-            Truth(name, scene.database, run.warnings)
-        with run.grounder(scene) as grounder:
+        instance = run.instance(model._model, phase)
+        for name in instance.database.unknown:
+            Truth(name, instance.database, run.warnings)
+        with run.grounder(instance) as grounder:
             counts = check_model(grounder)
         clear_progress()
         print(f"{'ground rules':>22}  rule, on the data of the {phase} phase")
-        for count, rule in zip(counts, scene.book.rules):
+        for count, rule in zip(counts, instance.rules):
             print(f"{count:>22}  {rule.text}")
     log.info(f"the model is valid, with {len(run.warnings.texts)} warning(s)")
     return 0

@@ -53,8 +53,8 @@ def linqs_command(arguments: Namespace) -> int:
         elif not (result and arguments.output):
             sys.stdout.write(learned.text)
     if flag(options, f"{_OUTPUT}.groundrules", False):
-        scene = run.scene(learned.model if learned else model._model, "infer")
-        ground_rules(run, scene, path(f"{_OUTPUT}.groundrules.path") or Path("/dev/stdout"))
+        instance = run.instance(learned.model if learned else model._model, "infer")
+        ground_rules(run, instance, path(f"{_OUTPUT}.groundrules.path") or Path("/dev/stdout"))
     if result and (flag(options, f"{_OUTPUT}.results", True) or arguments.output):
         code = max(code, deliver(result, arguments, {"learned.psl": learned.text} if learned else {}))
     elif result:

@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 
 from ..backends.base import open_backend
-from ..data.index import Array, KeyIndex
+from ..data.index import KeyIndex
+from ..data.instance import Instance
 from ..datalog.syntax import Answer
 from ..datalog.translation import Job
-from ..grounding.builder import Scene
 from ..grounding.grounder import Grounder, Request
 from ..grounding.jobs import first_table
 from ..program.blocks import Block
+from ..program.ground_rule import Conflict
+from ..program.hard_rows import Clamp, Loosening
 from ..solvers.folding import Folded, is_one_piece, set_implied_duals, summed_pieces
 from ..solvers.goal import Goal
 from ..solvers.hybrid import HybridSolver
-from ..solvers.problem import Clash, Problem, Rules, Solution
+from ..solvers.problem import Problem, RuleArrays, Solution
 from ..solvers.rows import LocalRows, lightest_of
-from ..solvers.store import Clamp, Loosening
+from ..support.arrays import Array
 from ..support.errors import BackendError, PslError, log, quieted
 from ..support.limits import Limits, OutOfTime, default_memory, peak_memory
 from .components import split_private
@@ -30,15 +32,15 @@ from .ownership import narrowed, owned, partition_variables
 class _ShareGrounder(Grounder):
     """New open-world atoms have provisional ids until all shares have told the driver of theirs."""
 
-    def __init__(self, scene: Scene, backend: str, limits: Limits, share: tuple[int, int]) -> None:
-        super().__init__(scene, open_backend(backend, limits, scene.warnings), limits)
+    def __init__(self, instance: Instance, backend: str, limits: Limits, share: tuple[int, int]) -> None:
+        super().__init__(instance, open_backend(backend, limits, instance.warnings), limits)
         self._share, views = share, self.views()
-        self._variables = {family: partition_variables(family, views) for family in scene.book.families}
+        self._variables = {family: partition_variables(family, views) for family in instance.families}
         self._create = self._create_provisionally
         self.provisional: dict[str, tuple[KeyIndex, Array]] = {}
 
     def adopt(self, created: dict[str, Array]) -> None:
-        database = self.scene.database
+        database = self.instance.database
         base, final = database.size, np.empty(sum(len(ids) for _, ids in self.provisional.values()), np.int32)
         for name, keys in created.items():
             database.create(name, keys)
@@ -50,7 +52,7 @@ class _ShareGrounder(Grounder):
         self.provisional = {}
 
     def _create_provisionally(self, name: str, keys: Array) -> Array:
-        first = self.scene.database.size + sum(len(ids) for _, ids in self.provisional.values())
+        first = self.instance.database.size + sum(len(ids) for _, ids in self.provisional.values())
         index, ids = self.provisional.get(name) or (KeyIndex(len(keys)), np.empty(0, np.int32))
         places = index.add(keys)
         ids = np.concatenate([ids, np.arange(first, first + len(index) - len(ids), dtype=np.int32)])
@@ -79,14 +81,14 @@ class Share:
         try:
             with quieted(log.name):  # the driver shows the warnings
                 return True, getattr(self, method)(*arguments)
-        except (PslError, OutOfTime, Clash) as error:
+        except (PslError, OutOfTime, Conflict) as error:
             return False, error
         except Exception as error:
             return False, worker_failure(error)
 
-    def begin(self, scene: Array, backend: str, threads: int, memory: int | None, share: tuple[int, int]) -> None:
+    def begin(self, instance: Array, backend: str, threads: int, memory: int | None, share: tuple[int, int]) -> None:
         limits = Limits(threads, memory or default_memory())
-        self._grounder = _ShareGrounder(pickle.loads(scene.data), backend, limits, share)
+        self._grounder = _ShareGrounder(pickle.loads(instance.data), backend, limits, share)
         self._holder = self._grounder.holder
         self._split: list[tuple[Block, Array, Block]] = []
         self._apart: list[LocalRows] = []
@@ -101,7 +103,7 @@ class Share:
         """The rows by rule, the atoms that wait for their ids, and the warnings."""
         grounder = self._grounder
         created = {name: index.keys for name, (index, _) in grounder.provisional.items()}
-        return grounder.program.counts, created, grounder.scene.warnings.texts
+        return grounder.program.counts, created, grounder.instance.warnings.texts
 
     def adopt(self, created: dict[str, Array]) -> None:
         self._grounder.adopt(created)
@@ -114,7 +116,7 @@ class Share:
         return getattr(self._holder, method)(*arguments)
 
     def used(self) -> Array:
-        self._size = self._grounder.scene.database.size
+        self._size = self._grounder.instance.database.size
         self._used = np.flatnonzero(self._holder.touched(self._size)).astype(np.int32)
         return self._used
 
@@ -138,13 +140,13 @@ class Share:
         grounder, weights, size = self._grounder, self._weights, self._size
         threads = grounder.limits.threads
         folded = Folded(private, size, True, self._clamp.bounds(size) if self._clamp else None)
-        squared = np.array([rule.squared for rule in grounder.scene.book.rules], np.int32)
-        rules = Rules(weights, squared, grounder.program.counts)
+        squared = np.array([rule.squared for rule in grounder.instance.rules], np.int32)
+        rules = RuleArrays(weights, squared, grounder.program.counts)
         problem = Problem(LocalRows(folded.rest, weights, size, threads), folded, rules)
         solution = HybridSolver().solve(problem, self._widened(x), replace(goal, gap=goal.gap / 4), grounder.limits)
         accuracy = problem.certify(solution.x, goal).accuracy if solution.accuracy is None else solution.accuracy
         problem.spread_duals()
-        set_implied_duals(folded.priors + folded.bounding, weights, solution.x, problem.rows.pulls.sum(axis=0))
+        set_implied_duals(folded.priors + folded.bounding, weights, solution.x, problem.rows.aty_parts.sum(axis=0))
         for (block, rows), own in zip(places, private):
             block.duals[rows] = own.duals
         self._rows = LocalRows([rest for _, _, rest in self._split if len(rest)], weights, size, threads)
@@ -162,11 +164,11 @@ class Share:
         self._rows.clear_duals()
 
     def spread(self) -> tuple[float, Array]:
-        return self._rows.spread(), self._drained(self._rows.pulls)
+        return self._rows.spread(), self._drained(self._rows.aty_parts)
 
     def step(self, x: Array, omega: float, blend: float) -> tuple[Array, Array]:
         self._rows.x[self._used] = x
-        return self._rows.step(omega, blend), self._drained(self._rows.pulls)
+        return self._rows.step(omega, blend), self._drained(self._rows.aty_parts)
 
     def measure(self, x: Array) -> list[tuple[float, float, float]]:
         return [rows.measure(self._widened(x)) for rows in (self._rows, *self._apart)]
@@ -195,16 +197,16 @@ class Share:
     def set_duals(self, atoms: Array, duals: Sequence[Array]) -> None:
         self._rows.set_duals(self._widened(atoms), duals)
 
-    def mending(self, x: Array, heavy: float) -> tuple[Array, float]:
-        moves, worst = self._rows.mending(self._widened(x), heavy)
+    def projections(self, x: Array, heavy: float) -> tuple[Array, float]:
+        moves, worst = self._rows.projections(self._widened(x), heavy)
         return moves[self._used], worst
 
     def hard_ray(self) -> tuple[Array, float, float]:
-        pull, value, size = self._rows.hard_ray()
-        return pull[self._used], value, size
+        aty, value, size = self._rows.hard_ray()
+        return aty[self._used], value, size
 
-    def culprits(self, most: int) -> Any:
-        return self._rows.culprits(most)
+    def largest_duals(self, most: int) -> Any:
+        return self._rows.largest_duals(most)
 
     def _return_duals(self) -> None:
         """The rows that were not solved apart are copies, so their duals must be put back."""

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..data.index import Array
 from ..program.blocks import Block
+from ..support.arrays import Array
 
 _WORTHWHILE = 0.05  # of the rows; for fewer, copying the blocks costs more than it saves
 

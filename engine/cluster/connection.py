@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import deltapsl
-
 from ..backends.base import Backend
-from ..grounding.builder import Scene
+from ..data.instance import Instance
 from ..grounding.grounder import Grounder
 from ..support.errors import BackendError, InputError
+from ..support.version import __version__
 
 try:
     import cloudpickle
@@ -36,7 +35,7 @@ _USABLE = 0.75  # of a worker's Dask limit, at 80% of which Dask pauses it
 
 
 @contextlib.contextmanager
-def cluster_grounder(run: "Run", scene: Scene, backend: Backend) -> Iterator[Grounder]:
+def cluster_grounder(run: "Run", instance: Instance, backend: Backend) -> Iterator[Grounder]:
     with contextlib.ExitStack() as stack:
         if run.client is None:
             with run.stopwatch.stage("connect"):
@@ -44,7 +43,7 @@ def cluster_grounder(run: "Run", scene: Scene, backend: Backend) -> Iterator[Gro
                 stack.callback(setattr, run, "client", None)
                 _check_workers(run.client)
         # Packed once, just before grounding adds atoms, so that a lost share can start again from it.
-        packed = functools.cache(lambda: np.frombuffer(cloudpickle.dumps(scene), np.uint8))
+        packed = functools.cache(lambda: np.frombuffer(cloudpickle.dumps(instance), np.uint8))
 
         def memory_of(worker: dict[str, Any]) -> int | None:
             return run.settings.memory_limit or int(_USABLE * (worker.get("memory_limit") or 0)) or None
@@ -56,7 +55,7 @@ def cluster_grounder(run: "Run", scene: Scene, backend: Backend) -> Iterator[Gro
         stack.callback(crew.dismiss)
         memory = sum(memory_of(worker) or run.limits.memory // crew.size for worker in crew.alive().values())
         try:
-            yield RemoteGrounder(scene, backend, run.limits, crew, memory)
+            yield RemoteGrounder(instance, backend, run.limits, crew, memory)
         except OSError as error:
             raise BackendError(
                 f"the cluster was lost: {error}", fix="start it again; --checkpoint keeps progress"
@@ -95,6 +94,6 @@ def _check_workers(client: Client) -> None:
     except TimeoutError:
         raise BackendError("the scheduler has no workers", fix="start some with `dask worker ADDRESS`") from None
     for worker, found in client.run(version).items():
-        if found != deltapsl.__version__:
-            cause = f"the worker {worker} has deltapsl version {found}, and this is {deltapsl.__version__}"
+        if found != __version__:
+            cause = f"the worker {worker} has deltapsl version {found}, and this is {__version__}"
             raise BackendError(cause, fix="install the same version on every worker")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.index import share_of
-from ..datalog.syntax import Answer, Scan, Table
+from ..datalog.syntax import Answer, FactTable, Scan
 from ..datalog.translation import Job
 from ..datalog.views import Views
 from ..model.potential import Family, Role, Term
@@ -35,7 +35,7 @@ def narrowed(job: Job, variables: tuple[str, ...], share: int, shares: int) -> J
     """The job with one of its tables cut down to this share, if one holds all the variables."""
     clause, *others = job.query.clauses
     for place, scan in enumerate(clause.body):
-        if isinstance(scan, Scan) and isinstance(scan.relation, Table) and set(variables) <= set(scan.arguments):
+        if isinstance(scan, Scan) and isinstance(scan.relation, FactTable) and set(variables) <= set(scan.arguments):
             keys = scan.relation.keys[[scan.arguments.index(name) for name in variables]]
             cut = Scan(scan.relation.where(share_of(keys, shares) == share), scan.arguments)
             body = (*clause.body[:place], cut, *clause.body[place + 1 :])

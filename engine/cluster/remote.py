@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 
 from ..backends.base import Backend
-from ..data.index import Array
-from ..grounding.builder import Scene
+from ..data.instance import Instance
 from ..grounding.grounder import Grounder, Growth, Request
 from ..program.blocks import Block
+from ..program.ground_rule import GroundRule
+from ..program.hard_rows import Clamp, Loosening
 from ..solvers.certificate_kernels import FIELDS
 from ..solvers.components import components_of
 from ..solvers.folding import Folded, Summed
 from ..solvers.goal import Accuracy, Goal
-from ..solvers.rows import Apart, Culprit, add_gaps
-from ..solvers.store import Clamp, Loosening
+from ..solvers.rows import LocalSolution, add_gaps
+from ..support.arrays import Array
 from ..support.limits import Limits, OutOfTime, used_memory
 from .worker import Crew
 
@@ -30,10 +31,10 @@ class RemoteRows:
 
     def __init__(self, holder: "RemoteHolder", used: list[Array], size: int) -> None:
         self._holder, self._crew, self._used, self._size = holder, holder.crew, used, size
-        self.x, self.pulls = np.zeros(size), np.zeros((1, size))
+        self.x, self.aty_parts = np.zeros(size), np.zeros((1, size))
         self._block_counts: list[int] = []  # by share, in the last answer of `rows_on`
 
-    def solve_apart(self, x: Array, goal: Goal) -> Apart | None:
+    def solve_apart(self, x: Array, goal: Goal) -> LocalSolution | None:
         start = x.copy()
         found = self._crew.call("solve_apart", lambda at: (start[self._used[at]], goal), self._crew.session)
         found = list(filter(None, found))
@@ -43,7 +44,7 @@ class RemoteRows:
         if not found:
             return None
         accuracy = functools.reduce(Accuracy.joined, (solution.accuracy for _, solution in found))
-        return Apart(sum(solution.lower_bound for _, solution in found), accuracy)
+        return LocalSolution(sum(solution.lower_bound for _, solution in found), accuracy)
 
     def column_loads(self, scales: Array) -> tuple[Array, Array]:
         soft, hard = zip(*self._crew.call("column_loads", lambda _: (scales,)))
@@ -58,14 +59,14 @@ class RemoteRows:
         self._crew.call("clear_duals")
 
     def spread(self) -> float:
-        values, pulls = zip(*self._crew.call("spread"))
-        self.summed(pulls, self.pulls[0])
+        values, aty_parts = zip(*self._crew.call("spread"))
+        self.summed(aty_parts, self.aty_parts[0])
         return sum(values)
 
     def step(self, omega: float, blend: float) -> Array:
         started = time.perf_counter()
-        sums, pulls = zip(*self._sent("step", self.x, omega, blend))
-        self.summed(pulls, self.pulls[0])
+        sums, aty_parts = zip(*self._sent("step", self.x, omega, blend))
+        self.summed(aty_parts, self.aty_parts[0])
         self._holder.pass_seconds.append(time.perf_counter() - started)
         return np.sum(sums, axis=0)
 
@@ -107,16 +108,16 @@ class RemoteRows:
         cuts = [0, *itertools.accumulate(self._block_counts)]
         self._crew.call("set_duals", lambda at: (atoms[self._used[at]], duals[cuts[at] : cuts[at + 1]]))
 
-    def mending(self, x: Array, heavy: float) -> tuple[Array, float]:
-        moves, breaches = zip(*self._sent("mending", x, heavy))
+    def projections(self, x: Array, heavy: float) -> tuple[Array, float]:
+        moves, breaches = zip(*self._sent("projections", x, heavy))
         return self.summed(moves, np.zeros((self._size, 2))), max(breaches)
 
     def hard_ray(self) -> tuple[Array, float, float]:
-        pulls, values, sizes = zip(*self._crew.call("hard_ray"))
-        return self.summed(pulls), sum(values), sum(sizes)
+        aty_parts, values, sizes = zip(*self._crew.call("hard_ray"))
+        return self.summed(aty_parts), sum(values), sum(sizes)
 
-    def culprits(self, most: int) -> list[Culprit]:
-        found = itertools.chain(*self._crew.call("culprits", lambda _: (most,)))
+    def largest_duals(self, most: int) -> list[GroundRule]:
+        found = itertools.chain(*self._crew.call("largest_duals", lambda _: (most,)))
         return sorted(found, key=lambda each: -each.strength)[:most]
 
     def _sent(self, method: str, x: Array, *scalars: float) -> list[Any]:
@@ -166,11 +167,11 @@ class RemoteHolder:
     def touched(self, size: int) -> Array:
         return np.bincount(np.concatenate(self.atoms()), minlength=size) > 0
 
-    def broken(self, clamp: Clamp, size: int) -> list[Culprit]:
+    def broken(self, clamp: Clamp, size: int) -> list[GroundRule]:
         found = itertools.chain(*self.crew.call("held", lambda _: ("broken", clamp, size)))
         return list({each.rule: each for each in found}.values())
 
-    def costliest(self, x: Array, weights: Array, most: int) -> list[Culprit]:
+    def costliest(self, x: Array, weights: Array, most: int) -> list[GroundRule]:
         return list(itertools.chain(*self._asked("costliest", x, weights, most)))
 
     def reset_duals(self, x: Array | None) -> None:
@@ -184,8 +185,8 @@ class RemoteHolder:
 class RemoteGrounder(Grounder):
     """Its own program only counts rows. Its own backend only sizes rules."""
 
-    def __init__(self, scene: Scene, backend: Backend, limits: Limits, crew: Crew, memory: int) -> None:
-        super().__init__(scene, backend, limits)
+    def __init__(self, instance: Instance, backend: Backend, limits: Limits, crew: Crew, memory: int) -> None:
+        super().__init__(instance, backend, limits)
         self.holder = self._remote = RemoteHolder(crew)
         self._crew, self._memory = crew, memory
         self._rows_by_share = [0] * crew.size
@@ -225,11 +226,11 @@ class RemoteGrounder(Grounder):
         names = sorted({name for each in met for name in each})
         created = {name: np.hstack([each[name] for each in met if name in each]) for name in names}
         for name, keys in created.items():
-            self.scene.database.create(name, keys)
+            self.instance.database.create(name, keys)
         if created:
             self._crew.call("adopt", lambda _: (created,), self._crew.history)
         self.program.counts = np.sum(counts, axis=0)
         self._rows_by_share = [int(each.sum()) for each in counts]
         for text in itertools.chain(*warnings):
-            self.scene.warnings.add(text)
+            self.instance.warnings.add(text)
         self.on_progress()

@@ -11,13 +11,13 @@ from deltapsl.grammar.printer import show
 from ..api import model as api
 from ..api.phases import run_phases
 from ..data.database import Database
-from ..data.index import Array, KeyIndex, index_of
-from ..grounding.builder import Columns
+from ..data.index import KeyIndex, index_of
 from ..inference.result import Result
 from ..model import schema
 from ..model.options import flag
 from ..model.potential import Family
 from ..program.blocks import Block, Kind
+from ..support.arrays import Array, Columns
 from ..support.errors import PslError
 
 __all__ = ["ground", "run"]
@@ -60,7 +60,7 @@ def proved(result: Result) -> Result:
     return result
 
 
-def rule_texts(model: schema.Model) -> list[str]:
+def rule_texts(model: schema.ModelSpec) -> list[str]:
     return [show(each.rule) for each in model.rules_of("infer")]
 
 
@@ -78,9 +78,9 @@ def _atoms(database: Database, name: str, keys: Array, values: Array, observed: 
 def ground_program(model: api.Model) -> dict[str, Any]:
     """A rule with sums lists its unknowns, with its observations folded into the constant."""
     job = model._run({})
-    scene = job.scene(model._model, "infer")
-    database, taken = scene.database, []
-    with job.grounder(replace(scene, observer=lambda *each: taken.append(each))) as grounder:
+    instance = job.instance(model._model, "infer")
+    database, taken = instance.database, []
+    with job.grounder(replace(instance, observer=lambda *each: taken.append(each))) as grounder:
         grounder.start("eager")
     atoms: dict[int, Any] = {}
     listed = database.listed_values()
@@ -116,7 +116,7 @@ def ground_program(model: api.Model) -> dict[str, Any]:
             slopes = block.each(sign * np.array([[term.coefficient] for term in potential.terms], float))
             constants = block.each(np.array([0.0 if potential.logical else -float(potential.constant)]))  # type: ignore[arg-type]
         operator = "|" if potential.logical else "=" if block.kind is Kind.EQUAL else "<="
-        rules = [scene.book.rules[each] for each in block.each(block.rules).tolist()]
+        rules = [instance.rules[each] for each in block.each(block.rules).tolist()]
         return [
             {"ruleIndex": rule.source, "operator": operator, "weight": -1.0 if rule.weight is None else rule.weight}
             | {"constant": constant, "coefficients": own_slopes, "atoms": own}

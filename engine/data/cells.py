@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.schema import Predicate
+from ..support.arrays import Array
 from ..support.errors import InputError, Location
-from .index import Array
 from .kernels import parse_decimals, split_rows
 from .symbols import packed
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..model.schema import Predicate
+from ..support.arrays import Array
 from ..support.errors import InputError, Location
 from .cells import Cells, wrong_width
-from .index import Array
 from .symbols import packed
 
 

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from ..model.schema import ArgumentType, Predicate
+from ..support.arrays import Array
 from ..support.errors import InputError, Warnings, raise_together
 from .facts import Facts, atom_text, load_facts
-from .index import Array, KeyIndex, index_of
+from .index import KeyIndex, index_of
 from .symbols import Symbols
 
 

@@ -9,9 +9,10 @@ from deltapsl.grammar.errors import MAX_REPORTED
 from deltapsl.grammar.printer import quote
 
 from ..model.schema import Predicate
+from ..support.arrays import Array
 from ..support.errors import InputError, Location, Warnings, raise_together
 from .cells import Cells
-from .index import Array, KeyIndex, first_sights
+from .index import KeyIndex, first_sights
 from .sources import read_source
 from .symbols import Symbols, WrongType
 

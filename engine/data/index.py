@@ -1,13 +1,9 @@
 """A growing set of integer tuples. Keys are int32 arrays with one row per column of the tuple."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
+from ..support.arrays import Array
 from .kernels import index_keys
-
-Array = NDArray[Any]
 
 
 def slot_count(entries: int) -> int:

@@ -1,14 +1,13 @@
 """Constants as int32 ids, so that no user text reaches a program, a query or a fact file."""
 
-import math
-import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..model.schema import ArgumentType
+from ..model.schema import ArgumentType, plain_spelling
+from ..support.arrays import Array
 from ..support.errors import InputError
-from .index import Array, slot_count
+from .index import slot_count
 from .kernels import intern_texts, parse_integers, write_rows
 
 _BATCH = 1 << 16
@@ -26,20 +25,6 @@ def packed(texts: Sequence[str]) -> tuple[Array, Array, Array]:
     lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
     ends = np.cumsum(lengths)
     return np.frombuffer(b"".join(encoded), np.uint8), ends - lengths, ends
-
-
-def plain_spelling(text: str, kind: ArgumentType) -> str | None:
-    """The one spelling that stands for a number, or None if the text is not of that type."""
-    if kind.is_integer:
-        limit = 2**63 if kind is ArgumentType.LONG else 2**31
-        fits = re.fullmatch(r"\s*[+-]?[0-9]{1,40}\s*", text) and -limit <= int(text) < limit
-        return str(int(text)) if fits else None
-    if kind is ArgumentType.DOUBLE:
-        try:
-            return repr(float(text) + 0.0) if math.isfinite(float(text)) and "_" not in text else None
-        except ValueError:
-            return None
-    return text
 
 
 class Symbols:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from ..model.expressions import Expr, call, combine, magnitude, times
 from ..model.potential import Binding, Condition, Family, Guard, Role, Term
 from ..model.schema import ArgumentType
-from .syntax import Absent, Literal, Scan, Table, Test
+from .syntax import Absent, FactTable, Literal, Scan, Test
 from .views import OBSERVATION_TOLERANCE, Part, Reading, Views
 
 RULE = "#rule"
@@ -104,7 +104,7 @@ class Bodies:
         table = self.views.projection(term.predicate, columns or (0,), part, self.directions(term))
         if columns:
             return [Scan(table, term.fixed_variables)]
-        return [Scan(Table(table.name, table.keys[:, :1]), (None,))]
+        return [Scan(FactTable(table.name, table.keys[:, :1]), (None,))]
 
 
 def checks_as_literals(

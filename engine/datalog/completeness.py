@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from ..data.index import Array, KeyIndex, index_of
+from ..data.index import KeyIndex, index_of
 from ..model.potential import Role, Term
+from ..support.arrays import Array
 from .bodies import Bodies
 
 

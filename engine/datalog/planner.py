@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..model.expressions import variables_in
-from .syntax import Absent, Aggregate, Literal, Scan, Table, Test
+from .syntax import Absent, Aggregate, FactTable, Literal, Scan, Test
 
 _BUILD_COST = 2.0  # of putting a row in a hash table, in probes
 _MAX_STARTS = 8
@@ -30,7 +30,7 @@ def plan(literals: Sequence[Literal], first: Scan | None = None) -> Plan:
 
 
 def _size(literal: Scan | Aggregate) -> float:
-    return len(literal.relation) if isinstance(literal.relation, Table) else _TYPICAL_DERIVED
+    return len(literal.relation) if isinstance(literal.relation, FactTable) else _TYPICAL_DERIVED
 
 
 def _greedy(start: Scan, scans: list[Scan]) -> tuple[list[Scan], float, float]:
@@ -58,14 +58,14 @@ def _note_values(scan: Scan, values: dict[str, float]) -> None:
     table = scan.relation
     for column, variable in enumerate(scan.arguments):
         if variable:
-            is_key = isinstance(table, Table) and column < len(table.keys)
-            count = table.spread((column,))[0] if isinstance(table, Table) and is_key else _size(scan)
+            is_key = isinstance(table, FactTable) and column < len(table.keys)
+            count = table.spread((column,))[0] if isinstance(table, FactTable) and is_key else _size(scan)
             values[variable] = min(count, values.get(variable, count))
 
 
 def _fan_out(scan: Scan, values: dict[str, float]) -> float:
     table = scan.relation
-    if not isinstance(table, Table):
+    if not isinstance(table, FactTable):
         return 1.0
     bound = tuple(column for column in range(len(table.keys)) if scan.arguments[column] in values)
     if not bound or not len(table):

@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..data.index import Array, KeyIndex
+from ..data.index import KeyIndex
 from ..model.expressions import Expr
+from ..support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class FactTable:
     """Given facts. The key columns tell rows apart."""
 
     name: str
@@ -32,8 +33,8 @@ class Table:
     def floats(self) -> tuple[bool, ...]:
         return tuple(column.dtype.kind == "f" for column in self.columns)
 
-    def where(self, chosen: Array) -> "Table":
-        return Table(self.name, self.keys.compress(chosen, axis=1), tuple(each[chosen] for each in self.extras))
+    def where(self, chosen: Array) -> "FactTable":
+        return FactTable(self.name, self.keys.compress(chosen, axis=1), tuple(each[chosen] for each in self.extras))
 
     def spread(self, columns: tuple[int, ...]) -> tuple[int, float]:
         """The number of distinct values in some key columns, and how many rows share a typical row's."""
@@ -56,7 +57,7 @@ class Derived:
     may_repeat: bool = False  # its clauses can give one row twice, which must count once
 
 
-Relation = Table | Derived
+Relation = FactTable | Derived
 Arguments = tuple[str | None, ...]  # a variable, or None for any value
 
 
@@ -114,9 +115,9 @@ class Query:
     title: str = ""
 
     @property
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[FactTable]:
         literals = (literal for clause in self.clauses for literal in clause.body if not isinstance(literal, Test))
-        return list(dict.fromkeys(each.relation for each in literals if isinstance(each.relation, Table)))
+        return list(dict.fromkeys(each.relation for each in literals if isinstance(each.relation, FactTable)))
 
 
 Answer = dict[str, dict[str, Array]]  # by relation name, then by column name

@@ -20,7 +20,7 @@ from ..model.potential import Binding, Family, Role, cardinality_of
 from .bodies import RULE, Bodies
 from .completeness import may_be_missing
 from .planner import plan
-from .syntax import Aggregate, Clause, Derived, Literal, Query, Scan, Table, Test, Total
+from .syntax import Aggregate, Clause, Derived, FactTable, Literal, Query, Scan, Test, Total
 from .views import OBSERVED, Reading, Views
 
 _WORTH_SEEDING = 30_000  # planner cost below which one query is quicker than several
@@ -66,7 +66,7 @@ def _can_seed(bodies: Bodies, place: int, through_new_atoms: bool | None) -> boo
 def _jobs(bodies: Bodies, starts: Sequence[tuple[Binding, int | None]], keyed: bool, keep_empty: bool) -> Iterator[Job]:
     for binding, seed in starts:
         body, readings = bodies.substitutions(binding, seed)
-        tables = (each.relation for each in body if isinstance(each, Scan) and isinstance(each.relation, Table))
+        tables = (each.relation for each in body if isinstance(each, Scan) and isinstance(each.relation, FactTable))
         if not (keep_empty or all(map(len, tables))):
             continue
         if bodies.potential.has_sums:

@@ -8,13 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..data.database import Database
-from ..data.index import Array, distinct
-from ..data.symbols import plain_spelling
+from ..data.index import distinct
+from ..data.instance import Instance
 from ..model.definitions import Size
 from ..model.expressions import Expr
-from ..model.potential import Family, RuleBook
-from ..model.schema import ArgumentType
-from .syntax import Aggregate, Literal, Scan, Table, Total
+from ..model.potential import Family
+from ..model.schema import ArgumentType, plain_spelling
+from ..support.arrays import Array
+from .syntax import Aggregate, FactTable, Literal, Scan, Total
 
 OBSERVED, MISSING = -1, -2  # in place of an unknown atom's id
 OBSERVATION_TOLERANCE = 1e-4  # an observation this near to satisfying a clause does satisfy it
@@ -41,7 +42,7 @@ class Reading:
 class View:
     """A table of atoms. A field that is the same for all of them is a number here, and has no column."""
 
-    table: Table
+    table: FactTable
     fields: dict[str, int | float | None]
     defaults: dict[str, int | float]  # for an atom that is not in the table
 
@@ -95,21 +96,23 @@ class Views:
         key = ("atoms", name, lookup, nonzero, part, directions if part is not Part.ALL else None)
         return self.cached(name, key, lambda: self._atoms(name, lookup, nonzero, part, directions))
 
-    def projection(self, name: str, columns: tuple[int, ...], part: Part, directions: tuple[bool, bool]) -> Table:
+    def projection(self, name: str, columns: tuple[int, ...], part: Part, directions: tuple[bool, bool]) -> FactTable:
         """The distinct values that some arguments take."""
         table = self.atoms(name, part=part, directions=directions).table
         return self.cached(
-            name, (table, columns), lambda: Table(f"{table.name}_keys", distinct(table.keys[list(columns)]))
+            name, (table, columns), lambda: FactTable(f"{table.name}_keys", distinct(table.keys[list(columns)]))
         )
 
-    def holding(self, name: str) -> Table:
+    def holding(self, name: str) -> FactTable:
         facts = self.database.observed[name]
-        return self.cached(name, ("holding", name), lambda: Table(f"{name}_holds", facts.keys).where(facts.values > 0))
+        return self.cached(
+            name, ("holding", name), lambda: FactTable(f"{name}_holds", facts.keys).where(facts.values > 0)
+        )
 
-    def domain(self, kind: ArgumentType) -> Table:
-        def build() -> Table:
+    def domain(self, kind: ArgumentType) -> FactTable:
+        def build() -> FactTable:
             written: Array = self._fixed.get(("written", kind), np.empty(0, np.int32))
-            return Table(f"every_{kind.value}", np.union1d(self.database.constants_of(kind), written)[None])
+            return FactTable(f"every_{kind.value}", np.union1d(self.database.constants_of(kind), written)[None])
 
         return self.cached(None, ("domain", kind), build)
 
@@ -118,14 +121,14 @@ class Views:
         for stale in ("domain", "order"):
             self._fixed.pop((stale, kind), None)
 
-    def order(self, kind: ArgumentType) -> Table:
-        def build() -> Table:
+    def order(self, kind: ArgumentType) -> FactTable:
+        def build() -> FactTable:
             ids = self.database.symbols.in_order(self.domain(kind).keys[0], kind)
-            return Table(f"order_{kind.value}", ids[None], (np.arange(len(ids), dtype=np.int32),))
+            return FactTable(f"order_{kind.value}", ids[None], (np.arange(len(ids), dtype=np.int32),))
 
         return self.cached(None, ("order", kind), build)
 
-    def parameters(self, family: Family) -> Table:
+    def parameters(self, family: Family) -> FactTable:
         return self._fixed[family]
 
     def cached(self, predicate: str | None, key: Hashable, build: Callable[[], T]) -> T:
@@ -168,19 +171,21 @@ class Views:
             fields[field] = constant if (column == constant).all() and not is_named else None
         extras = tuple(columns[field] for field, constant in fields.items() if constant is None)
         label = name if part is Part.ALL else f"{name}_{part.value}"
-        return View(Table(label, np.ascontiguousarray(keys), extras), fields, defaults)
+        return View(FactTable(label, np.ascontiguousarray(keys), extras), fields, defaults)
 
 
-def fixed_views(book: RuleBook, database: Database) -> dict[Hashable, Any]:
+def fixed_views(instance: Instance) -> dict[Hashable, Any]:
     """The constants of each family's rules as a table, and the constants that rules add to each type."""
     fixed: dict[Hashable, Any] = {}
     written: dict[ArgumentType, list[Array]] = {}
-    for family in book.families:
+    for family in instance.families:
         columns = [np.array(family.rules, np.int32)]
         for parameter in family.potential.parameters:
             kind = family.potential.types[parameter.name]
-            texts = [str(plain_spelling(book.rules[rule].constants[parameter.position], kind)) for rule in family.rules]
-            columns.append(database.symbols.intern_all(texts))
+            texts = [
+                str(plain_spelling(instance.rules[rule].constants[parameter.position], kind)) for rule in family.rules
+            ]
+            columns.append(instance.database.symbols.intern_all(texts))
             written.setdefault(kind, []).append(columns[-1])
-        fixed[family] = Table("constants", np.array(columns))
+        fixed[family] = FactTable("constants", np.array(columns))
     return fixed | {("written", kind): np.concatenate(ids) for kind, ids in written.items()}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..model.options import Options, flag, number, short_name
-from ..model.schema import Evaluation, Model, Option, Predicate
+from ..model.schema import Evaluation, ModelSpec, Option, Predicate
 from ..support.errors import InputError, suggest
 
 _METRICS = {  # the first is the default
@@ -39,7 +39,7 @@ class Evaluator:
         return -1.0 if self.name == "ContinuousEvaluator" else 1.0
 
 
-def evaluators_of(model: Model, phase: str) -> list[Evaluator]:
+def evaluators_of(model: ModelSpec, phase: str) -> list[Evaluator]:
     """Exactly one of them is primary, if there are any."""
     named = [(predicate, each) for predicate in model.predicates.values() for each in predicate.evaluations]
     primaries = [each for _, each in named if each.primary]
@@ -49,7 +49,7 @@ def evaluators_of(model: Model, phase: str) -> list[Evaluator]:
     return found if primaries else [replace(each, primary=not place) for place, each in enumerate(found)]
 
 
-def with_evaluators(model: Model, names: Sequence[str]) -> Model:
+def with_evaluators(model: ModelSpec, names: Sequence[str]) -> ModelSpec:
     """The model with these evaluators, in place of its own, on each unknown predicate that has truth."""
 
     def changed(predicate: Predicate) -> Predicate:

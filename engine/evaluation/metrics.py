@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..data.index import Array, KeyIndex, share_of
+from ..data.index import KeyIndex, share_of
+from ..support.arrays import Array
 
 _TIE = 1e-4
 

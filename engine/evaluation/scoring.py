@@ -9,9 +9,9 @@ import numpy as np
 
 from ..data.database import Database
 from ..data.facts import atom_text, load_facts
-from ..data.index import Array, index_of
-from ..grounding.delta import padded
+from ..data.index import index_of
 from ..model.schema import ColumnSource, FileSource, Source
+from ..support.arrays import Array, padded
 from ..support.errors import InputError, Location, Warnings
 from . import metrics
 from .evaluators import Evaluator

@@ -1,49 +1,38 @@
 """Taking one family's Datalog answers into the ground program, each ground rule once."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from deltapsl.grammar.printer import quote
 
-from ..data.database import Database
-from ..data.index import Array, KeyIndex, first_sights, index_of
+from ..data.index import KeyIndex, first_sights, index_of
+from ..data.instance import Instance
 from ..datalog.bodies import RULE, VIOLATED
 from ..datalog.syntax import Answer
 from ..datalog.views import MISSING
-from ..model.potential import CheckedRule, Family, Role, RuleBook, Term
-from ..program.blocks import HARD_TOLERANCE, Block, Kind, from_columns, from_entries
+from ..model.potential import CheckedRule, Family, Role, Term
+from ..program.blocks import HARD_TOLERANCE, Block, Kind, blocks_from_columns, blocks_from_entries
 from ..program.ground_program import GroundProgram
-from ..support.errors import InfeasibleError, InputError, Warnings
-
-Columns = dict[str, Array]
+from ..support.arrays import Array, Columns
+from ..support.errors import InfeasibleError, InputError
 
 
 class NeedsKeys(Exception):
     """A row must be named in a message, and its query left out the variables."""
 
 
-@dataclass(frozen=True)
-class Scene:
-    """What all families share."""
-
-    book: RuleBook
-    database: Database
-    warnings: Warnings
-    drop_missing: bool = False
-    # Sees each block as it is taken; its tags are its places in the columns, which hold the variables.
-    observer: Callable[[Family, Block, Columns], None] | None = None
-
-
-class Intake:
-    def __init__(self, family: Family, scene: Scene, program: GroundProgram, remembers: bool) -> None:
+class RowBuilder:
+    def __init__(self, family: Family, instance: Instance, program: GroundProgram, remembers: bool) -> None:
         self.family = family
-        self._scene, self._program = scene, program
+        self._instance, self._program = instance, program
         potential = family.potential
         self._key = [RULE] * bool(potential.parameters or not potential.variables) + list(potential.variables)
-        self._open = {at: each for at, each in enumerate(potential.terms) if each.predicate in scene.database.unknown}
+        self._open = {
+            at: each for at, each in enumerate(potential.terms) if each.predicate in instance.database.unknown
+        }
         self._held = KeyIndex(len(self._key)) if remembers else None
         # A sum over open-world atoms gains terms as they appear, and its row is then replaced.
         sums = [each for each in self._open.values() if each.role is Role.SUM]
@@ -74,15 +63,15 @@ class Intake:
         added = 0
         for block in self._blocks(rows, sums, create) if chosen.any() else ():
             block = self._checked(block, rows, sums)
-            if self._scene.observer and len(block):
-                self._scene.observer(self.family, block, rows)
+            if self._instance.observer and len(block):
+                self._instance.observer(self.family, block, rows)
             tags = rows["#number"][block.tags] if self._grows else None
             self._program.add(replace(block, tags=tags), self if self._grows else None)
             added += len(block)
         return added
 
     def _is_open_world(self, term: Term) -> bool:
-        return self._scene.database.predicates[term.predicate].open_world
+        return self._instance.database.predicates[term.predicate].open_world
 
     def _keys(self, columns: Columns) -> Array:
         return np.array([columns[name] for name in self._key])
@@ -95,11 +84,11 @@ class Intake:
                 if missing.any():
                     row = int(missing.argmax())
                     location = self._rule(rows, row).location
-                    if not self._scene.drop_missing:
+                    if not self._instance.drop_missing:
                         cause = f"{self._atom(term, rows, row)} is neither observed nor a target"
                         fix = f"list it, add a body atom that rules it out, or declare {term.predicate} open-world"
                         raise InputError(f"this rule needs an unlisted atom: {cause}", location, fix)
-                    self._scene.warnings.add(f"ground rules with an unlisted {term.predicate} are dropped", location)
+                    self._instance.warnings.add(f"ground rules with an unlisted {term.predicate} are dropped", location)
                     listed &= ~missing
         return listed
 
@@ -134,18 +123,18 @@ class Intake:
                     term.predicate, np.array([source[name][missing] for name in term.arguments])
                 )
         rules = rows[RULE] if len(self.family.rules) > 1 else rows[RULE][:1]
-        tags = np.arange(count) if self.family.hard or self._grows or self._scene.observer else None
+        tags = np.arange(count) if self.family.hard or self._grows or self._instance.observer else None
         bare = Block(self.kind, np.empty((0, count), np.int32), np.empty((0, 1)), rows["#offset"], rules, tags)
         if not ids:
             return iter([bare])
         if not self.family.potential.has_sums:
-            return from_columns(
+            return blocks_from_columns(
                 replace(bare, atoms=np.array([*ids.values()]), slopes=np.array([*slopes.values()])[:, None])
             )
         places = [sums[place]["#row"] if place in sums else np.arange(count) for place in ids]
         slope = np.concatenate([np.broadcast_to(each, count)[at] for each, at in zip(slopes.values(), places)])
         atom = np.concatenate([*ids.values()])
-        return from_entries(bare, np.concatenate(places)[atom >= 0], atom[atom >= 0], slope[atom >= 0])
+        return blocks_from_entries(bare, np.concatenate(places)[atom >= 0], atom[atom >= 0], slope[atom >= 0])
 
     def _checked(self, block: Block, rows: Columns, sums: dict[int, Columns]) -> Block:
         """Without the rows that cost the same at any values. A hard row that cannot hold is an error."""
@@ -167,7 +156,7 @@ class Intake:
                 has_unknown[sums[place]["#row"] if place in sums else rows[f"#id{place}"] != -1] = True
             if has_unknown[places].any():
                 location = self._rule(rows, places[0]).location
-                self._scene.warnings.add("ground rules whose unknowns cancel are left out", location)
+                self._instance.warnings.add("ground rules whose unknowns cancel are left out", location)
             places, excess = places[~has_unknown[places]], excess[~has_unknown[places]]
         if len(places):
             rule = self._rule(rows, places[0])
@@ -182,12 +171,12 @@ class Intake:
             raise InputError(f"division by zero for {atoms}", self._rule(rows, 0).location, "divide by @Max[1, |X|]")
 
     def _rule(self, rows: Columns, row: int) -> CheckedRule:
-        return self._scene.book.rules[rows[RULE][row]]
+        return self._instance.rules[rows[RULE][row]]
 
     def _atom(self, term: Term, rows: Columns, row: int) -> str:
         if any(name not in rows for name in term.fixed_variables):
             raise NeedsKeys
-        text = self._scene.database.symbols.text
+        text = self._instance.database.symbols.text
         arguments = (f"+{name}" if name in term.summed else quote(text(rows[name][row])) for name in term.arguments)
         return f"{term.predicate}({', '.join(arguments)})"
 

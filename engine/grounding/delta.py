@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..data.database import Database
-from ..data.index import Array
 from ..datalog.views import Delta
 from ..model.potential import Family
+from ..support.arrays import Array, padded
 
 
 class DeltaTracker:
@@ -38,8 +38,3 @@ class DeltaTracker:
         predicates: Iterable[str] = (name for name, atoms in self._database.unknown.items() if changed[atoms.ids].any())
         reached = {family for name in predicates for family in self._graph.successors(name)}
         return [family for family in self._families if family in reached]
-
-
-def padded(x: Array, size: int) -> Array:
-    """Values for all atoms; those created since are 0."""
-    return x if len(x) == size else np.concatenate([x, np.zeros(size - len(x))])

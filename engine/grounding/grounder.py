@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..backends.base import Backend
-from ..data.index import Array
+from ..data.instance import Instance
 from ..datalog.syntax import Answer
 from ..datalog.translation import Job, translate
 from ..datalog.views import Delta, Views, fixed_views
 from ..model.potential import Family
 from ..program.ground_program import GroundProgram
 from ..solvers.store import Holder, LocalHolder
+from ..support.arrays import Array, padded
 from ..support.limits import Limits, OutOfRoom
 from . import jobs as slicing
-from .builder import Intake, NeedsKeys, Scene
-from .delta import padded
+from .builder import NeedsKeys, RowBuilder
 from .strategy import choose_eager, has_open_world, too_large
 
 _SOLVER_BYTES_PER_ROW = 16  # beyond the rows themselves
@@ -47,37 +47,37 @@ class Request:
 
 
 class Grounder:
-    def __init__(self, scene: Scene, backend: Backend, limits: Limits) -> None:
-        self.scene, self.backend, self.limits = scene, backend, limits
-        self.program = GroundProgram(len(scene.book.rules))
+    def __init__(self, instance: Instance, backend: Backend, limits: Limits) -> None:
+        self.instance, self.backend, self.limits = instance, backend, limits
+        self.program = GroundProgram(len(instance.rules))
         self.holder: Holder = LocalHolder(self.program, limits.threads)
         self.has_started = False
         self.lazy: list[Family] = []
         self.on_progress: Callable[[], None] = lambda: None
-        self._create = scene.database.create
-        self._fixed = fixed_views(scene.book, scene.database)
-        self._places = {family: place for place, family in enumerate(scene.book.families)}
-        self._intakes: dict[Family, Intake] = {}
+        self._create = instance.database.create
+        self._fixed = fixed_views(instance)
+        self._places = {family: place for place, family in enumerate(instance.families)}
+        self._builders: dict[Family, RowBuilder] = {}
         self._planned: dict[Family, list[Job]] = {}  # kept from sizing a family until it is grounded
         self._closing: list[Family] = []  # eager families, which must follow each new open-world atom
-        self._closed_up_to = scene.database.size
+        self._closed_up_to = instance.database.size
 
     def views(self, levels: Array | None = None, delta: Delta | None = None) -> Views:
-        size = self.scene.database.size
-        return Views(self.scene.database, self._fixed, None if levels is None else padded(levels, size), delta)
+        size = self.instance.database.size
+        return Views(self.instance.database, self._fixed, None if levels is None else padded(levels, size), delta)
 
     def start(self, mode: str, families: Sequence[Family] | None = None, x: Array | None = None) -> Growth:
         """Ground the eager families in full, and the lazy ones where x, or else all zeros, violates them."""
-        families = self.scene.book.families if families is None else families
-        unknowns = np.ones(self.scene.database.size, bool)
+        families = self.instance.families if families is None else families
+        unknowns = np.ones(self.instance.database.size, bool)
         views = self.views(delta=Delta(unknowns, unknowns))
         full = {} if mode == "lazy" else {each: translate(each, views, None, self._is_keyed(each)) for each in families}
-        chosen = choose_eager(full, mode, self.scene, self.backend, self._limits_on_rows())
+        chosen = choose_eager(full, mode, self.instance, self.backend, self._limits_on_rows())
         self._planned = {family: jobs for family, jobs in full.items() if family in chosen}
         eager, lazy = list(self._planned), [family for family in families if family not in chosen]
         self.lazy += lazy
         self.has_started = True
-        self._closing += [family for family in eager if has_open_world(family, self.scene)]
+        self._closing += [family for family in eager if has_open_world(family, self.instance)]
         levels = np.empty(0) if x is None else x
         requests = [self._request(eager, None, views.delta, None), self._request(lazy, levels, None, False)]
         return self._ground(requests) + self._close()
@@ -96,8 +96,8 @@ class Grounder:
 
     def _close(self) -> Growth:
         growth = Growth()
-        while self._closing and self._closed_up_to < self.scene.database.size:
-            new = np.arange(self.scene.database.size) >= self._closed_up_to
+        while self._closing and self._closed_up_to < self.instance.database.size:
+            new = np.arange(self.instance.database.size) >= self._closed_up_to
             self._closed_up_to = len(new)
             growth += self._ground([self._request(self._closing, None, Delta(new, new), True)])
         return growth
@@ -119,10 +119,10 @@ class Grounder:
 
     def _jobs(self, request: Request, all_keyed: bool) -> Iterator[Job]:
         views = self.views(request.levels, request.delta)
-        for family in (self.scene.book.families[place] for place in request.families):
+        for family in (self.instance.families[place] for place in request.families):
             remembers = request.levels is not None or self._can_repeat(family)
-            if family not in self._intakes:
-                self._intakes[family] = Intake(family, self.scene, self.program, remembers)
+            if family not in self._builders:
+                self._builders[family] = RowBuilder(family, self.instance, self.program, remembers)
             if family in self._planned:
                 yield from self._planned.pop(family)
             else:
@@ -130,13 +130,13 @@ class Grounder:
 
     def _can_repeat(self, family: Family) -> bool:
         """Whether even eager queries may give one ground rule twice."""
-        return has_open_world(family, self.scene) or any(term.of_sets for term in family.potential.terms)
+        return has_open_world(family, self.instance) or any(term.of_sets for term in family.potential.terms)
 
     def _is_keyed(self, family: Family) -> bool:
-        return family.hard or self._can_repeat(family) or bool(self.scene.observer)
+        return family.hard or self._can_repeat(family) or bool(self.instance.observer)
 
     def _take(self, job: Job, answer: Answer) -> int:
-        return self._intakes[job.family].take(answer, self._create)
+        return self._builders[job.family].take(answer, self._create)
 
     def _run(self, jobs: Sequence[Job]) -> Growth:
         growth = Growth(rules={rule for job in jobs for rule in job.family.rules})
@@ -167,5 +167,5 @@ class Grounder:
             held = int(self.program.counts[list(family.rules)].sum())
             return held + sum(job.rows for job in waiting if job.family is family)
 
-        largest = max(self._intakes, key=rows)
-        return too_large(largest, rows(largest), self.scene, self.limits, largest in self.lazy)
+        largest = max(self._builders, key=rows)
+        return too_large(largest, rows(largest), self.instance, self.limits, largest in self.lazy)

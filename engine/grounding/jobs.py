@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..backends.base import Backend
 from ..data.index import share_of
-from ..datalog.syntax import Answer, Scan, Table
+from ..datalog.syntax import Answer, FactTable, Scan
 from ..datalog.translation import Job
 from ..support.limits import Limits
 
@@ -16,13 +16,13 @@ _MAX_SLICES = 256
 _SAMPLE_ROWS = 200_000
 
 
-def first_table(job: Job) -> Table:
+def first_table(job: Job) -> FactTable:
     scan = job.query.clauses[0].body[0]
-    assert isinstance(scan, Scan) and isinstance(scan.relation, Table)
+    assert isinstance(scan, Scan) and isinstance(scan.relation, FactTable)
     return scan.relation
 
 
-def restricted(job: Job, table: Table) -> Job:
+def restricted(job: Job, table: FactTable) -> Job:
     """The job on some rows of the table that it starts at."""
     clause, *others = job.query.clauses
     scan, *rest = clause.body
@@ -45,7 +45,7 @@ def split(job: Job, count: int) -> list[Job]:
         return [job]
     cuts = [slice(len(table) * at // count, len(table) * (at + 1) // count) for at in range(count)]
     return [
-        restricted(job, Table(table.name, table.keys[:, cut], tuple(each[cut] for each in table.extras)))
+        restricted(job, FactTable(table.name, table.keys[:, cut], tuple(each[cut] for each in table.extras)))
         for cut in cuts
     ]
 

@@ -8,12 +8,13 @@ from typing import BinaryIO
 import numpy as np
 
 from ..backends.souffle import export
+from ..data.instance import Instance
 from ..datalog.translation import translate
 from ..datalog.views import Delta, Views, fixed_views
 from ..model.potential import CheckedRule, Family
 from ..program.blocks import Block
 from ..program.wording import rule_texts
-from .builder import Columns, Scene
+from ..support.arrays import Columns
 from .grounder import Grounder
 
 _LINES_AT_ONCE = 50_000
@@ -27,7 +28,7 @@ class RuleCount:
 
 
 def count_by_rule(grounder: Grounder, mode: str) -> list[RuleCount]:
-    book = grounder.scene.book
+    book = grounder.instance
     seconds = np.zeros(len(book.rules))
     for family in book.families:
         started = time.perf_counter()
@@ -36,33 +37,31 @@ def count_by_rule(grounder: Grounder, mode: str) -> list[RuleCount]:
     return list(map(RuleCount, book.rules, grounder.program.counts.tolist(), seconds.tolist()))
 
 
-def dumping(scene: Scene, file: BinaryIO) -> Scene:
-    """The scene, with every ground rule written to a file as it is taken."""
+def dumping(instance: Instance, file: BinaryIO) -> Instance:
+    """The instance, with every ground rule written to a file as it is taken."""
     file.write(b"Weight\tSquared?\tRule\n")
-    heads = [
-        f"{'.' if rule.weight is None else rule.weight}\t{str(rule.squared).lower()}\t" for rule in scene.book.rules
-    ]
+    heads = [f"{'.' if rule.weight is None else rule.weight}\t{str(rule.squared).lower()}\t" for rule in instance.rules]
     starts = np.array(heads, object)
 
     def write(family: Family, block: Block, rows: Columns) -> None:
         for first in range(0, len(block), _LINES_AT_ONCE):
             part = block.where(np.arange(len(block)) // _LINES_AT_ONCE == first // _LINES_AT_ONCE)
-            file.write("".join(starts[part.rules] + rule_texts(family, part, rows, scene.database) + "\n").encode())
+            file.write("".join(starts[part.rules] + rule_texts(family, part, rows, instance.database) + "\n").encode())
 
-    return replace(scene, observer=write)
+    return replace(instance, observer=write)
 
 
-def souffle_program(scene: Scene, folder: Path | None) -> str:
+def souffle_program(instance: Instance, folder: Path | None) -> str:
     """The program for every grounding that can be violated. The folder gets its facts, and what each id means."""
-    everything = np.ones(scene.database.size, bool)
-    views = Views(scene.database, fixed_views(scene.book, scene.database), delta=Delta(everything, everything))
+    everything = np.ones(instance.database.size, bool)
+    views = Views(instance.database, fixed_views(instance), delta=Delta(everything, everything))
     queries = []
-    for family in scene.book.families:
-        rule, others = scene.book.rules[family.rules[0]], len(family.rules) - 1
+    for family in instance.families:
+        rule, others = instance.rules[family.rules[0]], len(family.rules) - 1
         title = f"rule {rule.source + 1}, at line {rule.location.line}" + f", and {others} of its shape" * bool(others)
         queries += [replace(job.query, title=title) for job in translate(family, views, None, True, keep_empty=True)]
     if folder:
-        texts = scene.database.symbols.texts(np.arange(len(scene.database.symbols)))
+        texts = instance.database.symbols.texts(np.arange(len(instance.database.symbols)))
         (folder / "constants.tsv").write_text(
             "".join(map("{}\t{}\n".format, range(len(texts)), texts)), encoding="utf-8"
         )

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data.database import Database
-from ..data.index import Array
 from ..model.potential import Family
+from ..support.arrays import Array
 
 
 def prior_curvatures(families: Sequence[Family], weights: Array, database: Database) -> Array:

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from ..backends.base import Backend
+from ..data.instance import Instance
 from ..datalog.translation import Job
 from ..model.potential import Family, Role
 from ..support.errors import TooLargeError
 from ..support.limits import Limits, OutOfRoom, size_text
-from .builder import Scene
 from .jobs import sampled_size
 
 _ALWAYS_EAGER = 3_000_000  # rows that cost less to hold than further rounds would
@@ -16,48 +16,48 @@ _SAMPLE_ABOVE = 20_000_000
 _SAFE_SHARE = 0.5  # of free memory, for a choice that rests on an estimate
 
 
-def bytes_per_row(family: Family, scene: Scene) -> int:
+def bytes_per_row(family: Family, instance: Instance) -> int:
     """Atoms, offset, dual, anchor and step; a row of one atom is also sorted and folded."""
-    width = sum(term.predicate in scene.database.unknown for term in family.potential.terms)
+    width = sum(term.predicate in instance.database.unknown for term in family.potential.terms)
     return 100 if width == 1 else 32 + 4 * width
 
 
-def has_open_world(family: Family, scene: Scene) -> bool:
-    return any(scene.database.predicates[term.predicate].open_world for term in family.potential.terms)
+def has_open_world(family: Family, instance: Instance) -> bool:
+    return any(instance.database.predicates[term.predicate].open_world for term in family.potential.terms)
 
 
-def too_large(family: Family, rows: float, scene: Scene, limits: Limits, lazy: bool) -> TooLargeError:
-    rule = scene.book.rules[family.rules[0]]
-    size = size_text(rows * bytes_per_row(family, scene))
+def too_large(family: Family, rows: float, instance: Instance, limits: Limits, lazy: bool) -> TooLargeError:
+    rule = instance.rules[family.rules[0]]
+    size = size_text(rows * bytes_per_row(family, instance))
     cause = f"`{rule.text}` has about {rows:.2g} ground rules ({size}); the limit is {size_text(limits.memory)}"
     fix = "narrow the rule with another body atom, or raise --memory-limit"
     return TooLargeError(cause, rule.location, fix if lazy else f"try --grounding lazy, {fix}")
 
 
 def choose_eager(
-    jobs: Mapping[Family, list[Job]], mode: str, scene: Scene, backend: Backend, limits: Limits
+    jobs: Mapping[Family, list[Job]], mode: str, instance: Instance, backend: Backend, limits: Limits
 ) -> set[Family]:
     room = limits.memory_left
-    sizes = {family: _size(own, family, scene, backend, room) for family, own in jobs.items()}
-    needs = {family: rows * bytes_per_row(family, scene) for family, rows in sizes.items()}
+    sizes = {family: _size(own, family, instance, backend, room) for family, own in jobs.items()}
+    needs = {family: rows * bytes_per_row(family, instance) for family, rows in sizes.items()}
     if mode == "eager":
         if sum(needs.values()) > room:
             largest = max(needs, key=needs.__getitem__)
-            raise too_large(largest, sizes[largest], scene, limits, lazy=False)
+            raise too_large(largest, sizes[largest], instance, limits, lazy=False)
         return set(jobs)
     eager = set()
     for family in sorted(jobs, key=needs.__getitem__):
-        if needs[family] <= _SAFE_SHARE * room and _suits_eager(family, sizes[family], scene):
+        if needs[family] <= _SAFE_SHARE * room and _suits_eager(family, sizes[family], instance):
             eager.add(family)
             room -= int(needs[family])
     return eager
 
 
-def _size(jobs: list[Job], family: Family, scene: Scene, backend: Backend, room: int) -> float:
+def _size(jobs: list[Job], family: Family, instance: Instance, backend: Backend, room: int) -> float:
     """The planner's estimate, which runs high, or a sample's where the answer matters."""
     rows = sum(job.rows for job in jobs)
-    dense = rows > max(_ALWAYS_EAGER, _ROWS_PER_ATOM * scene.database.size)
-    if dense or rows > _SAMPLE_ABOVE or rows * bytes_per_row(family, scene) > room / 10:
+    dense = rows > max(_ALWAYS_EAGER, _ROWS_PER_ATOM * instance.database.size)
+    if dense or rows > _SAMPLE_ABOVE or rows * bytes_per_row(family, instance) > room / 10:
         try:
             return sum(sampled_size(job, backend) for job in jobs)
         except OutOfRoom:
@@ -65,9 +65,9 @@ def _size(jobs: list[Job], family: Family, scene: Scene, backend: Backend, room:
     return rows
 
 
-def _suits_eager(family: Family, rows: float, scene: Scene) -> bool:
-    open_terms = [term for term in family.potential.terms if term.predicate in scene.database.unknown]
-    if has_open_world(family, scene):
+def _suits_eager(family: Family, rows: float, instance: Instance) -> bool:
+    open_terms = [term for term in family.potential.terms if term.predicate in instance.database.unknown]
+    if has_open_world(family, instance):
         # In full, a rule that chains open-world atoms would create all that it can reach.
         return len(open_terms) == 1 or not any(term.may_lower and term.role is not Role.JOIN for term in open_terms)
-    return rows <= max(_ALWAYS_EAGER, _ROWS_PER_ATOM * scene.database.size)
+    return rows <= max(_ALWAYS_EAGER, _ROWS_PER_ATOM * instance.database.size)

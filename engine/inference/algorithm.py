@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data.index import Array
-from ..grounding.delta import DeltaTracker, padded
+from ..grounding.delta import DeltaTracker
 from ..grounding.grounder import Grounder, Growth
 from ..grounding.priors import prior_curvatures
-from ..program.ground_rule import infeasible
+from ..program.ground_rule import Conflict, infeasible
+from ..program.hard_rows import Clamp, Loosening
 from ..solvers.goal import Goal
-from ..solvers.problem import Clash, Problem, Rules, Solution, open_solver
-from ..solvers.store import Clamp, Loosening
+from ..solvers.problem import Problem, RuleArrays, Solution, open_solver
+from ..support.arrays import Array, padded
 from ..support.limits import OutOfTime
 from ..support.progress import Stopwatch, progress
 from .settings import Settings
@@ -47,7 +47,7 @@ class Inference:
         self, grounder: Grounder, settings: Settings, stopwatch: Stopwatch, keeps_all_duals: bool = False
     ) -> None:
         self.grounder, self.settings, self._stopwatch = grounder, settings, stopwatch
-        rules = grounder.scene.book.rules
+        rules = grounder.instance.rules
         self.weights = np.array([rule.weight or 0.0 for rule in rules])
         self.x = np.empty(0)
         self.clamp: Clamp | None = None
@@ -68,10 +68,10 @@ class Inference:
         except OutOfTime:
             bound = self._last.lower_bound if self._last else 0.0
             return Outcome(self.problem().score(self._values(), bound), "time_limit", complete=False)
-        except Clash as clash:
+        except Conflict as conflict:
             if self.clamp:
                 raise
-            raise infeasible(clash.culprits, self.grounder.scene) from None
+            raise infeasible(conflict.ground_rules, self.grounder.instance) from None
 
     def _alternate(self, gap: float) -> Outcome:
         grounder = self.grounder
@@ -97,24 +97,24 @@ class Inference:
             if not in_time or (is_final and not added):
                 return Outcome(solution, "stalled" if in_time else "time_limit")
 
-    def rules(self) -> Rules:
-        return Rules(self.weights, self._squared, self.grounder.program.counts)
+    def rules(self) -> RuleArrays:
+        return RuleArrays(self.weights, self._squared, self.grounder.program.counts)
 
     def problem(self, loosened: bool = True) -> Problem:
         grounder = self.grounder
-        database, loosening = grounder.scene.database, self._loosening if loosened else None
+        database, loosening = grounder.instance.database, self._loosening if loosened else None
         rows, folded = grounder.holder.rows(self.weights, database.size, self._folds, self.clamp, loosening)
         curvatures = prior_curvatures(grounder.lazy, self.weights, database) if grounder.lazy else None
         problem = Problem(rows, folded, self.rules(), curvatures)
-        problem.on_values, problem.warn = self.on_values, grounder.scene.warnings.add
+        problem.on_values, problem.warn = self.on_values, grounder.instance.warnings.add
         return problem
 
     def penalties(self, x: Array) -> Array:
         """By rule, without weights, over the rows held."""
-        return self.grounder.holder.penalties(padded(x, self.grounder.scene.database.size))
+        return self.grounder.holder.penalties(padded(x, self.grounder.instance.database.size))
 
     def touched(self) -> Array:
-        return self.grounder.holder.touched(self.grounder.scene.database.size)
+        return self.grounder.holder.touched(self.grounder.instance.database.size)
 
     def forget(self) -> None:
         """Make the next solve start from nothing."""
@@ -123,7 +123,7 @@ class Inference:
 
     def settle(self, outcome: Outcome) -> Outcome:
         """Give the targets that are in no row their listed values, as far as the rules allow."""
-        listed = self.grounder.scene.database.listed_values()
+        listed = self.grounder.instance.database.listed_values()
         listed = listed.round() if self.settings.discrete else listed
         free = (listed > 0) & ~self.touched() if listed.any() else listed > 0
         if not free.any() or (self.grounder.lazy and outcome.status != "optimal"):
@@ -132,7 +132,7 @@ class Inference:
         return self.run() if self.grounder.lazy else replace(outcome, solution=replace(outcome.solution, x=self.x))
 
     def _values(self) -> Array:
-        self.x = padded(self.x, self.grounder.scene.database.size)
+        self.x = padded(self.x, self.grounder.instance.database.size)
         return self.x
 
     def _start(self) -> int:
@@ -143,7 +143,7 @@ class Inference:
             if self.x.any():  # the values of an earlier run
                 self.grounder.holder.reset_duals(self._values())
             if self.grounder.lazy:
-                self._tracker = DeltaTracker(self.grounder.lazy, self.grounder.scene.database, self.settings.theta)
+                self._tracker = DeltaTracker(self.grounder.lazy, self.grounder.instance.database, self.settings.theta)
                 self._tracker.reset(self.x)
         return self._record(0, growth, sweep=False)
 
@@ -153,7 +153,7 @@ class Inference:
                 self.forget()
             try:
                 solution = self._solve_held(goal)
-            except Clash:
+            except Conflict:
                 if self.settings.discrete or not self._loosen():
                     raise
                 solution = self._solve_held(goal)
@@ -192,7 +192,7 @@ class Inference:
         """Whether hard rows that cannot hold exactly do so within the tolerance, as with rounded data."""
         from ..solvers.feasibility import nearly_feasible  # needs SciPy, which is slow to import
 
-        grounder, size = self.grounder, self.grounder.scene.database.size
+        grounder, size = self.grounder, self.grounder.instance.database.size
         blocks = grounder.holder.hard_rows(self.clamp, size)
         lowest, highest = self.clamp.bounds(size) if self.clamp else (np.zeros(size), np.ones(size))
         if (x := nearly_feasible(blocks, lowest, highest, grounder.limits)) is None:

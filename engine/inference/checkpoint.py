@@ -16,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..data.index import Array
-from ..grounding.builder import Scene
+from ..data.instance import Instance
+from ..support.arrays import Array
 from ..support.atomic import check_writable, staged_file
 from ..support.errors import InputError, Location, log
 from .settings import Settings
@@ -32,10 +32,10 @@ Measurement = Callable[[Array], Array]
 
 def _essence(subject: object) -> Iterator[object]:
     """What decides the optimum."""
-    if not isinstance(subject, Scene):
+    if not isinstance(subject, Instance):
         yield subject
         return
-    yield [(rule.text, rule.weight, rule.squared) for rule in subject.book.rules], subject.drop_missing
+    yield [(rule.text, rule.weight, rule.squared) for rule in subject.rules], subject.drop_missing
     database = subject.database
     yield from database.symbols.contents
     for name, facts in database.observed.items():
@@ -51,12 +51,12 @@ def _essence(subject: object) -> Iterator[object]:
 
 
 class Checkpoint:
-    def __init__(self, settings: Settings, name: str, scene: Scene, *others: object) -> None:
+    def __init__(self, settings: Settings, name: str, instance: Instance, *others: object) -> None:
         folder = Path(settings.checkpoint or "")
         check_writable(folder, is_folder=True)
-        self._path, self._database, self._warnings = folder / f"{name}.npz", scene.database, scene.warnings
+        self._path, self._database, self._warnings = folder / f"{name}.npz", instance.database, instance.warnings
         digest = hashlib.sha256()
-        for part in (part for subject in (scene, settings.discrete, *others) for part in _essence(subject)):
+        for part in (part for subject in (instance, settings.discrete, *others) for part in _essence(subject)):
             digest.update(repr(getattr(part, "shape", part)).encode())
             digest.update(np.ascontiguousarray(part).tobytes() if isinstance(part, np.ndarray) else b"")
         self._fingerprint = digest.hexdigest()

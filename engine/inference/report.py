@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
-from ..data.index import Array
-from ..grounding.delta import padded
-from ..solvers.rows import Culprit
+from ..program.ground_rule import GroundRule
+from ..support.arrays import Array, padded
 from ..support.limits import peak_memory
+from ..support.version import __version__
 from .algorithm import Inference, Outcome
 
 
@@ -26,7 +25,7 @@ def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:
             "ground_rules": int(grounder.program.counts[place]),
             "cost": float(costs[place]),
         }
-        for place, rule in enumerate(grounder.scene.book.rules)
+        for place, rule in enumerate(grounder.instance.rules)
     ]
     known = outcome.complete  # if grounding was cut short, the rows held say nothing of the rest
     accuracy = solution.accuracy if known else None
@@ -44,7 +43,7 @@ def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:
         "threads": grounder.limits.threads,
         "cluster": grounder.traffic(),
         "version": __version__,
-        "unknowns": grounder.scene.database.size,
+        "unknowns": grounder.instance.database.size,
         "untouched_targets": int(np.count_nonzero(~inference.touched())),
         "ground_rules": len(grounder.program),
         "iterations": sum(each.iterations for each in inference.rounds),
@@ -56,14 +55,14 @@ def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:
 
 def most_violated(inference: Inference, x: Array, most: int = 20) -> list[tuple[float, float, str, str]]:
     """The cost, distance, rule and unknown atoms of the costliest ground rules."""
-    scene = inference.grounder.scene
-    x = padded(x, scene.database.size)
+    instance = inference.grounder.instance
+    x = padded(x, instance.database.size)
 
-    def cost(row: Culprit) -> float:
-        return float(inference.weights[row.rule]) * row.strength ** (1 + scene.book.rules[row.rule].squared)
+    def cost(row: GroundRule) -> float:
+        return float(inference.weights[row.rule]) * row.strength ** (1 + instance.rules[row.rule].squared)
 
-    def atoms(row: Culprit) -> str:
-        return ", ".join(f"{scene.database.describe(atom)} = {x[atom]:.3f}" for atom in row.atoms[:8])
+    def atoms(row: GroundRule) -> str:
+        return ", ".join(f"{instance.database.describe(atom)} = {x[atom]:.3f}" for atom in row.atoms[:8])
 
     rows = sorted(inference.grounder.holder.costliest(x, inference.weights, most), key=cost, reverse=True)[:most]
-    return [(cost(row), row.strength, scene.book.rules[row.rule].text, atoms(row)) for row in rows if cost(row) > 0]
+    return [(cost(row), row.strength, instance.rules[row.rule].text, atoms(row)) for row in rows if cost(row) > 0]

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..data.database import Database
-from ..data.index import Array
-from ..grounding.delta import padded
 from ..model.schema import ColumnSource
 from ..program.wording import atom_texts
+from ..support.arrays import Array, padded
 from ..support.atomic import staged_file, staged_folder
 from ..support.errors import InputError, suggest
 from ..support.limits import peak_memory

@@ -4,10 +4,9 @@ import contextlib
 
 import numpy as np
 
-from ..data.index import Array
 from ..datalog.views import Delta
-from ..grounding.delta import padded
 from ..solvers.face import NOTICEABLE, other_optima
+from ..support.arrays import Array, padded
 from ..support.errors import PslError
 from ..support.limits import OutOfTime
 from .algorithm import Inference, Outcome
@@ -26,13 +25,13 @@ def warn_of_ties(inference: Inference, outcome: Outcome) -> None:
     # Another optimum may need an unlisted atom, or more time or memory. The one in hand stands all the same.
     with contextlib.suppress(PslError, OutOfTime):
         if len(tied := _tied(inference, outcome.solution.x)):
-            scene, least = inference.grounder.scene, inference.rules().used_weights
-            names = [scene.database.describe(atom) for atom in tied[:_SHOWN].tolist()]
-            predicate = scene.database.predicates[names[0].partition("(")[0]]
+            instance, least = inference.grounder.instance, inference.rules().used_weights
+            names = [instance.database.describe(atom) for atom in tied[:_SHOWN].tolist()]
+            predicate = instance.database.predicates[names[0].partition("(")[0]]
             variables = ", ".join(chr(ord("A") + place) for place in range(predicate.arity))
             prior = f"{0.01 * (least.min() if len(least) else 1):.2g}: !{predicate.name}({variables}) ^2"
             more = f" and at least {len(tied) - _SHOWN:,} more" * (len(tied) > _SHOWN)
-            scene.warnings.add(
+            instance.warnings.add(
                 f"several optima are likely to tie, so other settings may give other values for {', '.join(names)}"
                 f"{more}; a small squared prior, such as `{prior}`, settles that"
             )
@@ -43,7 +42,7 @@ def _tied(inference: Inference, x: Array) -> Array:
     grounder = inference.grounder
     most, earlier = _MOST_MOVED_LAZILY if grounder.lazy else _MOST_MOVED, np.empty(0, int)
     for _ in range(_ROUNDS):
-        x = padded(x, grounder.scene.database.size)
+        x = padded(x, grounder.instance.database.size)
         points = other_optima(inference.problem(), x, inference.touched(), most, grounder.limits)
         spread = np.ptp([x, *points], axis=0)
         tied = np.flatnonzero(spread > NOTICEABLE)
@@ -61,5 +60,5 @@ def _tied(inference: Inference, x: Array) -> Array:
 def _ground_at(inference: Inference, point: Array, x: Array) -> int:
     """Ground rules that are not held yet may rule the point out."""
     grounder = inference.grounder
-    point, x = (padded(each, grounder.scene.database.size) for each in (point, x))
+    point, x = (padded(each, grounder.instance.database.size) for each in (point, x))
     return grounder.through(grounder.lazy, point, Delta(point > x, point < x)).rows

@@ -6,7 +6,6 @@ from itertools import combinations
 import networkx
 import numpy as np
 
-from ..data.index import Array
 from ..datalog.translation import translate
 from ..datalog.views import Views
 from ..grounding.grounder import Grounder
@@ -14,29 +13,32 @@ from ..grounding.jobs import sampled_size
 from ..grounding.strategy import has_open_world
 from ..model.potential import Family, Role
 from ..model.typing_rules import is_parameter
+from ..support.arrays import Array
 
 _LARGE_PRODUCT = 2  # rows on each side
 
 
 def check_model(grounder: Grounder) -> list[str]:
     """Each rule's number of groundings, as text. Rules small enough are grounded, and so counted exactly."""
-    scene = grounder.scene
+    instance = grounder.instance
     grounder.start("auto")
     views = grounder.views()
     counts = grounder.program.counts.astype(float)
     marks = [""] * len(counts)
-    for family in scene.book.families:
+    for family in instance.families:
         rules = list(family.rules)
         if family in grounder.lazy:
             estimate = sum(sampled_size(job, grounder.backend) for job in translate(family, views, False, False))
             counts[rules] = np.maximum(counts[rules], estimate / len(rules))
         for place in rules:
-            marks[place] = "at least " if has_open_world(family, scene) else "about " if family in grounder.lazy else ""
+            marks[place] = (
+                "at least " if has_open_world(family, instance) else "about " if family in grounder.lazy else ""
+            )
         for text in (*_unmatched_ids(family, views), *_cross_products(family, views)):
-            scene.warnings.add(text, scene.book.rules[rules[0]].location)
-    for rule, count, mark in zip(scene.book.rules, counts, marks):
+            instance.warnings.add(text, instance.rules[rules[0]].location)
+    for rule, count, mark in zip(instance.rules, counts, marks):
         if not count and not mark:
-            scene.warnings.add(f"`{rule.text}` never grounds: no substitution can violate it", rule.location)
+            instance.warnings.add(f"`{rule.text}` never grounds: no substitution can violate it", rule.location)
     _untouched_targets(grounder)
     return [f"{mark}{count:,.0f}" for mark, count in zip(marks, counts)]
 
@@ -80,12 +82,12 @@ def _cross_products(family: Family, views: Views) -> Iterator[str]:
 
 
 def _untouched_targets(grounder: Grounder) -> None:
-    database = grounder.scene.database
+    database = grounder.instance.database
     touched = grounder.holder.touched(database.size)
     partly_grounded = {term.predicate for family in grounder.lazy for term in family.potential.terms}
     for name, atoms in database.unknown.items():
         ids = atoms.ids[: len(atoms.targets)]
         if name not in partly_grounded and len(untouched := ids[~touched[ids]]):
-            grounder.scene.warnings.add(
+            grounder.instance.warnings.add(
                 f"no rule touches {len(untouched):,} target(s) of {name}, such as {database.describe(untouched[0])}"
             )

@@ -17,15 +17,13 @@ from deltapsl.grammar.reader import parse_rule
 from ..api.run import Run
 from ..data.database import Database
 from ..data.facts import atom_text
-from ..data.index import Array
-from ..data.symbols import plain_spelling
+from ..data.instance import Instance
 from ..evaluation.scoring import read_values
-from ..grounding.builder import Columns, Scene
-from ..grounding.delta import padded
 from ..inference.algorithm import Inference
 from ..model.potential import Family, Role
-from ..model.schema import Model
+from ..model.schema import ModelSpec, plain_spelling
 from ..program.blocks import Block
+from ..support.arrays import Array, Columns, padded
 from ..support.errors import InputError, suggest
 
 _SUMMANDS_SHOWN = 12
@@ -48,9 +46,9 @@ def _rows_with(block: Block, atom: int) -> list[int]:
     return np.flatnonzero((block.atoms == atom).any(axis=0)).tolist()
 
 
-def explain(run: Run, model: Model, folder: Path, written: str, objective: float | None) -> dict[str, Any]:
-    scene = run.scene(model, "infer")
-    database = scene.database
+def explain(run: Run, model: ModelSpec, folder: Path, written: str, objective: float | None) -> dict[str, Any]:
+    instance = run.instance(model, "infer")
+    database = instance.database
     x = read_values(folder, database, run.warnings)
     atom = _find_atom(written, database)
     seen: list[_Seen] = []
@@ -62,7 +60,7 @@ def explain(run: Run, model: Model, folder: Path, written: str, objective: float
                 _Seen(family, _identity(block, row), {name: int(column[place]) for name, column in rows.items()})
             )
 
-    with run.grounder(replace(scene, observer=observe)) as grounder:
+    with run.grounder(replace(instance, observer=observe)) as grounder:
         inference = Inference(grounder, run.settings, run.stopwatch, keeps_all_duals=True)
         inference.x = x
         solution = inference.run().solution
@@ -74,7 +72,7 @@ def explain(run: Run, model: Model, folder: Path, written: str, objective: float
         _identity(block, row): block.duals[row] for block in grounder.program.blocks for row in _rows_with(block, atom)
     }
     x = padded(x, database.size)
-    pushes = sorted(_pushes(seen, duals, atom, x, scene), key=lambda push: -abs(push["strength"]))
+    pushes = sorted(_pushes(seen, duals, atom, x, instance), key=lambda push: -abs(push["strength"]))
     least = max(1e-9, _NEGLIGIBLE * abs(pushes[0]["strength"])) if pushes else 0.0
     return {
         "atom": database.describe(atom),
@@ -84,17 +82,19 @@ def explain(run: Run, model: Model, folder: Path, written: str, objective: float
     }
 
 
-def _pushes(seen: list[_Seen], duals: dict[Any, float], atom: int, x: Array, scene: Scene) -> Iterator[dict[str, Any]]:
+def _pushes(
+    seen: list[_Seen], duals: dict[Any, float], atom: int, x: Array, instance: Instance
+) -> Iterator[dict[str, Any]]:
     for each in seen:
         if each.identity in duals:  # not so a sum that has since gained terms
             number, _, atoms, slopes = each.identity
-            rule = scene.book.rules[number]
+            rule = instance.rules[number]
             slope = sum(slope for other, slope in zip(atoms, slopes) if other == atom)
             yield {
                 "strength": -float(duals[each.identity]) * slope * (1.0 if rule.weight is None else rule.weight),
-                "rule": show(_substituted(rule.syntax, each.constants, scene.database)),
+                "rule": show(_substituted(rule.syntax, each.constants, instance.database)),
                 "location": str(rule.location),
-                "values": _values_used(each, x, scene.database),
+                "values": _values_used(each, x, instance.database),
             }
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.index import Array
+from ..support.arrays import Array
 
 _RULES_SHOWN = 200
 _STYLE = """

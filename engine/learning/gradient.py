@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..data.index import Array
+from ..support.arrays import Array
 from .loss import Distances
 from .task import Task
 

@@ -10,13 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data.database import Database
-from ..data.index import Array
 from ..evaluation.scoring import Truth
 from ..inference.algorithm import Inference
-from ..program.ground_rule import culprit_text
-from ..solvers.problem import Clash
-from ..solvers.rows import Culprit
-from ..solvers.store import Clamp
+from ..program.ground_rule import Conflict, GroundRule, ground_rule_text
+from ..program.hard_rows import Clamp
+from ..support.arrays import Array
 from ..support.errors import InputError, Location, Warnings
 from ..support.limits import OutOfTime
 
@@ -69,14 +67,14 @@ def solved(inference: Inference, weights: Array) -> Array:
     if outcome.status == "time_limit":
         raise OutOfTime
     if outcome.status != "optimal":
-        inference.grounder.scene.warnings.add("some solves in learning stopped short of the gap")
+        inference.grounder.instance.warnings.add("some solves in learning stopped short of the gap")
     return outcome.solution.x
 
 
 class Loss:
     def __init__(self, free: Inference, clamped: Inference, labels: Clamp, close_truth: bool) -> None:
         """With `close_truth`, an unlabelled open-world atom is false. Otherwise it is inferred, as a target is."""
-        self._free, self._clamped, self._scene = free, clamped, free.grounder.scene
+        self._free, self._clamped, self._instance = free, clamped, free.grounder.instance
         self._close_truth, self._warned = close_truth, False
         self._at_truth: Array | None = None
         clamped.clamp = labels
@@ -89,7 +87,7 @@ class Loss:
     def _truth_distances(self, weights: Array) -> Array:
         if self._at_truth is not None:
             return self._at_truth
-        grounder, database = self._free.grounder, self._scene.database
+        grounder, database = self._free.grounder, self._instance.database
         clamp = self._clamp()
         has_open_world = any(each.open_world for each in database.predicates.values())
         if len(clamp.atoms) == database.size and (self._close_truth or not has_open_world):
@@ -98,13 +96,13 @@ class Loss:
             self._at_truth = distances = self._free.penalties(x)
         else:
             distances = self._free.penalties(self._completed(weights))
-        for culprit in grounder.holder.broken(self._clamp(), database.size) if not self._warned else ():
-            self._warn(culprit)
+        for ground_rule in grounder.holder.broken(self._clamp(), database.size) if not self._warned else ():
+            self._warn(ground_rule)
         self._warned = True
         return distances
 
     def _clamp(self) -> Clamp:
-        database, clamp = self._scene.database, self._clamped.clamp
+        database, clamp = self._instance.database, self._clamped.clamp
         assert clamp
         if self._close_truth:
             created = np.concatenate([each.ids[len(each.targets) :] for each in database.unknown.values()])
@@ -121,11 +119,13 @@ class Loss:
                 x = solved(self._clamped, weights)
                 if self._clamp() is clamp:
                     return x
-            except Clash as clash:
-                for culprit in clash.culprits:
-                    self._warn(culprit)
-                self._clamped.clamp = replace(clamp, waived=clamp.waived | {each.rule for each in clash.culprits})
+            except Conflict as conflict:
+                for ground_rule in conflict.ground_rules:
+                    self._warn(ground_rule)
+                self._clamped.clamp = replace(
+                    clamp, waived=clamp.waived | {each.rule for each in conflict.ground_rules}
+                )
 
-    def _warn(self, culprit: Culprit) -> None:
-        text = f"the truth breaks the hard rule {culprit_text(culprit, self._scene)}"
-        self._scene.warnings.add(text, self._scene.book.rules[culprit.rule].location)
+    def _warn(self, ground_rule: GroundRule) -> None:
+        text = f"the truth breaks the hard rule {ground_rule_text(ground_rule, self._instance)}"
+        self._instance.warnings.add(text, self._instance.rules[ground_rule.rule].location)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data.index import Array
+from ..support.arrays import Array
 from ..support.errors import quieted
 from .task import Task
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.index import Array
+from ..support.arrays import Array
 from ..support.progress import progress
 from .loss import Distances
 

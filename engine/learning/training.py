@@ -9,14 +9,14 @@ import numpy as np
 from deltapsl.grammar.reader import ParsedRule
 
 from ..api.run import Run
-from ..data.index import Array
 from ..evaluation.evaluators import evaluators_of
 from ..evaluation.scoring import Scorer
 from ..inference.algorithm import Inference
 from ..inference.checkpoint import Checkpoint
 from ..model.options import flag, number
 from ..model.potential import CheckedRule
-from ..model.schema import Model, RuleSet
+from ..model.schema import ModelSpec, RuleSet
+from ..support.arrays import Array
 from ..support.errors import InputError
 from ..support.limits import OutOfTime, peak_memory
 from .loss import Loss, labels_of, solved
@@ -27,8 +27,8 @@ INTERRUPTED, TIME_LIMIT = "interrupted", "time limit"
 
 
 @dataclass(frozen=True)
-class Learned:
-    model: Model  # with the new weights
+class LearnedWeights:
+    model: ModelSpec  # with the new weights
     report: dict[str, Any]
 
     @property
@@ -38,20 +38,20 @@ class Learned:
         return "".join(text if text.endswith("\n") else text + "\n" for text in texts if text)
 
 
-def has_data(model: Model, phase: str) -> bool:
+def has_data(model: ModelSpec, phase: str) -> bool:
     return any(key[1] == phase for predicate in model.predicates.values() for key in predicate.sources)
 
 
 class _Split:
     """Inference on one phase's data under any weights of the learnable rules."""
 
-    def __init__(self, run: Run, model: Model, phase: str, stack: contextlib.ExitStack) -> None:
-        self.scene = run.scene(model, phase, model.rules_of("learn"), model.options_of("learn"))
+    def __init__(self, run: Run, model: ModelSpec, phase: str, stack: contextlib.ExitStack) -> None:
+        self.instance = run.instance(model, phase, model.rules_of("learn"), model.options_of("learn"))
         with run.stopwatch.stage("load"):
-            self.labels = labels_of(self.scene.database, run.warnings, model.location)
-            self.scorer = Scorer(evaluators_of(model, "learn"), self.scene.database, run.warnings)
-        self.inference = Inference(stack.enter_context(run.grounder(self.scene)), run.settings, run.stopwatch)
-        self.learnable = np.array([rule.syntax.weight is not None for rule in self.scene.book.rules], bool)
+            self.labels = labels_of(self.instance.database, run.warnings, model.location)
+            self.scorer = Scorer(evaluators_of(model, "learn"), self.instance.database, run.warnings)
+        self.inference = Inference(stack.enter_context(run.grounder(self.instance)), run.settings, run.stopwatch)
+        self.learnable = np.array([rule.syntax.weight is not None for rule in self.instance.rules], bool)
         self.written = self.inference.weights.copy()
 
     def all_weights(self, weights: Array) -> Array:
@@ -75,8 +75,8 @@ class _Split:
 
 
 def learn(
-    run: Run, model: Model, method: str | None = None, seed: int | None = None, steps: int | None = None
-) -> Learned:
+    run: Run, model: ModelSpec, method: str | None = None, seed: int | None = None, steps: int | None = None
+) -> LearnedWeights:
     options = model.options_of("learn")
     chosen = choose_method(method, steps, options, run.warnings)
     seed = int(number(options, "random.seed", 0)) if seed is None else seed
@@ -111,7 +111,7 @@ def learn(
         if run.settings.checkpoint:
             labels = [array for split in (train, judge) for array in (split.labels.atoms, split.labels.values)]
             checkpoint = Checkpoint(
-                run.settings, "learning", train.scene, judge.scene, *labels, train.scorer.evaluators
+                run.settings, "learning", train.instance, judge.instance, *labels, train.scorer.evaluators
             )
             measure, score = checkpoint.remembering(measure, score)  # type: ignore[assignment]
         task = Task(train.written[train.learnable], measure, score, judge is not train, abs(seed))
@@ -125,7 +125,7 @@ def learn(
         except KeyboardInterrupt:
             stopped = INTERRUPTED
 
-    rules = [rule for rule, learnable in zip(train.scene.book.rules, train.learnable) if learnable]
+    rules = [rule for rule, learnable in zip(train.instance.rules, train.learnable) if learnable]
     weights = [rule.written_weight(weight) for rule, weight in zip(rules, task.best.tolist())]
     for step in task.steps:
         step["weights"] = list(map(CheckedRule.written_weight, rules, step["weights"]))
@@ -143,10 +143,10 @@ def learn(
         "peak_memory_mb": round(peak_memory() / 2**20, 1),
         "warnings": run.warnings.texts,
     }
-    return Learned(_reweighted(model, {rule.source: weight for rule, weight in zip(rules, weights)}), report)
+    return LearnedWeights(_reweighted(model, {rule.source: weight for rule, weight in zip(rules, weights)}), report)
 
 
-def _reweighted(model: Model, weights: dict[int, float]) -> Model:
+def _reweighted(model: ModelSpec, weights: dict[int, float]) -> ModelSpec:
     """The shared and the learn-only rules become the shared ones, in their own text with new weights."""
     text = ""
     rules: list[ParsedRule] = []

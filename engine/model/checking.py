@@ -7,16 +7,15 @@ from dataclasses import dataclass, field, replace
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.reader import ParsedRule
 
-from ..data.symbols import plain_spelling
 from ..support.errors import InputError, Warnings, raise_together
 from .differences import differences
 from .lowering import lower
 from .normal_forms import clause_of
 from .open_world import free_variables
 from .options import Options, flag, number, relaxes_hard_rules
-from .potential import CheckedRule, Family, Potential, RuleBook
+from .potential import CheckedRule, CheckedRules, Family, Potential
 from .properties import declared_rules
-from .schema import Model
+from .schema import ModelSpec, plain_spelling
 from .sugar import Desugarer
 
 _LARGEST_WEIGHT = 1e50
@@ -29,8 +28,8 @@ class _Shape:
 
 
 def check_rules(
-    parsed: Sequence[ParsedRule], model: Model, phase: str, options: Options, l2: bool, warnings: Warnings
-) -> RuleBook:
+    parsed: Sequence[ParsedRule], model: ModelSpec, phase: str, options: Options, l2: bool, warnings: Warnings
+) -> CheckedRules:
     rules: list[CheckedRule] = []
     shapes: dict[tuple[ast.Rule, int], _Shape] = {}
     twins: Counter[Hashable] = Counter()
@@ -70,7 +69,7 @@ def check_rules(
         for (shape, _), group in shapes.items()
         for potential in group.potentials
     )
-    return RuleBook(tuple(rules), tuple(families), sugar.predicates)
+    return CheckedRules(tuple(rules), tuple(families), sugar.predicates)
 
 
 def _relaxation(parsed: Sequence[ParsedRule], options: Options, warnings: Warnings) -> dict[str, float | bool]:

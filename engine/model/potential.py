@@ -131,13 +131,13 @@ class CheckedRule:
 @dataclass(frozen=True, eq=False)
 class Family:
     potential: Potential
-    rules: tuple[int, ...]  # places in RuleBook.rules
+    rules: tuple[int, ...]  # places in CheckedRules.rules
     hard: bool
     squared: bool
 
 
 @dataclass(frozen=True)
-class RuleBook:
+class CheckedRules:
     rules: tuple[CheckedRule, ...]
     families: tuple[Family, ...]
     predicates: Mapping[str, Predicate]  # with those that sets and functions gave rise to

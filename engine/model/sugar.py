@@ -9,7 +9,7 @@ from deltapsl.grammar.printer import show
 from ..support.errors import InputError, suggest
 from .definitions import BUILT_IN, Definition, Function, Members, Overlap, Size
 from .normal_forms import Literal, alternatives_of
-from .schema import MAX_ARITY, ArgumentType, Model, Predicate
+from .schema import MAX_ARITY, ArgumentType, ModelSpec, Predicate
 from .typing_rules import Names, unbound
 
 _MEMBER = ast.Variable("#member")
@@ -27,7 +27,7 @@ def _is_function(atom: ast.Atom) -> bool:
 
 
 class Desugarer:
-    def __init__(self, model: Model, phase: str, set_factor: float) -> None:
+    def __init__(self, model: ModelSpec, phase: str, set_factor: float) -> None:
         self.predicates = dict(model.predicates)
         self._functions, self._phase, self._set_factor = model.functions, phase, set_factor
         self._defined: dict[tuple[Definition, tuple[ArgumentType, ...]], str] = {}

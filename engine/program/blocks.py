@@ -10,8 +10,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..data.index import Array
 from ..data.kernels import bucket_order
+from ..support.arrays import Array
 
 HARD_TOLERANCE = 1e-4 + 1e-9  # three times 0.3333 is within it, however floats round
 CACHED_ATOMS = 60_000  # with more, a pass waits on memory unless rows are in order and atoms are prefetched
@@ -103,7 +103,7 @@ def concatenate(blocks: Sequence[Block]) -> Block:
     return Block(blocks[0].kind, atoms, slopes, offsets, rules, tags, duals).compact()
 
 
-def from_columns(rows: Block) -> Iterator[Block]:
+def blocks_from_columns(rows: Block) -> Iterator[Block]:
     """Blocks from rows in which a negative id marks a place without an atom."""
     present = rows.atoms >= 0
     irregular = np.full(len(rows), rows.width > _EXACT_WIDTHS or bool((np.abs(rows.slopes) < _CANCELLED).any()))
@@ -113,7 +113,7 @@ def from_columns(rows: Block) -> Iterator[Block]:
     if irregular.any():
         odd = rows.where(irregular)
         cells = np.nonzero(odd.atoms >= 0)
-        yield from from_entries(odd, cells[1], odd.atoms[cells], odd.each(odd.slopes)[cells])
+        yield from blocks_from_entries(odd, cells[1], odd.atoms[cells], odd.each(odd.slopes)[cells])
     patterns = irregular.astype(np.uint16) << _EXACT_WIDTHS
     for place in range(min(rows.width, _EXACT_WIDTHS)):
         patterns |= present[place].astype(np.uint16) << place
@@ -125,7 +125,7 @@ def from_columns(rows: Block) -> Iterator[Block]:
         yield kept.where(patterns == pattern)
 
 
-def from_entries(rows: Block, row: Array, atom: Array, slope: Array) -> Iterator[Block]:
+def blocks_from_entries(rows: Block, row: Array, atom: Array, slope: Array) -> Iterator[Block]:
     """Blocks from the entries of a sparse matrix, which replace the atoms of `rows`. Repeats are added."""
     cells, inverse = np.unique(row.astype(np.int64) << 32 | atom, return_inverse=True)
     slope = np.bincount(inverse, slope, len(cells)).astype(np.float64)

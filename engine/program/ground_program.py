@@ -5,7 +5,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from ..data.index import Array
+from ..support.arrays import Array
 from .blocks import CACHED_ATOMS, Block, concatenate
 
 _SMALL_BLOCK = 20_000  # smaller ones are joined, since each costs a call per solver pass

@@ -8,10 +8,9 @@ import numpy as np
 from deltapsl.grammar.printer import quote
 
 from ..data.database import Database
-from ..data.index import Array
 from ..data.symbols import Symbols
-from ..grounding.builder import Columns
 from ..model.potential import Family, Role
+from ..support.arrays import Array, Columns
 from .blocks import Block, Kind
 
 

@@ -7,11 +7,12 @@ import scipy.sparse as sparse
 
 from ..backends.base import Backend
 from ..data.facts import Facts
-from ..data.index import Array, KeyIndex, index_of
+from ..data.index import KeyIndex, index_of
+from ..data.instance import Instance
 from ..datalog.views import Views, fixed_views
-from ..grounding.builder import Scene
 from ..model.definitions import Function, Members, Overlap, Size
 from ..model.potential import Term
+from ..support.arrays import Array
 from ..support.errors import InputError, TooLargeError
 from ..support.limits import Limits, OutOfRoom, OutOfTime
 from .measures import ROUNDING, Measure, Products, function_measure
@@ -21,9 +22,9 @@ from .uses import Use, similarity_atoms
 _BYTES_PER_PAIR = 100  # while it is gathered, indexed and joined
 
 
-def derive(scene: Scene, backend: Backend, limits: Limits) -> None:
-    database = scene.database
-    views = Views(database, fixed_views(scene.book, database))
+def derive(instance: Instance, backend: Backend, limits: Limits) -> None:
+    database = instance.database
+    views = Views(database, fixed_views(instance))
     for name, predicate in database.predicates.items():
         if isinstance(predicate.definition, Members):
             rows = members_of(predicate.definition, views, backend)
@@ -32,13 +33,13 @@ def derive(scene: Scene, backend: Backend, limits: Limits) -> None:
             owners = KeyIndex(predicate.arity)
             sizes = np.bincount(owners.add(database.observed[predicate.definition.members].keys[:-1]))
             database.observed[name] = Facts(keys := np.ascontiguousarray(owners.keys), keys, sizes.astype(float))
-    tables = _Tables(scene, limits)
-    for family in scene.book.families:
-        rule = scene.book.rules[family.rules[0]]
+    tables = _Tables(instance, limits)
+    for family in instance.families:
+        rule = instance.rules[family.rules[0]]
         known: list[Term] = []
         for atom in similarity_atoms(family, views):
             try:
-                tables.serve(Use(family, atom, known, Views(database, fixed_views(scene.book, database))), backend)
+                tables.serve(Use(family, atom, known, Views(database, fixed_views(instance))), backend)
             except InputError as error:
                 raise InputError(error.cause, rule.location, error.fix) from error.__cause__
             except OutOfRoom:
@@ -52,8 +53,8 @@ def derive(scene: Scene, backend: Backend, limits: Limits) -> None:
 class _Tables:
     """A similarity's table gathers the pairs of every rule that uses it, and no pair is computed twice."""
 
-    def __init__(self, scene: Scene, limits: Limits) -> None:
-        self._database, self._limits = scene.database, limits
+    def __init__(self, instance: Instance, limits: Limits) -> None:
+        self._database, self._limits = instance.database, limits
         self._tried: dict[str, KeyIndex] = {}
         self._crossed: dict[str, list[tuple[Array, Array, float]]] = {}
 

@@ -8,8 +8,8 @@ import scipy.sparse as sparse
 
 from deltapsl.grammar.printer import quote
 
-from ..data.index import Array
 from ..model.definitions import BatchFunction, Function
+from ..support.arrays import Array
 from ..support.errors import InputError
 from ..support.words import normal_form, words_of
 

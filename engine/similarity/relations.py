@@ -7,15 +7,15 @@ import numpy as np
 from deltapsl.grammar import syntax as ast
 
 from ..backends.base import Backend
-from ..data.index import Array
-from ..data.symbols import plain_spelling
 from ..datalog.bodies import checks_as_literals
 from ..datalog.planner import plan
-from ..datalog.syntax import Clause, Derived, Literal, Query, Scan, Table
+from ..datalog.syntax import Clause, Derived, FactTable, Literal, Query, Scan
 from ..datalog.views import Views
 from ..model.definitions import Members
 from ..model.potential import Guard
+from ..model.schema import plain_spelling
 from ..model.typing_rules import Names
+from ..support.arrays import Array
 from ..support.errors import InputError
 
 
@@ -53,7 +53,7 @@ def members_of(members: Members, views: Views, backend: Backend) -> Array:
             raise InputError(f"the constant {text!r} in a set is no {kind.value}", fix="correct it")
         ids = database.symbols.intern_all([spelling])
         views.add_constants(kind, ids)
-        constants.append(Scan(Table("constant", ids[None]), (parameter.name,)))
+        constants.append(Scan(FactTable("constant", ids[None]), (parameter.name,)))
     variables = [each.name for each in head if isinstance(each, ast.Variable)]
     bodies = [constants + checks_as_literals(views, names.types, constants, variables, each) for each in checks]
     rows = distinct_rows(variables, bodies, backend)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backends.base import Backend
-from ..data.index import Array
 from ..datalog.syntax import Scan
 from ..datalog.views import Views
 from ..model.definitions import Function, Overlap
@@ -14,6 +13,7 @@ from ..model.expressions import bounds
 from ..model.open_world import largest
 from ..model.potential import Family, Guard, Role, Term
 from ..model.typing_rules import is_parameter
+from ..support.arrays import Array
 from .relations import distinct_rows
 
 

@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data.index import Array
+from ..support.arrays import Array
 from . import atom_kernels as kernels
 from .certificate_kernels import BREACH, FORCE, NEARBY_GAP, OWN_COST, OWN_GAP
 from .folding import AtomCosts, Folded
@@ -59,19 +59,19 @@ class ValueTest:
 
     def slack(self, x: Array, atoms: Array, share: float) -> tuple[Array, Array]:
         """How far the atoms can fall and rise at no more cost than their gaps, and a share of their lightest rows."""
-        pull, own, rows = self._terms(x, atoms)
-        return self._reach(atoms, x, pull, own + rows[:, NEARBY_GAP] + share * self.lightest[atoms])
+        aty, own, rows = self._terms(x, atoms)
+        return self._reach(atoms, x, aty, own + rows[:, NEARBY_GAP] + share * self.lightest[atoms])
 
     def __call__(self, x: Array, atoms: Array, goal: Goal) -> Accuracy:
         """For whole components, under the duals and the A'y that the rows hold."""
-        pull, own, rows = self._terms(x, atoms)
+        aty, own, rows = self._terms(x, atoms)
         curvatures, component = self.curvatures[atoms], self.components[atoms]
 
         def summed(values: Array | None = None) -> Array:
             return np.bincount(component, values)[component]
 
         def distance(gaps: Array) -> Array:
-            return np.maximum(*self._reach(atoms, x, pull, np.maximum(gaps - own, 0)))
+            return np.maximum(*self._reach(atoms, x, aty, np.maximum(gaps - own, 0)))
 
         whole, nearby, sizes = summed(own + rows[:, OWN_GAP]), own + rows[:, NEARBY_GAP], summed()
         costs = summed(rows[:, OWN_COST] + self._costs.at(atoms, x))
@@ -96,20 +96,20 @@ class ValueTest:
 
     def _terms(self, x: Array, atoms: Array) -> tuple[Array, Array, Array]:
         """A'y; and for these atoms their own terms of the gap, and their rows'."""
-        pull, own = self._rows.pulls.sum(axis=0), np.empty(len(atoms))
+        aty, own = self._rows.aty_parts.sum(axis=0), np.empty(len(atoms))
         box = (self._folded.lowest, self._folded.highest)
-        kernels.atom_gaps(*self._costs.arrays, atoms, len(atoms), *box, pull, x, own)
+        kernels.atom_gaps(*self._costs.arrays, atoms, len(atoms), *box, aty, x, own)
         rows = self._rows.gaps(x, atoms)
         # Without curvature, a force that is left by rounding would count over the whole range of values.
         forces = rows[:, FORCE] + self._costs.load[atoms]
         excused = np.minimum(kernels.FORCE_ROUNDING * forces, MOST_EXCUSED * self.lightest[atoms])
-        return pull, np.maximum(own - excused * (self.curvatures[atoms] == 0), 0), rows
+        return aty, np.maximum(own - excused * (self.curvatures[atoms] == 0), 0), rows
 
-    def _reach(self, atoms: Array, x: Array, pull: Array, budgets: Array) -> tuple[Array, Array]:
+    def _reach(self, atoms: Array, x: Array, aty: Array, budgets: Array) -> tuple[Array, Array]:
         """How far the atoms can fall and rise before they alone use up their budgets of the gap."""
         down, up = np.empty((2, len(atoms)))
         for ends, out in ((self._folded.lowest, down), (self._folded.highest, up)):
-            kernels.reach(*self._costs.arrays, atoms, len(atoms), ends, pull, x, self.curvatures, budgets, out)
+            kernels.reach(*self._costs.arrays, atoms, len(atoms), ends, aty, x, self.curvatures, budgets, out)
         return down, up
 
     def _drift(self, atoms: Array, breaches: Array, goal: Goal) -> Array | float:

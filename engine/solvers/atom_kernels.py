@@ -9,7 +9,7 @@ import math
 from ..native import F64, I32, I64, helper, kernel
 
 END, QUADRATIC, LINEAR, CONSTANT, PIECE = range(5)
-X, X_ANCHOR, X_NEW, PULL, PULL_ANCHOR, COLUMN, LOWEST, HIGHEST, STATE = range(9)
+X, X_ANCHOR, X_NEW, ATY, ATY_ANCHOR, COLUMN, LOWEST, HIGHEST, STATE = range(9)
 ROUNDING = 1e-13  # a value or a distance that is off by no more counts as exact
 FORCE_ROUNDING = 1e-15  # the same for a force or a dual, as a share of it
 _SLIVER = 1e-9  # the two sides of an equality can leave a piece this short between them
@@ -92,28 +92,28 @@ def _cost(pieces: F64, starts: I64, cursors: I64, atom: int, x: float) -> float:
 
 @kernel
 def step_atoms(
-    pieces: F64, starts: I64, cursors: I64, atoms: I32, state: F64, pulls: F64, shares: int, size: int,
+    pieces: F64, starts: I64, cursors: I64, atoms: I32, state: F64, aty_parts: F64, shares: int, size: int,
     x_new: F64, x_bar: F64, sums: F64, start: int, stop: int, omega: float, blend: float,
 ) -> None:  # fmt: skip
-    """Finish the last step, whose A'y is in `pulls` and whose blend this is, and take the next primal one."""
+    """Finish the last step, whose A'y is in `aty_parts` and whose blend this is, and take the next primal one."""
     moved = drifted = 0.0
     for place in range(start, stop):
         atom, at = atoms[place], STATE * place
-        pull = 0.0
+        aty = 0.0
         for share in range(shares):
-            pull += pulls[share * size + atom]
-            pulls[share * size + atom] = 0.0
+            aty += aty_parts[share * size + atom]
+            aty_parts[share * size + atom] = 0.0
         x = state[at + X_NEW]
         if blend:
             x = blend * (2 * x - state[at + X] - state[at + X_ANCHOR]) + state[at + X_ANCHOR]
-            pull = blend * (2 * pull - state[at + PULL] - state[at + PULL_ANCHOR]) + state[at + PULL_ANCHOR]
+            aty = blend * (2 * aty - state[at + ATY] - state[at + ATY_ANCHOR]) + state[at + ATY_ANCHOR]
         else:
             state[at + X_ANCHOR] = x
-            state[at + PULL_ANCHOR] = pull
+            state[at + ATY_ANCHOR] = aty
         stiffness = omega * state[at + COLUMN]
-        new = _minimiser(pieces, starts, cursors, atom, stiffness, pull - stiffness * x)
+        new = _minimiser(pieces, starts, cursors, atom, stiffness, aty - stiffness * x)
         new = max(state[at + LOWEST], min(state[at + HIGHEST], new))
-        state[at + X], state[at + PULL], state[at + X_NEW] = x, pull, new
+        state[at + X], state[at + ATY], state[at + X_NEW] = x, aty, new
         x_new[atom], x_bar[atom] = new, 2 * new - x
         move, drift = new - x, new - state[at + X_ANCHOR]
         moved += state[at + COLUMN] * move * move
@@ -141,18 +141,18 @@ def take_columns(atoms: I32, count: int, state: F64, columns: F64, shares: int, 
 @kernel
 def least_costs(
     pieces: F64, starts: I64, cursors: I64, atoms: I32, count: int, lowest: F64, highest: F64,
-    pulls: F64, shares: int, size: int, best: F64,
+    aty_parts: F64, shares: int, size: int, best: F64,
 ) -> float:  # fmt: skip
-    """The sum, over some atoms, of the least that cost plus pull * x can be. Each best x is kept."""
+    """The sum, over some atoms, of the least that cost plus aty * x can be. Each best x is kept."""
     total = 0.0
     for place in range(count):
         atom = atoms[place]
-        pull = 0.0
+        aty = 0.0
         for share in range(shares):
-            pull += pulls[share * size + atom]
+            aty += aty_parts[share * size + atom]
         cursor = cursors[atom]
-        x = max(lowest[atom], min(highest[atom], _minimiser(pieces, starts, cursors, atom, 0.0, pull)))
-        total += _cost(pieces, starts, cursors, atom, x) + pull * x
+        x = max(lowest[atom], min(highest[atom], _minimiser(pieces, starts, cursors, atom, 0.0, aty)))
+        total += _cost(pieces, starts, cursors, atom, x) + aty * x
         cursors[atom], best[atom] = cursor, x
     return total
 
@@ -178,20 +178,20 @@ def least_curvatures(pieces: F64, starts: I64, size: int, out: F64) -> None:
 @kernel
 def atom_gaps(
     pieces: F64, starts: I64, cursors: I64, atoms: I32, count: int, lowest: F64, highest: F64,
-    pull: F64, x: F64, out: F64,
+    aty: F64, x: F64, out: F64,
 ) -> None:  # fmt: skip
-    """How far cost plus pull * x lies above its least. Slopes are summed, since heavy costs would cancel."""
+    """How far cost plus aty * x lies above its least. Slopes are summed, since heavy costs would cancel."""
     for place in range(count):
         atom = atoms[place]
         cursor = cursors[atom]
-        best = max(lowest[atom], min(highest[atom], _minimiser(pieces, starts, cursors, atom, 0.0, pull[atom])))
+        best = max(lowest[atom], min(highest[atom], _minimiser(pieces, starts, cursors, atom, 0.0, aty[atom])))
         cursors[atom] = cursor
         left, right = min(best, x[atom] + ROUNDING), max(best, x[atom] - ROUNDING)
         total = begin = 0.0
         for at in range(PIECE * starts[atom], PIECE * starts[atom + 1], PIECE):
             low, high = max(begin, left), min(pieces[at + END], right)
             if low < high:
-                slope = pieces[at + QUADRATIC] * 0.5 * (low + high) + pieces[at + LINEAR] + pull[atom]
+                slope = pieces[at + QUADRATIC] * 0.5 * (low + high) + pieces[at + LINEAR] + aty[atom]
                 total += abs(slope) * (high - low)
             begin = pieces[at + END]
         out[place] = total
@@ -199,10 +199,10 @@ def atom_gaps(
 
 @kernel
 def reach(
-    pieces: F64, starts: I64, cursors: I64, atoms: I32, count: int, ends: F64, pull: F64, x: F64,
+    pieces: F64, starts: I64, cursors: I64, atoms: I32, count: int, ends: F64, aty: F64, x: F64,
     curvatures: F64, budgets: F64, out: F64,
 ) -> None:  # fmt: skip
-    """How far each atom can go towards its end before cost + pull * x + curvature * move²/2 rises by its budget."""
+    """How far each atom can go towards its end before cost + aty * x + curvature * move²/2 rises by its budget."""
     for place in range(count):
         atom = atoms[place]
         first, last = PIECE * starts[atom], PIECE * (starts[atom + 1] - 1)
@@ -216,7 +216,7 @@ def reach(
         while move < room and first <= at <= last:
             edge = pieces[at + END] if sign > 0 else pieces[at - PIECE + END] if at > first else 0.0
             length = min(abs(edge - x[atom]), room) - move
-            slope = sign * (pieces[at + QUADRATIC] * (x[atom] + sign * move) + pieces[at + LINEAR] + pull[atom])
+            slope = sign * (pieces[at + QUADRATIC] * (x[atom] + sign * move) + pieces[at + LINEAR] + aty[atom])
             slope, bend = slope + curvatures[atom] * move, pieces[at + QUADRATIC] + curvatures[atom]
             rise = (slope + 0.5 * bend * length) * length
             if rise > budget:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..data.index import Array
+from ..support.arrays import Array
 from . import certificate_kernels as kernels
 
 

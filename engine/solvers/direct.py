@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..data.index import Array
 from ..program.blocks import Kind
+from ..support.arrays import Array
 from ..support.limits import Limits
 from .feasibility import refute_exactly
 from .interior import InteriorPoint, Saddle

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.index import Array
 from ..program.blocks import HARD_TOLERANCE, Kind
+from ..program.ground_rule import Conflict, GroundRule
+from ..support.arrays import Array
 from ..support.limits import Limits, OutOfTime
 from .external import run_solver
 from .feasibility import nearly_feasible, refute_exactly
 from .goal import Goal
 from .matrix import matrix_of
 from .milp import ZeroOne, solve_zero_one
-from .problem import Clash, Problem, Solution
-from .rows import Culprit
+from .problem import Problem, Solution
 
 
 class DiscreteSolver:
@@ -22,7 +22,7 @@ class DiscreteSolver:
     def solve(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
         lowest, highest = _bounds(problem)
         if (lowest > highest).any():
-            raise _clash(problem, np.flatnonzero(lowest > highest))
+            raise _conflict(problem, np.flatnonzero(lowest > highest))
         every = np.arange(problem.size, dtype=np.int32)
         costs = problem.costs.at(every, np.ones(problem.size)) - problem.costs.at(every, np.zeros(problem.size))
         matrix = matrix_of(problem.folded.rest, problem.weights, problem.size)
@@ -42,10 +42,10 @@ class DiscreteSolver:
             )
         except OutOfTime:
             return problem.score(x, 0.0)
-        if len(found.clashing):
+        if len(found.conflicting):
             if nearly_feasible(problem.folded.rest, problem.lowest, problem.highest, limits) is None:
                 refute_exactly(problem, limits)  # names fewer rows, since they clash even between 0 and 1
-            raise _clash(problem, np.flatnonzero(is_joined)[found.clashing])
+            raise _conflict(problem, np.flatnonzero(is_joined)[found.conflicting])
         x[is_joined] = found.x
         best, gap = problem.score(x, 0.0), program.cost(found.x) - found.lower_bound
         bound = max(0.0, best.objective - max(0.0, gap))
@@ -63,11 +63,11 @@ def _bounds(problem: Problem) -> tuple[Array, Array]:
     return lowest, highest
 
 
-def _clash(problem: Problem, atoms: Array) -> Clash:
+def _conflict(problem: Problem, atoms: Array) -> Conflict:
     """A row of each hard rule on these atoms: together they have no 0-1 solution."""
-    culprits = {}
+    ground_rules = {}
     for block in (*problem.folded.bounding, *problem.folded.rest):
         if block.kind.is_hard and len(block := block.where(np.isin(block.atoms, atoms).any(axis=0))):
             for rule, row in zip(*np.unique(block.each(block.rules), return_index=True)):
-                culprits[rule] = Culprit.of(block, row)
-    return Clash(list(culprits.values()))
+                ground_rules[rule] = GroundRule.of(block, row)
+    return Conflict(list(ground_rules.values()))

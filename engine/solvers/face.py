@@ -1,7 +1,7 @@
 """Other optima than the one found.
 
 Under optimal duals, the optima are the points at which no term of the duality gap rises: each atom stays on the
-flat part of its cost plus pull, and each row's distance stays where its dual is a slope of its cost. That is a
+flat part of its cost plus aty, and each row's distance stays where its dual is a slope of its cost. That is a
 polyhedron. Its points nearest to two far, opposite targets show which atoms it leaves free.
 """
 
@@ -10,14 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.index import Array
 from ..program.blocks import Block, Kind
 from ..program.ground_program import GroundProgram
+from ..program.ground_rule import Conflict
+from ..support.arrays import Array
 from ..support.limits import Limits
 from .folding import Summed
 from .goal import Goal
 from .pdhg import Pdhg
-from .problem import Clash, Problem, Rules
+from .problem import Problem, RuleArrays
 from .rows import LocalRows
 
 NOTICEABLE = 0.05  # a move
@@ -113,11 +114,11 @@ def _nearest(rows: list[Block], box: tuple[Array, Array], x: Array, targets: Arr
     """Components that a few steps do not settle stay at x."""
     ones = np.ones(len(x))
     squares = Summed(np.array([ones, 2 * ones, -2 * targets, targets**2]), box)
-    rules = Rules(np.ones(1), np.ones(1, np.int32), np.array([len(x)]))
+    rules = RuleArrays(np.ones(1), np.ones(1, np.int32), np.array([len(x)]))
     own = LocalRows([each.compact() for each in rows if len(each)], rules.weights, len(x), limits.threads)
     try:
         found = Pdhg(Problem(own, squares, rules), x, _PRECISION, limits, 1.0).run(_STEPS)
-    except Clash:  # by rounding alone
+    except Conflict:  # by rounding alone
         return x
     assert found.accuracy and found.accuracy.unfinished is not None
     return found.x if found.violation <= _PRECISION.violation else np.where(found.accuracy.unfinished, x, found.x)

@@ -5,33 +5,33 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sparse
 
-from ..data.index import Array
 from ..program.blocks import HARD_TOLERANCE, Block, Kind
+from ..program.ground_rule import GroundRule
+from ..support.arrays import Array
 from ..support.limits import Limits
 from .external import run_solver
 from .matrix import Matrix, matrix_of
 from .problem import Problem
-from .rows import Culprit
 
 _PRECISION = 1e-10
-_CULPRITS = 8
+_MOST_NAMED = 8
 # The first leaves the solver room for breaches of its own.
 _ALLOWANCES = (0.5 * HARD_TOLERANCE, HARD_TOLERANCE - 5 * _PRECISION)
 
 
 def refute_exactly(problem: Problem, limits: Limits) -> None:
-    """Raise Clash unless all hard rows can hold at once. The rows must be in this process."""
+    """Raise Conflict unless all hard rows can hold at once. The rows must be in this process."""
     matrix = _hard_matrix(problem.folded.rest, problem.size)
     found = _least_breach(matrix, problem.lowest, problem.highest, np.inf, limits)
     if found and _breaches(matrix, found[0]).max(initial=0) > _PRECISION:
         strengths = np.split(np.abs(found[1]), np.cumsum([len(block) for block in matrix.blocks]))
-        culprits = [
-            Culprit.of(block, row, own[row])
+        ground_rules = [
+            GroundRule.of(block, row, own[row])
             for block, own in zip(matrix.blocks, strengths)
-            for row in np.argsort(-own)[:_CULPRITS].tolist()
+            for row in np.argsort(-own)[:_MOST_NAMED].tolist()
             if own[row] > _PRECISION
         ]
-        raise problem.clash(sorted(culprits, key=lambda each: -each.strength)[:_CULPRITS])
+        raise problem.conflict(sorted(ground_rules, key=lambda each: -each.strength)[:_MOST_NAMED])
 
 
 def nearly_feasible(blocks: Sequence[Block], lowest: Array, highest: Array, limits: Limits) -> Array | None:

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data.index import Array
 from ..program.blocks import Block, Kind
+from ..support.arrays import Array
 from . import atom_kernels as kernels
 
 MOST_FOLDED = 20_000_000  # folding takes three times the memory of a row
@@ -120,9 +120,9 @@ def _bounds(blocks: Sequence[Block], box: tuple[Array, Array]) -> tuple[Array, A
     return lowest, highest
 
 
-def set_implied_duals(singles: Sequence[Block], weights: Array, x: Array, pull: Array) -> None:
-    """The duals that rows of one atom have at an optimum that was found with them folded. `pull` is the others' A'y."""
-    unbalanced = -pull
+def set_implied_duals(singles: Sequence[Block], weights: Array, x: Array, aty: Array) -> None:
+    """The duals that rows of one atom have at an optimum that was found with them folded. `aty` is the others' A'y."""
+    unbalanced = -aty
 
     def push(block: Block, duals: Array) -> None:
         weight = 1.0 if block.kind.is_hard else weights[block.rules]

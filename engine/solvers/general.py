@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sparse
 
-from ..data.index import Array
 from ..program.blocks import Kind
+from ..support.arrays import Array
 from ..support.limits import Limits, OutOfTime
 from .external import run_solver
 from .goal import Goal
@@ -109,8 +109,8 @@ def _scs(matrix: Matrix, box: Box, x: Array, tolerance: float, seconds: float) -
 
     start = np.concatenate([x, np.maximum(matrix.slopes @ x + matrix.offsets, 0)[soft]])
     duals = matrix.duals
-    pull = matrix.slopes.T @ duals
-    duals = np.concatenate([duals, (weights - duals[soft])[linear], np.maximum(pull, 0), np.maximum(-pull, 0)])
+    aty = matrix.slopes.T @ duals
+    duals = np.concatenate([duals, (weights - duals[soft])[linear], np.maximum(aty, 0), np.maximum(-aty, 0)])
     settings = {
         "eps_abs": tolerance,
         "eps_rel": tolerance,

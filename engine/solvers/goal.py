@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
-from ..data.index import Array
 from ..program.blocks import HARD_TOLERANCE
+from ..support.arrays import Array
 
 _VALUE_TOLERANCE = 0.005  # at the default gap
 _DEFAULT_GAP = 1e-4

@@ -10,11 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.index import Array
+from ..program.ground_rule import Conflict
+from ..support.arrays import Array
 from ..support.limits import Limits
 from .goal import Goal
 from .pdhg import Pdhg
-from .problem import Clash, Problem, Solution
+from .problem import Problem, Solution
 from .rows import LocalRows
 
 _AIM = 0.8  # of the goal, to leave room for another program's rounding
@@ -79,9 +80,9 @@ def _finish_slow_components(
             from .direct import solve_directly  # needs SciPy, which is slow to import
 
             x[atoms], steps = solve_directly(part, x[atoms], min(2 * spent / _DIRECT_PER_FLOP, _MOST_FLOPS), limits)
-    except Clash as clash:
-        renamed = [replace(each, atoms=tuple(atoms[list(each.atoms)].tolist())) for each in clash.culprits]
-        raise problem.clash(renamed) from None
+    except Conflict as conflict:
+        renamed = [replace(each, atoms=tuple(atoms[list(each.atoms)].tolist())) for each in conflict.ground_rules]
+        raise problem.conflict(renamed) from None
     if steps:
         rows.set_duals(unfinished, [block.duals for block in blocks])
     return x, steps

@@ -16,8 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sparse
 
-from ..data.index import Array
 from ..program.blocks import Kind
+from ..support.arrays import Array
 from ..support.limits import Limits
 from ..support.progress import progress
 from .accuracy import MOST_EXCUSED
@@ -53,7 +53,7 @@ class Saddle:
 
 
 @dataclass(frozen=True)
-class Answer:
+class SaddlePoint:
     x: Array
     duals: Array
     errors: Array  # for each atom, its component's duality gap over its lightest row
@@ -84,7 +84,7 @@ class InteriorPoint:
         self._total = np.maximum(np.bincount(self._of, forces), self._least)
 
     @np.errstate(all="ignore")  # a component that overflows is left at its best point
-    def solve(self, hints: Array, limits: Limits) -> Answer:
+    def solve(self, hints: Array, limits: Limits) -> SaddlePoint:
         """Each component's best point. `hints` are about the sizes of the duals.
 
         Those of hard rows can be far too large, since nothing bounds duals that cancel. A second start has less.
@@ -95,10 +95,10 @@ class InteriorPoint:
             other, other_errors, more_steps = self._descend(self._uncancelled(best[self._count :]), is_open, limits)
             best = np.where((other_errors < errors)[self._of], other, best)
             errors, steps = np.fmin(errors, other_errors), steps + more_steps
-        return Answer(self._values(best), best[self._count :], (errors / self._least)[self._of_atom], steps)
+        return SaddlePoint(self._values(best), best[self._count :], (errors / self._least)[self._of_atom], steps)
 
     def _uncancelled(self, duals: Array) -> Array:
-        """The sizes of the least duals with which the hard rows would pull as they do with these."""
+        """The sizes of the least duals with which the hard rows would give the same A'y as these do."""
         slopes, is_hard = self._saddle.slopes, self._saddle.kinds >= Kind.AT_MOST
         slight = np.full(slopes.shape[1], 1 / _STIFFEST[0])
         solve = self._newton.factor(slight, np.where(is_hard, 1, _STIFFEST[1]), self._order)
@@ -156,9 +156,9 @@ class InteriorPoint:
 
         def direction(targets: Array) -> tuple[Array, Array, Array, Array]:
             right = np.bincount(sides, signs * targets / slacks, len(z)) - forces
-            pull = h * np.bincount(owners, right[:count] / stiffness[:count], len(h))
-            dx, dy = solve(pull, right[count:])
-            du = (right[:count] - pull[owners] + (h * dx)[owners]) / stiffness[:count]
+            aty = h * np.bincount(owners, right[:count] / stiffness[:count], len(h))
+            dx, dy = solve(aty, right[count:])
+            du = (right[:count] - aty[owners] + (h * dx)[owners]) / stiffness[:count]
             # Rounding must not part the pieces' moves from their atom's.
             du += (h * (dx - np.bincount(owners, du, len(h))))[owners] / stiffness[:count]
             dz = np.r_[du, dy]
@@ -187,8 +187,8 @@ class InteriorPoint:
     def _forces(self, z: Array) -> Array:
         """The gradient for the pieces, and minus the gradient for the duals."""
         saddle = self._saddle
-        pull, distances = saddle.slopes.T @ z[self._count :], saddle.slopes @ self._values(z) + saddle.offsets
-        return self._bends * z + np.r_[saddle.gradients + pull[saddle.owners], -distances]
+        aty, distances = saddle.slopes.T @ z[self._count :], saddle.slopes @ self._values(z) + saddle.offsets
+        return self._bends * z + np.r_[saddle.gradients + aty[saddle.owners], -distances]
 
     def _errors(self, z: Array, forces: Array) -> Array:
         """Each component's duality gap: the sum of what each variable could gain alone."""

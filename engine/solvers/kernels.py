@@ -207,7 +207,7 @@ def spread_rows(
 
 
 @kernel
-def mend_rows(
+def project_rows(
     atoms: I32, slopes: F64, offsets: F64, weights: F64, duals: F64, layout: I64, tile: F64, sums: F64,
     x: F64, moves: F64,
 ) -> None:  # fmt: skip

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sparse
 
-from ..data.index import Array
 from ..program.blocks import Block, Kind
+from ..support.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
-from ..data.index import Array
 from ..program.blocks import HARD_TOLERANCE, Kind
+from ..support.arrays import Array
 from ..support.errors import BackendError
 
 _FIRST_LINES = 3
@@ -64,7 +64,7 @@ class Found:
     lower_bound: float  # in the terms of `ZeroOne.cost`
     solves: int
     is_finished: bool
-    clashing: Array  # atoms whose hard rows have no 0-1 solution
+    conflicting: Array  # atoms whose hard rows have no 0-1 solution
 
 
 def solve_zero_one(program: ZeroOne, x: Array, gap: float, seconds: float) -> Found:
@@ -76,8 +76,8 @@ def solve_zero_one(program: ZeroOne, x: Array, gap: float, seconds: float) -> Fo
         is_large = len(atoms) > 2 * _BATCH
         share = (deadline - time.monotonic()) / (large if is_large else 1 + large)
         found = _solve_batch(batch, x[atoms], gap if is_large else 0.0, time.monotonic() + share)
-        if len(found.clashing):
-            return replace(found, clashing=atoms)
+        if len(found.conflicting):
+            return replace(found, conflicting=atoms)
         x[atoms], bound, solves = found.x, bound + found.lower_bound, solves + found.solves
         is_finished, large = is_finished and found.is_finished, large - is_large
     return Found(_flipped(program, x), bound, solves, is_finished, np.empty(0, int))

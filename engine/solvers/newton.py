@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.linalg import splu
 
-from ..data.index import Array
+from ..support.arrays import Array
 
 _LONG_ROW = 8
 _ROUNDING = 1e-15  # of the diagonal, added so that no pivot cancels to 0

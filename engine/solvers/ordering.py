@@ -7,7 +7,7 @@ take longer to finish than the solve that they were to replace. This one gives u
 import numpy as np
 import scipy.sparse as sparse
 
-from ..data.index import Array
+from ..support.arrays import Array
 
 _ROUND_FLOPS = 10  # for each edge, so that the ordering's own work counts against the budget
 

@@ -12,14 +12,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.index import Array
 from ..program.blocks import HARD_TOLERANCE
+from ..support.arrays import Array
 from ..support.limits import Limits
 from ..support.progress import progress
-from ..support.threads import Team
+from ..support.threads import Threads
 from . import atom_kernels as kernels
 from .goal import Goal
-from .problem import Problem, Rules, Solution
+from .problem import Problem, RuleArrays, Solution
 
 _ATOMS_PER_THREAD = 10_000
 _STEP_MARGIN = 1.02  # at the largest stable step, reflected iterates can drift without bound
@@ -32,7 +32,7 @@ _STEPS_PER_NOTICE = 16
 _STEPS_BETWEEN_TESTS = 1.25  # at most, as a factor
 
 
-def first_scales(rules: Rules) -> Array:
+def first_scales(rules: RuleArrays) -> Array:
     """By rule: its weight, with each wide gap between the weights narrowed."""
     levels = np.array(sorted(set(rules.used_weights.tolist())))  # np.unique is slow to import
     if not len(levels):
@@ -68,10 +68,10 @@ class _Atoms:
         for field, values in fields.items():
             self._state[:, field] = values[self.joined]
         shares = max(1, min(threads, len(self.joined) // _ATOMS_PER_THREAD))
-        self._team, self._sums = Team(shares), np.zeros((shares, 16))
+        self._threads, self._sums = Threads(shares), np.zeros((shares, 16))
         self._moves = np.zeros(problem.size)
-        pulls = (rows.pulls, len(rows.pulls), problem.size)
-        shared = (*problem.costs.arrays, self.joined, self._state, *pulls, self.x, rows.x)
+        aty_parts = (rows.aty_parts, len(rows.aty_parts), problem.size)
+        shared = (*problem.costs.arrays, self.joined, self._state, *aty_parts, self.x, rows.x)
         cuts = [len(self.joined) * share // shares for share in range(shares + 1)]
         self._steps = [kernels.step_atoms.bind(*shared, self._sums[at], cuts[at], cuts[at + 1]) for at in range(shares)]
 
@@ -85,7 +85,7 @@ class _Atoms:
         return dual_value + self.fixed_cost + least + (self.apart.lower_bound if self.apart else 0.0)
 
     def step(self, omega: float, blend: float) -> list[float]:
-        self._team.run(lambda share: self._steps[share](omega, blend))
+        self._threads.run(lambda share: self._steps[share](omega, blend))
         return self._sums[:, :2].sum(axis=0).tolist()
 
     def restart(self, omega: float) -> None:
@@ -143,7 +143,7 @@ class Pdhg:
         self._atoms.move_to(x)
         self._is_fresh, self._has_diverged, self._next_check = True, False, 0.0
         self._last_test = 0, 1.0, 0.0  # its step, the gap then, and by what factor it fell short
-        self._problem.rows.pulls[:] = 0
+        self._problem.rows.aty_parts[:] = 0
         return self._problem.rows.spread()
 
     def _begin_again(self) -> None:
@@ -210,7 +210,7 @@ class Pdhg:
         """Mended, and tested if the rest of the goal is met."""
         goal, gap = self._goal, found.error
         candidates = [found]
-        if (x := self._problem.mended(found.x)) is not found.x:
+        if (x := self._problem.projected(found.x)) is not found.x:
             candidates.append(self._atoms.score(x, self._bound))
         found = min(candidates, key=lambda each: (each.violation > goal.violation, each.error))
         if goal.tests_values and found.meets(replace(goal, value_error=math.inf)):

@@ -7,18 +7,19 @@ from typing import Protocol
 
 import numpy as np
 
-from ..data.index import Array
 from ..program.blocks import Block, Kind
+from ..program.ground_rule import Conflict, GroundRule
+from ..support.arrays import Array
 from ..support.limits import Limits
 from . import atom_kernels as kernels
 from .accuracy import ValueTest
 from .folding import Folded, Restricted
 from .goal import Accuracy, Goal
-from .rows import Culprit, LocalRows, Rows
+from .rows import LocalRows, Rows
 
-_CLASH = 1e-10  # a proof that some hard row is off by this much, whatever the values
-_CULPRITS = 8
-_MENDING_PASSES = 8
+_CONFLICT = 1e-10  # a proof that some hard row is off by this much, whatever the values
+_MOST_NAMED = 8
+_PROJECTION_PASSES = 8
 _NEARLY_HARD = 100.0  # times the least weight
 _ROUNDING = 1e-11  # of all rows' weight; at the default gap, what floats leave of an objective
 
@@ -54,16 +55,8 @@ class Solution:
         return self.shortfall(goal) <= 1 and not self.is_cut_short
 
 
-class Clash(Exception):
-    """The hard rows cannot all hold exactly."""
-
-    def __init__(self, culprits: list[Culprit]) -> None:
-        super().__init__(culprits)
-        self.culprits = culprits
-
-
 @dataclass(frozen=True)
-class Rules:
+class RuleArrays:
     """What the solvers know of the rules, by rule."""
 
     weights: Array
@@ -76,7 +69,7 @@ class Rules:
 
 
 class Problem:
-    def __init__(self, rows: Rows, folded: Folded, rules: Rules, curvatures: Array | None = None) -> None:
+    def __init__(self, rows: Rows, folded: Folded, rules: RuleArrays, curvatures: Array | None = None) -> None:
         """`curvatures` are what priors that may not be grounded yet give each atom."""
         self.rows, self.folded, self.rules, self.weights = rows, folded, rules, rules.weights
         self.costs = folded.costs(rules.weights, rules.squared)
@@ -94,9 +87,11 @@ class Problem:
 
     def least_cost(self, atoms: Array, best: Array) -> float:
         """The atoms' part of the lower bound, under the A'y that the rows hold."""
-        pulls = self.rows.pulls
+        aty_parts = self.rows.aty_parts
         bounds = (self.lowest, self.highest)
-        return kernels.least_costs(*self.costs.arrays, atoms, len(atoms), *bounds, pulls, len(pulls), self.size, best)
+        return kernels.least_costs(
+            *self.costs.arrays, atoms, len(atoms), *bounds, aty_parts, len(aty_parts), self.size, best
+        )
 
     def score(self, x: Array, lower_bound: float) -> Solution:
         cost, gain, violation = self.rows.measure(x)
@@ -108,7 +103,7 @@ class Problem:
 
     def spread_duals(self) -> float:
         """Leave A'y with the rows, and return the lower bound that their duals give."""
-        self.rows.pulls[:] = 0
+        self.rows.aty_parts[:] = 0
         return max(0.0, self.rows.spread() + self.least_cost(self._all, np.empty(self.size)))
 
     def certify(self, x: Array, goal: Goal, lower_bound: float = 0.0) -> Solution:
@@ -116,11 +111,11 @@ class Problem:
         solution = self.score(x, max(lower_bound, self.spread_duals()))
         return replace(solution, accuracy=self.value_test(x, self._all, goal))
 
-    def mended(self, x: Array) -> Array:
+    def projected(self, x: Array) -> Array:
         """A point near x that breaks the hard and nearly hard rows less. The last few would take many more steps."""
         last = np.inf
-        for _ in range(_MENDING_PASSES):
-            moves, worst = self.rows.mending(x, _NEARLY_HARD * self.least_weight)
+        for _ in range(_PROJECTION_PASSES):
+            moves, worst = self.rows.projections(x, _NEARLY_HARD * self.least_weight)
             if worst < kernels.ROUNDING or worst > 0.9 * last:
                 break
             x, last = (x + moves[:, 0] / np.maximum(moves[:, 1], 1)).clip(self.lowest, self.highest), worst
@@ -137,19 +132,19 @@ class Problem:
         return Problem(own, folded, replace(self.rules, counts=counts), curvatures)
 
     def refute(self) -> None:
-        """Raise Clash if the duals of the hard rows prove that those cannot all hold."""
-        pull, value, size = self.rows.hard_ray()
-        if value + np.minimum(pull * self.lowest, pull * self.highest).sum() > _CLASH * size:
-            culprits = self.rows.culprits(_CULPRITS)
-            raise self.clash([each for each in culprits if each.strength >= 0.01 * culprits[0].strength])
+        """Raise Conflict if the duals of the hard rows prove that those cannot all hold."""
+        aty, value, size = self.rows.hard_ray()
+        if value + np.minimum(aty * self.lowest, aty * self.highest).sum() > _CONFLICT * size:
+            ground_rules = self.rows.largest_duals(_MOST_NAMED)
+            raise self.conflict([each for each in ground_rules if each.strength >= 0.01 * ground_rules[0].strength])
 
-    def clash(self, culprits: list[Culprit]) -> Clash:
-        """With the hard rows that bound the culprits' atoms."""
-        involved = [atom for each in culprits for atom in each.atoms]
+    def conflict(self, ground_rules: list[GroundRule]) -> Conflict:
+        """With the hard rows that bound the ground_rules' atoms."""
+        involved = [atom for each in ground_rules for atom in each.atoms]
         for block in self.folded.bounding:
-            for row in np.flatnonzero(np.isin(block.atoms[0], involved))[:_CULPRITS].tolist():
-                culprits.append(Culprit.of(block, row))
-        return Clash(culprits)
+            for row in np.flatnonzero(np.isin(block.atoms[0], involved))[:_MOST_NAMED].tolist():
+                ground_rules.append(GroundRule.of(block, row))
+        return Conflict(ground_rules)
 
 
 class Solver(Protocol):

@@ -7,10 +7,11 @@ from typing import Protocol
 
 import numpy as np
 
-from ..data.index import Array
 from ..native.kernel import Kernel
 from ..program.blocks import CACHED_ATOMS, Block
-from ..support.threads import Team
+from ..program.ground_rule import GroundRule
+from ..support.arrays import Array
+from ..support.threads import Threads
 from . import certificate_kernels, kernels
 from .components import components_of
 from .folding import curvatures_of
@@ -23,21 +24,7 @@ _SHRINKING = 100.0  # how far below its first size a row's step may fall
 
 
 @dataclass(frozen=True)
-class Culprit:
-    """A row that stands out, such as a hard one with a part in a clash."""
-
-    strength: float
-    rule: int
-    atoms: tuple[int, ...]
-
-    @classmethod
-    def of(cls, block: Block, row: int, strength: float = 0.0) -> "Culprit":
-        atoms = tuple(dict.fromkeys(block.atoms[:, row].tolist()))
-        return cls(float(strength), int(block.each(block.rules)[row]), atoms)
-
-
-@dataclass(frozen=True)
-class Apart:
+class LocalSolution:
     """Components that were solved where they are held."""
 
     lower_bound: float
@@ -46,10 +33,10 @@ class Apart:
 
 class Rows(Protocol):
     x: Array  # the point at which `step` reads
-    pulls: Array  # A'y in shares; `step` and `spread` add to it, and the reader clears it
+    aty_parts: Array  # A'y in shares; `step` and `spread` add to it, and the reader clears it
     latency: int  # about what any step takes, in nanoseconds
 
-    def solve_apart(self, x: Array, goal: Goal) -> Apart | None:
+    def solve_apart(self, x: Array, goal: Goal) -> LocalSolution | None:
         """Solve the components that lie in one share, and put their values into x.
 
         From then on only `measure` sees their rows.
@@ -102,13 +89,13 @@ class Rows(Protocol):
     def hard_ray(self) -> tuple[Array, float, float]:
         """A'y, b'y and the size of y, over the hard rows alone."""
 
-    def mending(self, x: Array, heavy: float) -> tuple[Array, float]:
+    def projections(self, x: Array, heavy: float) -> tuple[Array, float]:
         """By atom, the summed moves that would each mend a row, and their number; and the worst breach.
 
         The rows are the hard ones, and the soft ones of the weight `heavy` or more that nearly hold.
         """
 
-    def culprits(self, most: int) -> list[Culprit]: ...
+    def largest_duals(self, most: int) -> list[GroundRule]: ...
 
 
 def layout_of(block: Block, start: int, stop: int, last: Array, size: int = 0) -> Array:
@@ -134,10 +121,10 @@ class LocalRows:
     def __init__(self, blocks: Sequence[Block], weights: Array, size: int, threads: int) -> None:
         self._blocks, self._size, self._by_rule = blocks, size, weights
         self._shares = max(1, min(threads, sum(block.atoms.size for block in blocks) // _ENTRIES_PER_THREAD))
-        self._team = Team(self._shares)
+        self._threads = Threads(self._shares)
         self._weights = [np.ones(1) if block.kind.is_hard else weights[block.rules] for block in blocks]
         self.x, self._measured = np.zeros((2, size))
-        self.pulls = np.zeros((self._shares, size))
+        self.aty_parts = np.zeros((self._shares, size))
         self._sums = np.zeros((self._shares, 16))
         self._tiles = [aligned_zeros(4 * kernels.TILE) for _ in range(self._shares)]
         self._pieces = self._divide()
@@ -168,7 +155,7 @@ class LocalRows:
             shared = (layout, self._tiles[share], self._measured, self._columns[share])
             return kernels.restart_rows.bind(*arrays, *shared, *stepping[at], most, len(most) > 1)
 
-        self._steps = self._bound(kernels.step_rows, lambda share, at: (self.x, self.pulls[share], *stepping[at]))
+        self._steps = self._bound(kernels.step_rows, lambda share, at: (self.x, self.aty_parts[share], *stepping[at]))
         self._restarts = self._calls(restart)
         return self._loads(firsts)
 
@@ -177,7 +164,7 @@ class LocalRows:
             block.duals[:] = 0
 
     def spread(self) -> float:
-        return float(self._run(self._bound(kernels.spread_rows, lambda share, at: (self.pulls[share],)))[0])
+        return float(self._run(self._bound(kernels.spread_rows, lambda share, at: (self.aty_parts[share],)))[0])
 
     def step(self, omega: float, blend: float) -> Array:
         return self._run(self._steps, omega, blend)
@@ -221,12 +208,12 @@ class LocalRows:
             block.duals[atoms[block.atoms].any(axis=0)] = new
 
     def hard_ray(self) -> tuple[Array, float, float]:
-        pulls = np.zeros((self._shares, self._size))
+        aty_parts = np.zeros((self._shares, self._size))
         hard = [block.kind.is_hard for block in self._blocks]
-        value, size, _ = self._run(self._bound(kernels.spread_rows, lambda share, at: (pulls[share],), hard))
-        return pulls.sum(axis=0), float(value), float(size)
+        value, size, _ = self._run(self._bound(kernels.spread_rows, lambda share, at: (aty_parts[share],), hard))
+        return aty_parts.sum(axis=0), float(value), float(size)
 
-    def mending(self, x: Array, heavy: float) -> tuple[Array, float]:
+    def projections(self, x: Array, heavy: float) -> tuple[Array, float]:
         chosen = [
             block.kind.is_hard or (weights.max() >= heavy and _nearly_holds(block))
             for block, weights in zip(self._blocks, self._weights)
@@ -234,16 +221,16 @@ class LocalRows:
         moves = np.zeros((self._shares, self._size, 2))
         if not any(chosen):
             return moves[0], 0.0
-        self._run(self._bound(kernels.mend_rows, lambda share, at: (x, moves[share]), chosen))
+        self._run(self._bound(kernels.project_rows, lambda share, at: (x, moves[share]), chosen))
         return functools.reduce(np.add, moves), float(self._sums[:, 2].max())
 
-    def culprits(self, most: int) -> list[Culprit]:
+    def largest_duals(self, most: int) -> list[GroundRule]:
         found = []
         for block in self._blocks:
             if block.kind.is_hard:
                 strengths = np.abs(block.duals)
                 for row in np.argsort(-strengths)[:most].tolist():
-                    found.append(Culprit.of(block, row, strengths[row]))
+                    found.append(GroundRule.of(block, row, strengths[row]))
         return sorted(found, key=lambda each: -each.strength)[:most]
 
     def _divide(self) -> list[list[tuple[int, Array]]]:
@@ -288,7 +275,7 @@ class LocalRows:
                 call(*scalars)
 
         self._sums[:] = 0
-        self._team.run(work)
+        self._threads.run(work)
         return self._sums[:, :3].sum(axis=0)
 
     def _loads(self, scales: dict[int, Array]) -> Array:
@@ -305,7 +292,7 @@ class LocalRows:
 
 
 def _nearly_holds(block: Block) -> bool:
-    """Whether the soft rows that pull at all do so with a small part of their weight."""
+    """Whether the soft rows whose duals are above 0 have only small ones."""
     duals = block.duals[:: 1 + len(block) // _SAMPLE]
     return bool(duals.sum() <= _SLIGHT_DUAL * np.count_nonzero(duals))
 

@@ -1,46 +1,18 @@
 """What inference asks of whoever holds the rows, and the holder for rows in this process."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
-from ..data.index import Array
-from ..grounding.delta import padded
 from ..program.blocks import HARD_TOLERANCE, Block, Kind
 from ..program.ground_program import GroundProgram
+from ..program.ground_rule import GroundRule
+from ..program.hard_rows import Clamp, Loosening
+from ..support.arrays import Array
 from .folding import MOST_FOLDED, Folded
-from .rows import Culprit, LocalRows, Rows, totals_by_rule
-
-
-@dataclass(frozen=True, eq=False)
-class Clamp:
-    """Atoms held at given values. Hard rows that this breaks are set aside."""
-
-    atoms: Array
-    values: Array
-    waived: frozenset[int] = field(default_factory=frozenset)  # hard rules set aside whole
-
-    def bounds(self, size: int) -> tuple[Array, Array]:
-        lowest, highest = np.zeros(size), np.ones(size)
-        lowest[self.atoms] = highest[self.atoms] = self.values
-        return lowest, highest
-
-
-@dataclass(frozen=True, eq=False)
-class Loosening:
-    """Hard rows that hold only within the tolerance are shifted, so that these values keep them exactly."""
-
-    x: Array
-
-    def breaches(self, block: Block, size: int) -> Array:
-        distances = block.distances(padded(self.x, size))
-        distances = distances if block.kind is Kind.EQUAL else distances.clip(min=0)
-        return np.where(np.abs(distances) <= HARD_TOLERANCE, distances, 0.0)
-
-    def apply(self, block: Block, size: int) -> Block:
-        return replace(block, offsets=block.offsets - self.breaches(block, size)) if block.kind.is_hard else block
+from .rows import LocalRows, Rows, totals_by_rule
 
 
 class Holder(Protocol):
@@ -57,10 +29,10 @@ class Holder(Protocol):
     def touched(self, size: int) -> Array:
         """Which atoms are in some row."""
 
-    def broken(self, clamp: Clamp, size: int) -> list[Culprit]:
+    def broken(self, clamp: Clamp, size: int) -> list[GroundRule]:
         """For each hard rule, a row that cannot hold under the clamp, if there is one."""
 
-    def costliest(self, x: Array, weights: Array, most: int) -> list[Culprit]:
+    def costliest(self, x: Array, weights: Array, most: int) -> list[GroundRule]:
         """Soft rows, with their distances as their strengths. The costliest `most` are among them."""
 
     def reset_duals(self, x: Array | None) -> None:
@@ -100,22 +72,22 @@ class LocalHolder:
                 touched[atoms] = True
         return touched
 
-    def broken(self, clamp: Clamp, size: int) -> list[Culprit]:
+    def broken(self, clamp: Clamp, size: int) -> list[GroundRule]:
         found = {}
         for block, excess in self._hard_excess(clamp, size):
             rows = np.flatnonzero(excess > HARD_TOLERANCE)
             rules, first = np.unique(block.each(block.rules)[rows], return_index=True)
             for rule, row in zip(rules.tolist(), rows[first].tolist()):
-                found[rule] = Culprit.of(block, row, excess[row])
+                found[rule] = GroundRule.of(block, row, excess[row])
         return list(found.values())
 
-    def costliest(self, x: Array, weights: Array, most: int) -> list[Culprit]:
+    def costliest(self, x: Array, weights: Array, most: int) -> list[GroundRule]:
         found = []
         for block in (each for each in self._program.blocks if not each.kind.is_hard):
             distances = block.distances(x).clip(min=0)
             costs = weights[block.rules] * distances ** (1 + block.kind)
             for row in np.argpartition(-costs, min(most, len(block) - 1))[:most].tolist():
-                found.append(Culprit.of(block, row, distances[row]))
+                found.append(GroundRule.of(block, row, distances[row]))
         return found
 
     def reset_duals(self, x: Array | None) -> None:

@@ -12,13 +12,13 @@ def _serve(share: int, orders: SimpleQueue[Work | None], done: SimpleQueue[BaseE
     while work := orders.get():
         try:
             work(share)
-            del work  # it may refer to the team, which must be free to end
+            del work  # it may refer to the threads, which must be free to end
             done.put(None)
         except BaseException as error:
             done.put(error)
 
 
-class Team:
+class Threads:
     """The caller's thread takes share 0."""
 
     def __init__(self, size: int) -> None:

@@ -12,7 +12,6 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 
-import deltapsl
 from benchmarks.generators import generate
 from deltapsl import BackendError, InfeasibleError, Model
 from deltapsl.cluster.worker import Crew
@@ -127,7 +126,7 @@ def test_another_version_or_no_scheduler(client, monkeypatch):
     small = Model.from_config(model(["1: !P(A)"], P=targets("a")))
     with pytest.raises(BackendError, match="cannot reach"):
         small.infer(cluster=f"tcp://127.0.0.1:{free_port()}")
-    monkeypatch.setattr(deltapsl, "__version__", "0.0.1")
+    monkeypatch.setattr("deltapsl.cluster.connection.__version__", "0.0.1")
     with pytest.raises(BackendError, match="same version"):
         small.infer(cluster=client)
 

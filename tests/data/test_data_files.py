@@ -216,7 +216,7 @@ def test_fuzzed_rules(seed):
 
     def check():
         rules = read_rules(mutated(rng.choice(FUZZED_RULES).encode(), rng).decode("latin-1"))
-        base._run({}).scene(base._model, "infer", rules)
+        base._run({}).instance(base._model, "infer", rules)
 
     assert {outcome(check) for _ in range(300)} == {"read", "refused"}
 
@@ -239,6 +239,6 @@ def test_fuzzed_files(tmp_path, name, content):
         model = (
             Model.load(tmp_path / name) if name[0] == "m" else Model().add_predicate("C", 2, targets=tmp_path / name)
         )
-        model._run({}).scene(model._model, "infer")
+        model._run({}).instance(model._model, "infer")
 
     assert {outcome(load) for _ in range(400)} == {"read", "refused"}

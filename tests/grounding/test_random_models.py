@@ -36,18 +36,18 @@ def test_ground_rows_cost_what_brute_force_says(seed, backend, tmp_path, monkeyp
     world, optimum = reference(seed, False)
     (tmp_path / "model.json").write_text(json.dumps(random_model(seed)))
     run = Run(Settings(backend=backend, grounding="eager"))
-    scene = run.scene(load_model(tmp_path / "model.json", None, run.warnings), "infer")
-    with run.grounder(scene) as grounder:
+    instance = run.instance(load_model(tmp_path / "model.json", None, run.warnings), "infer")
+    with run.grounder(instance) as grounder:
         try:
             grounder.start("eager")
         except InfeasibleError:
             assert optimum is None
             return
-    x = np.random.default_rng(seed).random(scene.database.size)
+    x = np.random.default_rng(seed).random(instance.database.size)
     values = {
         (name, tuple(key)): value
-        for name, atoms in scene.database.unknown.items()
-        for key, value in zip(scene.database.symbols.texts(atoms.keys).T, x[atoms.ids])
+        for name, atoms in instance.database.unknown.items()
+        for key, value in zip(instance.database.symbols.texts(atoms.keys).T, x[atoms.ids])
     }
     assert Inference(grounder, run.settings, run.stopwatch).penalties(x) == pytest.approx(world.penalties(values))
 

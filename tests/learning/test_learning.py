@@ -50,9 +50,9 @@ def learn(cli, tmp_path):
 def test_the_gradient_agrees_with_finite_differences(tmp_path, labelled):
     (tmp_path / "m.json").write_text(json.dumps(signal_and_noise(CHAINED, labelled)))
     run = Run(Settings(backend="duckdb", gap=1e-11))
-    scene = run.scene(load_model(tmp_path / "m.json", None, run.warnings), "learn")
-    labels = labels_of(scene.database, run.warnings, None)
-    with run.grounder(scene) as grounder:
+    instance = run.instance(load_model(tmp_path / "m.json", None, run.warnings), "learn")
+    labels = labels_of(instance.database, run.warnings, None)
+    with run.grounder(instance) as grounder:
         loss = Loss(*(Inference(grounder, run.settings, run.stopwatch) for _ in range(2)), labels, False)
         weights = np.array([1.0, 0.7, 0.5, 0.2, 0])
         found = loss(weights)

@@ -8,10 +8,10 @@ from typing import Any
 import duckdb
 
 from ...model.schema import FileSource
+from ...support.arrays import Array
 from ...support.errors import InputError, suggest
 from ...support.textfile import read_bytes
 from ..columns import columns_of
-from ..index import Array
 
 _NO_EXTENSIONS: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 _SQLITE_READS = {sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION, sqlite3.SQLITE_RECURSIVE}
