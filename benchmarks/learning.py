@@ -9,10 +9,7 @@ from benchmarks.cases import Case
 from benchmarks.linqs import run_jar
 from benchmarks.ours import run_ours
 from benchmarks.processes import Caps
-from deltapsl.api.run import Run
-from deltapsl.learning.training import has_data
-from deltapsl.model.files import load_model
-from deltapsl.support.errors import Warnings
+from deltapsl import Model
 
 _RUNS = {
     "written": ("infer",),
@@ -28,12 +25,12 @@ def _primary(metrics: list[dict[str, Any]] | None) -> dict[str, Any]:
 
 def learn_beside_linqs(case: Case, caps: Caps) -> Iterator[dict[str, Any]]:
     """Both engines' values go through one evaluator, since LINQS PSL breaks ties differently."""
-    model = load_model(case.model, case.data, Warnings())
-    if not has_data(model, "learn"):
+    model = Model.load(case.model, case.data)
+    if not model.spec.has_data("learn"):
         return
     with tempfile.TemporaryDirectory() as folder:
         if finished := run_jar(case, Path(folder), caps, learning=True):
-            metrics = Run().evaluate(model, Path(folder, "inferred")) if finished.outcome == "ok" else None
+            metrics = model.evaluate(Path(folder, "inferred")) if finished.outcome == "ok" else None
             record: dict[str, Any] = {"outcome": finished.outcome, "seconds": finished.seconds} | _primary(metrics)
             yield {"case": case.name, "engine": "linqs"} | record
     for name, (command, *flags) in _RUNS.items():

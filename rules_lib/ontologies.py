@@ -13,7 +13,7 @@ from rdflib import OWL, RDF, RDFS, URIRef
 from rdflib.term import Node
 
 from deltapsl.api.model import Model
-from deltapsl.inference.result import Result
+from deltapsl.api.run import Result
 from deltapsl.rules_lib import templates
 from deltapsl.support.errors import InputError, Location, quieted
 from deltapsl.support.textfile import read_bytes

@@ -1,10 +1,8 @@
-"""The Python API, which the command line uses too."""
+"""The classes that the manual names for Python users."""
 
-import json
 import os
-import time
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self, TypedDict, Unpack
 
@@ -12,25 +10,21 @@ from deltapsl.grammar.reader import read_rules
 
 from ..data.columns import columns_of
 from ..inference.result import Result
-from ..inference.settings import Settings
-from ..learning.training import learn
+from ..learning.training import LearningRequest
 from ..model import schema
-from ..model.config import read_config
-from ..model.definitions import BatchFunction, function_name
-from ..model.files import load_model
-from ..model.json_reader import read_json
-from ..support.errors import InputError, Warnings, suggest
-from ..support.limits import OutOfTime
+from ..model.definitions import BatchFunction
+from ..support.errors import InputError, suggest
 from .run import Run
+from .specs import load_spec, options_from, spec_from_config, with_function
 
 Data = Any  # a path, a list of paths, rows, or a pandas, Polars, Arrow or numpy table
 AnyPath = str | os.PathLike[str]
 
 
 class RunOptions(TypedDict, total=False):
-    backend: Literal["auto", "souffle", "duckdb"]
+    backend: str
     grounding: Literal["auto", "lazy", "eager"]
-    solver: Literal["pdhg", "scs", "ecos", "clarabel"]
+    solver: str
     distance: Literal["l1", "l2"]
     discrete: bool
     gap: float
@@ -54,34 +48,19 @@ class Model:
 
     def __init__(self, rules: str | Iterable[str] = "", options: Mapping[str, object] | None = None) -> None:
         text = rules if isinstance(rules, str) else "\n".join(rules)
-        self._model = schema.ModelSpec(
-            {}, {"all": schema.RuleSet(tuple(read_rules(text)), text)}, {"all": _options(options)}
+        self.spec = schema.ModelSpec(
+            {}, {"all": schema.RuleSet(tuple(read_rules(text)), text)}, {"all": options_from(options)}
         )
-        self._warnings: list[str] = []
-        self._parse_seconds = 0.0
-        self._shares_process = True
 
     @classmethod
     def load(cls, path: AnyPath, data: AnyPath | None = None, options: Mapping[str, object] | None = None) -> Self:
         """From a JSON or YAML config, or a rules file and its `.data` file. `options` beat the config's."""
-        started, warnings = time.perf_counter(), Warnings()
-        loaded = cls._of(
-            load_model(Path(path), Path(data) if data else None, warnings, _options(options)), warnings.texts
-        )
-        loaded._parse_seconds = time.perf_counter() - started
-        return loaded
+        return cls._of(load_spec(Path(path), Path(data) if data else None, options))
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any], folder: AnyPath = ".") -> Self:
         """From what a config file would hold. Its paths are relative to `folder`."""
-        warnings = Warnings()
-        try:
-            text = json.dumps(
-                config, indent=1, default=lambda each: each.tolist() if hasattr(each, "tolist") else os.fspath(each)
-            )
-        except TypeError as error:
-            raise InputError(f"this config is not plain data: {error}", fix="give tables through add_data") from None
-        return cls._of(read_config(read_json(text, "<config>"), Path(folder), warnings), warnings.texts)
+        return cls._of(spec_from_config(config, Path(folder)))
 
     def add_predicate(
         self,
@@ -96,21 +75,21 @@ class Model:
         targets: Data = None,
         truth: Data = None,
     ) -> Self:
-        int_ids = self._model.options["all"].get("runtime.db.intids", schema.Option("")).text == "true"
+        int_ids = self.spec.options["all"].get("runtime.db.intids", schema.Option("")).text == "true"
         upper, kinds = schema.declare(name, arity, list(types), int_ids, None)
         for each in set(properties) - set(schema.PROPERTIES):
             raise InputError(
                 f"unknown property {each!r}", fix=suggest(each, schema.PROPERTIES, f"use {schema.PROPERTIES}")
             )
         evaluations = tuple(map(schema.Evaluation, evaluators))
-        predicates = dict(self._model.predicates)
+        predicates = dict(self.spec.predicates)
         schema.add_predicate(
             predicates,
             schema.Predicate(
                 upper, kinds, open_world=open_world, evaluations=evaluations, properties=tuple(properties)
             ),
         )
-        self._model = replace(self._model, predicates=predicates)
+        self.spec = replace(self.spec, predicates=predicates)
         return self.add_data(upper, observations=observations, targets=targets, truth=truth)
 
     def add_data(
@@ -123,10 +102,10 @@ class Model:
         phase: Literal["all", "learn", "infer", "validation"] = "all",
     ) -> Self:
         """Columns are a predicate's arguments in order, then perhaps a value."""
-        predicate = self._model.predicates.get(name.upper())
+        predicate = self.spec.predicates.get(name.upper())
         if predicate is None:
             raise InputError(
-                f"{name} is not declared", fix=suggest(name, self._model.predicates, "call add_predicate first")
+                f"{name} is not declared", fix=suggest(name, self.spec.predicates, "call add_predicate first")
             )
         if phase not in ("all", *schema.PHASES):
             raise InputError(
@@ -138,25 +117,19 @@ class Model:
                 sources[partition, phase] = sources.get((partition, phase), ()) + _sources(
                     data, f"<{predicate.name} {partition}>"
                 )
-        self._model = replace(
-            self._model, predicates={**self._model.predicates, predicate.name: replace(predicate, sources=sources)}
+        self.spec = replace(
+            self.spec, predicates={**self.spec.predicates, predicate.name: replace(predicate, sources=sources)}
         )
         return self
 
     def add_function(self, name: str, function: BatchFunction) -> Self:
         """Offer `@name` to the rules. It takes two lists of texts, and gives a number from 0 to 1 for each pair."""
-        self._model = replace(self._model, functions={**self._model.functions, function_name(name): function})
+        self.spec = with_function(self.spec, name, function)
         return self
 
     def infer(self, *, html: AnyPath | None = None, **options: Unpack[RunOptions]) -> Result:
         """The optimum. A run that stops at a limit returns too: see `report["status"]`."""
-        try:
-            result = self._run(options).infer(self._model, for_page=html is not None)
-        except OutOfTime:
-            raise InputError("the time limit ran out while similarities were computed", fix="raise it") from None
-        if html is not None:
-            result._write_page(Path(html))
-        return result
+        return Run(self.spec, options).infer(None if html is None else Path(html))
 
     def learn(
         self,
@@ -166,33 +139,18 @@ class Model:
         seed: int | None = None,
         **options: Unpack[RunOptions],
     ) -> Learned:
-        learned = learn(self._run(options), self._model, method, seed, steps)
-        return Learned(self._of(learned.model, self._warnings), learned.text, learned.report)
+        learned = Run(self.spec, options).learn(LearningRequest(method, steps, seed))
+        return Learned(self._of(replace(learned.spec, parse_seconds=0.0)), learned.text, learned.report)
 
     def evaluate(self, results: Result | AnyPath) -> list[dict[str, Any]]:
         """The metrics of a result, or of a folder that one was written to, on this model's truth."""
-        return self._run({}).evaluate(self._model, results if isinstance(results, Result) else Path(results))
+        return Run(self.spec).evaluate(results if isinstance(results, Result) else Path(results))
 
     @classmethod
-    def _of(cls, model: schema.ModelSpec, warnings: list[str]) -> Self:
+    def _of(cls, spec: schema.ModelSpec) -> Self:
         made = cls()
-        made._model, made._warnings = model, warnings
+        made.spec = spec
         return made
-
-    def _run(self, options: Mapping[str, Any]) -> Run:
-        known = [field.name for field in fields(Settings)]
-        for name in options.keys() - known:
-            raise InputError(f"unknown option {name}", fix=suggest(name, known, f"use {', '.join(known)}"))
-        run = Run(Settings(**options), Warnings(self._warnings), shares_process=self._shares_process)
-        run.stopwatch.add("parse", self._parse_seconds)
-        return run
-
-
-def _options(options: Mapping[str, object] | None) -> dict[str, schema.Option]:
-    return {
-        name: schema.Option(str(each).lower() if isinstance(each, bool) else str(each))
-        for name, each in (options or {}).items()
-    }
 
 
 def _sources(data: Data, name: str) -> tuple[schema.Source, ...]:

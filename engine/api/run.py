@@ -1,119 +1,151 @@
-"""One job: a model's phase made ready to ground, and inference on it."""
+"""One use of a model, under one set of settings and limits. Each command of the command line is a method here."""
 
 import contextlib
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from deltapsl.grammar.reader import ParsedRule
-
-from ..backends.base import open_backend
-from ..data.database import load_database
 from ..data.instance import Instance
 from ..evaluation.evaluators import evaluators_of
-from ..evaluation.scoring import Scorer, read_values
-from ..grounding.differences import warn_of_differences
+from ..evaluation.scoring import Truth, evaluate, read_values
+from ..grounding.builder import Observer
+from ..grounding.export import ProgramExport
 from ..grounding.grounder import Grounder
-from ..inference.algorithm import Inference
-from ..inference.checkpoint import Checkpoint
-from ..inference.report import inference_report, most_violated
+from ..grounding.listing import RuleCount, count_by_rule, dumping, souffle_program
+from ..inference.infer import infer
 from ..inference.result import Result
 from ..inference.settings import Settings
-from ..inference.ties import warn_of_ties
-from ..model.checking import check_rules
-from ..model.options import Options, flag, report_unused
-from ..model.schema import ModelSpec
-from ..support.errors import InputError, TooLargeError, Warnings
-from ..support.limits import Limits, available_threads, default_memory, size_text, used_memory
+from ..inference.stages import load_instance, open_grounder
+from ..learning.training import INTERRUPTED, TIME_LIMIT, LearnedWeights, LearningRequest, learn
+from ..model.options import flag, phases_of
+from ..model.schema import ColumnSource, ModelSpec
+from ..solvers.store import Store
+from ..support.atomic import check_writable, staged_file, staged_folder
+from ..support.errors import InputError, Warnings, suggest
+from ..support.limits import OutOfTime, used_memory
 from ..support.progress import Stopwatch
 
+__all__ = ["INTERRUPTED", "OPTION_NAMES", "TIME_LIMIT", "LearnedWeights", "LearningRequest", "Result", "Run"]
 
-@dataclass
+OPTION_NAMES = [each.name for each in fields(Settings)]
+_SHARE_FOR_LEARNING = 0.75  # of a time limit, so that inference still runs
+
+
 class Run:
-    """What the stages of one job share."""
+    def __init__(self, spec: ModelSpec, options: Mapping[str, Any] | None = None, owns_process: bool = False) -> None:
+        """The time limit counts from here. Unless the run owns its process, what that holds now is not counted."""
+        for name in (options or {}).keys() - OPTION_NAMES:
+            raise InputError(
+                f"unknown option {name}", fix=suggest(name, OPTION_NAMES, f"use {', '.join(OPTION_NAMES)}")
+            )
+        self._spec, self._settings = spec, Settings(**(options or {}))
+        self._warnings, self._stopwatch = Warnings(spec.warnings), Stopwatch()
+        self._limits = self._settings.limits(other_memory=0 if owns_process else used_memory())
+        self._stopwatch.add("parse", spec.parse_seconds)
 
-    settings: Settings = field(default_factory=Settings)
-    warnings: Warnings = field(default_factory=Warnings)
-    stopwatch: Stopwatch = field(default_factory=Stopwatch)
-    shares_process: bool = False  # with a user's program, whose memory is not this run's
+    @property
+    def warnings(self) -> list[str]:
+        return self._warnings.texts
 
-    def __post_init__(self) -> None:
-        self.client: Any = None  # Dask's, while some grounder is connected
-        settings = self.settings
-        seconds = math.inf if settings.time_limit is None else settings.time_limit
-        others = used_memory() if self.shares_process else 0
-        memory = settings.memory_limit or max(1, default_memory() - others)
-        self.limits = Limits(settings.threads or available_threads(), memory, seconds, other_memory=others)
+    def infer(self, html: Path | None = None) -> Result:
+        try:
+            return self._infer(self._spec, html)
+        except OutOfTime:
+            raise InputError("the time limit ran out while similarities were computed", fix="raise it") from None
 
-    def instance(
-        self, model: ModelSpec, phase: str, rules: Sequence[ParsedRule] | None = None, options: Options | None = None
-    ) -> Instance:
-        options = model.options_of(phase) if options is None else options
-        report_unused(options, self.warnings)
-        with self.stopwatch.stage("check"):
-            rules = model.rules_of(phase) if rules is None else rules
-            book = check_rules(rules, model, phase, options, self.settings.distance == "l2", self.warnings)
-        with self.stopwatch.stage("load"):
-            database = load_database(book.predicates, phase, self.warnings)
-        if self.limits.memory_left <= 0:
-            taken = size_text(self.limits.memory - self.limits.memory_left)
-            cause = f"with its data loaded this run takes {taken}, which is over the memory limit"
-            raise TooLargeError(cause, model.location, "raise --memory-limit")
-        if not database.unknown:
-            self.warnings.add(f"no predicate has targets in the {phase} phase", model.location)
-        instance = Instance(book.rules, book.families, database, self.warnings, not flag(options, "pam.throw", True))
-        warn_of_differences(instance)
-        return instance
+    def learn(self, request: LearningRequest) -> LearnedWeights:
+        return learn(self._spec, request, self._settings, self._limits, self._warnings, self._stopwatch)
 
-    @contextlib.contextmanager
-    def grounder(self, instance: Instance) -> Iterator[Grounder]:
-        with self.stopwatch.stage("ground"):
-            backend = open_backend(self.settings.backend, self.limits, self.warnings)
-        with contextlib.closing(backend):
-            if any(predicate.definition for predicate in instance.database.predicates.values()):
-                from ..similarity.derive import derive  # needs SciPy, which is slow to import
+    def phases(
+        self, request: LearningRequest | None = None, html: Path | None = None
+    ) -> tuple[LearnedWeights | None, Result | None]:
+        """Learn, infer, or both in turn, as LINQS PSL would for this config."""
+        spec, learned = self._spec, None
+        learns, infers = phases_of(spec)
+        if learns:
+            limits = replace(self._limits, seconds=self._limits.seconds * (_SHARE_FOR_LEARNING if infers else 1))
+            learned = learn(spec, request or LearningRequest(), self._settings, limits, self._warnings, self._stopwatch)
+            infers = infers and learned.report["stopped"] != INTERRUPTED
+            if not flag(spec.options_of("infer"), "runtime.inference.clearrules", False):
+                spec = learned.spec
+        result = self._infer(spec, html) if infers else None
+        if result and learned:
+            result.report["learning"] = learned.report
+        return learned, result
 
-                with self.stopwatch.stage("similarities"):
-                    derive(instance, backend, self.limits)
-            if self.settings.cluster is None:
-                yield Grounder(instance, backend, self.limits)
-            else:
-                from ..cluster.connection import cluster_grounder
+    def evaluate(self, results: Path | Result) -> list[dict[str, Any]]:
+        if isinstance(results, Path):
+            return evaluate(self._spec, results, self._warnings)
+        sources = {name: ColumnSource(tuple(results[name].columns.values()), name) for name in results}
+        return evaluate(self._spec, sources, self._warnings)
 
-                with cluster_grounder(self, instance, backend) as grounder:
-                    yield grounder
+    def count_ground_rules(self, output: Path | None, spec: ModelSpec | None = None) -> tuple[list[RuleCount], str]:
+        """The counts, and the backend that ran. The output gets the ground rules. `spec` may have learned weights."""
+        instance, observer = self._load(spec or self._spec, "infer"), None
+        with contextlib.ExitStack() as stack:
+            if output:
+                check_writable(output, is_folder=False)
+                observer = dumping(instance, stack.enter_context(staged_file(output)))
+            grounder, _ = stack.enter_context(self._grounder(instance, observer))
+            return count_by_rule(
+                grounder, "lazy" if self._settings.grounding == "lazy" else "eager"
+            ), grounder.backend.name
 
-    def infer(self, model: ModelSpec, for_page: bool = False) -> Result:
-        evaluators = evaluators_of(model, "infer")
-        instance = self.instance(model, "infer")
-        with self.stopwatch.stage("load"):
-            scorer = Scorer(evaluators, instance.database, self.warnings)
-        with self.grounder(instance) as grounder:
-            inference = Inference(grounder, self.settings, self.stopwatch)
-            checkpoint = Checkpoint(self.settings, "values", instance) if self.settings.checkpoint else None
-            if checkpoint:
-                inference.x, inference.on_values = checkpoint.values(), checkpoint.save_values
-            resumed = bool(len(inference.x))
-            outcome = inference.settle(inference.run())
-            if checkpoint:
-                checkpoint.save_values(outcome.solution.x, now=True)
-            report = inference_report(inference, outcome) | {"resumed": resumed}
-            worst = most_violated(inference, outcome.solution.x) if for_page else []
-            with self.stopwatch.stage("evaluate"):
-                report["metrics"] = scorer.all(outcome.solution.x)
-            with self.stopwatch.stage("solve"):
-                warn_of_ties(inference, outcome)
-        report |= {"seconds": self.stopwatch.report(), "warnings": self.warnings.texts}
-        return Result(grounder.instance.database, outcome.solution.x, report, worst)
+    def ground_program(self) -> dict[str, Any]:
+        instance = self._load(self._spec, "infer")
+        export = ProgramExport(instance)
+        with self._grounder(instance, export.observe) as (grounder, _):
+            grounder.start("eager")
+        return export.as_dict()
 
-    def evaluate(self, model: ModelSpec, results: Path | Result) -> list[dict[str, Any]]:
-        database = load_database(model.predicates, "infer", self.warnings)
-        scorer = Scorer(evaluators_of(model, "infer"), database, self.warnings)
-        if not scorer.evaluators:
-            fix = 'give a predicate both "truth" and "evaluations", or give --eval'
-            raise InputError("there is nothing to evaluate: no evaluator has truth", model.location, fix)
-        return scorer.all(
-            read_values(results if isinstance(results, Path) else results._sources(), database, self.warnings)
-        )
+    def souffle_program(self, folder: Path | None) -> str:
+        """A folder gets the program too, with its facts."""
+        instance = self._load(self._spec, "infer")
+        with self._grounder(instance):
+            pass  # opening a grounder turns sets and functions into facts
+        if not folder:
+            return souffle_program(instance, None)
+        check_writable(folder, is_folder=True)
+        with staged_folder(folder) as staging:
+            text = souffle_program(instance, staging)
+            (staging / "program.dl").write_text(text, encoding="utf-8")
+        return text
+
+    def check(self) -> Iterator[tuple[str, list[tuple[str, str]]]]:
+        """Each phase that has data, with each rule's number of ground rules there. What is amiss is in `warnings`."""
+        from ..insight.check import check_model  # needs NetworkX, which is slow to import
+
+        for phase in ["infer", *filter(self._spec.has_data, ("learn", "validation"))]:
+            evaluators_of(self._spec, phase)  # it raises if their options are wrong
+            instance = self._load(self._spec, phase)
+            for name in instance.database.unknown:
+                Truth(name, instance.database, self._warnings)  # it warns of truth that matches no atom
+            with self._grounder(instance) as (grounder, store):
+                counts = check_model(grounder, store)
+            yield phase, counts
+
+    def explain(self, folder: Path, atom: str, objective: float | None) -> dict[str, Any]:
+        from ..insight.explain import explain
+
+        instance = self._load(self._spec, "infer")
+        x = read_values(folder, instance.database, self._warnings)
+        return explain(instance, x, atom, objective, self._settings, self._limits, self._stopwatch)
+
+    def _infer(self, spec: ModelSpec, html: Path | None) -> Result:
+        result = infer(spec, self._settings, self._limits, self._warnings, self._stopwatch, html is not None)
+        if html is not None:
+            from ..insight.page import report_page
+
+            values = {name: result.values_of(name) for name in result}
+            with staged_file(html) as file:
+                file.write(report_page(result.report, values, result.costliest).encode())
+        return result
+
+    def _load(self, spec: ModelSpec, phase: str) -> Instance:
+        return load_instance(spec, phase, self._settings.distance, self._limits, self._warnings, self._stopwatch)
+
+    def _grounder(
+        self, instance: Instance, observer: Observer | None = None
+    ) -> contextlib.AbstractContextManager[tuple[Grounder, Store]]:
+        return open_grounder(instance, self._settings.backend, self._limits, self._stopwatch, observer=observer)

@@ -8,7 +8,7 @@ from typing import Any
 
 from deltapsl.rules_lib import templates
 
-from ..inference.settings import CHOICES
+from ..api.choices import CHOICES
 from ..support.errors import suggest
 from ..support.version import __version__
 

@@ -1,27 +1,33 @@
 """Finding a command, and turning its failures into messages and exit codes."""
 
-import importlib
 import sys
 from argparse import Namespace
 
 from ..support.errors import InfeasibleError, PslError
+from ..support.lazy import Lazy
 from ..support.limits import OutOfRoom, OutOfTime
 from . import AT_LIMIT, BAD_INPUT, INFEASIBLE
 from .console import console
 
-_MODULES = {
-    "solving": ("infer", "learn", "run", "evaluate"),
-    "inspecting": ("ground", "compile", "check", "explain"),
-    "library": ("new", "align"),
-    "linqs": ("linqs",),
+COMMANDS = {
+    "infer": Lazy(__package__, "solving", "infer_command"),
+    "learn": Lazy(__package__, "solving", "learn_command"),
+    "run": Lazy(__package__, "solving", "run_command"),
+    "evaluate": Lazy(__package__, "solving", "evaluate_command"),
+    "ground": Lazy(__package__, "inspecting", "ground_command"),
+    "compile": Lazy(__package__, "inspecting", "compile_command"),
+    "check": Lazy(__package__, "inspecting", "check_command"),
+    "explain": Lazy(__package__, "inspecting", "explain_command"),
+    "new": Lazy(__package__, "library", "new_command"),
+    "align": Lazy(__package__, "aligning", "align_command"),
+    "linqs": Lazy(__package__, "linqs", "linqs_command"),
 }
 
 
 def dispatch(arguments: Namespace) -> int:
-    module = next(name for name, commands in _MODULES.items() if arguments.command in commands)
     try:
         with console(arguments.quiet):
-            return getattr(importlib.import_module(f"deltapsl.cli.{module}"), f"{arguments.command}_command")(arguments)
+            return COMMANDS[arguments.command](arguments)
     except PslError as error:
         print(f"error: {error}", file=sys.stderr)
         return INFEASIBLE if isinstance(error, InfeasibleError) else BAD_INPUT

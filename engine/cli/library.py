@@ -1,11 +1,11 @@
-"""The commands over the library of ready models: new and align."""
+"""The command `new`, which copies a ready model."""
 
 import shutil
 from argparse import Namespace
 
 from deltapsl.rules_lib import templates
 
-from ..support.atomic import check_writable, staged_file, staged_folder
+from ..support.atomic import check_writable, staged_folder
 from ..support.errors import InputError, log, suggest
 
 
@@ -26,22 +26,3 @@ def new_command(arguments: Namespace) -> int:
             shutil.copyfile(file, staging / file.name)
     log.info(f"read {folder / 'README.md'}, then try: deltapsl infer {folder / 'model.json'}")
     return 0
-
-
-def align_command(arguments: Namespace) -> int:
-    from deltapsl.rules_lib import ontologies
-
-    from ..model.config import read_rules_file
-    from ..support.errors import Warnings
-    from .solving import inference_code
-    from .summaries import summary
-
-    check_writable(arguments.output, is_folder=False)
-    left, right = map(ontologies.read_ontology, (arguments.left, arguments.right))
-    rules = read_rules_file(arguments.rules, Warnings()).text if arguments.rules else None
-    result = ontologies.alignment_model(left, right, rules).infer(backend=arguments.backend)
-    matches = ontologies.matches_of(result, arguments.threshold)
-    with staged_file(arguments.output) as file:
-        file.write(ontologies.alignment_xml(left, right, matches))
-    log.info(f"{summary(result.report)}\n{len(matches)} correspondence(s)")
-    return inference_code(result)

@@ -4,12 +4,12 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from ..api.phases import run_phases
-from ..model.options import flag
+from ..api.run import Run
+from ..api.specs import option_flag, option_text
 from ..support.atomic import check_writable, staged_file
 from ..support.errors import InputError
-from .inspecting import ground_rules
-from .solving import deliver, inference_code, learning_code, model_of
+from .models import spec_of
+from .output import deliver, inference_code, learning_code
 
 _OUTPUT = "runtime.inference.output"
 
@@ -33,17 +33,20 @@ def _options(arguments: Namespace) -> dict[str, str]:
 
 def linqs_command(arguments: Namespace) -> int:
     arguments.options = _options(arguments)
-    model = model_of(arguments)
-    options = model._model.options_of("learn") | model._model.options_of("infer")
+    spec = spec_of(arguments)
+
+    def flag(name: str, default: bool) -> bool:
+        return option_flag(spec, name, default, "learn", "infer")
 
     def path(name: str) -> Path | None:
-        return Path(options[name].text) if name in options and options[name].text else None
+        text = option_text(spec, name, "learn", "infer")
+        return Path(text) if text else None
 
     arguments.output = arguments.output or path(f"{_OUTPUT}.results.dir")
     if arguments.output:
         check_writable(arguments.output, is_folder=True)
-    run = model._run({})
-    learned, result = (None, None) if flag(options, "inference.skip", False) else run_phases(run, model._model)
+    run = Run(spec, owns_process=True)
+    learned, result = (None, None) if flag("inference.skip", False) else run.phases()
     code = learning_code(learned.report) if learned else 0
     if learned:
         beside = arguments.model.with_name(f"{arguments.model.stem}-learned.psl") if arguments.data else None
@@ -52,10 +55,10 @@ def linqs_command(arguments: Namespace) -> int:
                 file.write(learned.text.encode())
         elif not (result and arguments.output):
             sys.stdout.write(learned.text)
-    if flag(options, f"{_OUTPUT}.groundrules", False):
-        instance = run.instance(learned.model if learned else model._model, "infer")
-        ground_rules(run, instance, path(f"{_OUTPUT}.groundrules.path") or Path("/dev/stdout"))
-    if result and (flag(options, f"{_OUTPUT}.results", True) or arguments.output):
+    if flag(f"{_OUTPUT}.groundrules", False):
+        output = path(f"{_OUTPUT}.groundrules.path") or Path("/dev/stdout")
+        run.count_ground_rules(output, learned.spec if learned else None)
+    if result and (flag(f"{_OUTPUT}.results", True) or arguments.output):
         code = max(code, deliver(result, arguments, {"learned.psl": learned.text} if learned else {}))
     elif result:
         code = max(code, inference_code(result))

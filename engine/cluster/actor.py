@@ -1,70 +1,42 @@
-"""One worker's share: it grounds its part of every rule, keeps those rows, and answers the solver."""
+"""The Dask actor on each worker. It grounds its share of every rule, keeps those rows, and runs passes on them.
 
+Vectors come and go with entries only for the atoms that these rows use.
+"""
+
+import functools
 import pickle
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..backends.base import open_backend
-from ..data.index import KeyIndex
 from ..data.instance import Instance
-from ..datalog.syntax import Answer
-from ..datalog.translation import Job
-from ..grounding.grounder import Grounder, Request
-from ..grounding.jobs import first_table
-from ..program.blocks import Block
+from ..datalog.views import views_of
+from ..grounding.executor import Growth, LocalExecutor, Request
 from ..program.ground_rule import Conflict
 from ..program.hard_rows import Clamp, Loosening
-from ..solvers.folding import Folded, is_one_piece, set_implied_duals, summed_pieces
+from ..program.queries import touched
+from ..program.shares import SUM, Pass, Rows
 from ..solvers.goal import Goal
-from ..solvers.hybrid import HybridSolver
-from ..solvers.problem import Problem, RuleArrays, Solution
-from ..solvers.rows import LocalRows, lightest_of
+from ..solvers.problem import RuleArrays, Solution
+from ..solvers.store import LocalStore
 from ..support.arrays import Array
 from ..support.errors import BackendError, PslError, log, quieted
 from ..support.limits import Limits, OutOfTime, default_memory, peak_memory
-from .components import split_private
-from .ownership import narrowed, owned, partition_variables
+from .ownership import HashOwnership
+from .problem import WorkerProblem
+from .provisional import ProvisionalAtoms
 
 
-class _ShareGrounder(Grounder):
-    """New open-world atoms have provisional ids until all shares have told the driver of theirs."""
+@dataclass(frozen=True)
+class Holdings:
+    """What the driver must know of a share after it has grounded."""
 
-    def __init__(self, instance: Instance, backend: str, limits: Limits, share: tuple[int, int]) -> None:
-        super().__init__(instance, open_backend(backend, limits, instance.warnings), limits)
-        self._share, views = share, self.views()
-        self._variables = {family: partition_variables(family, views) for family in instance.families}
-        self._create = self._create_provisionally
-        self.provisional: dict[str, tuple[KeyIndex, Array]] = {}
-
-    def adopt(self, created: dict[str, Array]) -> None:
-        database = self.instance.database
-        base, final = database.size, np.empty(sum(len(ids) for _, ids in self.provisional.values()), np.int32)
-        for name, keys in created.items():
-            database.create(name, keys)
-        for name, (index, ids) in self.provisional.items():
-            final[ids - base] = database.create(name, index.keys)
-        for block in self.program.blocks if self.provisional else ():
-            new = block.atoms >= base
-            block.atoms[new] = final[block.atoms[new] - base]
-        self.provisional = {}
-
-    def _create_provisionally(self, name: str, keys: Array) -> Array:
-        first = self.instance.database.size + sum(len(ids) for _, ids in self.provisional.values())
-        index, ids = self.provisional.get(name) or (KeyIndex(len(keys)), np.empty(0, np.int32))
-        places = index.add(keys)
-        ids = np.concatenate([ids, np.arange(first, first + len(index) - len(ids), dtype=np.int32)])
-        self.provisional[name] = index, ids
-        return ids[places]
-
-    def _jobs(self, request: Request, all_keyed: bool) -> Iterator[Job]:
-        jobs = (narrowed(job, self._variables[job.family], *self._share) for job in super()._jobs(request, all_keyed))
-        return (job for job in jobs if len(first_table(job)))
-
-    def _take(self, job: Job, answer: Answer) -> int:
-        return super()._take(job, owned(answer, self._variables[job.family], *self._share))
+    counts: Array  # rows by rule
+    new_atoms: dict[str, Array]  # the keys of open-world atoms that wait for their ids
+    warnings: list[str]
 
 
 def worker_failure(error: BaseException) -> BackendError:
@@ -73,160 +45,109 @@ def worker_failure(error: BaseException) -> BackendError:
     return BackendError(f"a worker failed: {type(error).__name__}: {error}", fix=fix)
 
 
-class Share:
-    """A Dask actor. Vectors come and go cut down to the atoms that the rows here use."""
-
-    def call(self, method: str, *arguments: Any) -> tuple[bool, Any]:
-        """Failures are returned, so that the driver can tell them from a lost connection."""
+class Actor:
+    def call(self, method: Callable[..., Any], *arguments: Any) -> tuple[bool, Any]:
+        """Run one of the methods below. A failure is returned, so that the driver can tell it from a lost worker."""
         try:
             with quieted(log.name):  # the driver shows the warnings
-                return True, getattr(self, method)(*arguments)
+                return True, method(self, *arguments)
         except (PslError, OutOfTime, Conflict) as error:
             return False, error
         except Exception as error:
             return False, worker_failure(error)
 
-    def begin(self, instance: Array, backend: str, threads: int, memory: int | None, share: tuple[int, int]) -> None:
-        limits = Limits(threads, memory or default_memory())
-        self._grounder = _ShareGrounder(pickle.loads(instance.data), backend, limits, share)
-        self._holder = self._grounder.holder
-        self._split: list[tuple[Block, Array, Block]] = []
-        self._apart: list[LocalRows] = []
+    def begin(self, pickled: Array, backend: str, threads: int, memory: int | None, share: int, shares: int) -> None:
+        self._instance: Instance = pickle.loads(pickled.data)
+        instance, limits = self._instance, Limits(threads, memory or default_memory())
+        self._backend, views = open_backend(backend, limits, instance.warnings), views_of(instance)
+        self._provisional = ProvisionalAtoms(instance.database)
+        ownership = HashOwnership(instance.families, views.at(), share, shares)
+        self._executor = LocalExecutor(
+            instance, views, self._backend, limits, ownership=ownership, create=self._provisional.create
+        )
+        self._store = LocalStore(self._executor.program, threads)
+        self._problem: WorkerProblem | None = None
 
-    def ground(self, requests: Sequence[Request], seconds: float) -> tuple[Any, ...]:
-        self._return_duals()
-        grounder = self._grounder
-        grounder.backend.limits = grounder.limits = Limits(grounder.limits.threads, grounder.limits.memory, seconds)
-        return grounder._ground(requests), self.unfinished()
-
-    def unfinished(self) -> tuple[Array, dict[str, Array], list[str]]:
-        """The rows by rule, the atoms that wait for their ids, and the warnings."""
-        grounder = self._grounder
-        created = {name: index.keys for name, (index, _) in grounder.provisional.items()}
-        return grounder.program.counts, created, grounder.instance.warnings.texts
-
-    def adopt(self, created: dict[str, Array]) -> None:
-        self._grounder.adopt(created)
-
-    def held(self, method: str, *arguments: Any) -> Any:
-        """A question for the holder. Its first argument, if values, covers the atoms used here."""
-        self._return_duals()
-        if arguments and isinstance(arguments[0], np.ndarray):
-            arguments = (self._widened(arguments[0]), *arguments[1:])
-        return getattr(self._holder, method)(*arguments)
-
-    def used(self) -> Array:
-        self._size = self._grounder.instance.database.size
-        self._used = np.flatnonzero(self._holder.touched(self._size)).astype(np.int32)
-        return self._used
-
-    def open(self, weights: Array, clamp: Clamp | None, loosening: Loosening | None, is_shared: Array) -> Array:
-        """Rows that only add to one atom's own cost go to the driver as sums, unless components are solved here."""
-        self._return_duals()
-        self._weights, self._clamp = weights, clamp
-        self._blocks = blocks = self._holder.rows(weights, self._size, False, clamp, loosening)[1].rest
-        self._split = split_private(blocks, self._used[~is_shared], self._size)
-        summed = [] if self._split else list(filter(is_one_piece, blocks))
-        rest = [block for block in blocks if block not in summed]
-        self._rows = LocalRows(rest, weights, self._size, self._grounder.limits.threads)
-        return summed_pieces(summed, weights, self._size).take(self._used, axis=1)
-
-    def solve_apart(self, x: Array, goal: Goal) -> tuple[Array, Solution] | None:
-        """The atoms of the components that lie here, and their solution."""
-        if not self._split:
-            return None
-        places = [(block, rows) for block, rows, _ in self._split if rows.any()]
-        private = [block.take(np.flatnonzero(rows)) for block, rows in places]
-        grounder, weights, size = self._grounder, self._weights, self._size
-        threads = grounder.limits.threads
-        folded = Folded(private, size, True, self._clamp.bounds(size) if self._clamp else None)
-        squared = np.array([rule.squared for rule in grounder.instance.rules], np.int32)
-        rules = RuleArrays(weights, squared, grounder.program.counts)
-        problem = Problem(LocalRows(folded.rest, weights, size, threads), folded, rules)
-        solution = HybridSolver().solve(problem, self._widened(x), replace(goal, gap=goal.gap / 4), grounder.limits)
-        accuracy = problem.certify(solution.x, goal).accuracy if solution.accuracy is None else solution.accuracy
-        problem.spread_duals()
-        set_implied_duals(folded.priors + folded.bounding, weights, solution.x, problem.rows.aty_parts.sum(axis=0))
-        for (block, rows), own in zip(places, private):
-            block.duals[rows] = own.duals
-        self._rows = LocalRows([rest for _, _, rest in self._split if len(rest)], weights, size, threads)
-        self._apart = [LocalRows(private, weights, size, threads)]
-        atoms = np.unique(np.concatenate([block.atoms.ravel() for block in private]))
-        return atoms, replace(solution, x=solution.x[atoms], accuracy=accuracy and replace(accuracy, unfinished=None))
-
-    def column_loads(self, scales: Array) -> list[Array]:
-        return [each[self._used] for each in self._rows.column_loads(scales)]
-
-    def start_steps(self, scales: Array, by_atom: Array) -> Array:
-        return self._rows.start_steps(scales, self._widened(by_atom))[self._used]
-
-    def clear_duals(self) -> None:
-        self._rows.clear_duals()
-
-    def spread(self) -> tuple[float, Array]:
-        return self._rows.spread(), self._drained(self._rows.aty_parts)
-
-    def step(self, x: Array, omega: float, blend: float) -> tuple[Array, Array]:
-        self._rows.x[self._used] = x
-        return self._rows.step(omega, blend), self._drained(self._rows.aty_parts)
-
-    def measure(self, x: Array) -> list[tuple[float, float, float]]:
-        return [rows.measure(self._widened(x)) for rows in (self._rows, *self._apart)]
-
-    def restart(self, moves: Array, omega: float) -> Array:
-        return self._drained(self._rows.restart(self._widened(moves), omega))
-
-    def gaps(self, x: Array) -> Array:
-        return self._rows.gaps(self._widened(x), self._used)
-
-    def components(self, hard: bool) -> Array:
-        return self._rows.components(hard)[self._used]
-
-    def curvatures(self) -> Array:
-        return self._rows.curvatures()[self._used]
-
-    def lightest(self) -> Array:
-        return lightest_of(self._blocks, self._weights, self._size)[self._used]
-
-    def entries_on(self, atoms: Array) -> int:
-        return self._rows.entries_on(self._widened(atoms))
-
-    def rows_on(self, atoms: Array) -> list[Block]:
-        return self._rows.rows_on(self._widened(atoms))
-
-    def set_duals(self, atoms: Array, duals: Sequence[Array]) -> None:
-        self._rows.set_duals(self._widened(atoms), duals)
-
-    def projections(self, x: Array, heavy: float) -> tuple[Array, float]:
-        moves, worst = self._rows.projections(self._widened(x), heavy)
-        return moves[self._used], worst
-
-    def hard_ray(self) -> tuple[Array, float, float]:
-        aty, value, size = self._rows.hard_ray()
-        return aty[self._used], value, size
-
-    def largest_duals(self, most: int) -> Any:
-        return self._rows.largest_duals(most)
-
-    def _return_duals(self) -> None:
-        """The rows that were not solved apart are copies, so their duals must be put back."""
-        for block, private, rest in self._split if self._apart else ():
-            block.duals[~private] = rest.duals
-        self._apart = []
+    def end(self) -> None:
+        self._backend.close()
+        vars(self).clear()
 
     def peak_memory(self) -> int:
         return peak_memory()
 
-    def end(self) -> None:
-        self._grounder.backend.close()
-        vars(self).clear()
+    # Grounding.
 
-    def _widened(self, values: Array) -> Array:
-        wide = np.zeros(self._size, values.dtype)
+    def ground(self, requests: Sequence[Request], seconds: float) -> tuple[Growth, Holdings]:
+        self._return_duals()
+        limits = self._executor.limits
+        self._backend.limits = self._executor.limits = Limits(limits.threads, limits.memory, seconds)
+        return self._executor.run(requests, {}), self.holdings()
+
+    def holdings(self) -> Holdings:
+        return Holdings(self._executor.counts, self._provisional.keys, self._instance.warnings.texts)
+
+    def adopt(self, created: dict[str, Array]) -> None:
+        self._provisional.adopt(created, self._executor.program)
+
+    # Solving.
+
+    def used_atoms(self) -> Array:
+        """Fix which atoms the vectors have entries for, until rows are next added."""
+        self._size = self._instance.database.size
+        self._used = np.flatnonzero(touched(self._store.rows(self._size))).astype(np.int32)
+        # Frequent passes always get these arrays, so that their kernels stay bound to them.
+        self._point, self._sums = np.zeros(self._size), list(np.zeros((self._executor.limits.threads, self._size)))
+        return self._used
+
+    def open(self, weights: Array, clamp: Clamp | None, loosening: Loosening | None, is_shared: Array) -> Array:
+        """Begin a solve. Returns the atoms' own costs, as `summed_pieces` gives them."""
+        self._return_duals()
+        blocks = self._store.folded(self._size, False, clamp, loosening).rest
+        rules = RuleArrays.of(self._instance.rules, weights, self._executor.counts)
+        self._problem = WorkerProblem(blocks, rules, clamp, self._used[~is_shared], self._size, self._executor.limits)
+        return self._problem.summed_costs().take(self._used, axis=1)
+
+    def solve_locally(self, x: Array, goal: Goal) -> tuple[Array, Solution] | None:
+        return self._opened().solve_private(self._widened(x, np.zeros(self._size)), goal)
+
+    def run(self, select: Callable[["Actor"], Rows], task: Pass[Any], x: Array | None) -> tuple[Any, list[Any]]:
+        """Run a pass on one of the sets of rows below. Returns its merged output, if any, and its partial results."""
+        rows = select(self)
+        if x is not None:
+            x = self._widened(x, self._point if x.dtype == self._point.dtype else np.zeros(self._size, x.dtype))
+        if task.output is None:
+            return None, rows.run(task, x)
+        if task.output != SUM:
+            merged, results = rows.by_atom(task, x)
+            return merged[self._used], results
+        outputs = self._sums[: rows.writers]
+        results = rows.run(task, x, outputs)
+        merged = functools.reduce(np.add, outputs).take(self._used)
+        for each in outputs:
+            each[:] = 0
+        return merged, results
+
+    def program_rows(self) -> Rows:
+        self._return_duals()
+        return self._store.rows(self._size)
+
+    def problem_rows(self) -> Rows:
+        return self._opened().all_rows()
+
+    def joint_rows(self) -> Rows:
+        return self._opened().joint
+
+    def solved_rows(self) -> Rows:
+        return self._opened().solved
+
+    def _opened(self) -> WorkerProblem:
+        assert self._problem
+        return self._problem
+
+    def _return_duals(self) -> None:
+        if self._problem:
+            self._problem.return_duals()
+
+    def _widened(self, values: Array, wide: Array) -> Array:
         wide[self._used] = values
         return wide
-
-    def _drained(self, shares: Array) -> Array:
-        drained = (shares[0] if len(shares) == 1 else shares.sum(axis=0)).take(self._used)
-        shares[:] = 0
-        return drained

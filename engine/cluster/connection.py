@@ -4,15 +4,19 @@ import contextlib
 import functools
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..backends.base import Backend
 from ..data.instance import Instance
-from ..grounding.grounder import Grounder
 from ..support.errors import BackendError, InputError
+from ..support.limits import Limits
+from ..support.progress import Stopwatch
 from ..support.version import __version__
+from .actor import Actor
+from .executor import RemoteExecutor
+from .remote import RemoteStore
+from .worker import Call, Workers
 
 try:
     import cloudpickle
@@ -23,61 +27,68 @@ except ImportError:
     ) from None
 
 from .local import local_cluster
-from .remote import RemoteGrounder
-from .worker import Crew
-
-if TYPE_CHECKING:
-    from ..api.run import Run
 
 _CONNECT_SECONDS = 3
 _WAIT_FOR_A_WORKER = 10
 _USABLE = 0.75  # of a worker's Dask limit, at 80% of which Dask pauses it
 
 
-@contextlib.contextmanager
-def cluster_grounder(run: "Run", instance: Instance, backend: Backend) -> Iterator[Grounder]:
-    with contextlib.ExitStack() as stack:
-        if run.client is None:
-            with run.stopwatch.stage("connect"):
-                run.client = _connect(run, stack)
-                stack.callback(setattr, run, "client", None)
-                _check_workers(run.client)
-        # Packed once, just before grounding adds atoms, so that a lost share can start again from it.
-        packed = functools.cache(lambda: np.frombuffer(cloudpickle.dumps(instance), np.uint8))
+class Cluster:
+    """A connection that is made when it is first needed. Several ground programs can share it."""
 
-        def memory_of(worker: dict[str, Any]) -> int | None:
-            return run.settings.memory_limit or int(_USABLE * (worker.get("memory_limit") or 0)) or None
+    def __init__(
+        self, address: Any, backend: str, worker_memory: int | None, limits: Limits, stopwatch: Stopwatch
+    ) -> None:
+        """The address may also be "local:N" or a Dask client. Without `worker_memory`, Dask's limits count."""
+        self._address, self._backend, self._worker_memory = address, backend, worker_memory
+        self._limits, self._stopwatch = limits, stopwatch
+        self._stack = contextlib.ExitStack()
 
-        def begin(share: int, worker: dict[str, Any]) -> tuple[Any, ...]:
-            return packed(), run.settings.backend, worker.get("nthreads", 1), memory_of(worker), (share, crew.size)
+    def close(self) -> None:
+        self._stack.close()
 
-        crew: Crew = Crew(run.client, begin, run.warnings)
-        stack.callback(crew.dismiss)
-        memory = sum(memory_of(worker) or run.limits.memory // crew.size for worker in crew.alive().values())
+    @contextlib.contextmanager
+    def holding(self, instance: Instance) -> Iterator[tuple[RemoteExecutor, RemoteStore]]:
+        """Workers that hold the ground program of an instance, until the block ends."""
+        # It is pickled just before grounding first adds atoms, so that a lost share can start again from there.
+        pickled = functools.cache(lambda: np.frombuffer(cloudpickle.dumps(instance), np.uint8))
+
+        def begin(share: int, shares: int, worker: dict[str, Any]) -> Call[None]:
+            threads = worker.get("nthreads", 1)
+            return Call(Actor.begin, pickled(), self._backend, threads, self._memory_of(worker), share, shares)
+
+        with contextlib.closing(Workers(self._client, begin, instance.warnings)) as workers:
+            even = self._limits.memory // workers.count
+            memory = sum(self._memory_of(worker) or even for worker in workers.alive().values())
+            store = RemoteStore(workers)
+            try:
+                yield RemoteExecutor(instance, store, self._limits, memory), store
+            except OSError as error:
+                fix = "start it again; --checkpoint keeps progress"
+                raise BackendError(f"the cluster was lost: {error}", fix=fix) from None
+
+    def _memory_of(self, worker: dict[str, Any]) -> int | None:
+        return self._worker_memory or int(_USABLE * (worker.get("memory_limit") or 0)) or None
+
+    @functools.cached_property
+    def _client(self) -> Client:
+        with self._stopwatch.stage("connect"):
+            client = self._address if isinstance(self._address, Client) else self._connect(self._address)
+            _check_workers(client)
+        return client
+
+    def _connect(self, address: Any) -> Client:
+        if isinstance(address, str) and address.startswith("local:"):
+            if not re.fullmatch(r"local:[1-9]\d{0,2}", address):
+                raise InputError(f"{address!r} is not a number of workers", fix="write it as local:4")
+            count = int(address.removeprefix("local:"))
+            address = self._stack.enter_context(local_cluster(count, max(1, self._limits.threads // count)))
         try:
-            yield RemoteGrounder(instance, backend, run.limits, crew, memory)
-        except OSError as error:
-            raise BackendError(
-                f"the cluster was lost: {error}", fix="start it again; --checkpoint keeps progress"
-            ) from None
-
-
-def _connect(run: "Run", stack: contextlib.ExitStack) -> Client:
-    address = run.settings.cluster
-    if isinstance(address, Client):
-        return address
-    if isinstance(address, str) and address.startswith("local:"):
-        if not re.fullmatch(r"local:[1-9]\d{0,2}", address):
-            raise InputError(f"{address!r} is not a number of workers", fix="write it as local:4")
-        count = int(address.removeprefix("local:"))
-        address = stack.enter_context(local_cluster(count, max(1, run.limits.threads // count)))
-    try:
-        return stack.enter_context(
-            Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, direct_to_workers=True)
-        )
-    except (OSError, ValueError, TypeError) as error:
-        fix = "check the address, and that `dask scheduler` runs there"
-        raise BackendError(f"cannot reach a Dask scheduler at {address}: {error}", fix=fix) from None
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, direct_to_workers=True)
+            return self._stack.enter_context(client)
+        except (OSError, ValueError, TypeError) as error:
+            fix = "check the address, and that `dask scheduler` runs there"
+            raise BackendError(f"cannot reach a Dask scheduler at {address}: {error}", fix=fix) from None
 
 
 def _check_workers(client: Client) -> None:

@@ -1,3 +1,5 @@
+"""pslpython's `Model`."""
+
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
@@ -5,6 +7,7 @@ from typing import Any, Self
 import pandas
 
 from ..api import model as api
+from ..api.run import Run
 from ..support.errors import InputError
 from . import runtime
 from .predicate import Predicate
@@ -89,9 +92,9 @@ class Model:
         transform_config: Transform = None,
     ) -> Self:
         learned = self._built(psl_options, transform_config).learn(method or None)
-        weights = [each.rule.weight for each in learned.model._model.rules_of("infer")]
+        weights = [each.rule.weight for each in learned.model.spec.rules_of("infer")]
         if transform_config:  # it may have changed the rules
-            self._rules = list(map(Rule, runtime.rule_texts(learned.model._model)))
+            self._rules = list(map(Rule, runtime.rule_texts(learned.model.spec)))
         for rule, weight in zip(self._rules, weights):
             if weight is not None:
                 rule.set_weight(weight)
@@ -100,21 +103,21 @@ class Model:
     def ground(
         self, psl_options: Options = None, jvm_options: Sequence[str] = (), transform_config: Transform = None
     ) -> dict[str, Any]:
-        return runtime.ground_program(self._built(psl_options, transform_config))
+        return Run(self._built(psl_options, transform_config).spec).ground_program()
 
     def _built(self, options: Options, transform: Transform) -> api.Model:
         if not self._rules:
             raise ModelError("the model has no rules", fix="call add_rule")
         config: dict[str, Any] = {
             "options": self._options | dict(options or {}),
-            "rules": [rule._text(repr(rule.weight())) for rule in self._rules],
+            "rules": [rule.text_with(repr(rule.weight())) for rule in self._rules],
         }
         if transform:
             return api.Model.from_config(
                 transform(config | {"predicates": {n: p.to_dict() for n, p in self._predicates.items()}})
             )
         model = api.Model.from_config(
-            config | {"predicates": {n: p._declaration() for n, p in self._predicates.items()}}
+            config | {"predicates": {n: p.declaration() for n, p in self._predicates.items()}}
         )
         for name, predicate in self._predicates.items():
             frames: dict[str, Any] = {

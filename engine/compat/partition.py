@@ -1,3 +1,5 @@
+"""pslpython's `Partition`."""
+
 from enum import Enum
 
 

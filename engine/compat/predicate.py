@@ -1,3 +1,5 @@
+"""pslpython's `Predicate`."""
+
 from collections.abc import Sequence
 from enum import Enum
 from typing import Any, Self
@@ -105,9 +107,9 @@ class Predicate:
     def add_truth_data(self, data: Any) -> Self:
         return self.add_data(Partition.TRUTH, data)
 
-    def _declaration(self) -> dict[str, Any]:
+    def declaration(self) -> dict[str, Any]:
         return {"arity": len(self), "types": [each.value for each in self._types], "evaluations": self._evaluations}
 
     def to_dict(self) -> dict[str, Any]:
         rows = {partition.value: frame.astype(object).to_numpy().tolist() for partition, frame in self.data().items()}
-        return {"name": self._name, **self._declaration(), **rows}
+        return {"name": self._name, **self.declaration(), **rows}

@@ -1,3 +1,5 @@
+"""pslpython's `Rule`."""
+
 import re
 from pathlib import Path
 from typing import Any, Self
@@ -70,12 +72,12 @@ class Rule:
         return self
 
     def to_string(self, weight_places: int | None = None) -> str:
-        return self._text(format(self._weight or 0, f".{6 if weight_places is None else weight_places}f"))
+        return self.text_with(format(self._weight or 0, f".{6 if weight_places is None else weight_places}f"))
 
     def __str__(self) -> str:
         return self.to_string()
 
-    def _text(self, weight: str) -> str:
+    def text_with(self, weight: str) -> str:
         return (
             f"{weight}: {self._body}{' ^2' * self._squared}" if self._weighted else f"{self._body} ."
         ) + self._filters

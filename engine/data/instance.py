@@ -1,11 +1,8 @@
 """A model instance: the checked rules of one phase, with that phase's data."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from ..model.potential import CheckedRule, Family
-from ..support.arrays import Columns
 from ..support.errors import Warnings
 from .database import Database
 
@@ -17,4 +14,3 @@ class Instance:
     database: Database
     warnings: Warnings
     drop_missing: bool = False  # a ground rule that needs an unlisted atom is dropped, and is no error
-    observer: Callable[[Family, Any, Columns], None] | None = None

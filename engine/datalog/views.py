@@ -14,7 +14,7 @@ from ..model.definitions import Size
 from ..model.expressions import Expr
 from ..model.potential import Family
 from ..model.schema import ArgumentType, plain_spelling
-from ..support.arrays import Array
+from ..support.arrays import Array, padded
 from .syntax import Aggregate, FactTable, Literal, Scan, Total
 
 OBSERVED, MISSING = -1, -2  # in place of an unknown atom's id
@@ -84,6 +84,10 @@ class Views:
         self.delta = delta
         self._fixed = fixed  # views of closed predicates, which outlive a round
         self._changing: dict[Hashable, Any] = {}
+
+    def at(self, levels: Array | None = None, delta: Delta | None = None) -> "Views":
+        """Views of the same data at other levels. They share the views of closed predicates."""
+        return Views(self.database, self._fixed, None if levels is None else padded(levels, self.database.size), delta)
 
     def atoms(
         self,
@@ -174,8 +178,8 @@ class Views:
         return View(FactTable(label, np.ascontiguousarray(keys), extras), fields, defaults)
 
 
-def fixed_views(instance: Instance) -> dict[Hashable, Any]:
-    """The constants of each family's rules as a table, and the constants that rules add to each type."""
+def views_of(instance: Instance) -> Views:
+    """The first views of an instance. They know each family's constants, and which of those are of each type."""
     fixed: dict[Hashable, Any] = {}
     written: dict[ArgumentType, list[Array]] = {}
     for family in instance.families:
@@ -188,4 +192,4 @@ def fixed_views(instance: Instance) -> dict[Hashable, Any]:
             columns.append(instance.database.symbols.intern_all(texts))
             written.setdefault(kind, []).append(columns[-1])
         fixed[family] = FactTable("constants", np.array(columns))
-    return fixed | {("written", kind): np.concatenate(ids) for kind, ids in written.items()}
+    return Views(instance.database, fixed | {("written", kind): np.concatenate(ids) for kind, ids in written.items()})

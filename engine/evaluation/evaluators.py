@@ -39,17 +39,17 @@ class Evaluator:
         return -1.0 if self.name == "ContinuousEvaluator" else 1.0
 
 
-def evaluators_of(model: ModelSpec, phase: str) -> list[Evaluator]:
+def evaluators_of(spec: ModelSpec, phase: str) -> list[Evaluator]:
     """Exactly one of them is primary, if there are any."""
-    named = [(predicate, each) for predicate in model.predicates.values() for each in predicate.evaluations]
+    named = [(predicate, each) for predicate in spec.predicates.values() for each in predicate.evaluations]
     primaries = [each for _, each in named if each.primary]
     if len(primaries) > 1:
         raise InputError("two evaluations are primary", primaries[1].location, "keep one")
-    found = [_evaluator(each, predicate, {**model.options_of(phase), **each.options}) for predicate, each in named]
+    found = [_evaluator(each, predicate, {**spec.options_of(phase), **each.options}) for predicate, each in named]
     return found if primaries else [replace(each, primary=not place) for place, each in enumerate(found)]
 
 
-def with_evaluators(model: ModelSpec, names: Sequence[str]) -> ModelSpec:
+def with_evaluators(spec: ModelSpec, names: Sequence[str]) -> ModelSpec:
     """The model with these evaluators, in place of its own, on each unknown predicate that has truth."""
 
     def changed(predicate: Predicate) -> Predicate:
@@ -57,9 +57,7 @@ def with_evaluators(model: ModelSpec, names: Sequence[str]) -> ModelSpec:
         is_scored = "truth" in partitions and ("targets" in partitions or predicate.open_world)
         return replace(predicate, evaluations=tuple(map(Evaluation, names)) if is_scored else ())
 
-    return (
-        replace(model, predicates={name: changed(each) for name, each in model.predicates.items()}) if names else model
-    )
+    return replace(spec, predicates={name: changed(each) for name, each in spec.predicates.items()}) if names else spec
 
 
 def _evaluator(evaluation: Evaluation, predicate: Predicate, options: Options) -> Evaluator:

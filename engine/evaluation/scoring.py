@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..data.database import Database
+from ..data.database import Database, load_database
 from ..data.facts import atom_text, load_facts
 from ..data.index import index_of
-from ..model.schema import ColumnSource, FileSource, Source
+from ..model.schema import ColumnSource, FileSource, ModelSpec, Source
 from ..support.arrays import Array, padded
 from ..support.errors import InputError, Location, Warnings
 from . import metrics
-from .evaluators import Evaluator
+from .evaluators import Evaluator, evaluators_of
 
 
 class Truth:
@@ -103,6 +103,16 @@ class Scorer:
             "scored": count,
             "unmatched_truth": truth.unmatched,
         }
+
+
+def evaluate(spec: ModelSpec, results: Path | Mapping[str, Source], warnings: Warnings) -> list[dict[str, Any]]:
+    """The metrics of a finished run."""
+    database = load_database(spec.predicates, "infer", warnings)
+    scorer = Scorer(evaluators_of(spec, "infer"), database, warnings)
+    if not scorer.evaluators:
+        fix = 'give a predicate both "truth" and "evaluations", or give --eval'
+        raise InputError("there is nothing to evaluate: no evaluator has truth", spec.location, fix)
+    return scorer.all(read_values(results, database, warnings))
 
 
 def read_values(results: Path | Mapping[str, Source], database: Database, warnings: Warnings) -> Array:

@@ -1,4 +1,4 @@
-"""Taking one family's Datalog answers into the ground program, each ground rule once."""
+"""Turning one family's Datalog answers into rows of the ground program, each ground rule once."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -19,15 +19,22 @@ from ..program.ground_program import GroundProgram
 from ..support.arrays import Array, Columns
 from ..support.errors import InfeasibleError, InputError
 
+# Sees each block as it is added. The block's tags are its places in the columns, which hold the variables' constants.
+Observer = Callable[[Family, Block, Columns], None]
+Create = Callable[[str, Array], Array]  # gives ids to open-world atoms, from their predicate and their keys
+
 
 class NeedsKeys(Exception):
     """A row must be named in a message, and its query left out the variables."""
 
 
 class RowBuilder:
-    def __init__(self, family: Family, instance: Instance, program: GroundProgram, remembers: bool) -> None:
+    def __init__(
+        self, family: Family, instance: Instance, program: GroundProgram, remembers: bool, observer: Observer | None
+    ) -> None:
+        """With `remembers`, it keeps the key of each ground rule, and drops those that come again."""
         self.family = family
-        self._instance, self._program = instance, program
+        self._instance, self._program, self._observer = instance, program, observer
         potential = family.potential
         self._key = [RULE] * bool(potential.parameters or not potential.variables) + list(potential.variables)
         self._open = {
@@ -41,8 +48,8 @@ class RowBuilder:
         hard_kind = Kind.EQUAL if potential.equality else Kind.AT_MOST
         self.kind = hard_kind if family.hard else Kind.SQUARED if family.squared else Kind.HINGE
 
-    def take(self, answer: Answer, create: Callable[[str, Array], Array]) -> int:
-        """Add the rows not held yet, and say how many. `create` gives open-world atoms their ids."""
+    def take(self, answer: Answer, create: Create) -> int:
+        """Add the rows not held yet, and say how many."""
         self._refuse_zero_divisors(answer)
         rows = dict(answer["row"])
         count = len(rows["#offset"])
@@ -63,8 +70,8 @@ class RowBuilder:
         added = 0
         for block in self._blocks(rows, sums, create) if chosen.any() else ():
             block = self._checked(block, rows, sums)
-            if self._instance.observer and len(block):
-                self._instance.observer(self.family, block, rows)
+            if self._observer and len(block):
+                self._observer(self.family, block, rows)
             tags = rows["#number"][block.tags] if self._grows else None
             self._program.add(replace(block, tags=tags), self if self._grows else None)
             added += len(block)
@@ -107,9 +114,7 @@ class RowBuilder:
             self._lengths[numbers[unseen]] = np.asarray(lengths)[unseen]
         return unseen
 
-    def _blocks(
-        self, rows: Columns, sums: dict[int, Columns], create: Callable[[str, Array], Array]
-    ) -> Iterator[Block]:
+    def _blocks(self, rows: Columns, sums: dict[int, Columns], create: Create) -> Iterator[Block]:
         count = len(rows["#offset"])
         ids: dict[int, Array] = {}
         slopes: dict[int, Any] = {}
@@ -123,7 +128,7 @@ class RowBuilder:
                     term.predicate, np.array([source[name][missing] for name in term.arguments])
                 )
         rules = rows[RULE] if len(self.family.rules) > 1 else rows[RULE][:1]
-        tags = np.arange(count) if self.family.hard or self._grows or self._instance.observer else None
+        tags = np.arange(count) if self.family.hard or self._grows or self._observer else None
         bare = Block(self.kind, np.empty((0, count), np.int32), np.empty((0, 1)), rows["#offset"], rules, tags)
         if not ids:
             return iter([bare])

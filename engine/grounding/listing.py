@@ -10,11 +10,12 @@ import numpy as np
 from ..backends.souffle import export
 from ..data.instance import Instance
 from ..datalog.translation import translate
-from ..datalog.views import Delta, Views, fixed_views
+from ..datalog.views import Delta, views_of
 from ..model.potential import CheckedRule, Family
 from ..program.blocks import Block
 from ..program.wording import rule_texts
 from ..support.arrays import Columns
+from .builder import Observer
 from .grounder import Grounder
 
 _LINES_AT_ONCE = 50_000
@@ -28,17 +29,17 @@ class RuleCount:
 
 
 def count_by_rule(grounder: Grounder, mode: str) -> list[RuleCount]:
-    book = grounder.instance
-    seconds = np.zeros(len(book.rules))
-    for family in book.families:
+    instance = grounder.instance
+    seconds = np.zeros(len(instance.rules))
+    for family in instance.families:
         started = time.perf_counter()
         grounder.start(mode, [family])
         seconds[list(family.rules)] += (time.perf_counter() - started) / len(family.rules)
-    return list(map(RuleCount, book.rules, grounder.program.counts.tolist(), seconds.tolist()))
+    return list(map(RuleCount, instance.rules, grounder.counts.tolist(), seconds.tolist()))
 
 
-def dumping(instance: Instance, file: BinaryIO) -> Instance:
-    """The instance, with every ground rule written to a file as it is taken."""
+def dumping(instance: Instance, file: BinaryIO) -> Observer:
+    """An observer that writes every ground rule to a file."""
     file.write(b"Weight\tSquared?\tRule\n")
     heads = [f"{'.' if rule.weight is None else rule.weight}\t{str(rule.squared).lower()}\t" for rule in instance.rules]
     starts = np.array(heads, object)
@@ -48,13 +49,13 @@ def dumping(instance: Instance, file: BinaryIO) -> Instance:
             part = block.where(np.arange(len(block)) // _LINES_AT_ONCE == first // _LINES_AT_ONCE)
             file.write("".join(starts[part.rules] + rule_texts(family, part, rows, instance.database) + "\n").encode())
 
-    return replace(instance, observer=write)
+    return write
 
 
 def souffle_program(instance: Instance, folder: Path | None) -> str:
     """The program for every grounding that can be violated. The folder gets its facts, and what each id means."""
     everything = np.ones(instance.database.size, bool)
-    views = Views(instance.database, fixed_views(instance), delta=Delta(everything, everything))
+    views = views_of(instance).at(delta=Delta(everything, everything))
     queries = []
     for family in instance.families:
         rule, others = instance.rules[family.rules[0]], len(family.rules) - 1

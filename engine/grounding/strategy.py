@@ -71,3 +71,13 @@ def _suits_eager(family: Family, rows: float, instance: Instance) -> bool:
         # In full, a rule that chains open-world atoms would create all that it can reach.
         return len(open_terms) == 1 or not any(term.may_lower and term.role is not Role.JOIN for term in open_terms)
     return rows <= max(_ALWAYS_EAGER, _ROWS_PER_ATOM * instance.database.size)
+
+
+def can_repeat(family: Family, instance: Instance) -> bool:
+    """Whether even eager queries may give one ground rule twice."""
+    return has_open_world(family, instance) or any(term.of_sets for term in family.potential.terms)
+
+
+def needs_keys(family: Family, instance: Instance) -> bool:
+    """Whether eager queries must return the variables' constants: to name a broken hard rule, or to drop repeats."""
+    return family.hard or can_repeat(family, instance)

@@ -20,7 +20,6 @@ from ..data.instance import Instance
 from ..support.arrays import Array
 from ..support.atomic import check_writable, staged_file
 from ..support.errors import InputError, Location, log
-from .settings import Settings
 
 FORMAT = 1
 _SIMILARITIES = 1
@@ -51,12 +50,12 @@ def _essence(subject: object) -> Iterator[object]:
 
 
 class Checkpoint:
-    def __init__(self, settings: Settings, name: str, instance: Instance, *others: object) -> None:
-        folder = Path(settings.checkpoint or "")
+    def __init__(self, folder: Path, name: str, instance: Instance, *others: object) -> None:
+        """`others` are whatever else decides the optimum. They go into the fingerprint by their `repr`."""
         check_writable(folder, is_folder=True)
         self._path, self._database, self._warnings = folder / f"{name}.npz", instance.database, instance.warnings
         digest = hashlib.sha256()
-        for part in (part for subject in (instance, settings.discrete, *others) for part in _essence(subject)):
+        for part in (part for subject in (instance, *others) for part in _essence(subject)):
             digest.update(repr(getattr(part, "shape", part)).encode())
             digest.update(np.ascontiguousarray(part).tobytes() if isinstance(part, np.ndarray) else b"")
         self._fingerprint = digest.hexdigest()

@@ -6,23 +6,26 @@ from typing import Any
 import numpy as np
 
 from ..program.ground_rule import GroundRule
+from ..program.queries import costliest
+from ..solvers.store import Store
 from ..support.arrays import Array, padded
 from ..support.limits import peak_memory
 from ..support.version import __version__
 from .algorithm import Inference, Outcome
+from .settings import Settings
 
 
-def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:
+def inference_report(inference: Inference, outcome: Outcome, settings: Settings, store: Store) -> dict[str, Any]:
     grounder, solution = inference.grounder, outcome.solution
     lazy = {rule for family in grounder.lazy for rule in family.rules}
-    costs = inference.weights * inference.penalties(solution.x)
+    costs = inference.held.weights * inference.held.penalties(solution.x)
     rules = [
         {
             "rule": rule.text,
             "location": str(rule.location),
             "weight": rule.weight,
             "grounding": "lazy" if place in lazy else "eager",
-            "ground_rules": int(grounder.program.counts[place]),
+            "ground_rules": int(grounder.counts[place]),
             "cost": float(costs[place]),
         }
         for place, rule in enumerate(grounder.instance.rules)
@@ -38,14 +41,14 @@ def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:
         "value_error": accuracy.error if accuracy else None,
         "value_error_proved": bool(accuracy and accuracy.is_proved and not grounder.lazy),
         "backend": grounder.backend.name,
-        "solver": inference.settings.solver_name,
-        "distance": inference.settings.distance,
+        "solver": settings.solver_name,
+        "distance": settings.distance,
         "threads": grounder.limits.threads,
-        "cluster": grounder.traffic(),
+        "cluster": store.report(),
         "version": __version__,
         "unknowns": grounder.instance.database.size,
-        "untouched_targets": int(np.count_nonzero(~inference.touched())),
-        "ground_rules": len(grounder.program),
+        "untouched_targets": int(np.count_nonzero(~inference.held.touched())),
+        "ground_rules": grounder.total,
         "iterations": sum(each.iterations for each in inference.rounds),
         "peak_memory_mb": round(peak_memory() / 2**20, 1),
         "rounds": [asdict(each) for each in inference.rounds],
@@ -59,10 +62,10 @@ def most_violated(inference: Inference, x: Array, most: int = 20) -> list[tuple[
     x = padded(x, instance.database.size)
 
     def cost(row: GroundRule) -> float:
-        return float(inference.weights[row.rule]) * row.strength ** (1 + instance.rules[row.rule].squared)
+        return float(inference.held.weights[row.rule]) * row.strength ** (1 + instance.rules[row.rule].squared)
 
     def atoms(row: GroundRule) -> str:
         return ", ".join(f"{instance.database.describe(atom)} = {x[atom]:.3f}" for atom in row.atoms[:8])
 
-    rows = sorted(inference.grounder.holder.costliest(x, inference.weights, most), key=cost, reverse=True)[:most]
+    rows = sorted(costliest(inference.held.rows(), x, inference.held.weights, most), key=cost, reverse=True)[:most]
     return [(cost(row), row.strength, instance.rules[row.rule].text, atoms(row)) for row in rows if cost(row) > 0]

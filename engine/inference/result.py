@@ -2,30 +2,32 @@
 
 import json
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..data.database import Database
-from ..model.schema import ColumnSource
 from ..program.wording import atom_texts
 from ..support.arrays import Array, padded
-from ..support.atomic import staged_file, staged_folder
+from ..support.atomic import staged_folder
 from ..support.errors import InputError, suggest
 from ..support.limits import peak_memory
 from .table import Table
 
-_ROWS_AT_ONCE = 1 << 16
+_ATOMS_AT_ONCE = 1 << 16
 _SMALLEST_WRITTEN = 1e-15
 
 
 class Result:
     """`result["Knows"]` is that predicate's table, and `report` is what report.json holds."""
 
-    def __init__(self, database: Database, x: Array, report: dict[str, Any], worst: Sequence[Sequence[object]]) -> None:
-        self._database, self._x, self._worst = database, padded(x, database.size), worst
+    def __init__(
+        self, database: Database, x: Array, report: dict[str, Any], costliest: Sequence[Sequence[object]]
+    ) -> None:
+        self._database, self._x = database, padded(x, database.size)
+        self.costliest = costliest  # ground rules for the report page, if one was asked for
         self.report = report
 
     def __iter__(self) -> Iterator[str]:
@@ -37,18 +39,15 @@ class Result:
             raise InputError(
                 f"{predicate} has no unknown atoms", fix=suggest(name, self, f"use one of {', '.join(self)}")
             )
-        keys, values = self._rows(name)
+        keys, values = self._atoms(name)
         texts = self._database.symbols.texts(keys)
         return Table(name, {**{f"arg{place}": column for place, column in enumerate(texts, 1)}, "value": values})
 
-    def write(self, folder: str | Path) -> None:
-        """NAME.txt for each unknown predicate, and report.json."""
-        self._write(Path(folder), {})
-
-    def _write(self, folder: Path, other_files: dict[str, str]) -> None:
+    def write(self, folder: str | Path, other_files: Mapping[str, str] | None = None) -> None:
+        """NAME.txt for each unknown predicate, report.json, and any other texts by name: all of them, or none."""
         started = time.perf_counter()
-        with staged_folder(folder) as staging:
-            for name, text in other_files.items():
+        with staged_folder(Path(folder)) as staging:
+            for name, text in (other_files or {}).items():
                 (staging / name).write_text(text, encoding="utf-8")
             for name in self._database.unknown:
                 with (staging / f"{name}.txt").open("wb") as file:
@@ -59,23 +58,23 @@ class Result:
             self.report["peak_memory_mb"] = round(peak_memory() / 2**20, 1)
             (staging / "report.json").write_text(json.dumps(self.report, indent=1) + "\n", encoding="utf-8")
 
-    def _write_page(self, path: Path) -> None:
-        from ..insight.page import report_page
+    def values_of(self, name: str) -> Array:
+        return self._atoms(name)[1]
 
-        with staged_file(path) as file:
-            file.write(report_page(self.report, {name: self._rows(name)[1] for name in self}, self._worst).encode())
+    def observations(self) -> Iterator[tuple[str, list[str], float]]:
+        """The predicate, the arguments and the value of each observed atom."""
+        for name, facts in self._database.observed.items():
+            for arguments, value in zip(self._database.symbols.texts(facts.keys).T.tolist(), facts.values.tolist()):
+                yield name, arguments, value
 
-    def _sources(self) -> dict[str, ColumnSource]:
-        return {name: ColumnSource(tuple(self[name].columns.values()), name) for name in self}
-
-    def _lines(self) -> Iterator[str]:
-        """As LINQS PSL prints them, many at a time."""
+    def lines(self) -> Iterator[str]:
+        """The atoms in the form that LINQS PSL prints. Each string has many lines."""
         for name in self._database.unknown:
             for keys, values in self._parts(name):
                 numbers = values.round(15).astype(str).astype(object)
                 yield "".join(atom_texts(name, keys, self._database.symbols) + " = " + numbers + "\n")
 
-    def _rows(self, name: str) -> tuple[Array, Array]:
+    def _atoms(self, name: str) -> tuple[Array, Array]:
         """Every target, and the open-world atoms above 0."""
         atoms = self._database.unknown[name]
         values = self._x[atoms.ids] + 0.0
@@ -83,6 +82,6 @@ class Result:
         return atoms.spellings.compress(shown, axis=1), values[shown]
 
     def _parts(self, name: str) -> Iterator[tuple[Array, Array]]:
-        keys, values = self._rows(name)
-        for first in range(0, len(values), _ROWS_AT_ONCE):
-            yield keys[:, first : first + _ROWS_AT_ONCE], values[first : first + _ROWS_AT_ONCE]
+        keys, values = self._atoms(name)
+        for first in range(0, len(values), _ATOMS_AT_ONCE):
+            yield keys[:, first : first + _ATOMS_AT_ONCE], values[first : first + _ATOMS_AT_ONCE]

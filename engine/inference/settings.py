@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..support.errors import InputError, suggest
+from ..support.limits import Limits, available_threads, default_memory
 
 CHOICES = {
     "backend": ("auto", "souffle", "duckdb"),
@@ -36,6 +37,12 @@ class Settings:
     @property
     def solver_name(self) -> str:
         return "highs" if self.discrete else self.solver
+
+    def limits(self, other_memory: int = 0) -> Limits:
+        """The limits of a run that starts now. `other_memory` is held by the user's program, and is not counted."""
+        seconds = math.inf if self.time_limit is None else self.time_limit
+        memory = self.memory_limit or max(1, default_memory() - other_memory)
+        return Limits(self.threads or available_threads(), memory, seconds, other_memory=other_memory)
 
     def __post_init__(self) -> None:
         for name, known in CHOICES.items():

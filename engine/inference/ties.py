@@ -25,7 +25,7 @@ def warn_of_ties(inference: Inference, outcome: Outcome) -> None:
     # Another optimum may need an unlisted atom, or more time or memory. The one in hand stands all the same.
     with contextlib.suppress(PslError, OutOfTime):
         if len(tied := _tied(inference, outcome.solution.x)):
-            instance, least = inference.grounder.instance, inference.rules().used_weights
+            instance, least = inference.grounder.instance, inference.held.rules().used_weights
             names = [instance.database.describe(atom) for atom in tied[:_SHOWN].tolist()]
             predicate = instance.database.predicates[names[0].partition("(")[0]]
             variables = ", ".join(chr(ord("A") + place) for place in range(predicate.arity))
@@ -43,7 +43,7 @@ def _tied(inference: Inference, x: Array) -> Array:
     most, earlier = _MOST_MOVED_LAZILY if grounder.lazy else _MOST_MOVED, np.empty(0, int)
     for _ in range(_ROUNDS):
         x = padded(x, grounder.instance.database.size)
-        points = other_optima(inference.problem(), x, inference.touched(), most, grounder.limits)
+        points = other_optima(inference.held.problem(), x, inference.held.touched(), most, grounder.limits)
         spread = np.ptp([x, *points], axis=0)
         tied = np.flatnonzero(spread > NOTICEABLE)
         tied = tied[np.argsort(-spread[tied].round(2), kind="stable")]

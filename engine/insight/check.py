@@ -13,17 +13,19 @@ from ..grounding.jobs import sampled_size
 from ..grounding.strategy import has_open_world
 from ..model.potential import Family, Role
 from ..model.typing_rules import is_parameter
+from ..program.queries import touched
+from ..solvers.store import Store
 from ..support.arrays import Array
 
-_LARGE_PRODUCT = 2  # rows on each side
+_LARGE_PRODUCT = 2  # a cross product is named only if each side has this many facts
 
 
-def check_model(grounder: Grounder) -> list[str]:
-    """Each rule's number of groundings, as text. Rules small enough are grounded, and so counted exactly."""
+def check_model(grounder: Grounder, store: Store) -> list[tuple[str, str]]:
+    """Each rule's number of ground rules and the rule, as texts. A rule is counted exactly if it is small enough."""
     instance = grounder.instance
     grounder.start("auto")
-    views = grounder.views()
-    counts = grounder.program.counts.astype(float)
+    views = grounder.views.at()
+    counts = grounder.counts.astype(float)
     marks = [""] * len(counts)
     for family in instance.families:
         rules = list(family.rules)
@@ -39,8 +41,8 @@ def check_model(grounder: Grounder) -> list[str]:
     for rule, count, mark in zip(instance.rules, counts, marks):
         if not count and not mark:
             instance.warnings.add(f"`{rule.text}` never grounds: no substitution can violate it", rule.location)
-    _untouched_targets(grounder)
-    return [f"{mark}{count:,.0f}" for mark, count in zip(marks, counts)]
+    _untouched_targets(grounder, store)
+    return [(f"{mark}{count:,.0f}", rule.text) for mark, count, rule in zip(marks, counts, instance.rules)]
 
 
 def _listed(family: Family, views: Views) -> Iterator[tuple[str, tuple[str, ...], Array]]:
@@ -81,13 +83,13 @@ def _cross_products(family: Family, views: Views) -> Iterator[str]:
         yield f"this rule is a cross product: no body atom links {' to '.join(f'({group})' for group in groups)}"
 
 
-def _untouched_targets(grounder: Grounder) -> None:
+def _untouched_targets(grounder: Grounder, store: Store) -> None:
     database = grounder.instance.database
-    touched = grounder.holder.touched(database.size)
+    is_touched = touched(store.rows(database.size))
     partly_grounded = {term.predicate for family in grounder.lazy for term in family.potential.terms}
     for name, atoms in database.unknown.items():
         ids = atoms.ids[: len(atoms.targets)]
-        if name not in partly_grounded and len(untouched := ids[~touched[ids]]):
+        if name not in partly_grounded and len(untouched := ids[~is_touched[ids]]):
             grounder.instance.warnings.add(
                 f"no rule touches {len(untouched):,} target(s) of {name}, such as {database.describe(untouched[0])}"
             )

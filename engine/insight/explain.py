@@ -4,8 +4,7 @@ Duals are not stored with a run. They are found again from its values, which tak
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,17 +13,20 @@ from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.printer import show
 from deltapsl.grammar.reader import parse_rule
 
-from ..api.run import Run
 from ..data.database import Database
 from ..data.facts import atom_text
 from ..data.instance import Instance
-from ..evaluation.scoring import read_values
 from ..inference.algorithm import Inference
+from ..inference.settings import Settings
+from ..inference.stages import open_grounder
 from ..model.potential import Family, Role
-from ..model.schema import ModelSpec, plain_spelling
+from ..model.schema import plain_spelling
 from ..program.blocks import Block
+from ..program.queries import rows_on
 from ..support.arrays import Array, Columns, padded
 from ..support.errors import InputError, suggest
+from ..support.limits import Limits
+from ..support.progress import Stopwatch
 
 _SUMMANDS_SHOWN = 12
 _NEGLIGIBLE = 1e-4  # of the strongest push
@@ -46,10 +48,17 @@ def _rows_with(block: Block, atom: int) -> list[int]:
     return np.flatnonzero((block.atoms == atom).any(axis=0)).tolist()
 
 
-def explain(run: Run, model: ModelSpec, folder: Path, written: str, objective: float | None) -> dict[str, Any]:
-    instance = run.instance(model, "infer")
+def explain(
+    instance: Instance,
+    x: Array,
+    written: str,
+    objective: float | None,
+    settings: Settings,
+    limits: Limits,
+    stopwatch: Stopwatch,
+) -> dict[str, Any]:
+    """Why the atom that is `written` has its value in x. `objective` is that of the run which found x."""
     database = instance.database
-    x = read_values(folder, database, run.warnings)
     atom = _find_atom(written, database)
     seen: list[_Seen] = []
 
@@ -60,17 +69,16 @@ def explain(run: Run, model: ModelSpec, folder: Path, written: str, objective: f
                 _Seen(family, _identity(block, row), {name: int(column[place]) for name, column in rows.items()})
             )
 
-    with run.grounder(replace(instance, observer=observe)) as grounder:
-        inference = Inference(grounder, run.settings, run.stopwatch, keeps_all_duals=True)
+    with open_grounder(instance, settings.backend, limits, stopwatch, observer=observe) as (grounder, store):
+        inference = Inference(grounder, store, settings, stopwatch, keeps_all_duals=True)
         inference.x = x
         solution = inference.run().solution
     if objective is not None and abs(solution.objective - objective) > 0.01 * max(objective, solution.floor):
-        run.warnings.add(
+        instance.warnings.add(
             f"the optimum is {solution.objective:.6g}, and that run had {objective:.6g}: has the model changed?"
         )
-    duals = {
-        _identity(block, row): block.duals[row] for block in grounder.program.blocks for row in _rows_with(block, atom)
-    }
+    blocks = rows_on(inference.held.rows(), np.arange(database.size) == atom)
+    duals = {_identity(block, row): block.duals[row] for block in blocks for row in range(len(block))}
     x = padded(x, database.size)
     pushes = sorted(_pushes(seen, duals, atom, x, instance), key=lambda push: -abs(push["strength"]))
     least = max(1e-9, _NEGLIGIBLE * abs(pushes[0]["strength"])) if pushes else 0.0

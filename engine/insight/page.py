@@ -50,7 +50,7 @@ def _bars(caption: str, counts: Sequence[int], first: str, last: str) -> str:
     return f"<figure><figcaption>{escape(caption)}</figcaption>{picture}</figure>"
 
 
-def report_page(report: Mapping[str, Any], values: Mapping[str, Array], worst: Sequence[Sequence[object]]) -> str:
+def report_page(report: Mapping[str, Any], values: Mapping[str, Array], costliest: Sequence[Sequence[object]]) -> str:
     certificate = ("objective", "lower_bound", "gap", "max_violation", "value_error")
     headline = (*certificate, "unknowns", "ground_rules", "backend", "solver")
     rounds = report["rounds"]
@@ -89,7 +89,7 @@ def report_page(report: Mapping[str, Any], values: Mapping[str, Array], worst: S
             ["cost", "ground rules", "grounding", "rule"],
             ([each["cost"], each["ground_rules"], each["grounding"], each["rule"]] for each in rules),
         ),
-        _section("Most violated ground rules", ["cost", "distance", "rule", "its unknown atoms"], worst),
+        _section("Most violated ground rules", ["cost", "distance", "rule", "its unknown atoms"], costliest),
     ]
     policy = """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
     head = f'<meta charset="utf-8">{policy}<meta name="viewport" content="width=device-width">'

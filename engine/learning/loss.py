@@ -14,6 +14,7 @@ from ..evaluation.scoring import Truth
 from ..inference.algorithm import Inference
 from ..program.ground_rule import Conflict, GroundRule, ground_rule_text
 from ..program.hard_rows import Clamp
+from ..program.queries import broken
 from ..support.arrays import Array
 from ..support.errors import InputError, Location, Warnings
 from ..support.limits import OutOfTime
@@ -62,7 +63,7 @@ def labels_of(database: Database, warnings: Warnings, location: Location | None)
 
 
 def solved(inference: Inference, weights: Array) -> Array:
-    inference.weights = weights
+    inference.held.weights = weights
     outcome = inference.run()
     if outcome.status == "time_limit":
         raise OutOfTime
@@ -77,11 +78,11 @@ class Loss:
         self._free, self._clamped, self._instance = free, clamped, free.grounder.instance
         self._close_truth, self._warned = close_truth, False
         self._at_truth: Array | None = None
-        clamped.clamp = labels
+        clamped.held.clamp = labels
 
     def __call__(self, weights: Array) -> Distances:
         optimum = solved(self._free, weights)
-        at_optimum = self._free.penalties(optimum)
+        at_optimum = self._free.held.penalties(optimum)
         return Distances(weights, self._truth_distances(weights), at_optimum)
 
     def _truth_distances(self, weights: Array) -> Array:
@@ -93,22 +94,22 @@ class Loss:
         if len(clamp.atoms) == database.size and (self._close_truth or not has_open_world):
             x = clamp.bounds(database.size)[0]
             grounder.sweep(x)  # the rows that only the truth violates count too
-            self._at_truth = distances = self._free.penalties(x)
+            self._at_truth = distances = self._free.held.penalties(x)
         else:
-            distances = self._free.penalties(self._completed(weights))
-        for ground_rule in grounder.holder.broken(self._clamp(), database.size) if not self._warned else ():
+            distances = self._free.held.penalties(self._completed(weights))
+        for ground_rule in broken(self._free.held.rows(), self._clamp()) if not self._warned else ():
             self._warn(ground_rule)
         self._warned = True
         return distances
 
     def _clamp(self) -> Clamp:
-        database, clamp = self._instance.database, self._clamped.clamp
+        database, clamp = self._instance.database, self._clamped.held.clamp
         assert clamp
         if self._close_truth:
             created = np.concatenate([each.ids[len(each.targets) :] for each in database.unknown.values()])
             if len(false := np.setdiff1d(created, clamp.atoms)):
                 clamp = replace(clamp, atoms=np.r_[clamp.atoms, false], values=np.r_[clamp.values, 0.0 * false])
-        self._clamped.clamp = clamp
+        self._clamped.held.clamp = clamp
         return clamp
 
     def _completed(self, weights: Array) -> Array:
@@ -122,7 +123,7 @@ class Loss:
             except Conflict as conflict:
                 for ground_rule in conflict.ground_rules:
                     self._warn(ground_rule)
-                self._clamped.clamp = replace(
+                self._clamped.held.clamp = replace(
                     clamp, waived=clamp.waived | {each.rule for each in conflict.ground_rules}
                 )
 

@@ -28,16 +28,16 @@ class _Shape:
 
 
 def check_rules(
-    parsed: Sequence[ParsedRule], model: ModelSpec, phase: str, options: Options, l2: bool, warnings: Warnings
+    parsed: Sequence[ParsedRule], spec: ModelSpec, phase: str, options: Options, l2: bool, warnings: Warnings
 ) -> CheckedRules:
     rules: list[CheckedRule] = []
     shapes: dict[tuple[ast.Rule, int], _Shape] = {}
     twins: Counter[Hashable] = Counter()
     seen: dict[Hashable, ParsedRule] = {}
     errors = []
-    parsed = [*parsed, *declared_rules(model.predicates)]
+    parsed = [*parsed, *declared_rules(spec.predicates)]
     relaxed = _relaxation(parsed, options, warnings)
-    sugar = Desugarer(model, phase, number(options, "deltapsl.sets.factor", 2.0))
+    sugar = Desugarer(spec, phase, number(options, "deltapsl.sets.factor", 2.0))
     for source, each in enumerate(parsed):
         rule = each.rule if each.rule.weight is not None else replace(each.rule, **relaxed)  # type: ignore[arg-type]
         is_l2 = l2 and each.rule.weight is not None

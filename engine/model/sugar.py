@@ -27,9 +27,9 @@ def _is_function(atom: ast.Atom) -> bool:
 
 
 class Desugarer:
-    def __init__(self, model: ModelSpec, phase: str, set_factor: float) -> None:
-        self.predicates = dict(model.predicates)
-        self._functions, self._phase, self._set_factor = model.functions, phase, set_factor
+    def __init__(self, spec: ModelSpec, phase: str, set_factor: float) -> None:
+        self.predicates = dict(spec.predicates)
+        self._functions, self._phase, self._set_factor = spec.functions, phase, set_factor
         self._defined: dict[tuple[Definition, tuple[ArgumentType, ...]], str] = {}
 
     def plain(self, rule: ast.Rule) -> ast.Rule:

@@ -56,6 +56,10 @@ class Block:
     def where(self, chosen: Array | np.bool_) -> "Block":
         return self if chosen.all() else self.take(np.flatnonzero(chosen))
 
+    def on(self, atoms: Array) -> "Block":
+        """A copy of the rows that have one of the atoms of a mask."""
+        return self.take(np.flatnonzero(atoms[self.atoms].any(axis=0)))
+
     def by_first_atom(self) -> "Block":
         """Rows whose first atoms share a cache line come together."""
         sizes = np.bincount(self.atoms[0] >> _LINE_SHIFT)

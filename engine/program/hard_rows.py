@@ -1,5 +1,6 @@
 """Changes that one solve makes to the hard rows, without changing the ground program."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,6 +21,22 @@ class Clamp:
         lowest, highest = np.zeros(size), np.ones(size)
         lowest[self.atoms] = highest[self.atoms] = self.values
         return lowest, highest
+
+    def excesses(self, blocks: Sequence[Block], size: int) -> Iterator[tuple[Block, Array]]:
+        """Each hard block, and how far each of its rows is from holding when the free atoms suit it best."""
+        lowest, highest = self.bounds(size)
+        for block in blocks:
+            if block.kind.is_hard:
+                ends = block.slopes * lowest[block.atoms], block.slopes * highest[block.atoms]
+                least, most = (pick(*ends).sum(axis=0) + block.offsets for pick in (np.minimum, np.maximum))
+                yield block, np.maximum(least, -most if block.kind is Kind.EQUAL else least) - 1e-12
+
+    def kept(self, blocks: Sequence[Block], size: int) -> list[Block]:
+        """The hard rows that are not set aside."""
+        return [
+            block.where((excess <= 0) & ~np.isin(block.rules, list(self.waived)))
+            for block, excess in self.excesses(blocks, size)
+        ]
 
 
 @dataclass(frozen=True, eq=False)

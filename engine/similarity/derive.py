@@ -9,7 +9,7 @@ from ..backends.base import Backend
 from ..data.facts import Facts
 from ..data.index import KeyIndex, index_of
 from ..data.instance import Instance
-from ..datalog.views import Views, fixed_views
+from ..datalog.views import views_of
 from ..model.definitions import Function, Members, Overlap, Size
 from ..model.potential import Term
 from ..support.arrays import Array
@@ -24,7 +24,7 @@ _BYTES_PER_PAIR = 100  # while it is gathered, indexed and joined
 
 def derive(instance: Instance, backend: Backend, limits: Limits) -> None:
     database = instance.database
-    views = Views(database, fixed_views(instance))
+    views = views_of(instance)
     for name, predicate in database.predicates.items():
         if isinstance(predicate.definition, Members):
             rows = members_of(predicate.definition, views, backend)
@@ -39,7 +39,7 @@ def derive(instance: Instance, backend: Backend, limits: Limits) -> None:
         known: list[Term] = []
         for atom in similarity_atoms(family, views):
             try:
-                tables.serve(Use(family, atom, known, Views(database, fixed_views(instance))), backend)
+                tables.serve(Use(family, atom, known, views_of(instance)), backend)
             except InputError as error:
                 raise InputError(error.cause, rule.location, error.fix) from error.__cause__
             except OutOfRoom:

@@ -12,16 +12,19 @@ be far smaller than asked. There the test puts in its place a multiple of the te
 An atom without curvature may have no one optimal value, so its terms are set against its lightest row instead.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
+from ..program.blocks import Block
+from ..program.kernels import layout_of
 from ..support.arrays import Array
 from . import atom_kernels as kernels
-from .certificate_kernels import BREACH, FORCE, NEARBY_GAP, OWN_COST, OWN_GAP
+from .certificate_kernels import BREACH, FORCE, NEARBY_GAP, OWN_COST, OWN_GAP, lightest_rows
 from .folding import AtomCosts, Folded
 from .goal import Accuracy, Goal
-from .rows import Rows, lightest_of
+from .rows import ProblemRows
 
 _PROVED_UP_TO = 10_000  # atoms in a component
 _FLAT_AS_A_WHOLE_UP_TO = 1_000
@@ -31,7 +34,9 @@ _COST_SHARE = 10.0  # so that the default tolerance means a relative gap of 1e-4
 
 
 class ValueTest:
-    def __init__(self, rows: Rows, folded: Folded, costs: AtomCosts, weights: Array, floors: Array | None) -> None:
+    def __init__(
+        self, rows: ProblemRows, folded: Folded, costs: AtomCosts, weights: Array, floors: Array | None
+    ) -> None:
         """`floors` are curvatures that the atoms are known to have, although the rows may not show them yet."""
         self._rows, self._folded, self._costs, self._weights, self._floors = rows, folded, costs, weights, floors
         self._size = len(folded.lowest)
@@ -48,7 +53,7 @@ class ValueTest:
     @cached_property
     def lightest(self) -> Array:
         """An atom with no soft row takes its component's."""
-        own = np.minimum(self._rows.lightest(), lightest_of(self._folded.priors, self._weights, self._size))
+        own = np.minimum(self._rows.lightest(), _lightest_of(self._folded.priors, self._weights, self._size))
         least = np.full(self._size, np.inf)
         np.minimum.at(least, self.components, own)
         return np.where(own < np.inf, own, np.where(least < np.inf, least, 1.0)[self.components])
@@ -118,3 +123,12 @@ class ValueTest:
             return total
         component = self._hard_components[atoms]
         return np.bincount(component, breaches)[component]
+
+
+def _lightest_of(blocks: Sequence[Block], weights: Array, size: int) -> Array:
+    lightest = np.full(size, np.inf)
+    for block in blocks:
+        if not block.kind.is_hard:
+            layout = layout_of(block, 0, len(block), block.rules)
+            lightest_rows(block.atoms, block.slopes, weights[block.rules], layout, lightest)
+    return lightest

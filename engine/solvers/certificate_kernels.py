@@ -1,8 +1,8 @@
 """The passes over rows that the test of the values is made of. Arrays and strides are as in `kernels`."""
 
 from ..native import F64, I32, I64, helper, kernel
+from ..program.kernels import AT_MOST, EQUAL, HINGE, SQUARED
 from .atom_kernels import FORCE_ROUNDING, ROUNDING
-from .kernels import AT_MOST, EQUAL, HINGE, SQUARED
 
 # For each atom: the gaps of all its rows; the gaps and the costs of the rows that it comes first in;
 # the sum of the sizes of its rows' forces; and the most that it would have to move to mend a hard row.

@@ -5,6 +5,7 @@ flat part of its cost plus aty, and each row's distance stays where its dual is 
 polyhedron. Its points nearest to two far, opposite targets show which atoms it leaves free.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -19,7 +20,8 @@ from .folding import Summed
 from .goal import Goal
 from .pdhg import Pdhg
 from .problem import Problem, RuleArrays
-from .rows import LocalRows
+from .rows import ProblemRows
+from .weighted_rows import weighted_rows
 
 NOTICEABLE = 0.05  # a move
 _FLAT = 1e-4  # a rise in cost, over the atom's lightest row
@@ -56,7 +58,7 @@ def other_optima(problem: Problem, x: Array, is_held: Array, most: int, limits: 
     chosen, numbers = atoms[free], np.zeros(problem.size, np.int32)
     numbers[chosen] = np.arange(len(chosen))
     face = GroundProgram(1)
-    for block in problem.rows.rows_on(is_free):
+    for block in itertools.chain(*problem.rows.rows_on(is_free)):
         for rows in _face_rows(block, problem, x, is_free, numbers):
             face.add(rows)
     can_move = ~_pinned(face.blocks, len(chosen))
@@ -115,9 +117,9 @@ def _nearest(rows: list[Block], box: tuple[Array, Array], x: Array, targets: Arr
     ones = np.ones(len(x))
     squares = Summed(np.array([ones, 2 * ones, -2 * targets, targets**2]), box)
     rules = RuleArrays(np.ones(1), np.ones(1, np.int32), np.array([len(x)]))
-    own = LocalRows([each.compact() for each in rows if len(each)], rules.weights, len(x), limits.threads)
+    own = weighted_rows([each.compact() for each in rows if len(each)], rules.weights, len(x), limits.threads)
     try:
-        found = Pdhg(Problem(own, squares, rules), x, _PRECISION, limits, 1.0).run(_STEPS)
+        found = Pdhg(Problem(ProblemRows(own), squares, rules), x, _PRECISION, limits, 1.0).run(_STEPS)
     except Conflict:  # by rounding alone
         return x
     assert found.accuracy and found.accuracy.unfinished is not None

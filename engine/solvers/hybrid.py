@@ -5,18 +5,19 @@ Once the steps have cost a good part of what a direct solve of them would, they 
 Costs are estimated from sizes and not timed, so that a run repeats exactly.
 """
 
+import itertools
 import math
 from dataclasses import replace
 
 import numpy as np
 
 from ..program.ground_rule import Conflict
+from ..program.shares import THREAD_LATENCY
 from ..support.arrays import Array
 from ..support.limits import Limits
 from .goal import Goal
 from .pdhg import Pdhg
 from .problem import Problem, Solution
-from .rows import LocalRows
 
 _AIM = 0.8  # of the goal, to leave room for another program's rounding
 _FIRST_LOOK = 128  # steps
@@ -65,13 +66,13 @@ def _finish_slow_components(
     unfinished, rows = found.accuracy.unfinished, problem.rows
     entries, all_entries = rows.entries_on(unfinished), rows.entries_on(np.ones(problem.size, bool))
     spent = pdhg.steps * (rows.latency + _STEP_PER_ENTRY * all_entries)
-    are_few = entries <= _FEW * all_entries and _STEP_PER_ENTRY * all_entries > 4 * LocalRows.latency
+    are_few = entries <= _FEW * all_entries and _STEP_PER_ENTRY * all_entries > 4 * THREAD_LATENCY
     is_due = 3 * spent >= _DIRECT + _DIRECT_PER_ENTRY * entries
     if not entries or not (are_few or is_due) or _BYTES_PER_ENTRY * entries > limits.memory_left:
         return found.x, 0
 
-    atoms, blocks = np.flatnonzero(unfinished), rows.rows_on(unfinished)
-    part, x = problem.part(atoms, blocks, limits.threads), found.x.copy()
+    atoms, copies = np.flatnonzero(unfinished), rows.rows_on(unfinished)
+    part, x = problem.part(atoms, list(itertools.chain(*copies)), limits.threads), found.x.copy()
     try:
         if are_few:
             solution = HybridSolver().solve(part, x[atoms], replace(goal, gap=goal.gap / 2), limits)
@@ -84,7 +85,7 @@ def _finish_slow_components(
         renamed = [replace(each, atoms=tuple(atoms[list(each.atoms)].tolist())) for each in conflict.ground_rules]
         raise problem.conflict(renamed) from None
     if steps:
-        rows.set_duals(unfinished, [block.duals for block in blocks])
+        rows.set_duals(unfinished, copies)
     return x, steps
 
 

@@ -1,83 +1,20 @@
-"""The passes over rows and atoms that the solver is made of.
+"""The kernels that pass over rows in PDHG. Tiles and layouts are explained in `program.kernels`.
 
-Rows go by tiles that stay in the first-level cache: gather, a branch-free vector update, scatter.
-A stride of 0 marks an array with one value for the whole block. A dual is stored over its row's weight,
-which is 1 for a hard row. A row's dual step is omega over its damping.
+A dual is stored divided by its row's weight, which is 1 for a hard row. A row's dual step is omega over its damping.
 """
 
 import math
 
 import numpy as np
 
-from ..native import F64, I32, I64, helper, kernel, prefetch
+from ..native import F64, I32, I64, kernel, prefetch
+from ..program.kernels import EQUAL, HINGE, SQUARED, TILE, fill, gather, scatter
 
-TILE = 256
-HINGE, SQUARED, AT_MOST, EQUAL = range(4)
 _STEP_CHANGE = 2.0  # the most that one restart changes a row's step by
 _LEAST_MOVE = 1e-12  # less is rounding
 _WIDEST_RANGE = 1e30  # of one row's steps, so that hard rows which clash cannot overflow
 _SLIGHT_BREACH = 1e-3
 _SLIGHT_DUAL = 0.1
-
-
-@helper
-def _fill(tile: F64, at: int, values: F64, stride: int, first: int, size: int) -> None:
-    if stride:
-        for row in range(size):
-            tile[at + row] = values[first + row]
-    else:
-        value = values[0]
-        for row in range(size):
-            tile[at + row] = value
-
-
-@helper
-def _gather(
-    tile: F64, x: F64, atoms: I32, slopes: F64, stride: int, count: int, width: int, first: int, size: int
-) -> None:
-    """Add each row's product with x to the start of the tile."""
-    if stride:
-        for place in range(width):
-            begin = place * count + first
-            for row in range(size):
-                tile[row] += slopes[begin + row] * x[atoms[begin + row]]
-        return
-    for place in range(0, width - 1, 2):
-        begin, one, other = place * count + first, slopes[place], slopes[place + 1]
-        for row in range(size):
-            tile[row] += one * x[atoms[begin + row]] + other * x[atoms[begin + count + row]]
-    if width % 2:
-        begin, one = (width - 1) * count + first, slopes[width - 1]
-        for row in range(size):
-            tile[row] += one * x[atoms[begin + row]]
-
-
-@helper
-def _scatter(
-    tile: F64, out: F64, atoms: I32, slopes: F64, stride: int, count: int, width: int, first: int, size: int
-) -> None:
-    # Row by row: neighbouring rows often share an atom, and the other places then fill the wait for it.
-    if stride:
-        for row in range(size):
-            for place in range(width):
-                out[atoms[place * count + first + row]] += slopes[place * count + first + row] * tile[row]
-    elif width == 2:
-        one, two = slopes[0], slopes[1]
-        for row in range(size):
-            value = tile[row]
-            out[atoms[first + row]] += one * value
-            out[atoms[count + first + row]] += two * value
-    elif width == 3:
-        one, two, three = slopes[0], slopes[1], slopes[2]
-        for row in range(size):
-            value = tile[row]
-            out[atoms[first + row]] += one * value
-            out[atoms[count + first + row]] += two * value
-            out[atoms[2 * count + first + row]] += three * value
-    else:
-        for row in range(size):
-            for place in range(width):
-                out[atoms[place * count + first + row]] += slopes[place] * tile[row]
 
 
 @kernel
@@ -101,12 +38,12 @@ def step_rows(
                 for row in range(first + size, min(first + size + TILE, stop)):
                     prefetch(x, atoms[place * count + row])
                     prefetch(out, atoms[place * count + row])
-        _fill(tile, 0, offsets, layout[6], first, size)
+        fill(tile, 0, offsets, layout[6], first, size)
         if layout[6] or first == start:
-            _fill(tile, TILE, offsets, layout[6], first, size)
+            fill(tile, TILE, offsets, layout[6], first, size)
         if layout[7] or first == start:
-            _fill(tile, 2 * TILE, weights, layout[7], first, size)
-        _gather(tile, x, atoms, slopes, layout[5], count, width, first, size)
+            fill(tile, 2 * TILE, weights, layout[7], first, size)
+        gather(tile, x, atoms, slopes, layout[5], count, width, first, size)
         for row in range(size):
             old, anchor = duals[first + row], anchors[first + row]
             weight, damping = tile[2 * TILE + row], dampings[first + row]
@@ -118,7 +55,7 @@ def step_rows(
             drifted += weight * damping * (new - anchor) * (new - anchor)
             tile[row] = weight * new
             duals[first + row] = blend * (2 * new - old - anchor) + anchor if blend else new
-        _scatter(tile, out, atoms, slopes, layout[5], count, width, first, size)
+        scatter(tile, out, atoms, slopes, layout[5], count, width, first, size)
     sums[0] += value
     sums[1] += moved
     sums[2] += drifted
@@ -138,10 +75,10 @@ def restart_rows(
         size = min(TILE, stop - first)
         for row in range(size):
             tile[row] = _LEAST_MOVE
-        _fill(tile, TILE, norms, layout[5], first, size)
-        _fill(tile, 2 * TILE, weights, layout[7], first, size)
-        _fill(tile, 3 * TILE, most, most_stride, first, size)
-        _gather(tile, moves, atoms, sizes, layout[5], count, width, first, size)
+        fill(tile, TILE, norms, layout[5], first, size)
+        fill(tile, 2 * TILE, weights, layout[7], first, size)
+        fill(tile, 3 * TILE, most, most_stride, first, size)
+        gather(tile, moves, atoms, sizes, layout[5], count, width, first, size)
         for row in range(size):
             old, highest = dampings[first + row], tile[3 * TILE + row]
             change = math.sqrt(omega * tile[row] / (old * abs(duals[first + row] - anchors[first + row])))
@@ -153,7 +90,7 @@ def restart_rows(
             new = new if new < highest else highest
             dampings[first + row], anchors[first + row] = new, duals[first + row]
             tile[row] = tile[2 * TILE + row] * tile[TILE + row] / new
-        _scatter(tile, columns, atoms, sizes, layout[5], count, width, first, size)
+        scatter(tile, columns, atoms, sizes, layout[5], count, width, first, size)
 
 
 @kernel
@@ -165,9 +102,9 @@ def measure_rows(
     total = worst = 0.0
     for first in range(start, stop, TILE):
         size = min(TILE, stop - first)
-        _fill(tile, 0, offsets, layout[6], first, size)
-        _fill(tile, TILE, weights, layout[7], first, size)
-        _gather(tile, x, atoms, slopes, layout[5], count, width, first, size)
+        fill(tile, 0, offsets, layout[6], first, size)
+        fill(tile, TILE, weights, layout[7], first, size)
+        gather(tile, x, atoms, slopes, layout[5], count, width, first, size)
         if kind <= SQUARED:
             for row in range(size):
                 distance = tile[row] if tile[row] > 0 else 0.0
@@ -203,7 +140,7 @@ def spread_rows(
             tile[row] = dual * weights[(first + row) * layout[7]]
             sums[0] += tile[row] * (offsets[(first + row) * layout[6]] - (0.25 * dual if kind == SQUARED else 0.0))
             sums[1] += abs(tile[row])
-        _scatter(tile, out, atoms, slopes, layout[5], count, width, first, size)
+        scatter(tile, out, atoms, slopes, layout[5], count, width, first, size)
 
 
 @kernel
@@ -246,23 +183,3 @@ def weigh_columns(atoms: I32, slopes: F64, weights: F64, layout: I64, out: F64) 
         for row in range(layout[3], layout[4]):
             slope = slopes[place * count + row] if stride else slopes[place]
             out[atoms[place * count + row]] += abs(slope) * weights[row * layout[7]]
-
-
-@kernel
-def total_by_rule(atoms: I32, slopes: F64, offsets: F64, rules: I32, layout: I64, tile: F64, x: F64, out: F64) -> None:
-    """Adds each row's unweighted penalty to its rule. Here layout[7] is the stride of the rules."""
-    kind, count, width, start, stop = layout[0], layout[1], layout[2], layout[3], layout[4]
-    for first in range(start, stop, TILE):
-        size = min(TILE, stop - first)
-        _fill(tile, 0, offsets, layout[6], first, size)
-        _gather(tile, x, atoms, slopes, layout[5], count, width, first, size)
-        total = 0.0
-        for row in range(size):
-            distance = abs(tile[row]) if kind == EQUAL else tile[row] if tile[row] > 0 else 0.0
-            tile[row] = distance * (distance if kind == SQUARED else 1.0)
-            total += tile[row]
-        if layout[7]:
-            for row in range(size):
-                out[rules[first + row]] += tile[row]
-        else:
-            out[rules[0]] += total

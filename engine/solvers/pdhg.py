@@ -7,6 +7,7 @@ Where the values swing more slowly than the restarts come, as along a chain, tha
 begins again with longer epochs.
 """
 
+import functools
 import math
 from dataclasses import replace
 
@@ -16,7 +17,7 @@ from ..program.blocks import HARD_TOLERANCE
 from ..support.arrays import Array
 from ..support.limits import Limits
 from ..support.progress import progress
-from ..support.threads import Threads
+from ..support.threads import run_together, threads_for
 from . import atom_kernels as kernels
 from .goal import Goal
 from .problem import Problem, RuleArrays, Solution
@@ -47,7 +48,7 @@ class _Atoms:
     def __init__(self, problem: Problem, x: Array, goal: Goal, threads: int) -> None:
         self._problem, rows = problem, problem.rows
         self.x = x.clip(problem.lowest, problem.highest)
-        self.apart = rows.solve_apart(self.x, goal)
+        self.local = rows.solve_locally(self.x, goal)
         scales = first_scales(problem.rules)
         soft, hard = rows.column_loads(scales)
         load = soft + np.minimum(problem.costs.load, _STEP_RATIO * scales.max(initial=0))
@@ -68,7 +69,7 @@ class _Atoms:
         for field, values in fields.items():
             self._state[:, field] = values[self.joined]
         shares = max(1, min(threads, len(self.joined) // _ATOMS_PER_THREAD))
-        self._threads, self._sums = Threads(shares), np.zeros((shares, 16))
+        self._threads, self._sums = threads_for(shares), np.zeros((shares, 16))
         self._moves = np.zeros(problem.size)
         aty_parts = (rows.aty_parts, len(rows.aty_parts), problem.size)
         shared = (*problem.costs.arrays, self.joined, self._state, *aty_parts, self.x, rows.x)
@@ -82,10 +83,10 @@ class _Atoms:
 
     def lower_bound(self, dual_value: float) -> float:
         least = self._problem.least_cost(self.joined, self._moves)
-        return dual_value + self.fixed_cost + least + (self.apart.lower_bound if self.apart else 0.0)
+        return dual_value + self.fixed_cost + least + (self.local.lower_bound if self.local else 0.0)
 
     def step(self, omega: float, blend: float) -> list[float]:
-        self._threads.run(lambda share: self._steps[share](omega, blend))
+        run_together(self._threads, [functools.partial(step, omega, blend) for step in self._steps])
         return self._sums[:, :2].sum(axis=0).tolist()
 
     def restart(self, omega: float) -> None:
@@ -165,7 +166,7 @@ class Pdhg:
             length, self.steps = length + 1, self.steps + 1
             x_moved, x_drifted = atoms.step(self.omega, blend)
             blend = 0.0 if is_over else length / (length + 1)
-            dual_value, y_moved, y_drifted = rows.step(self.omega, blend).tolist()
+            dual_value, y_moved, y_drifted = rows.step(self.omega, blend)
             if is_over:
                 break
             residual = math.sqrt(self.omega * x_moved + y_moved / self.omega)
@@ -220,7 +221,7 @@ class Pdhg:
 
     def _tested(self, found: Solution) -> Solution:
         accuracy = self._problem.value_test(found.x, self._atoms.joined, self._goal)
-        return replace(found, accuracy=accuracy.joined(self._atoms.apart.accuracy) if self._atoms.apart else accuracy)
+        return replace(found, accuracy=accuracy.joined(self._atoms.local.accuracy) if self._atoms.local else accuracy)
 
     def _rebalance(self, x_drifted: float, y_drifted: float) -> None:
         if x_drifted > 0 or y_drifted > 0:

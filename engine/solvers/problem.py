@@ -1,12 +1,13 @@
 """A ground program under given weights, and the certificate that any solver's answer must earn."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
+from ..model.potential import CheckedRule
 from ..program.blocks import Block, Kind
 from ..program.ground_rule import Conflict, GroundRule
 from ..support.arrays import Array
@@ -15,7 +16,8 @@ from . import atom_kernels as kernels
 from .accuracy import ValueTest
 from .folding import Folded, Restricted
 from .goal import Accuracy, Goal
-from .rows import LocalRows, Rows
+from .rows import ProblemRows
+from .weighted_rows import weighted_rows
 
 _CONFLICT = 1e-10  # a proof that some hard row is off by this much, whatever the values
 _MOST_NAMED = 8
@@ -57,11 +59,15 @@ class Solution:
 
 @dataclass(frozen=True)
 class RuleArrays:
-    """What the solvers know of the rules, by rule."""
+    """What the solvers know of each rule: its weight, whether it is squared, and its number of rows."""
 
     weights: Array
     squared: Array
     counts: Array
+
+    @classmethod
+    def of(cls, rules: Sequence[CheckedRule], weights: Array, counts: Array) -> "RuleArrays":
+        return cls(weights, np.array([rule.squared for rule in rules], np.int32), counts)
 
     @property
     def used_weights(self) -> Array:
@@ -69,7 +75,7 @@ class RuleArrays:
 
 
 class Problem:
-    def __init__(self, rows: Rows, folded: Folded, rules: RuleArrays, curvatures: Array | None = None) -> None:
+    def __init__(self, rows: ProblemRows, folded: Folded, rules: RuleArrays, curvatures: Array | None = None) -> None:
         """`curvatures` are what priors that may not be grounded yet give each atom."""
         self.rows, self.folded, self.rules, self.weights = rows, folded, rules, rules.weights
         self.costs = folded.costs(rules.weights, rules.squared)
@@ -128,8 +134,8 @@ class Problem:
         counts = np.zeros(len(self.weights), np.int64)
         for block in folded.rest + folded.priors:
             counts += np.bincount(block.each(block.rules), minlength=len(counts))
-        own = LocalRows(folded.rest, self.weights, len(atoms), threads)
-        return Problem(own, folded, replace(self.rules, counts=counts), curvatures)
+        own = weighted_rows(folded.rest, self.weights, len(atoms), threads)
+        return Problem(ProblemRows(own), folded, replace(self.rules, counts=counts), curvatures)
 
     def refute(self) -> None:
         """Raise Conflict if the duals of the hard rows prove that those cannot all hold."""
@@ -139,7 +145,7 @@ class Problem:
             raise self.conflict([each for each in ground_rules if each.strength >= 0.01 * ground_rules[0].strength])
 
     def conflict(self, ground_rules: list[GroundRule]) -> Conflict:
-        """With the hard rows that bound the ground_rules' atoms."""
+        """With the hard rows that bound the atoms of these ground rules."""
         involved = [atom for each in ground_rules for atom in each.atoms]
         for block in self.folded.bounding:
             for row in np.flatnonzero(np.isin(block.atoms[0], involved))[:_MOST_NAMED].tolist():

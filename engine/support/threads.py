@@ -2,38 +2,62 @@
 
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from queue import SimpleQueue
+from typing import Any
 
-Work = Callable[[int], object]
+Work = Callable[[], Any]
 
 
-def _serve(share: int, orders: SimpleQueue[Work | None], done: SimpleQueue[BaseException | None]) -> None:
+class Thread:
+    """Runs one piece of work at a time."""
+
+    def __init__(self) -> None:
+        self._orders: SimpleQueue[Work | None] = SimpleQueue()
+        self._replies: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
+        self._is_busy = False
+        threading.Thread(target=_serve, args=(self._orders, self._replies), daemon=True).start()
+        weakref.finalize(self, self._orders.put, None)
+
+    def start(self, work: Work) -> None:
+        if self._is_busy:  # an error in the caller left the last reply unread
+            self._replies.get()
+        self._is_busy = True
+        self._orders.put(work)
+
+    def finish(self) -> Any:
+        result, error = self._replies.get()
+        self._is_busy = False
+        if error:
+            raise error
+        return result
+
+
+class CallingThread:
+    """Stands in for a thread: the caller does the work itself when it asks for the result."""
+
+    def start(self, work: Work) -> None:
+        self._work = work
+
+    def finish(self) -> Any:
+        return self._work()
+
+
+def threads_for(count: int) -> list[CallingThread | Thread]:
+    """The first is the caller's own. So start all of them, and then finish them in order."""
+    return [CallingThread(), *(Thread() for _ in range(count - 1))]
+
+
+def run_together(threads: Sequence[CallingThread | Thread], works: Iterable[Work]) -> list[Any]:
+    for thread, work in zip(threads, works):
+        thread.start(work)
+    return [thread.finish() for thread in threads]
+
+
+def _serve(orders: SimpleQueue[Work | None], replies: SimpleQueue[tuple[Any, BaseException | None]]) -> None:
     while work := orders.get():
         try:
-            work(share)
-            del work  # it may refer to the threads, which must be free to end
-            done.put(None)
+            replies.put((work(), None))
         except BaseException as error:
-            done.put(error)
-
-
-class Threads:
-    """The caller's thread takes share 0."""
-
-    def __init__(self, size: int) -> None:
-        self._orders: list[SimpleQueue[Work | None]] = [SimpleQueue() for _ in range(size - 1)]
-        self._done: SimpleQueue[BaseException | None] = SimpleQueue()
-        for share, orders in enumerate(self._orders, 1):
-            threading.Thread(target=_serve, args=(share, orders, self._done), daemon=True).start()
-            weakref.finalize(self, orders.put, None)
-
-    def run(self, work: Work) -> None:
-        for orders in self._orders:
-            orders.put(work)
-        try:
-            work(0)
-        finally:
-            errors = [self._done.get() for _ in self._orders]
-        for error in filter(None, errors):
-            raise error
+            replies.put((None, error))
+        del work  # an idle thread must not keep the work's arrays alive

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import psutil
@@ -14,8 +15,11 @@ from distributed import Client, LocalCluster
 
 from benchmarks.generators import generate
 from deltapsl import BackendError, InfeasibleError, Model
-from deltapsl.cluster.worker import Crew
+from deltapsl.cluster.actor import Actor
+from deltapsl.cluster.remote import WorkerShare
+from deltapsl.cluster.worker import Workers
 from deltapsl.learning.loss import Loss
+from deltapsl.solvers.weighted_rows import WeightedRows
 from tests.brute_force import World
 from tests.conftest import BACKENDS, model, targets
 from tests.learning.test_learning import CHAINED, signal_and_noise
@@ -81,12 +85,16 @@ def test_rounded_data_keeps_the_hard_rules(client):
 
 
 def test_an_exception_on_a_worker_is_no_lost_worker(client, monkeypatch):
-    call = Crew.call
+    start = WorkerShare.start
 
-    def call_wrongly(crew, method, *arguments, **options):
-        return call(crew, method, *([lambda _: ("one too many",)] if method == "spread" else arguments), **options)
+    def start_wrongly(share, task, *arrays):
+        start(
+            share,
+            replace(task, arguments=(False, "one too many")) if task.function is WeightedRows.spread else task,
+            *arrays,
+        )
 
-    monkeypatch.setattr(Crew, "call", call_wrongly)
+    monkeypatch.setattr(WorkerShare, "start", start_wrongly)
     with pytest.raises(BackendError, match="a worker failed: TypeError"):
         Model.from_config(stiff_rod(20, "{} .").config).infer(cluster=client, backend="duckdb")
 
@@ -108,15 +116,16 @@ def test_a_worker_killed_in_mid_solve(client, tmp_path, monkeypatch, name):
     client.wait_for_workers(3)
     generated = Model.load(generate(name, 300, tmp_path).model)
     optimum = generated.infer(backend="duckdb").report["objective"]
-    call, steps = Crew.call, []
+    send, steps = Workers.send, []
 
-    def call_and_kill(crew, method, *arguments, **options):
-        steps.extend([method] * (method == "step"))
-        if method == "step" and len(steps) == 25:
-            psutil.Process(client.run(os.getpid)[crew.workers[1]]).kill()
-        return call(crew, method, *arguments, **options)
+    def send_and_kill(workers, share, call, log=None):
+        if share == 0 and call.method is Actor.run and call.arguments[1].function is WeightedRows.step:
+            steps.append(call)
+            if len(steps) == 25:
+                psutil.Process(client.run(os.getpid)[workers.addresses[1]]).kill()
+        send(workers, share, call, log)
 
-    monkeypatch.setattr(Crew, "call", call_and_kill)
+    monkeypatch.setattr(Workers, "send", send_and_kill)
     report = generated.infer(cluster=client, backend="duckdb").report
     assert (report["status"], report["cluster"]["workers_lost"]) == ("optimal", 1)
     assert report["objective"] == pytest.approx(optimum, rel=1e-4)

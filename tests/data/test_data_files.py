@@ -4,14 +4,17 @@ import gzip
 import json
 import random
 import sqlite3
+from dataclasses import replace
 
 import duckdb
 import pandas
 import pytest
 
+from benchmarks.stages import loaded
 from deltapsl import InputError, Model
 from deltapsl.grammar.reader import read_rules
 from deltapsl.model import files
+from deltapsl.model.schema import RuleSet
 from tests.random_models import random_model
 
 ROWS = [("007", "NA", 0.5), ("1e5", 'O\'Neil "x"', 0.25), ("é", "a,b;c", 1.0)]
@@ -216,7 +219,7 @@ def test_fuzzed_rules(seed):
 
     def check():
         rules = read_rules(mutated(rng.choice(FUZZED_RULES).encode(), rng).decode("latin-1"))
-        base._run({}).instance(base._model, "infer", rules)
+        loaded(replace(base.spec, rules={"all": RuleSet(tuple(rules))}))
 
     assert {outcome(check) for _ in range(300)} == {"read", "refused"}
 
@@ -239,6 +242,6 @@ def test_fuzzed_files(tmp_path, name, content):
         model = (
             Model.load(tmp_path / name) if name[0] == "m" else Model().add_predicate("C", 2, targets=tmp_path / name)
         )
-        model._run({}).instance(model._model, "infer")
+        loaded(model.spec)
 
     assert {outcome(load) for _ in range(400)} == {"read", "refused"}

@@ -6,12 +6,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from deltapsl.api.run import Run
+from benchmarks.stages import loaded, opened
+from deltapsl import Model
 from deltapsl.datalog import translation
 from deltapsl.grounding import jobs
-from deltapsl.inference.algorithm import Inference
 from deltapsl.inference.settings import Settings
-from deltapsl.model.files import load_model
 from deltapsl.support.errors import InfeasibleError
 from tests.brute_force import World
 from tests.conftest import BACKENDS
@@ -35,11 +34,11 @@ def test_ground_rows_cost_what_brute_force_says(seed, backend, tmp_path, monkeyp
         monkeypatch.setattr(jobs, "_SLICE_ROWS", 40)
     world, optimum = reference(seed, False)
     (tmp_path / "model.json").write_text(json.dumps(random_model(seed)))
-    run = Run(Settings(backend=backend, grounding="eager"))
-    instance = run.instance(load_model(tmp_path / "model.json", None, run.warnings), "infer")
-    with run.grounder(instance) as grounder:
+    instance = loaded(Model.load(tmp_path / "model.json").spec)
+    with opened(instance, Settings(backend=backend, grounding="eager")) as new_inference:
+        inference = new_inference()
         try:
-            grounder.start("eager")
+            inference.grounder.start("eager")
         except InfeasibleError:
             assert optimum is None
             return
@@ -49,7 +48,7 @@ def test_ground_rows_cost_what_brute_force_says(seed, backend, tmp_path, monkeyp
         for name, atoms in instance.database.unknown.items()
         for key, value in zip(instance.database.symbols.texts(atoms.keys).T, x[atoms.ids])
     }
-    assert Inference(grounder, run.settings, run.stopwatch).penalties(x) == pytest.approx(world.penalties(values))
+    assert inference.held.penalties(x) == pytest.approx(world.penalties(values))
 
 
 @pytest.mark.parametrize("backend", BACKENDS)

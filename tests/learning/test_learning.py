@@ -4,13 +4,12 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from deltapsl.api.run import Run
+from benchmarks.stages import loaded, opened
+from deltapsl import Model
 from deltapsl.grammar.reader import read_rules
-from deltapsl.inference.algorithm import Inference
 from deltapsl.inference.settings import Settings
 from deltapsl.learning.loss import Loss, labels_of
 from deltapsl.learning.task import Task
-from deltapsl.model.files import load_model
 from tests.conftest import BACKENDS, model, targets
 
 NODES = [str(node) for node in range(40)]
@@ -49,11 +48,10 @@ def learn(cli, tmp_path):
 @pytest.mark.parametrize("labelled", [40, 25])
 def test_the_gradient_agrees_with_finite_differences(tmp_path, labelled):
     (tmp_path / "m.json").write_text(json.dumps(signal_and_noise(CHAINED, labelled)))
-    run = Run(Settings(backend="duckdb", gap=1e-11))
-    instance = run.instance(load_model(tmp_path / "m.json", None, run.warnings), "learn")
-    labels = labels_of(instance.database, run.warnings, None)
-    with run.grounder(instance) as grounder:
-        loss = Loss(*(Inference(grounder, run.settings, run.stopwatch) for _ in range(2)), labels, False)
+    instance = loaded(Model.load(tmp_path / "m.json").spec, "learn")
+    labels = labels_of(instance.database, instance.warnings, None)
+    with opened(instance, Settings(backend="duckdb", gap=1e-11)) as new_inference:
+        loss = Loss(new_inference(), new_inference(), labels, False)
         weights = np.array([1.0, 0.7, 0.5, 0.2, 0])
         found = loss(weights)
         for rule, step in enumerate(1e-3 * np.eye(5)[:4]):

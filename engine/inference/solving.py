@@ -1,0 +1,104 @@
+"""The solving half of Algorithm 1: the optimum of the ground rules that are held so far."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..grounding.grounder import Grounder
+from ..grounding.priors import prior_curvatures
+from ..program import queries
+from ..program.ground_rule import Conflict
+from ..program.hard_rows import Clamp, Loosening
+from ..program.shares import Rows
+from ..solvers.goal import Goal
+from ..solvers.problem import Problem, RuleArrays, Solution, open_solver
+from ..solvers.store import Store
+from ..support.arrays import Array, padded
+
+
+class HeldProgram:
+    """The rows held, under the weights at hand. It keeps the solver's state, so that each solve starts warm."""
+
+    def __init__(self, grounder: Grounder, store: Store, solver_name: str, keeps_all_duals: bool) -> None:
+        """With `keeps_all_duals`, no row is folded into its atom, so that every row has a dual to show."""
+        self._grounder, self._store, self._database = grounder, store, grounder.instance.database
+        self._solver_name, self._solver = solver_name, open_solver(solver_name)
+        self._folds = self._solver.folds and not keeps_all_duals
+        self._loosening: Loosening | None = None
+        self._loosened_by = 0.0
+        self._squared = np.array([rule.squared for rule in grounder.instance.rules], np.int32)
+        self.weights = np.array([rule.weight or 0.0 for rule in grounder.instance.rules])
+        self.clamp: Clamp | None = None
+        self.on_values: Callable[[Array], None] = lambda x: None  # is given the values now and then during a solve
+
+    def rows(self) -> Rows:
+        return self._store.rows(self._database.size)
+
+    def rules(self) -> RuleArrays:
+        return RuleArrays(self.weights, self._squared, self._grounder.counts)
+
+    def penalties(self, x: Array) -> Array:
+        """By rule, without weights."""
+        return queries.penalties(self.rows(), padded(x, self._database.size))
+
+    def touched(self) -> Array:
+        return queries.touched(self.rows())
+
+    def problem(self, loosened: bool = True) -> Problem:
+        lazy, loosening = self._grounder.lazy, self._loosening if loosened else None
+        rows, folded = self._store.for_solver(self.weights, self._database.size, self._folds, self.clamp, loosening)
+        curvatures = prior_curvatures(lazy, self.weights, self._database) if lazy else None
+        problem = Problem(rows, folded, self.rules(), curvatures)
+        problem.on_values, problem.warn = self.on_values, self._grounder.instance.warnings.add
+        return problem
+
+    def forget(self) -> None:
+        """Make the next solve start without duals."""
+        self._solver = open_solver(self._solver_name)
+        queries.reset_duals(self.rows())
+
+    def solve(self, x: Array, goal: Goal, may_loosen: bool) -> Solution:
+        """Raises Conflict if the hard rows cannot hold."""
+        try:
+            return self._solve_within_tolerance(x, goal)
+        except Conflict:
+            if not (may_loosen and self._loosen()):
+                raise
+            return self._solve_within_tolerance(x, goal)
+
+    def certify(self, solution: Solution, x: Array, goal: Goal) -> Solution:
+        """Judge a solution again after rows were added. Its lower bound still holds, since no row costs less than 0."""
+        problem, bound = self.problem(), solution.lower_bound
+        scored = problem.certify(x, goal, bound) if goal.tests_values else problem.score(x, bound)
+        return self._with_true_violation(replace(scored, is_cut_short=solution.is_cut_short))
+
+    def _solve_within_tolerance(self, x: Array, goal: Goal) -> Solution:
+        """A row may be both loosened and broken. Where the two add up to too much, it is solved again, more tightly."""
+        room = goal.violation - self._loosened_by
+        solution = self._solve_once(x, replace(goal, violation=max(room, goal.violation / 2)))
+        if room < goal.violation / 2 and solution.violation > goal.violation:
+            again = self._solve_once(solution.x, replace(goal, violation=room))
+            return replace(again, iterations=solution.iterations + again.iterations)
+        return solution
+
+    def _solve_once(self, x: Array, goal: Goal) -> Solution:
+        return self._with_true_violation(self._solver.solve(self.problem(), x, goal, self._grounder.limits))
+
+    def _with_true_violation(self, solution: Solution) -> Solution:
+        if not self._loosening:
+            return solution
+        return replace(solution, violation=self.problem(loosened=False).score(solution.x, 0.0).violation)
+
+    def _loosen(self) -> bool:
+        """Shift the hard rows if they cannot hold exactly but can within the tolerance, as with rounded data."""
+        from ..solvers.feasibility import nearly_feasible  # needs SciPy, which is slow to import
+
+        size, blocks = self._database.size, queries.hard_rows(self.rows(), self.clamp)
+        lowest, highest = self.clamp.bounds(size) if self.clamp else (np.zeros(size), np.ones(size))
+        if (x := nearly_feasible(blocks, lowest, highest, self._grounder.limits)) is None:
+            return False
+        self._loosening = Loosening(x)
+        self._loosened_by = max(float(np.abs(self._loosening.breaches(each, size)).max(initial=0)) for each in blocks)
+        queries.reset_duals(self.rows())  # they grew without bound while the rows could not hold
+        return True

@@ -1,0 +1,90 @@
+"""The stages before Algorithm 1: checking and loading one phase of a model, and making it ready to ground."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from ..backends.base import open_backend
+from ..data.database import load_database
+from ..data.instance import Instance
+from ..datalog.views import views_of
+from ..grounding.builder import Observer
+from ..grounding.differences import warn_of_differences
+from ..grounding.executor import LocalExecutor
+from ..grounding.grounder import Grounder
+from ..model.checking import check_rules
+from ..model.options import flag, report_unused
+from ..model.schema import ModelSpec
+from ..solvers.store import LocalStore, Store
+from ..support.errors import TooLargeError, Warnings
+from ..support.limits import Limits, size_text
+from ..support.progress import Stopwatch
+from .settings import Settings
+
+if TYPE_CHECKING:
+    from ..cluster.connection import Cluster
+
+
+def load_instance(
+    spec: ModelSpec,
+    phase: str,
+    distance: str,
+    limits: Limits,
+    warnings: Warnings,
+    stopwatch: Stopwatch,
+    rules_phase: str | None = None,
+) -> Instance:
+    """The data of one phase. The rules and options are that phase's too, unless `rules_phase` names another."""
+    options = spec.options_of(rules_phase or phase)
+    report_unused(options, warnings)
+    with stopwatch.stage("check"):
+        checked = check_rules(spec.rules_of(rules_phase or phase), spec, phase, options, distance == "l2", warnings)
+    with stopwatch.stage("load"):
+        database = load_database(checked.predicates, phase, warnings)
+    if limits.memory_left <= 0:
+        taken = size_text(limits.memory - limits.memory_left)
+        cause = f"with its data loaded this run takes {taken}, which is over the memory limit"
+        raise TooLargeError(cause, spec.location, "raise --memory-limit")
+    if not database.unknown:
+        warnings.add(f"no predicate has targets in the {phase} phase", spec.location)
+    instance = Instance(checked.rules, checked.families, database, warnings, not flag(options, "pam.throw", True))
+    warn_of_differences(instance)
+    return instance
+
+
+def open_cluster(
+    settings: Settings, limits: Limits, stopwatch: Stopwatch
+) -> "contextlib.AbstractContextManager[Cluster | None]":
+    if settings.cluster is None:
+        return contextlib.nullcontext()
+    from ..cluster.connection import Cluster  # needs Dask, which is optional
+
+    return contextlib.closing(Cluster(settings.cluster, settings.backend, settings.memory_limit, limits, stopwatch))
+
+
+@contextlib.contextmanager
+def open_grounder(
+    instance: Instance,
+    backend_name: str,
+    limits: Limits,
+    stopwatch: Stopwatch,
+    *,
+    cluster: "Cluster | None" = None,
+    observer: Observer | None = None,
+) -> Iterator[tuple[Grounder, Store]]:
+    """A grounder, and the store that its rows go to. The instance's sets and similarities are computed first."""
+    with stopwatch.stage("ground"):
+        backend = open_backend(backend_name, limits, instance.warnings)
+    with contextlib.closing(backend):
+        if any(predicate.definition for predicate in instance.database.predicates.values()):
+            from ..similarity.derive import derive  # needs SciPy, which is slow to import
+
+            with stopwatch.stage("similarities"):
+                derive(instance, backend, limits)
+        views = views_of(instance)
+        if cluster:
+            with cluster.holding(instance) as (remote, store):
+                yield Grounder(instance, views, backend, limits, remote), store
+        else:
+            local = LocalExecutor(instance, views, backend, limits, observer=observer)
+            yield Grounder(instance, views, backend, limits, local), LocalStore(local.program, limits.threads)

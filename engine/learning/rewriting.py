@@ -1,0 +1,30 @@
+"""Putting learned weights into the text of the user's rules, with comments and spacing kept."""
+
+from dataclasses import replace
+
+from deltapsl.grammar.reader import ParsedRule
+
+from ..model.schema import ModelSpec, RuleSet
+
+
+def reweighted(spec: ModelSpec, weights: dict[int, float]) -> ModelSpec:
+    """The shared and the learn-only rules become the shared ones, in their own text with new weights."""
+    text = ""
+    rules: list[ParsedRule] = []
+    for written in (spec.rules[phase] for phase in ("all", "learn") if phase in spec.rules):
+        text += "\n" * (text[-1:] not in "\n")
+        copied = 0
+        for parsed in written.rules:
+            if parsed.weight_span:
+                start, end = parsed.weight_span
+                weight = weights.get(len(rules), parsed.rule.weight)
+                text += written.text[copied:start]
+                digits = repr(weight).replace("e+", "e")  # LINQS PSL reads no plus sign there
+                parsed = ParsedRule(
+                    replace(parsed.rule, weight=weight), parsed.location, (len(text), len(text + digits))
+                )
+                text, copied = text + digits, end
+            rules.append(parsed)
+        text += written.text[copied:]
+    others = {phase: each for phase, each in spec.rules.items() if phase != "learn"}
+    return replace(spec, rules=others | {"all": RuleSet(tuple(rules), text)})

@@ -1,0 +1,21 @@
+"""Entries of the tables of commands, backends, solvers and so on, which are imported only when they are used."""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Lazy:
+    """A function or class, named by a module beside the table's own."""
+
+    package: str | None
+    module: str
+    name: str
+
+    def load(self) -> Callable[..., Any]:
+        return getattr(importlib.import_module(f".{self.module}", self.package), self.name)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.load()(*arguments)
