@@ -1,5 +1,6 @@
 """The names that flags may take. This imports nothing heavy, so that `deltapsl --help` answers at once."""
 
-from ..inference.settings import CHOICES
+from ..inference.choices import CHOICES
+from ..learning.registry import LEARNERS
 
-__all__ = ["CHOICES"]
+__all__ = ["CHOICES", "LEARNERS"]

@@ -8,13 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..data.formats.registry import check_formats
 from ..evaluation.evaluators import with_evaluators
 from ..model.config import read_config, read_rules_file
-from ..model.definitions import BUILT_IN, BatchFunction
+from ..model.definitions import BatchFunction
 from ..model.files import load_model
 from ..model.json_reader import read_json
 from ..model.options import Options, flag
 from ..model.schema import ModelSpec, Option
+from ..similarity.registry import built_in
 from ..support.errors import InputError, Warnings
 
 __all__ = ["ModelSpec", "with_evaluators"]
@@ -23,6 +25,7 @@ __all__ = ["ModelSpec", "with_evaluators"]
 def load_spec(path: Path, data: Path | None, options: Mapping[str, object] | None) -> ModelSpec:
     started, warnings = time.perf_counter(), Warnings()
     spec = load_model(path, data, warnings, options_from(options))
+    check_formats(spec)
     return replace(spec, warnings=tuple(warnings.texts), parse_seconds=time.perf_counter() - started)
 
 
@@ -36,6 +39,7 @@ def spec_from_config(config: Mapping[str, Any], folder: Path) -> ModelSpec:
         raise InputError(f"this config is not plain data: {error}", fix="give tables through add_data") from None
     warnings = Warnings()
     spec = read_config(read_json(text, "<config>"), folder, warnings)
+    check_formats(spec)
     return replace(spec, warnings=tuple(warnings.texts))
 
 
@@ -57,7 +61,7 @@ def with_function(spec: ModelSpec, name: str, function: BatchFunction) -> ModelS
 
 def function_name(name: str) -> str:
     upper = name.removeprefix("@").upper()
-    if not (upper.isidentifier() and upper.isascii()) or upper in ("MIN", "MAX", *map(str.upper, BUILT_IN)):
+    if not (upper.isidentifier() and upper.isascii()) or upper in ("MIN", "MAX") or built_in(upper):
         raise InputError(f"{name!r} cannot name a function", fix="use letters, digits and _, and no built-in name")
     return upper
 

@@ -23,13 +23,11 @@ _OLDEST = (2, 4)
 _INSTALL = "install a 64-bit Soufflé, 2.4 or later, from https://souffle-lang.github.io, or use --backend duckdb"
 
 
-def find_souffle(required: bool) -> str | None:
-    """The path of a usable Soufflé. One that is there but unusable is always an error."""
+def _find_souffle() -> str:
+    """The path of a usable Soufflé."""
     executable = shutil.which("souffle")
     if executable is None:
-        if required:
-            raise BackendError("Soufflé is missing: there is no `souffle` on PATH", fix=_INSTALL)
-        return None
+        raise BackendError("Soufflé is missing: there is no `souffle` on PATH", fix=_INSTALL)
     try:
         banner = subprocess.run([executable, "--version"], capture_output=True, timeout=20, check=True)
     except (OSError, subprocess.SubprocessError) as error:
@@ -60,8 +58,8 @@ def export(queries: Sequence[Query], folder: Path | None) -> str:
 class Souffle:
     name = "souffle"
 
-    def __init__(self, executable: str, limits: Limits) -> None:
-        self._executable = executable
+    def __init__(self, limits: Limits) -> None:
+        self._executable = _find_souffle()
         self.limits = limits
         self._temporary = tempfile.TemporaryDirectory(prefix="deltapsl-")
         self._folder = Path(self._temporary.name)

@@ -11,7 +11,6 @@ from collections.abc import Sequence
 
 from .arguments import parse_arguments
 
-BAD_INPUT, INFEASIBLE, AT_LIMIT = 2, 3, 4
 _OBJECTS_PER_COLLECTION = 20_000
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from deltapsl.rules_lib import templates
 
-from ..api.choices import CHOICES
+from ..api.choices import CHOICES, LEARNERS
 from ..support.errors import suggest
 from ..support.version import __version__
 
@@ -112,7 +112,7 @@ def _evaluation_flags(parser: argparse.ArgumentParser) -> None:
 
 def _learning_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--method", help="perceptron, bfgs, search, grid, or a LINQS PSL name (default: as configured)")
+    add("--method", help=f"{', '.join(LEARNERS)}, or a LINQS PSL name (default: as configured)")
     add("--steps", "--trials", type=int, metavar="N", help="the most weight settings to try")
     add("--seed", type=int, metavar="N", help="for search and grid (default: the config's random.seed, else 0)")
     _evaluation_flags(parser)

@@ -6,8 +6,8 @@ from argparse import Namespace
 from ..support.errors import InfeasibleError, PslError
 from ..support.lazy import Lazy
 from ..support.limits import OutOfRoom, OutOfTime
-from . import AT_LIMIT, BAD_INPUT, INFEASIBLE
 from .console import console
+from .exit_codes import AT_LIMIT, BAD_INPUT, INFEASIBLE
 
 COMMANDS = {
     "infer": Lazy(__package__, "solving", "infer_command"),

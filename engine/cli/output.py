@@ -9,8 +9,8 @@ from typing import Any
 from ..api.run import INTERRUPTED, TIME_LIMIT, Result
 from ..support.atomic import staged_file
 from ..support.errors import log
-from . import AT_LIMIT
 from .console import clear_progress
+from .exit_codes import AT_LIMIT
 from .summaries import learning_summary, summary
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.base import open_backend
+from ..backends.registry import open_backend
 from ..data.instance import Instance
 from ..datalog.views import views_of
 from ..grounding.executor import Growth, LocalExecutor, Request

@@ -5,15 +5,10 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
+from ..solvers.registry import DISCRETE
 from ..support.errors import InputError, suggest
 from ..support.limits import Limits, available_threads, default_memory
-
-CHOICES = {
-    "backend": ("auto", "souffle", "duckdb"),
-    "grounding": ("auto", "lazy", "eager"),
-    "solver": ("pdhg", "scs", "ecos", "clarabel"),
-    "distance": ("l1", "l2"),
-}
+from .choices import CHOICES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +31,7 @@ class Settings:
 
     @property
     def solver_name(self) -> str:
-        return "highs" if self.discrete else self.solver
+        return DISCRETE if self.discrete else self.solver
 
     def limits(self, other_memory: int = 0) -> Limits:
         """The limits of a run that starts now. `other_memory` is held by the user's program, and is not counted."""

@@ -12,7 +12,8 @@ from ..program.ground_rule import Conflict
 from ..program.hard_rows import Clamp, Loosening
 from ..program.shares import Rows
 from ..solvers.goal import Goal
-from ..solvers.problem import Problem, RuleArrays, Solution, open_solver
+from ..solvers.problem import Problem, RuleArrays, Solution
+from ..solvers.registry import open_solver
 from ..solvers.store import Store
 from ..support.arrays import Array, padded
 

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from ..backends.base import open_backend
+from ..backends.registry import open_backend
 from ..data.database import load_database
 from ..data.instance import Instance
 from ..datalog.views import views_of
@@ -15,6 +15,7 @@ from ..grounding.grounder import Grounder
 from ..model.checking import check_rules
 from ..model.options import flag, report_unused
 from ..model.schema import ModelSpec
+from ..similarity.registry import FUNCTIONS
 from ..solvers.store import LocalStore, Store
 from ..support.errors import TooLargeError, Warnings
 from ..support.limits import Limits, size_text
@@ -38,7 +39,8 @@ def load_instance(
     options = spec.options_of(rules_phase or phase)
     report_unused(options, warnings)
     with stopwatch.stage("check"):
-        checked = check_rules(spec.rules_of(rules_phase or phase), spec, phase, options, distance == "l2", warnings)
+        rules = spec.rules_of(rules_phase or phase)
+        checked = check_rules(rules, spec, phase, options, distance == "l2", FUNCTIONS, warnings)
     with stopwatch.stage("load"):
         database = load_database(checked.predicates, phase, warnings)
     if limits.memory_left <= 0:

@@ -1,24 +1,22 @@
 """Which learner runs, and for how long: from our names, or from LINQS PSL's names and options."""
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..model.options import Options, number, short_name
 from ..model.schema import Option
 from ..support.errors import InputError, Warnings, suggest
-from . import gradient, search
+from .registry import GRADIENT_STEPS, LEARNERS
 from .task import Task
 
-_STEPS = {"perceptron": 25, "bfgs": 50, "search": 100, "grid": 1000}
-_GRADIENT_STEPS = ("gradientdescent.numsteps", "votedperceptron.numsteps")
-_NEAREST = {  # the learner, and the options that give its budget
-    "StructuredPerceptron": ("perceptron", _GRADIENT_STEPS),
-    "MaxLikelihoodMPE": ("perceptron", _GRADIENT_STEPS),
-    "LazyMaxLikelihoodMPE": ("perceptron", _GRADIENT_STEPS),
-    "MaxPiecewisePseudoLikelihood": ("perceptron", _GRADIENT_STEPS),
-    "Energy": ("perceptron", _GRADIENT_STEPS),
-    "SquaredError": ("bfgs", _GRADIENT_STEPS),
-    "BinaryCrossEntropy": ("bfgs", _GRADIENT_STEPS),
+_NEAREST = {  # for each learner of LINQS PSL: ours that is most like it, and the options that set its steps
+    "StructuredPerceptron": ("perceptron", GRADIENT_STEPS),
+    "MaxLikelihoodMPE": ("perceptron", GRADIENT_STEPS),
+    "LazyMaxLikelihoodMPE": ("perceptron", GRADIENT_STEPS),
+    "MaxPiecewisePseudoLikelihood": ("perceptron", GRADIENT_STEPS),
+    "Energy": ("perceptron", GRADIENT_STEPS),
+    "SquaredError": ("bfgs", GRADIENT_STEPS),
+    "BinaryCrossEntropy": ("bfgs", GRADIENT_STEPS),
     "GridSearch": ("grid", ()),
     "RandomGridSearch": ("grid", ("randomgridsearch.maxlocations",)),
     "GuidedRandomGridSearch": ("search", ("randomgridsearch.maxlocations",)),
@@ -31,44 +29,23 @@ _NEAREST = {  # the learner, and the options that give its budget
 @dataclass(frozen=True)
 class Method:
     name: str
-    steps: int
-    grid_values: tuple[float, ...] = ()
-
-    @property
-    def needs_metric(self) -> bool:
-        return self.name in ("search", "grid")
-
-    def run(self, task: Task) -> str:
-        """Returns why it stopped."""
-        if self.name == "grid":
-            return search.grid(task, self.steps, self.grid_values)
-        return {"perceptron": gradient.perceptron, "bfgs": gradient.bfgs, "search": search.search}[self.name](
-            task, self.steps
-        )
+    needs_metric: bool
+    run: Callable[[Task], str]  # returns why it stopped
 
 
 def choose_method(asked: str | None, steps: int | None, options: Options, warnings: Warnings) -> Method:
     option = Option(asked) if asked else options.get("runtime.learn.method", Option("perceptron"))
     written = short_name(option.text)
-    if written not in _STEPS and written not in _NEAREST:
-        fix = suggest(written, [*_STEPS, *_NEAREST], f"use one of {', '.join(_STEPS)}")
+    if written not in LEARNERS and written not in _NEAREST:
+        fix = suggest(written, [*LEARNERS, *_NEAREST], f"use one of {', '.join(LEARNERS)}")
         raise InputError(f"unknown learning method {written}", option.location, fix)
-    name, budgets = _NEAREST.get(written, (written, _GRADIENT_STEPS if written in ("perceptron", "bfgs") else ()))
+    name, budgets = (written, LEARNERS[written].step_options) if written in LEARNERS else _NEAREST[written]
+    learner = LEARNERS[name]
     if name != written:
         warnings.add(f"{written} is run as `{name}`, the nearest learner here", option.location)
     if steps is None:
-        steps = next((max(1, int(number(options, each, 0))) for each in budgets if each in options), _STEPS[name])
+        steps = next((max(1, int(number(options, each, 0))) for each in budgets if each in options), learner.steps)
     if steps < 1:
         raise InputError(f"steps is {steps}", fix="give at least 1")
-    return Method(name, steps, _grid_values(options) if name == "grid" else ())
-
-
-def _grid_values(options: Options) -> tuple[float, ...]:
-    option = options.get("gridsearch.weights", Option("0.001:0.01:0.1:1:10"))
-    try:
-        values = tuple(map(float, option.text.split(":")))
-        if all(0 <= each < math.inf for each in values):
-            return values
-    except ValueError:
-        pass
-    raise InputError(f"gridsearch.weights is {option.text!r}", option.location, "write it as 0.1:1:10")
+    more = [learner.read_options(options)] if learner.read_options else []
+    return Method(name, learner.needs_metric, lambda task: learner.run(task, steps, *more))

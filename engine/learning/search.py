@@ -1,13 +1,16 @@
 """Learners that raise the primary metric itself. The given weights are their first trial."""
 
 import itertools
+import math
 import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..model.options import Options
+from ..model.schema import Option
 from ..support.arrays import Array
-from ..support.errors import quieted
+from ..support.errors import InputError, quieted
 from .task import Task
 
 _SPAN = 100.0  # a weight is sought within this factor of where it starts
@@ -52,3 +55,14 @@ def grid(task: Task, trials: int, values: Sequence[float]) -> str:
     for _ in range(trials - 1):
         _try(task, rng.choice(values, len(task.given)))
     return "trial limit"
+
+
+def grid_values(options: Options) -> tuple[float, ...]:
+    option = options.get("gridsearch.weights", Option("0.001:0.01:0.1:1:10"))
+    try:
+        values = tuple(map(float, option.text.split(":")))
+        if all(0 <= each < math.inf for each in values):
+            return values
+    except ValueError:
+        pass
+    raise InputError(f"gridsearch.weights is {option.text!r}", option.location, "write it as 0.1:1:10")

@@ -1,13 +1,14 @@
 """Checking a model's rules, and grouping those of one shape into families."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.reader import ParsedRule
 
 from ..support.errors import InputError, Warnings, raise_together
+from .definitions import BuiltIn
 from .differences import differences
 from .lowering import lower
 from .normal_forms import clause_of
@@ -28,7 +29,13 @@ class _Shape:
 
 
 def check_rules(
-    parsed: Sequence[ParsedRule], spec: ModelSpec, phase: str, options: Options, l2: bool, warnings: Warnings
+    parsed: Sequence[ParsedRule],
+    spec: ModelSpec,
+    phase: str,
+    options: Options,
+    l2: bool,
+    built_in: Mapping[str, BuiltIn],
+    warnings: Warnings,
 ) -> CheckedRules:
     rules: list[CheckedRule] = []
     shapes: dict[tuple[ast.Rule, int], _Shape] = {}
@@ -37,7 +44,7 @@ def check_rules(
     errors = []
     parsed = [*parsed, *declared_rules(spec.predicates)]
     relaxed = _relaxation(parsed, options, warnings)
-    sugar = Desugarer(spec, phase, number(options, "deltapsl.sets.factor", 2.0))
+    sugar = Desugarer(spec, phase, number(options, "deltapsl.sets.factor", 2.0), built_in)
     for source, each in enumerate(parsed):
         rule = each.rule if each.rule.weight is not None else replace(each.rule, **relaxed)  # type: ignore[arg-type]
         is_l2 = l2 and each.rule.weight is not None

@@ -6,8 +6,16 @@ from typing import Any
 
 from deltapsl.grammar import syntax as ast
 
-BUILT_IN = ("Equal", "Levenshtein", "JaroWinkler", "Dice", "Jaccard", "Cosine")
 BatchFunction = Callable[[Sequence[str], Sequence[str]], Any]  # two lists of one length, to as many numbers
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    """A similarity function that rules may use without declaring it."""
+
+    measure: Callable[..., Any]  # takes texts, a mask of those in the corpus and a number of threads; gives a `Measure`
+    needs_corpus: bool = False  # its value for one pair depends on the other texts of the predicates
+    is_equality: bool = False  # it is above 0 for so few pairs that it is computed before the others
 
 
 @dataclass(frozen=True)

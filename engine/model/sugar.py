@@ -1,13 +1,13 @@
 """Paths, sets and functions, rewritten as plain atoms of predicates that carry a definition."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.printer import show
 
 from ..support.errors import InputError, suggest
-from .definitions import BUILT_IN, Definition, Function, Members, Overlap, Size
+from .definitions import BuiltIn, Definition, Function, Members, Overlap, Size
 from .normal_forms import Literal, alternatives_of
 from .schema import MAX_ARITY, ArgumentType, ModelSpec, Predicate
 from .typing_rules import Names, unbound
@@ -27,7 +27,8 @@ def _is_function(atom: ast.Atom) -> bool:
 
 
 class Desugarer:
-    def __init__(self, spec: ModelSpec, phase: str, set_factor: float) -> None:
+    def __init__(self, spec: ModelSpec, phase: str, set_factor: float, built_in: Mapping[str, BuiltIn]) -> None:
+        self._built_in = built_in
         self.predicates = dict(spec.predicates)
         self._functions, self._phase, self._set_factor = spec.functions, phase, set_factor
         self._defined: dict[tuple[Definition, tuple[ArgumentType, ...]], str] = {}
@@ -111,14 +112,15 @@ class Desugarer:
 
     def _function(self, atom: ast.Atom, types: tuple[ArgumentType, ...], corpus: list[tuple[str, int]]) -> str:
         name = atom.predicate[1:]
-        if name not in map(str.upper, BUILT_IN) and name not in self._functions:
-            known = [f"@{each}" for each in (*BUILT_IN, *self._functions)]
+        built_in = {each.upper(): function for each, function in self._built_in.items()}.get(name)
+        if not built_in and name not in self._functions:
+            known = [f"@{each}" for each in (*self._built_in, *self._functions)]
             raise InputError(
                 f"unknown function @{name}", fix=suggest(f"@{name}", known, f"use one of {', '.join(known)}")
             )
         if (atom.threshold or 0) > 1:
             raise InputError(f"the threshold of @{name} is {atom.threshold:g}", fix="give one from 0 to 1")
-        sources = tuple(sorted(set(corpus))) if name == "COSINE" else ()
+        sources = tuple(sorted(set(corpus))) if built_in and built_in.needs_corpus else ()
         return self._define(name, Function(name, atom.threshold or 0.0, sources, self._functions.get(name)), types)
 
     def _without_sets(self, atom: ast.Atom, outside: set[str]) -> ast.Atom:

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from types import CodeType, FunctionType
 
-from .kernel import COMPILER_SOURCE, KERNELS
+from .catalogue import COMPILER_SOURCE, KERNELS
 
 
 def fingerprint(module: str, machine: object) -> str:

@@ -14,6 +14,7 @@ from ..model.open_world import largest
 from ..model.potential import Family, Guard, Role, Term
 from ..model.typing_rules import is_parameter
 from ..support.arrays import Array
+from .registry import built_in
 from .relations import distinct_rows
 
 
@@ -83,7 +84,8 @@ def similarity_atoms(family: Family, views: Views) -> Iterator[Term | Guard]:
     def breadth(term: Term) -> tuple[bool, float]:
         definition = predicates[term.predicate].definition
         if isinstance(definition, Function):
-            return term.role is not Role.JOIN, -1.0 if definition.name == "EQUAL" else -definition.threshold
+            known = built_in(definition.name)
+            return term.role is not Role.JOIN, -1.0 if known and known.is_equality else -definition.threshold
         return term.role is not Role.JOIN, -0.1
 
     guards = [each for term in terms for literals in term.alternatives for each in literals if isinstance(each, Guard)]

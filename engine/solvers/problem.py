@@ -158,17 +158,3 @@ class Solver(Protocol):
 
     def solve(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
         """Go from x and the rows' duals until the goal is met, time is up, or progress stops."""
-
-
-def open_solver(name: str) -> Solver:
-    if name == "pdhg":
-        from .hybrid import HybridSolver
-
-        return HybridSolver()
-    if name == "highs":
-        from .discrete import DiscreteSolver
-
-        return DiscreteSolver()
-    from .general import GeneralSolver
-
-    return GeneralSolver(name)

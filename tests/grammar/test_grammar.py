@@ -1,4 +1,5 @@
 import ast as python_ast
+import importlib.util
 from pathlib import Path
 
 import pytest
@@ -70,5 +71,8 @@ def test_a_syntax_error_gives_the_line_and_a_fix(text, said):
 def test_the_grammar_imports_nothing_from_the_engine():
     for file in (Path(__file__).parents[2] / "grammar").glob("*.py"):
         nodes = python_ast.walk(python_ast.parse(file.read_text()))
-        modules = {node.module for node in nodes if isinstance(node, python_ast.ImportFrom)}
+        imports = [node for node in nodes if isinstance(node, python_ast.ImportFrom)]
+        modules = {
+            importlib.util.resolve_name("." * each.level + (each.module or ""), "deltapsl.grammar") for each in imports
+        }
         assert all(each.startswith("deltapsl.grammar") for each in modules if each.startswith("deltapsl"))

@@ -1,15 +1,18 @@
 """Delimited text as people save it. A clean tab-separated file takes the fast way; each guess is stated."""
 
 import csv
+import gzip
 import io
 import itertools
 import re
+import zlib
 from collections.abc import Iterator
 
 from deltapsl.grammar.errors import MAX_REPORTED
 
 from ...model.schema import FileSource, Predicate
 from ...support.errors import InputError, Location, Warnings, raise_together
+from ...support.textfile import as_utf8, read_bytes
 from ..cells import Cells, from_rows, split_tabs, wrong_width
 from .headers import is_header, names_columns
 
@@ -22,7 +25,20 @@ _DECIMAL_COMMA = re.compile(r"\s*-?\d*,\d+([eE][+-]?\d+)?\s*")
 _TRIMMED = "".join(map(chr, range(33)))
 
 
-def read_delimited(content: bytes, source: FileSource, predicate: Predicate, warnings: Warnings) -> list[Cells]:
+def read(source: FileSource, predicate: Predicate, warnings: Warnings) -> list[Cells]:
+    file = str(source.path)
+    if source.table or source.query:
+        raise InputError(f"{file} is no SQLite or DuckDB file", source.location, "remove the table or query")
+    content = read_bytes(source.path, source.location)
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = gzip.decompress(content)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"this gzip file is damaged: {error}", Location(file), "compress it again") from None
+    return _cells(as_utf8(content, file, warnings, source.encoding), source, predicate, warnings)
+
+
+def _cells(content: bytes, source: FileSource, predicate: Predicate, warnings: Warnings) -> list[Cells]:
     file = str(source.path)
     if source.skip:
         content = b"\n" * source.skip + b"".join(content.split(b"\n", source.skip)[source.skip :])

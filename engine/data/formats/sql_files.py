@@ -1,32 +1,33 @@
-"""Parquet, SQLite and DuckDB files. A query may read its own file, and nothing else."""
+"""What the readers of Parquet, SQLite and DuckDB files share."""
 
-import contextlib
-import glob
 import sqlite3
+from collections.abc import Callable
 from typing import Any
 
 import duckdb
 
-from ...model.schema import FileSource
+from ...model.schema import FileSource, Predicate
 from ...support.arrays import Array
 from ...support.errors import InputError, suggest
 from ...support.textfile import read_bytes
-from ..columns import columns_of
+from ..cells import Cells
+from ..columns import from_columns
 
-_NO_EXTENSIONS: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
-_SQLITE_READS = {sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION, sqlite3.SQLITE_RECURSIVE}
+NO_EXTENSIONS: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 
 
-def read_database(source: FileSource, kind: str) -> tuple[Array, ...]:
-    read_bytes(source.path, source.location, 1)  # a local file, then, and no URL
+def read_with(read: Callable[[FileSource], tuple[Array, ...]], source: FileSource, predicate: Predicate) -> list[Cells]:
+    """The cells of the columns that a database engine reads, with its failures told as bad input."""
+    read_bytes(source.path, source.location, 1)  # this proves that it is a local file, and no URL
     try:
-        return {"parquet": _parquet, "sqlite": _sqlite, "duckdb": _duckdb}[kind](source)
+        columns = read(source)
     except (duckdb.Error, sqlite3.Error, UnicodeError) as error:
         fix = "check the file, and that any query is one SELECT on its own tables"
         raise InputError(f"cannot read {source.path}: {str(error).splitlines()[0]}", source.location, fix) from None
+    return from_columns(columns, str(source.path), predicate)
 
 
-def _query(source: FileSource, tables: list[str]) -> str:
+def query_of(source: FileSource, tables: list[str]) -> str:
     if source.query:
         return source.query
     table = source.table or (tables[0] if len(tables) == 1 else "")
@@ -37,33 +38,9 @@ def _query(source: FileSource, tables: list[str]) -> str:
     return 'SELECT * FROM "' + table.replace('"', '""') + '"'
 
 
-def _fetched(relation: duckdb.DuckDBPyRelation) -> tuple[Array, ...]:
+def fetched_columns(relation: duckdb.DuckDBPyRelation) -> tuple[Array, ...]:
     """Numbers stay numbers, and all else becomes its text."""
     kept = ("BIGINT", "INTEGER", "DOUBLE", "BOOLEAN")
     wanted = [at for at, name in enumerate(relation.columns) if not name.startswith("__index_level_")]  # pandas's own
     cells = (f"#{at + 1}{'' if str(relation.types[at]) in kept else '::VARCHAR'} AS c{at}" for at in wanted)
     return tuple(relation.project(", ".join(cells)).fetchnumpy().values())  # type: ignore[arg-type]
-
-
-def _parquet(source: FileSource) -> tuple[Array, ...]:
-    with duckdb.connect(config=_NO_EXTENSIONS) as database:
-        return _fetched(database.read_parquet(glob.escape(str(source.path.resolve())), hive_partitioning=False))
-
-
-def _duckdb(source: FileSource) -> tuple[Array, ...]:
-    sealed = _NO_EXTENSIONS | {"enable_external_access": False, "lock_configuration": True}
-    with duckdb.connect(source.path.resolve(), read_only=True, config=sealed) as database:
-        query = _query(source, [name for (name,) in database.execute("SHOW TABLES").fetchall()])
-        if [each.type for each in database.extract_statements(query)] != [duckdb.StatementType.SELECT]:
-            raise duckdb.Error("the query is not one SELECT")
-        return _fetched(database.sql(query))
-
-
-def _sqlite(source: FileSource) -> tuple[Array, ...]:
-    with contextlib.closing(sqlite3.connect(f"{source.path.resolve().as_uri()}?mode=ro", uri=True)) as database:
-        database.set_authorizer(
-            lambda action, *_: sqlite3.SQLITE_OK if action in _SQLITE_READS else sqlite3.SQLITE_DENY
-        )
-        listing = "SELECT name FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite_%'"
-        tables = [name for (name,) in database.execute(listing)]
-        return columns_of(database.execute(_query(source, tables)), str(source.path))

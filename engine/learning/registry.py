@@ -1,0 +1,26 @@
+"""The learners by name."""
+
+import functools
+from dataclasses import dataclass
+
+from ..support.lazy import Lazy
+
+
+@dataclass(frozen=True)
+class Learner:
+    run: Lazy  # is called with a `Task` and the most steps, and returns why it stopped
+    steps: int  # by default
+    needs_metric: bool = False
+    step_options: tuple[str, ...] = ()  # the options of LINQS PSL that set its steps
+    read_options: Lazy | None = None  # reads the model's options before grounding; `run` gets its result too
+
+
+GRADIENT_STEPS = ("gradientdescent.numsteps", "votedperceptron.numsteps")
+_in = functools.partial(Lazy, __package__)
+
+LEARNERS = {
+    "perceptron": Learner(_in("gradient", "perceptron"), 25, step_options=GRADIENT_STEPS),
+    "bfgs": Learner(_in("gradient", "bfgs"), 50, step_options=GRADIENT_STEPS),
+    "search": Learner(_in("search", "search"), 100, needs_metric=True),
+    "grid": Learner(_in("search", "grid"), 1000, needs_metric=True, read_options=_in("search", "grid_values")),
+}

@@ -1,0 +1,21 @@
+"""The solvers by name."""
+
+from typing import TYPE_CHECKING
+
+from ..support.lazy import Lazy
+
+if TYPE_CHECKING:
+    from .problem import Solver
+
+# Each is called with nothing, and gives a `Solver`. These are the choices of --solver.
+SOLVERS = {
+    "pdhg": Lazy(__package__, "hybrid", "HybridSolver"),
+    "scs": Lazy(__package__, "scs_solver", "scs_solver"),
+    "ecos": Lazy(__package__, "cvxpy_solvers", "ecos_solver"),
+    "clarabel": Lazy(__package__, "cvxpy_solvers", "clarabel_solver"),
+}
+DISCRETE = "highs"  # the solver of --discrete
+
+
+def open_solver(name: str) -> "Solver":
+    return (SOLVERS | {DISCRETE: Lazy(__package__, "discrete", "DiscreteSolver")})[name]()
