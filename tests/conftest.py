@@ -16,6 +16,7 @@ BACKENDS = ["duckdb", pytest.param("souffle", marks=needs_souffle)]
 
 def pytest_addoption(parser):
     parser.addoption("--models", type=int, default=40, help="how many uneven models to compare with Clarabel")
+    parser.addoption("--update-golden", action="store_true", help="write the files of tests/datalog/golden anew")
 
 
 def pytest_generate_tests(metafunc):

@@ -50,9 +50,16 @@ def test_each_case_reaches_its_optimum(infer, name, backend):
     run = solve(infer, name, backend=backend)
     if name == "authors-unblocked":
         assert unblocked_objective(run.folder) == pytest.approx(CASES[name].optimum, rel=1e-4)
-    elif name not in LARGE and jar():
-        scored = refereed(CASES[name], run.folder)
-        assert scored["objective"] == pytest.approx(CASES[name].optimum, rel=1e-4) and scored["violation"] <= 1e-4
+
+
+@needs_shared
+@pytest.mark.skipif(not jar(), reason="the referee needs Java and pslpython")
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("name", [name for name in CASES if name not in (*LARGE, "authors-unblocked")] or ["absent"])
+def test_the_referee_agrees(infer, name, backend):
+    scored = refereed(CASES[name], solve(infer, name, backend=backend).folder)
+    assert scored, "the referee is missing or failed"
+    assert scored["objective"] == pytest.approx(CASES[name].optimum, rel=1e-4) and scored["violation"] <= 1e-4
 
 
 @needs_shared

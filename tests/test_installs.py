@@ -12,14 +12,20 @@ from pathlib import Path
 import pytest
 
 from benchmarks.cases import shared_cases
+from tests.conftest import needs_shared
 
 ROOT = Path(__file__).parents[1]
+NEWEST_PYTHON = os.environ.get("NEWEST_PYTHON")
+needs_newest = pytest.mark.skipif(not NEWEST_PYTHON, reason="NEWEST_PYTHON names no interpreter")
 
 
 def call(*command, **options):
     ran = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
     assert ran.returncode == 0, ran.stderr[-3000:]
     return ran
+
+
+pytestmark = pytest.mark.xdist_group("installs")  # so that the wheel is built once
 
 
 @pytest.fixture(scope="module")
@@ -40,26 +46,32 @@ def sources(tmp_path_factory):
     return {"git": f"git+{copy.as_uri()}", "wheel": next((copy / "dist").glob("*.whl"))}
 
 
-def works(python, folder, environment, *more_flags):
-    def deltapsl(*arguments):
-        return call(python, "-m", "deltapsl", *arguments, cwd=folder, env=environment)
+def run_deltapsl(python, folder, environment, *arguments):
+    return call(python, "-m", "deltapsl", *arguments, cwd=folder, env=environment)
 
-    deltapsl("new", "entity_resolution", "project")
-    assert "SAME: F1 1.0" in deltapsl("infer", "project/model.json", "--backend", "duckdb").stderr
-    for flags in ([], *more_flags) if (case := shared_cases().get("cora")) else ():
-        deltapsl("run" if "search" in flags else "infer", case.model, "-o", "out", "--backend", "duckdb", *flags)
-        report = json.loads((folder / "out/report.json").read_text())
-        assert "learning" in report or report["objective"] == pytest.approx(case.optimum, rel=1e-4)
+
+def solves_a_template(python, folder, environment):
+    run_deltapsl(python, folder, environment, "new", "entity_resolution", "project")
+    ran = run_deltapsl(python, folder, environment, "infer", "project/model.json", "--backend", "duckdb")
+    assert "SAME: F1 1.0" in ran.stderr
+
+
+def solves_cora(python, folder, environment, *flags):
+    case, command = shared_cases()["cora"], "run" if "search" in flags else "infer"
+    run_deltapsl(python, folder, environment, command, case.model, "-o", "out", "--backend", "duckdb", *flags)
+    report = json.loads((folder / "out/report.json").read_text())
+    assert "learning" in report or report["objective"] == pytest.approx(case.optimum, rel=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["wheel", "git"])
-def test_it_runs_without_writing_to_its_install(sources, tmp_path, kind):
+@pytest.mark.parametrize("solves", [solves_a_template, pytest.param(solves_cora, marks=needs_shared)])
+def test_it_runs_without_writing_to_its_install(sources, tmp_path, kind, solves):
     call(sys.executable, "-m", "pip", "install", "--no-deps", "--target", tmp_path / "site", sources[kind])
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "PYTHONDONTWRITEBYTECODE": "1"}
     found = call(sys.executable, "-c", "import deltapsl; print(deltapsl.__file__)", cwd=tmp_path, env=environment)
     assert found.stdout.startswith(str(tmp_path / "site"))
     before = sorted((tmp_path / "site").rglob("*"))
-    works(sys.executable, tmp_path, environment)
+    solves(sys.executable, tmp_path, environment)
     assert sorted((tmp_path / "site").rglob("*")) == before
 
 
@@ -73,15 +85,19 @@ def test_the_first_run_says_that_it_compiles_and_needs_no_cache(tmp_path):
 
 
 @pytest.mark.fresh
-@pytest.mark.parametrize("which", ["lowest versions", "newest python"])
+@needs_shared
+@pytest.mark.parametrize("which", ["lowest versions", pytest.param("newest python", marks=needs_newest)])
 def test_a_fresh_environment(sources, tmp_path, which):
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     lowest = which == "lowest versions"
-    call(sys.executable if lowest else os.environ.get("NEWEST_PYTHON", "python3"), "-m", "venv", tmp_path / "venv")
+    call(sys.executable if lowest else NEWEST_PYTHON, "-m", "venv", tmp_path / "venv")
     python = tmp_path / "venv/bin/python"
     call(python, "-m", "pip", "install", sources["wheel"], *(re.sub(">=", "==", each) for each in declared if lowest))
     others = [["--solver", name] for name in ("scs", "ecos", "clarabel")] + [
         ["--grounding", "lazy"],
         ["--method", "search", "--steps", "3"],
     ]
-    works(python, tmp_path, os.environ | {"DELTAPSL_CACHE": str(tmp_path / "cache")}, *others)
+    environment = os.environ | {"DELTAPSL_CACHE": str(tmp_path / "cache")}
+    solves_a_template(python, tmp_path, environment)
+    for flags in ([], *others):
+        solves_cora(python, tmp_path, environment, *flags)

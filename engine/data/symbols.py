@@ -94,7 +94,7 @@ class Symbols:
             texts = texts.astype(np.int64 if kind.is_integer else np.float64)
         return ids[np.argsort(texts)]
 
-    def rows_as_text(self, keys: Array, values: Array) -> bytes:
+    def lines_of(self, keys: Array, values: Array) -> bytes:
         keys = np.ascontiguousarray(keys)
         size = int((self._offsets[keys + 1] - self._offsets[keys]).sum()) + keys.size
         out = np.empty(size + _VALUE_BYTES * len(values), np.uint8)

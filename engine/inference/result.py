@@ -18,6 +18,7 @@ from .table import Table
 
 _ATOMS_AT_ONCE = 1 << 16
 _SMALLEST_WRITTEN = 1e-15
+_PRINTED_PLACES = 6  # files have 15
 
 
 class Result:
@@ -51,7 +52,7 @@ class Result:
                 (staging / name).write_text(text, encoding="utf-8")
             for name in self._database.unknown:
                 with (staging / f"{name}.txt").open("wb") as file:
-                    file.writelines(self._database.symbols.rows_as_text(*part) for part in self._parts(name))
+                    file.writelines(self._database.symbols.lines_of(*part) for part in self._parts(name))
             seconds = self.report["seconds"]
             seconds["write"] = round(time.perf_counter() - started, 4)
             seconds["total"] = round(seconds.pop("total") + seconds["write"], 4)
@@ -68,10 +69,10 @@ class Result:
                 yield name, arguments, value
 
     def lines(self) -> Iterator[str]:
-        """The atoms in the form that LINQS PSL prints. Each string has many lines."""
+        """The atoms in the form that LINQS PSL prints, rounded for people. Each string has many lines."""
         for name in self._database.unknown:
             for keys, values in self._parts(name):
-                numbers = values.round(15).astype(str).astype(object)
+                numbers = values.round(_PRINTED_PLACES).astype(str).astype(object)
                 yield "".join(atom_texts(name, keys, self._database.symbols) + " = " + numbers + "\n")
 
     def _atoms(self, name: str) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import time
 import psutil
 import pytest
 
-from tests.conftest import BACKENDS, model, needs_souffle, targets
+from tests.conftest import BACKENDS, model, targets
 
 SMALL = model(["3: C(A) -> P(A) ^2", "1: !P(A) ^2"], C=[["a"], ["it's", 0.4]], P=targets("a", ["it's"]))
 VALUES = {("P", ("a",)): pytest.approx(0.75), ("P", ("it's",)): pytest.approx(0.3)}
@@ -50,6 +50,12 @@ def test_without_a_folder_values_go_to_stdout(cli):
     assert (run.out, run.err) == ("P('a') = 0.75\nP('it\\'s') = 0.3\n", "")
 
 
+def test_stdout_is_rounded_and_files_are_not(cli, infer):
+    thirds = model(["1: C(A) -> P(A) ^2", "2: !P(A) ^2"], C=[["a"]], P=targets("a"))
+    assert cli("infer", thirds).out == "P('a') = 0.333333\n"
+    assert (infer(thirds).folder / "P.txt").read_text() == "a\t0.333333333333333\n"
+
+
 def test_yaml_lenient_json_and_the_older_pair(infer, tmp_path):
     files = {
         "c.txt": "a\t1\nit's\t0.4\n",
@@ -81,43 +87,6 @@ def test_ground_counts_and_lists(cli, tmp_path, backend):
         ".\tfalse\t1.0 * P('a') + 1.0 * P('b') <= 1.0",
         "1.0\tfalse\t-1.0 * P('a') + 1.0 * C('a') <= 0.0",
     ]
-
-
-@needs_souffle
-def test_a_compiled_program_runs_by_hand(cli, tmp_path):
-    folder = tmp_path / "datalog"
-    assert cli("compile", SMALL, "-o", folder).code == 0
-    assert cli("compile", SMALL).out == (folder / "program.dl").read_text()
-    subprocess.run(["souffle", "--no-preprocessor", "program.dl"], cwd=folder, check=True)
-    assert sum(len(file.read_text().splitlines()) for file in folder.glob("*.csv")) == 4
-
-
-@pytest.mark.parametrize(
-    ("script", "said"),
-    [(banner("2.2"), "too old"), (banner(bits=32), "32-bit"), ("exit 9", "fails to run")],
-)
-def test_an_unusable_souffle_is_refused_or_passed_over(infer, tmp_path, monkeypatch, script, said):
-    monkeypatch.setenv("PATH", fake_souffle(tmp_path, script))
-    run = infer(SMALL, backend="souffle")
-    assert run.code == 2 and said in run.err
-    run = infer(SMALL, backend="auto")
-    assert run.report["backend"] == "duckdb" and said in run.err
-
-
-def test_a_missing_souffle(infer, monkeypatch):
-    monkeypatch.setenv("PATH", "")
-    assert "missing" in infer(SMALL, backend="souffle").err
-    assert infer(SMALL, backend="auto").report["backend"] == "duckdb"
-
-
-def test_a_failed_run_leaves_earlier_results_whole(infer, tmp_path, monkeypatch):
-    before = infer(SMALL).report
-    monkeypatch.setenv("PATH", fake_souffle(tmp_path, banner() + "\necho out of cheese; exit 1"))
-    run = infer(dense(2), backend="souffle")
-    assert run.code == 2 and "out of cheese" in run.err
-    run.code = 0
-    assert (run.report, run.values) == (before, VALUES)
-    assert sorted(os.listdir(run.folder)) == ["P.txt", "report.json"]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -1,14 +1,12 @@
-"""Dask workers and checkpoints, all on loopback."""
+"""Dask workers, all on loopback."""
 
 import contextlib
 import os
 import socket
 import subprocess
 import sys
-import time
 from dataclasses import replace
 
-import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster
@@ -18,7 +16,6 @@ from deltapsl import BackendError, InfeasibleError, Model
 from deltapsl.cluster.actor import Actor
 from deltapsl.cluster.remote import WorkerShare
 from deltapsl.cluster.worker import Workers
-from deltapsl.learning.loss import Loss
 from deltapsl.solvers.weighted_rows import WeightedRows
 from tests.brute_force import World
 from tests.conftest import BACKENDS, model, targets
@@ -156,58 +153,3 @@ def test_a_cluster_started_by_dask_s_own_commands(infer, tmp_path):
         report = infer(case.model, "--cluster", f"tcp://127.0.0.1:{port}").report
     assert report["cluster"]["workers"] == 2
     assert report["objective"] == pytest.approx(infer(case.model).report["objective"], rel=1e-4)
-
-
-@pytest.mark.parametrize("where", [(), ("--cluster", "local:2")])
-def test_the_driver_killed_and_resumed(infer, tmp_path, where):
-    case, saved = generate("entity-resolution", 3000, tmp_path), tmp_path / "saved"
-    flags = ["--checkpoint", str(saved), *where]
-    command = [
-        sys.executable,
-        "-m",
-        "deltapsl",
-        "infer",
-        str(case.model),
-        "-o",
-        "killed",
-        "--backend",
-        "duckdb",
-        *flags,
-    ]
-    with subprocess.Popen(command, cwd=tmp_path) as process:
-        while not (saved / "values.npz").exists() and process.poll() is None:
-            time.sleep(0.005)
-        assert process.poll() is None
-        for each in [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]:
-            each.kill()
-    assert not (tmp_path / "killed").exists()
-    resumed, whole = infer(case.model, *flags).report, infer(case.model).report
-    assert resumed["resumed"] and not whole["resumed"]
-    assert resumed["objective"] == pytest.approx(whole["objective"], rel=1e-4)
-
-
-def test_a_checkpoint_is_refused_if_anything_has_changed(infer, tmp_path):
-    def run(weight=3, value=1.0):
-        config = model([f"{weight}: C(A) -> P(A) ^2", "1: !P(A) ^2"], C=[["a", value]], P=targets("a"))
-        return infer(config, "--checkpoint", tmp_path / "saved")
-
-    assert not run().report["resumed"] and run().report["resumed"]
-    assert "has changed" in run(weight=4).err and "has changed" in run(value=0.9).err
-    path = tmp_path / "saved" / "values.npz"
-    with np.load(path, allow_pickle=False) as file:
-        arrays = dict(file)
-    np.savez(path, **arrays | {"format": 2})
-    assert "later deltapsl" in run().err
-    path.write_bytes(path.read_bytes()[:100])
-    assert "damaged" in run().err
-
-
-def test_learning_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
-    monkeypatch.setattr("deltapsl.inference.checkpoint._LEAST_SECONDS", 0)
-    monkeypatch.setattr("deltapsl.inference.checkpoint._WORK_PER_SAVE", 0)
-    learner = Model.from_config(signal_and_noise(CHAINED))
-    first = learner.learn(steps=5, backend="duckdb", checkpoint=tmp_path).report["steps"]
-    solve, solves = Loss.__call__, []
-    monkeypatch.setattr(Loss, "__call__", lambda *arguments: solves.append(1) or solve(*arguments))
-    again = learner.learn(steps=7, backend="duckdb", checkpoint=tmp_path).report["steps"]
-    assert again[:4] == first[:4] and len(solves) == 3

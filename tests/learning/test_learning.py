@@ -1,5 +1,5 @@
 import json
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from deltapsl.grammar.reader import read_rules
 from deltapsl.inference.settings import Settings
 from deltapsl.learning.loss import Loss, labels_of
 from deltapsl.learning.task import Task
+from tests.brute_force import World
 from tests.conftest import BACKENDS, model, targets
 
 NODES = [str(node) for node in range(40)]
@@ -158,3 +159,38 @@ def test_truth_that_breaks_a_hard_rule_is_a_warning(learn, hard, keys, grounding
     config = model(["1: !P(A) ^2", "1: P(A) >= 1 ^2", *hard], P=targets(*keys) | {"truth": [["a"], ["b"]]})
     finished, _ = learn(config, "--grounding", grounding)
     assert finished.code == 0 and "the truth breaks the hard rule `P(" in finished.err and "P('a')" in finished.err
+
+
+@pytest.mark.parametrize("method", ["perceptron", "bfgs"])
+def test_l2_learns_the_roots_of_what_squared_rules_learn(learn, infer, tmp_path, method):
+    statements = ["Signal(A) = P(A)", "Noise(A) = P(A)", "P(A) & Link(A, B) -> P(B)"]
+    squared = signal_and_noise([f"{weight**2}: {each} ^2" for weight, each in zip((1, 2, 0.5), statements)])
+    plain = signal_and_noise([f"{weight}: {each}" for weight, each in zip((1, 2, 0.5), statements)])
+    flags = ("--method", method, "--steps", "5", "--gap", "1e-8")
+    expected = learn(squared, *flags)[1]["weights"]
+    values = infer(squared, "--rules", tmp_path / "learned.psl", "--gap", "1e-8").values
+    _, report = learn(plain, *flags, "--distance", "l2")
+    assert report["steps"][0]["weights"] == pytest.approx([1, 2, 0.5])
+    assert np.square(report["weights"]) == pytest.approx(expected, rel=1e-3) and expected[0] > expected[1]
+    again = infer(plain, "--rules", tmp_path / "learned.psl", "--distance", "l2", "--gap", "1e-8")
+    assert again.values == pytest.approx(values, abs=1e-3)
+
+
+@pytest.mark.parametrize("grounding", ["lazy", "eager"])
+def test_0_1_learning_has_the_loss_of_the_best_assignment(learn, infer, tmp_path, grounding):
+    keys, truth = "abcdefg", [1, 0, 1, 1, 0, 0, 1]
+    data = {
+        "Signal": [[key, 0.85 if true else 0.2] for key, true in zip(keys, truth)],
+        "Noise": list(map(list, zip(keys, [0.1, 0.95, 0.8, 0.25, 0.7, 0.3, 0.05]))),
+        "Link": list(map(list, pairwise(keys))),
+        "P": targets(*keys) | {"truth": list(map(list, zip(keys, truth)))},
+    }
+    config = model(["1: Signal(A) = P(A)", "3: Noise(A) = P(A) ^2", "0.4: P(A) & Link(A, B) -> P(B)"], **data)
+    world = World(config)
+    penalties = np.array([world.penalties(dict(zip(world.targets, bits))) for bits in product([0, 1], repeat=7)])
+    at_truth = world.penalties(dict(zip(world.targets, truth)))
+    _, report = learn(config, "--discrete", "--grounding", grounding, "--steps", "6")
+    losses = [1 - (penalties @ step["weights"]).min() / (at_truth @ step["weights"]) for step in report["steps"]]
+    assert [step["loss"] for step in report["steps"]] == pytest.approx(losses, abs=1e-4) and losses[0] > 0.1
+    found = infer(config, "--discrete", "--rules", tmp_path / "learned.psl")
+    assert [found.value("P", key) for key in keys] == truth

@@ -1,0 +1,41 @@
+"""The manual's examples run, and it names what the product has."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from deltapsl.grammar.reader import read_rules
+
+ROOT = Path(__file__).parents[1]
+
+
+def run_examples(page, folder):
+    """Blocks marked sh or python run in order; those marked psl must parse."""
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    blocks = re.findall(r"(?ms)^```(sh|python|psl)\n(.*?)^```", page.read_text())
+    for kind, code in blocks:
+        if kind == "psl":
+            assert read_rules(code)
+        else:
+            command = ["sh", "-ec", code] if kind == "sh" else [sys.executable, "-c", code]
+            ran = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+            assert ran.returncode == 0, f"{code}\n{ran.stderr}"
+    return len(blocks)
+
+
+@pytest.mark.parametrize("page", ["tutorial", "language", "api", "learning", "linqs"])
+def test_the_examples_in_the_manual(tmp_path, page):
+    assert run_examples(ROOT / "docs" / f"{page}.md", tmp_path)
+
+
+def test_the_manual_names_every_flag_and_its_links_lead_somewhere():
+    flags = set(re.findall(r'"(--[a-z][a-z-]+)"', (ROOT / "engine/cli/arguments.py").read_text()))
+    manual = (ROOT / "docs/cli.md").read_text() + (ROOT / "docs/linqs.md").read_text()
+    assert not [flag for flag in flags if flag not in manual]
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"
