@@ -22,7 +22,7 @@ def jar() -> Path | None:
 
 def _items(source: Source) -> list[Any]:
     if isinstance(source, InlineSource):
-        return list(map(list, source.rows))
+        return list(map(list, source.records))
     assert isinstance(source, FileSource)
     return [str(source.path.resolve())]
 

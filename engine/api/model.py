@@ -17,7 +17,7 @@ from ..support.errors import InputError, suggest
 from .run import Run
 from .specs import load_spec, options_from, spec_from_config, with_function
 
-Data = Any  # a path, a list of paths, rows, or a pandas, Polars, Arrow or numpy table
+Data = Any  # a path, a list of paths, records, or a pandas, Polars, Arrow or numpy table
 AnyPath = str | os.PathLike[str]
 
 

@@ -12,6 +12,6 @@ class Backend(Protocol):
     limits: Limits
 
     def run(self, queries: Sequence[Query]) -> Iterator[Answer]:
-        """One answer per query, in order. Rows come in the same order on every run."""
+        """One answer per query, in order. Facts come in the same order on every run."""
 
     def close(self) -> None: ...

@@ -1,4 +1,4 @@
-"""The DuckDB backend. Each query runs on one thread, so that its rows keep one order; queries run side by side."""
+"""The DuckDB backend. Each query runs on one thread, so that its facts keep one order; queries run side by side."""
 
 import contextlib
 import itertools
@@ -23,7 +23,7 @@ _DISABLED = {
     *("join_order", "build_side_probe_side", "compressed_materialization", "statistics_propagation"),
     *("join_filter_pushdown", "common_subplan", "late_materialization"),
 }
-_BYTES_PER_CELL = 32  # in DuckDB's result, in numpy, and while rows are shaped
+_BYTES_PER_CELL = 32  # in DuckDB's result, in numpy, and while facts are shaped
 _MAX_REGISTERED = 256
 
 
@@ -62,9 +62,9 @@ class _Connection:
                     else select(head, clauses, [*wanted.values()], self.names)
                 )
                 most = max(1, cells // len(wanted))
-                rows = self.database.execute(f"{text} LIMIT {most}").fetchnumpy()
-                answer[head.name] = {name: np.asarray(rows[f"c{column}"]) for name, column in wanted.items()}
-                if len(next(iter(rows.values()))) == most:
+                facts = self.database.execute(f"{text} LIMIT {most}").fetchnumpy()
+                answer[head.name] = {name: np.asarray(facts[f"c{column}"]) for name, column in wanted.items()}
+                if len(next(iter(facts.values()))) == most:
                     raise OutOfRoom
         for relation in read:
             if isinstance(relation, Derived):

@@ -16,7 +16,7 @@ from ..datalog.syntax import Answer, FactTable, Query
 from ..support.errors import BackendError
 from ..support.limits import Limits, OutOfRoom, OutOfTime
 from ..support.progress import progress
-from .souffle_files import read_rows, write_facts
+from .souffle_files import read_facts, write_facts
 from .souffle_text import is_packed, program_text, relation_name
 
 _OLDEST = (2, 4)
@@ -129,10 +129,10 @@ class Souffle:
         answer = {}
         for head, wanted in query.outputs.items():
             path = self._folder / f"{relation_name(head, number)}.csv"
-            rows = read_rows(path, len(head.floats))
+            facts = read_facts(path, len(head.floats))
             path.unlink()
             if is_packed(head):  # records are numbered as threads make them, so their order varies
-                rows = rows[np.lexsort(rows.T[::-1])]
+                facts = facts[np.lexsort(facts.T[::-1])]
             kinds = [np.float64 if is_float else np.int32 for is_float in head.floats]
-            answer[head.name] = {name: rows[:, at].astype(kinds[at]) for name, at in wanted.items()}
+            answer[head.name] = {name: facts[:, at].astype(kinds[at]) for name, at in wanted.items()}
         return answer

@@ -10,18 +10,18 @@ from ..support.arrays import Array
 from .souffle_text import is_packed
 
 TAB, NEWLINE, MINUS, DOT, ZERO, NINE, EXPONENT = b"\t\n-.09e"
-_ROWS_AT_ONCE = 1 << 17
+_FACTS_AT_ONCE = 1 << 17
 _CELL_BYTES = 40
 _SMALLEST = 1e-300  # Soufflé refuses subnormal numbers
 
 
 @kernel
-def format_cells(cells: F64, rows: int, columns: int, out: U8) -> int:
+def format_cells(cells: F64, facts: int, columns: int, out: U8) -> int:
     """Numbers below 2**63, to 17 digits or more. Returns the number of bytes."""
     size = 0
-    for row in range(rows):
+    for fact in range(facts):
         for column in range(columns):
-            value = cells[column * rows + row]
+            value = cells[column * facts + fact]
             if value < 0:
                 out[size] = MINUS
                 size += 1
@@ -95,8 +95,8 @@ def parse_cells(text: U8, size: int, cells: F64, capacity: int) -> int:
 
 def write_facts(table: FactTable, path: Path) -> None:
     with path.open("wb") as file:
-        for first in range(0, len(table), _ROWS_AT_ONCE):
-            cells = np.array([column[first : first + _ROWS_AT_ONCE] for column in table.columns], np.float64)
+        for first in range(0, len(table), _FACTS_AT_ONCE):
+            cells = np.array([column[first : first + _FACTS_AT_ONCE] for column in table.columns], np.float64)
             out = np.empty(cells.size * _CELL_BYTES, np.uint8)
             text = out[: format_cells(cells, cells.shape[1], len(cells), out)].tobytes()
             if is_packed(table):
@@ -104,8 +104,8 @@ def write_facts(table: FactTable, path: Path) -> None:
             file.write(text)
 
 
-def read_rows(path: Path, width: int) -> Array:
-    """A relation as floats, by row and then column."""
+def read_facts(path: Path, width: int) -> Array:
+    """A relation as floats, by fact and then column."""
     text = np.fromfile(path, np.uint8)
     cells = np.empty((int(np.count_nonzero(text == NEWLINE)), width))
     if parse_cells(text, len(text), cells, cells.size) != cells.size:

@@ -9,7 +9,7 @@ from ..datalog.syntax import Absent, Clause, FactTable, Literal, Query, Relation
 from ..model.expressions import Call, Expr
 from ..support.errors import BackendError
 
-_MAX_ARITY = 20  # of Soufflé's interpreter; wider rows travel as one record
+_MAX_ARITY = 20  # of Soufflé's interpreter; wider facts travel as one record
 
 
 def relation_name(relation: Relation, number: int) -> str:
@@ -64,13 +64,13 @@ def _literal(literal: Literal, names: Mapping[Relation, str]) -> str:
     for total in literal.totals:
         cell = f"{total.variable}Each"
         arguments = [cell if at == total.column else each for at, each in enumerate(literal.arguments)]
-        rows = f"{{ {_atom(literal.relation, arguments, names)} }}"
+        facts = f"{{ {_atom(literal.relation, arguments, names)} }}"
         if total.column is None:
-            value = f"to_float(count : {rows})"
+            value = f"to_float(count : {facts})"
         elif total.default:
-            value = f"{_value(total.default)} + sum ({_value(cell)} - {_value(total.default)}) : {rows}"
+            value = f"{_value(total.default)} + sum ({_value(cell)} - {_value(total.default)}) : {facts}"
         else:
-            value = f"sum {_value(cell)} : {rows}"
+            value = f"sum {_value(cell)} : {facts}"
         totals.append(f"{_value(total.variable)} = {value}")
     return ",\n    ".join(totals)
 

@@ -9,7 +9,7 @@ _FUNCTIONS = {"min": "least", "max": "greatest"}
 
 
 def select(relation: Derived, clauses: list[Clause], columns: list[int], names: Mapping[Relation, str]) -> str:
-    """Some columns of all the rows that clauses give a relation."""
+    """Some columns of all the facts that clauses give a relation."""
     if not relation.may_repeat:
         return " UNION ALL ".join(_clause(clause, columns, names) for clause in clauses)
     whole = " UNION ALL ".join(_clause(clause, list(range(len(relation.floats))), names) for clause in clauses)

@@ -9,7 +9,7 @@ import numpy as np
 from ..model.schema import Predicate
 from ..support.arrays import Array
 from ..support.errors import InputError, Location
-from .kernels import parse_decimals, split_rows
+from .kernels import parse_decimals, split_records
 from .symbols import packed
 
 _CONTROL = bytes(range(33))
@@ -19,23 +19,23 @@ _CONTROL = bytes(range(33))
 class Cells:
     file: str
     buffer: Array
-    starts: Array  # by column, then row
+    starts: Array  # by column, then record
     ends: Array
     lines: Array
     values: Array | None = None  # the value column, if it came as numbers and so is not among the cells
 
-    def text(self, column: int, row: int) -> str:
-        return self.buffer[self.starts[column, row] : self.ends[column, row]].tobytes().decode()
+    def text(self, column: int, record: int) -> str:
+        return self.buffer[self.starts[column, record] : self.ends[column, record]].tobytes().decode()
 
-    def location(self, row: int) -> Location:
-        return Location(self.file, int(self.lines[row]))
+    def location(self, record: int) -> Location:
+        return Location(self.file, int(self.lines[record]))
 
     def numbers(self, column: int) -> Array:
         """A column as floats, with NaN where a cell is no number."""
         values = np.empty(len(self.lines))
         parse_decimals(self.buffer, self.starts[column], self.ends[column], len(values), values)
-        for row in np.flatnonzero(np.isnan(values)).tolist():
-            values[row] = as_number(self.text(column, row))
+        for record in np.flatnonzero(np.isnan(values)).tolist():
+            values[record] = as_number(self.text(column, record))
         return values
 
 
@@ -64,15 +64,15 @@ def split_tabs(content: bytes, file: str, predicate: Predicate) -> Cells:
     capacity = int(np.count_nonzero(buffer == ord("\n"))) + 1
     starts, ends = np.empty((2, width, capacity), np.int64)
     lines = np.empty(capacity, np.int32)
-    count = split_rows(buffer, len(buffer), width, capacity, starts, ends, lines)
+    count = split_records(buffer, len(buffer), width, capacity, starts, ends, lines)
     if count < 0:
         found = content.split(b"\n", -count)[-count - 1].strip(_CONTROL).count(b"\t") + 1
         raise wrong_width(found, predicate, Location(file, -count), width)
     return Cells(file, buffer, starts[:, :count], ends[:, :count], lines[:count])
 
 
-def from_rows(rows: Sequence[Sequence[str]], lines: Sequence[int], file: str) -> Cells:
-    """Rows that are all of one width."""
-    buffer, starts, ends = packed([cell for column in zip(*rows) for cell in column])
-    shape = (len(rows[0]), len(rows))
+def from_records(records: Sequence[Sequence[str]], lines: Sequence[int], file: str) -> Cells:
+    """Records that are all of one width."""
+    buffer, starts, ends = packed([cell for column in zip(*records) for cell in column])
+    shape = (len(records[0]), len(records))
     return Cells(file, buffer, starts.reshape(shape), ends.reshape(shape), np.array(lines, np.int32))

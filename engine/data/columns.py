@@ -13,7 +13,7 @@ from .symbols import packed
 
 
 def columns_of(table: Any, name: str) -> tuple[Array, ...]:
-    """A pandas, Polars, Arrow or numpy table, a dict of columns, or rows. None of those libraries is imported."""
+    """A pandas, Polars, Arrow or numpy table, a dict of columns, or records. None of those libraries is imported."""
     if hasattr(table, "iloc"):
         frame = table.to_frame() if table.ndim == 1 else table
         series = (frame.iloc[:, at] for at in range(frame.shape[1]))
@@ -33,16 +33,18 @@ def columns_of(table: Any, name: str) -> tuple[Array, ...]:
         raise InputError(
             f"a {type(table).__name__} is not a table", Location(name), "give a path, rows or a data frame"
         )
-    rows = [(row,) if isinstance(row, str) or not isinstance(row, Iterable) else tuple(row) for row in table]
-    for line, row in enumerate(rows, 1):
-        if len(row) != len(rows[0]):
-            cause = f"this row has {len(row)} column(s), and the first has {len(rows[0])}"
+    records = [
+        (record,) if isinstance(record, str) or not isinstance(record, Iterable) else tuple(record) for record in table
+    ]
+    for line, record in enumerate(records, 1):
+        if len(record) != len(records[0]):
+            cause = f"this row has {len(record)} column(s), and the first has {len(records[0])}"
             raise InputError(cause, Location(name, line), "give a value on all rows or none")
-    return tuple(np.fromiter(column, object) for column in zip(*rows))
+    return tuple(np.fromiter(column, object) for column in zip(*records))
 
 
 def from_columns(columns: Sequence[Array], name: str, predicate: Predicate) -> list[Cells]:
-    """A row's line is its number, from 1."""
+    """A record's line is its number, from 1."""
     if not columns or not len(columns[0]):
         return []
     if len(columns) - predicate.arity not in (0, 1):

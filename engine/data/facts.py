@@ -1,4 +1,4 @@
-"""The listed rows of one predicate, checked and without repeats."""
+"""The listed records of one predicate, checked and without repeats."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from .symbols import Symbols, WrongType
 
 @dataclass(frozen=True)
 class Facts:
-    keys: Array  # by argument, then row
+    keys: Array  # by argument, then record
     spellings: Array  # the same constants as they were written, such as 007 for 7
     values: Array
 
@@ -41,7 +41,7 @@ def atom_text(name: str, key: Array, symbols: Symbols) -> str:
 def load_facts(
     predicate: Predicate, partitions: Sequence[str], phase: str, symbols: Symbols, warnings: Warnings
 ) -> list[Facts]:
-    """The rows of partitions that may not share an atom."""
+    """The records of partitions that may not share an atom."""
     parts: list[Facts] = []
     origins: list[tuple[int, str, Array]] = []
     errors: list[InputError] = []
@@ -61,26 +61,26 @@ def load_facts(
     if not first.all():
         earlier = np.flatnonzero(first)[numbers]
         clashes = (partition_of != partition_of[earlier]) | (facts.values != facts.values[earlier])
-        for row in np.flatnonzero(clashes)[:MAX_REPORTED].tolist():
+        for record in np.flatnonzero(clashes)[:MAX_REPORTED].tolist():
             atom, there = (
-                atom_text(predicate.name, facts.keys[:, row], symbols),
-                _origin(origins, earlier[row]),
+                atom_text(predicate.name, facts.keys[:, record], symbols),
+                _origin(origins, earlier[record]),
             )
-            if partition_of[row] != partition_of[earlier[row]]:
+            if partition_of[record] != partition_of[earlier[record]]:
                 cause = f"{atom} is a target here, and observed at {there}"
             else:
-                cause = f"{atom} is {facts.values[row]:g} here, and {facts.values[earlier[row]]:g} at {there}"
-            errors.append(InputError(cause, _origin(origins, row), "remove one of the two rows"))
+                cause = f"{atom} is {facts.values[record]:g} here, and {facts.values[earlier[record]]:g} at {there}"
+            errors.append(InputError(cause, _origin(origins, record), "remove one of the two rows"))
         raise_together(errors)
     return [facts.where(first & (partition_of == number)) for number in range(len(partitions))]
 
 
-def _origin(origins: list[tuple[int, str, Array]], row: int) -> Location:
+def _origin(origins: list[tuple[int, str, Array]], record: int) -> Location:
     for _, file, lines in origins:
-        if row < len(lines):
-            return Location(file, int(lines[row]))
-        row -= len(lines)
-    raise IndexError(row)
+        if record < len(lines):
+            return Location(file, int(lines[record]))
+        record -= len(lines)
+    raise IndexError(record)
 
 
 def _joined(parts: list[Facts], arity: int) -> Facts:
@@ -103,16 +103,16 @@ def _typed(cells: Cells, predicate: Predicate, default: float, symbols: Symbols)
             keys[column] = symbols.typed(spellings[column], kind)
         except WrongType as wrong:
             cause = f"argument {column + 1} of {predicate.name} is {wrong.text!r}, which is no {kind.value}"
-            errors.append(InputError(cause, cells.location(wrong.row), "correct it, or declare another type"))
+            errors.append(InputError(cause, cells.location(wrong.record), "correct it, or declare another type"))
     if len(cells.starts) == predicate.arity and cells.values is None:
         values = np.full(len(cells.lines), default)
     else:
         values = cells.numbers(predicate.arity) if cells.values is None else cells.values.astype(np.float64)
-        for row in np.flatnonzero(~((values >= 0) & (values <= 1)))[:MAX_REPORTED].tolist():
-            written = cells.text(predicate.arity, row) if cells.values is None else str(values[row])
+        for record in np.flatnonzero(~((values >= 0) & (values <= 1)))[:MAX_REPORTED].tolist():
+            written = cells.text(predicate.arity, record) if cells.values is None else str(values[record])
             cause = f"the value {written!r} is not a number from 0 to 1"
             fix = f"correct it; {predicate.name} has {predicate.arity} argument(s), and the next column is its value"
-            errors.append(InputError(cause, cells.location(row), fix))
+            errors.append(InputError(cause, cells.location(record), fix))
         values[values < 1e-300] = 0.0  # Soufflé cannot read subnormal numbers
     raise_together(errors)
     return Facts(keys, keys if np.array_equal(keys, spellings) else spellings, values)

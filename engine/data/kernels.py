@@ -15,9 +15,9 @@ def _mixed(state: int, value: int) -> int:
 
 
 @kernel
-def split_rows(text: U8, size: int, columns: int, capacity: int, starts: I64, ends: I64, lines: I32) -> int:
-    """Cut trimmed lines at tabs. Returns the number of rows, or minus the first line of another width."""
-    row = line = position = 0
+def split_records(text: U8, size: int, columns: int, capacity: int, starts: I64, ends: I64, lines: I32) -> int:
+    """Cut trimmed lines at tabs. Returns the number of records, or minus the first line of another width."""
+    record = line = position = 0
     while position < size:
         line += 1
         first = position
@@ -32,30 +32,30 @@ def split_rows(text: U8, size: int, columns: int, capacity: int, starts: I64, en
         if first == last:
             continue
         column = 0
-        starts[row] = first
+        starts[record] = first
         for at in range(first, last):
             if text[at] == TAB:
-                ends[column * capacity + row] = at
+                ends[column * capacity + record] = at
                 column += 1
                 if column == columns:
                     return -line
-                starts[column * capacity + row] = at + 1
+                starts[column * capacity + record] = at + 1
         if column != columns - 1:
             return -line
-        ends[column * capacity + row] = last
-        lines[row] = line
-        row += 1
-    return row
+        ends[column * capacity + record] = last
+        lines[record] = line
+        record += 1
+    return record
 
 
 @kernel
 def parse_decimals(text: U8, starts: I64, ends: I64, count: int, values: F64) -> None:
     """Plain decimals such as 0.25. Anything else gives NaN, and is left to the caller."""
-    for row in range(count):
+    for record in range(count):
         digits = seen = 0
         divisor = 1.0
         after_dot = False
-        for at in range(starts[row], ends[row]):
+        for at in range(starts[record], ends[record]):
             if ZERO <= text[at] <= NINE:
                 seen += 1
                 if digits < 10**17:
@@ -66,14 +66,14 @@ def parse_decimals(text: U8, starts: I64, ends: I64, count: int, values: F64) ->
             else:
                 seen = 0
                 break
-        values[row] = digits / divisor if seen else np.nan
+        values[record] = digits / divisor if seen else np.nan
 
 
 @kernel
 def parse_integers(text: U8, offsets: I64, ids: I32, count: int, values: F64) -> None:
     """Integers of up to 15 digits, spelt the one plain way. Anything else gives NaN."""
-    for row in range(count):
-        first, last = offsets[ids[row]], offsets[ids[row] + 1]
+    for record in range(count):
+        first, last = offsets[ids[record]], offsets[ids[record] + 1]
         negative = first < last and text[first] == MINUS
         first += negative
         plain = 0 < last - first <= 15 and (text[first] != ZERO or (last - first == 1 and not negative))
@@ -81,7 +81,7 @@ def parse_integers(text: U8, offsets: I64, ids: I32, count: int, values: F64) ->
         for at in range(first, last):
             plain = plain and ZERO <= text[at] <= NINE
             value = value * 10 + (np.int64(text[at]) - ZERO)
-        values[row] = (-value if negative else value) if plain else np.nan
+        values[record] = (-value if negative else value) if plain else np.nan
 
 
 @kernel
@@ -98,9 +98,9 @@ def intern_texts(
     mask: int,
 ) -> int:
     """Give each text its id, adding new ones to the pool. Returns the number of texts known."""
-    for row in range(count):
-        first = starts[row]
-        length = ends[row] - first
+    for record in range(count):
+        first = starts[record]
+        length = ends[record] - first
         slot = 0
         for at in range(length):
             slot = slot * 257 + text[first + at]
@@ -121,7 +121,7 @@ def intern_texts(
             known += 1
             offsets[known] = begin + length
             slots[slot] = known
-        ids[row] = slots[slot] - 1
+        ids[record] = slots[slot] - 1
     return known
 
 
@@ -130,50 +130,50 @@ def index_keys(
     keys: I32, width: int, count: int, found: I32, stored: I32, known: int, slots: I32, mask: int, add: int
 ) -> int:
     """Number keys in order of first sight; without `add`, a new key gets -1. Returns the number known."""
-    for row in range(count):
+    for record in range(count):
         slot = 1
         for column in range(width):
-            slot = _mixed(slot, keys[column * count + row])
+            slot = _mixed(slot, keys[column * count + record])
         slot &= mask
         while slots[slot]:
             begin = (slots[slot] - 1) * width
             column = 0
-            while column < width and stored[begin + column] == keys[column * count + row]:
+            while column < width and stored[begin + column] == keys[column * count + record]:
                 column += 1
             if column == width:
                 break
             slot = (slot + 1) & mask
         if add and not slots[slot]:
             for column in range(width):
-                stored[known * width + column] = keys[column * count + row]
+                stored[known * width + column] = keys[column * count + record]
             known += 1
             slots[slot] = known
-        found[row] = slots[slot] - 1
+        found[record] = slots[slot] - 1
     return known
 
 
 @kernel
 def bucket_order(values: I32, count: int, shift: int, starts: I64, order: I64) -> None:
     """A stable order by value >> shift. `starts` comes in as each bucket's first place."""
-    for row in range(count):
-        bucket = values[row] >> shift
-        order[starts[bucket]] = row
+    for at in range(count):
+        bucket = values[at] >> shift
+        order[starts[bucket]] = at
         starts[bucket] += 1
 
 
 @kernel
-def write_rows(pool: U8, offsets: I64, keys: I32, width: int, count: int, values: F64, out: U8) -> int:
+def write_records(pool: U8, offsets: I64, keys: I32, width: int, count: int, values: F64, out: U8) -> int:
     """Tab-separated constants, then a value in [0, 1] to 15 places. Returns the number of bytes."""
     size = 0
-    for row in range(count):
+    for record in range(count):
         for column in range(width):
-            key = keys[column * count + row]
+            key = keys[column * count + record]
             for at in range(offsets[key], offsets[key + 1]):
                 out[size] = pool[at]
                 size += 1
             out[size] = TAB
             size += 1
-        digits = np.int64(np.rint(values[row] * 1e15))  # as NumPy rounds, for the metrics
+        digits = np.int64(np.rint(values[record] * 1e15))  # as NumPy rounds, for the metrics
         out[size] = ZERO + digits // 10**15
         out[size + 1] = DOT
         size += 2

@@ -1,10 +1,10 @@
-"""From a source of rows to tables of cells."""
+"""From a source of records to tables of cells."""
 
 import itertools
 
 from ..model.schema import ColumnSource, InlineSource, Predicate, Source
 from ..support.errors import Location, Warnings
-from .cells import Cells, from_rows, wrong_width
+from .cells import Cells, from_records, wrong_width
 from .columns import from_columns
 from .formats.registry import format_of
 
@@ -18,11 +18,11 @@ def read_source(source: Source, predicate: Predicate, warnings: Warnings) -> lis
 
 
 def _inline(source: InlineSource, predicate: Predicate) -> list[Cells]:
-    """Inline rows may each have a value or not."""
+    """Inline records may each have a value or not."""
     tables = []
-    for width, run in itertools.groupby(zip(source.rows, source.lines), lambda pair: len(pair[0])):
-        rows, lines = zip(*run)
+    for width, run in itertools.groupby(zip(source.records, source.lines), lambda pair: len(pair[0])):
+        records, lines = zip(*run)
         if width - predicate.arity not in (0, 1):
             raise wrong_width(width, predicate, Location(source.file, lines[0]))
-        tables.append(from_rows(rows, lines, source.file))
+        tables.append(from_records(records, lines, source.file))
     return tables

@@ -8,15 +8,15 @@ from ..model.schema import ArgumentType, plain_spelling
 from ..support.arrays import Array
 from ..support.errors import InputError
 from .index import slot_count
-from .kernels import intern_texts, parse_integers, write_rows
+from .kernels import intern_texts, parse_integers, write_records
 
 _BATCH = 1 << 16
 _VALUE_BYTES = 18
 
 
 class WrongType(ValueError):
-    def __init__(self, row: int, text: str) -> None:
-        self.row, self.text = row, text
+    def __init__(self, record: int, text: str) -> None:
+        self.record, self.text = record, text
 
 
 def packed(texts: Sequence[str]) -> tuple[Array, Array, Array]:
@@ -79,8 +79,8 @@ class Symbols:
         spellings = [plain_spelling(self.text(symbol), kind) for symbol in unusual.tolist()]
         if None in spellings:
             wrong = unusual[[spelling is None for spelling in spellings]]
-            row = int(np.isin(ids, wrong).argmax())
-            raise WrongType(row, self.text(ids[row]))
+            record = int(np.isin(ids, wrong).argmax())
+            raise WrongType(record, self.text(ids[record]))
         renamed = np.arange(self._count, dtype=np.int32)
         renamed[unusual] = self.intern_all([str(spelling) for spelling in spellings])
         return renamed[ids]
@@ -98,7 +98,7 @@ class Symbols:
         keys = np.ascontiguousarray(keys)
         size = int((self._offsets[keys + 1] - self._offsets[keys]).sum()) + keys.size
         out = np.empty(size + _VALUE_BYTES * len(values), np.uint8)
-        used = write_rows(self._pool, self._offsets, keys, len(keys), len(values), values.clip(0, 1), out)
+        used = write_records(self._pool, self._offsets, keys, len(keys), len(values), values.clip(0, 1), out)
         if np.count_nonzero((out[:used] == ord("\t")) | (out[:used] == ord("\n"))) != keys.size + len(values):
             text = next(each for each in self.texts(keys.ravel()) if "\t" in each or "\n" in each)
             cause = f"the constant {text!r} holds a tab or a line break, which a results file cannot"

@@ -44,7 +44,7 @@ class Bodies:
             is_earlier = seed is not None and place < seed and place in self.open_terms and term.role is not Role.SUM
             part = Part.DELTA if place == seed else Part.REST if is_earlier else Part.ALL
             if term.role is Role.SUM:
-                body += self._has_rows(term, part)
+                body += self._has_facts(term, part)
             else:
                 nonzero = potential.logical and term.role is Role.JOIN
                 view = self.views.atoms(term.predicate, False, nonzero, part, self.directions(term))
@@ -94,12 +94,12 @@ class Bodies:
             distance = call("+", distance, times(call("max", slope, 0.0) if eager else slope, reading.level))
         return [Test(">", magnitude(distance) if self.potential.equality else distance, VIOLATED)]
 
-    def _has_rows(self, term: Term, part: Part) -> list[Literal]:
+    def _has_facts(self, term: Term, part: Part) -> list[Literal]:
         if term.of_sets:
             table = self.views.atoms(term.predicate, part=part, directions=self.directions(term)).table
             scan = Scan(table, (*term.arguments, *[None] * len(table.extras)))
             return [scan, *self.completion([], (), term.alternatives[0])]
-        # With no fixed argument, the first column stands in for "some row".
+        # With no fixed argument, the first column stands in for "some fact".
         columns = tuple(at for at, name in enumerate(term.arguments) if name not in term.summed)
         table = self.views.projection(term.predicate, columns or (0,), part, self.directions(term))
         if columns:

@@ -25,12 +25,12 @@ def may_be_missing(bodies: Bodies) -> bool:
     )
 
 
-def _rows(bodies: Bodies, term: Term) -> Array:
+def _facts(bodies: Bodies, term: Term) -> Array:
     return bodies.views.atoms(term.predicate, nonzero=bodies.potential.logical).table.keys
 
 
 def _covered(bodies: Bodies, term: Term, joined: list[Term]) -> bool:
-    """Whether one joined atom has all the term's variables, and only rows that the term lists."""
+    """Whether one joined atom has all the term's variables, and only facts that the term lists."""
     views = bodies.views
 
     def listed() -> KeyIndex:
@@ -41,7 +41,7 @@ def _covered(bodies: Bodies, term: Term, joined: list[Term]) -> bool:
         columns = [other.arguments.index(name) for name in term.arguments]
         key = ("contains", term.predicate, other.predicate, *columns, bodies.potential.logical)
         return views.cached(
-            term.predicate, key, lambda: bool((listed().find(_rows(bodies, other)[columns]) >= 0).all())
+            term.predicate, key, lambda: bool((listed().find(_facts(bodies, other)[columns]) >= 0).all())
         )
 
     return any(contains(other) for other in joined if set(term.arguments) <= set(other.arguments))
@@ -52,7 +52,7 @@ def _lists_every_combination(bodies: Bodies, term: Term, joined: list[Term]) -> 
     inside = np.ones(keys.shape[1], bool)
     sizes = []
     for name, column in zip(term.arguments, keys):
-        sources = [_rows(bodies, other)[other.arguments.index(name)] for other in joined if name in other.arguments]
+        sources = [_facts(bodies, other)[other.arguments.index(name)] for other in joined if name in other.arguments]
         if name in bodies.parameters:
             sources.append(bodies.views.parameters(bodies.family).keys[1 + bodies.parameters.index(name)])
         possible = np.ones(len(bodies.views.database.symbols), bool)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..model.expressions import variables_in
 from .syntax import Absent, Aggregate, FactTable, Literal, Scan, Test
 
-_BUILD_COST = 2.0  # of putting a row in a hash table, in probes
+_BUILD_COST = 2.0  # of putting a fact in a hash table, in probes
 _MAX_STARTS = 8
 _TYPICAL_DERIVED = 1000.0
 
@@ -14,7 +14,7 @@ _TYPICAL_DERIVED = 1000.0
 @dataclass(frozen=True)
 class Plan:
     body: tuple[Literal, ...]
-    rows: float  # estimated substitutions, before tests
+    size: float  # estimated substitutions, before tests
     cost: float
 
 
@@ -22,11 +22,11 @@ def plan(literals: Sequence[Literal], first: Scan | None = None) -> Plan:
     """Try each scan as the start, go on greedily, and keep the cheapest order."""
     scans = [each for each in literals if isinstance(each, Scan)]
     starts = [first] if first else sorted(scans, key=_size)[:_MAX_STARTS]
-    order, rows, cost = min((_greedy(start, scans) for start in starts), key=lambda found: found[2])
+    order, size, cost = min((_greedy(start, scans) for start in starts), key=lambda found: found[2])
     lookups = [each for each in literals if isinstance(each, Aggregate)]
-    cost += sum(rows + _BUILD_COST * _size(each) for each in lookups)
+    cost += sum(size + _BUILD_COST * _size(each) for each in lookups)
     checks = [each for each in literals if isinstance(each, Test | Absent)]
-    return Plan(_with_checks([*order, *lookups], checks), rows, cost)
+    return Plan(_with_checks([*order, *lookups], checks), size, cost)
 
 
 def _size(literal: Scan | Aggregate) -> float:
@@ -36,7 +36,7 @@ def _size(literal: Scan | Aggregate) -> float:
 def _greedy(start: Scan, scans: list[Scan]) -> tuple[list[Scan], float, float]:
     order, rest = [start], list(scans)
     rest.remove(start)
-    rows = cost = _size(start)
+    size = cost = _size(start)
     values: dict[str, float] = {}
     _note_values(start, values)
     while rest:
@@ -46,11 +46,11 @@ def _greedy(start: Scan, scans: list[Scan]) -> tuple[list[Scan], float, float]:
         ]
         best = min(range(len(rest)), key=fan_outs.__getitem__)
         scan = rest.pop(best)
-        rows *= fan_outs[best][1]
-        cost += rows + _BUILD_COST * _size(scan)
+        size *= fan_outs[best][1]
+        cost += size + _BUILD_COST * _size(scan)
         order.append(scan)
         _note_values(scan, values)
-    return order, rows, cost
+    return order, size, cost
 
 
 def _note_values(scan: Scan, values: dict[str, float]) -> None:

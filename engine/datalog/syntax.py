@@ -15,7 +15,7 @@ from ..support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class FactTable:
-    """Given facts. The key columns tell rows apart."""
+    """Given facts. The key columns tell facts apart."""
 
     name: str
     keys: Array
@@ -37,7 +37,7 @@ class FactTable:
         return FactTable(self.name, self.keys.compress(chosen, axis=1), tuple(each[chosen] for each in self.extras))
 
     def spread(self, columns: tuple[int, ...]) -> tuple[int, float]:
-        """The number of distinct values in some key columns, and how many rows share a typical row's."""
+        """The number of distinct values in some key columns, and how many facts share a typical fact's."""
         if len(columns) == len(self.keys) or not len(self):
             return max(1, len(self)), 1.0
         if columns not in self._spreads:
@@ -54,7 +54,7 @@ class Derived:
 
     name: str
     floats: tuple[bool, ...]
-    may_repeat: bool = False  # its clauses can give one row twice, which must count once
+    may_repeat: bool = False  # its clauses can give one fact twice, which must count once
 
 
 Relation = FactTable | Derived
@@ -76,13 +76,13 @@ class Absent:
 @dataclass(frozen=True)
 class Total:
     variable: str
-    column: int | None  # None counts rows, as a float
-    default: int | float = 0.0  # over no rows; only 0 unless at most one row can match
+    column: int | None  # None counts facts, as a float
+    default: int | float = 0.0  # over no facts; only 0 unless at most one fact can match
 
 
 @dataclass(frozen=True)
 class Aggregate:
-    """Sums over the rows that match bound variables. On a table's whole key, it is a lookup."""
+    """Sums over the facts that match bound variables. On a table's whole key, it is a lookup."""
 
     relation: Relation
     arguments: Arguments

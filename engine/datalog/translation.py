@@ -125,7 +125,7 @@ def _without_sums(
     if not bodies.parameters:
         del wanted[RULE]
     query = Query((Clause(row, tuple(columns.values()), planned.body),), {row: wanted})
-    return Job(bodies.family, query, planned.rows, planned.cost)
+    return Job(bodies.family, query, planned.size, planned.cost)
 
 
 def _with_sums(bodies: Bodies, body: list[Literal]) -> Job | None:
@@ -138,7 +138,7 @@ def _with_sums(bodies: Bodies, body: list[Literal]) -> Job | None:
     readings: dict[int, Reading] = {}
     gathered: list[Literal] = [base, *bodies.lookups(readings)]
     members = {}
-    rows = planned.rows
+    rows = planned.size
     for place, term in enumerate(potential.terms):
         if term.role is Role.SUM:
             members[place], defining = _members(bodies, place, base)

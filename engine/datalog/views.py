@@ -1,4 +1,4 @@
-"""The tables that clauses read: parts of a predicate, cut down to the rows that can matter."""
+"""The tables that clauses read: parts of a predicate, cut down to the facts that can matter."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass

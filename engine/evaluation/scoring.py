@@ -18,7 +18,7 @@ from .evaluators import Evaluator, evaluators_of
 
 
 class Truth:
-    """One predicate's truth rows, and which atoms they are."""
+    """One predicate's truth facts, and which atoms they are."""
 
     def __init__(self, name: str, database: Database, warnings: Warnings) -> None:
         self.facts = database.truth(name, warnings)
@@ -34,7 +34,7 @@ class Truth:
 
     @property
     def places(self) -> Array:
-        """Each row's place among the unknown atoms, or -1."""
+        """Each fact's place among the unknown atoms, or -1."""
         if self.unknown and self._places[0] != len(self.unknown.ids):
             self._places = len(self.unknown.ids), self.unknown.index.find(self.facts.keys)
         return self._places[1]

@@ -45,20 +45,20 @@ class Distances:
 
 def labels_of(database: Database, warnings: Warnings, location: Location | None) -> Clamp:
     """The unknown atoms that have truth. Labelled open-world atoms are created."""
-    atoms, values, rows = [np.empty(0, np.int32)], [np.empty(0)], 0
+    atoms, values, facts = [np.empty(0, np.int32)], [np.empty(0)], 0
     for name, unknown in database.unknown.items():
         truth = Truth(name, database, warnings)
         if truth.open_world:
             database.create(name, truth.facts.keys[:, truth.observed_at < 0])
         atoms.append(unknown.ids[truth.places[truth.places >= 0]])
         values.append(truth.facts.values[truth.places >= 0])
-        rows += len(truth.facts)
-    if not rows:
+        facts += len(truth.facts)
+    if not facts:
         fix = f"give an unknown predicate `truth` for the {database.phase} phase"
         raise InputError("there is no truth to learn from", location, fix)
     if not sum(map(len, atoms)):
         fix = "check that truth and targets are of one split, and spell their ids alike"
-        raise InputError(f"none of the {rows:,} truth rows matches a target", location, fix)
+        raise InputError(f"none of the {facts:,} truth rows matches a target", location, fix)
     return Clamp(np.concatenate(atoms), np.concatenate(values))
 
 
@@ -93,7 +93,7 @@ class Loss:
         has_open_world = any(each.open_world for each in database.predicates.values())
         if len(clamp.atoms) == database.size and (self._close_truth or not has_open_world):
             x = clamp.bounds(database.size)[0]
-            grounder.sweep(x)  # the rows that only the truth violates count too
+            grounder.sweep(x)  # the ground rules that only the truth violates count too
             self._at_truth = distances = self._free.held.penalties(x)
         else:
             distances = self._free.held.penalties(self._completed(weights))

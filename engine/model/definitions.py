@@ -1,4 +1,4 @@
-"""How the predicates that stand for sets and similarities get their rows."""
+"""How the predicates that stand for sets and similarities get their facts."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Function:
 
 @dataclass(frozen=True)
 class Members:
-    """Rows of owners, then a member: the union of some conjunctions."""
+    """Facts of owners, then a member: the union of some conjunctions."""
 
     head: tuple[ast.Variable | ast.Constant, ...]
     conjunctions: tuple[tuple[tuple[ast.Atom | ast.Comparison, bool], ...], ...]

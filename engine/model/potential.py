@@ -17,7 +17,7 @@ from .schema import ArgumentType, Predicate
 
 
 class Role(Enum):
-    JOIN = "join"  # ranges over listed rows
+    JOIN = "join"  # ranges over listed facts
     LOOKUP = "lookup"  # is 0 where unlisted
     SUM = "sum"
 

@@ -87,7 +87,7 @@ class Desugarer:
         return replace(rule, statement=replace(statement, left=ast.Sum((("+", statement.left), *weightless))))
 
     def _holding(self, atom: ast.Atom) -> ast.Atom:
-        """The atom over its rows above 0 alone."""
+        """The atom over its facts above 0 alone."""
         head = (ast.Variable("A"), _MEMBER)
         general = ast.Atom(atom.predicate, head)
         types = Names(general, self.predicates).types

@@ -27,8 +27,8 @@ def derive(instance: Instance, backend: Backend, limits: Limits) -> None:
     views = views_of(instance)
     for name, predicate in database.predicates.items():
         if isinstance(predicate.definition, Members):
-            rows = members_of(predicate.definition, views, backend)
-            database.observed[name] = Facts(rows, rows, np.ones(rows.shape[1]))
+            facts = members_of(predicate.definition, views, backend)
+            database.observed[name] = Facts(facts, facts, np.ones(facts.shape[1]))
         elif isinstance(predicate.definition, Size):
             owners = KeyIndex(predicate.arity)
             sizes = np.bincount(owners.add(database.observed[predicate.definition.members].keys[:-1]))

@@ -19,13 +19,13 @@ from ..support.arrays import Array
 from ..support.errors import InputError
 
 
-def distinct_rows(variables: Sequence[str], bodies: Sequence[Sequence[Literal]], backend: Backend) -> Array:
+def distinct_facts(variables: Sequence[str], bodies: Sequence[Sequence[Literal]], backend: Backend) -> Array:
     """The distinct values of some variables over a union of bodies, sorted, so alike on both backends."""
     head = Derived("found", (False,) * len(variables), may_repeat=True)
     clauses = tuple(Clause(head, tuple(variables), plan(body).body) for body in bodies)
     (answer,) = backend.run([Query(clauses, {head: {str(at): at for at in range(len(variables))}})])
-    rows = np.array(list(answer["found"].values()), np.int32)
-    return np.ascontiguousarray(rows[:, np.lexsort(rows[::-1])])
+    facts = np.array(list(answer["found"].values()), np.int32)
+    return np.ascontiguousarray(facts[:, np.lexsort(facts[::-1])])
 
 
 def members_of(members: Members, views: Views, backend: Backend) -> Array:
@@ -56,7 +56,7 @@ def members_of(members: Members, views: Views, backend: Backend) -> Array:
         constants.append(Scan(FactTable("constant", ids[None]), (parameter.name,)))
     variables = [each.name for each in head if isinstance(each, ast.Variable)]
     bodies = [constants + checks_as_literals(views, names.types, constants, variables, each) for each in checks]
-    rows = distinct_rows(variables, bodies, backend)
+    facts = distinct_facts(variables, bodies, backend)
     if len(variables) == len(head):
-        return rows
-    return np.vstack([np.repeat(database.symbols.intern_all([members.head[0].text]), rows.shape[1]), rows])  # type: ignore[union-attr]
+        return facts
+    return np.vstack([np.repeat(database.symbols.intern_all([members.head[0].text]), facts.shape[1]), facts])  # type: ignore[union-attr]

@@ -15,14 +15,14 @@ from ..model.potential import Family, Guard, Role, Term
 from ..model.typing_rules import is_parameter
 from ..support.arrays import Array
 from .registry import built_in
-from .relations import distinct_rows
+from .relations import distinct_facts
 
 
 @dataclass(frozen=True)
 class Use:
     family: Family
     atom: Term | Guard
-    known: Collection[Term]  # similarities of this family whose rows are already there
+    known: Collection[Term]  # similarities of this family whose facts are already there
     views: Views
 
     def linked_pairs(self, backend: Backend) -> Array | None:
@@ -33,7 +33,7 @@ class Use:
             scans += linked
             waiting = [scan for scan in waiting if scan not in linked]
             reached.update(name for scan in linked for name in scan.arguments if name)
-        return distinct_rows(arguments, [scans], backend) if scans and reached >= set(arguments) else None
+        return distinct_facts(arguments, [scans], backend) if scans and reached >= set(arguments) else None
 
     def values_of(self, variable: str) -> Array:
         if is_parameter(variable):
