@@ -1,1 +1,1 @@
-"""Engines that run Datalog. Neither knows PSL."""
+"""The engines that run Datalog. None of them knows PSL."""

@@ -23,7 +23,8 @@ _DISABLED = {
     *("join_order", "build_side_probe_side", "compressed_materialization", "statistics_propagation"),
     *("join_filter_pushdown", "common_subplan", "late_materialization"),
 }
-_BYTES_PER_CELL = 32  # in DuckDB's result, in numpy, and while facts are shaped
+# One cell of an answer takes this much, over DuckDB's result, NumPy's copy and the rows built from it.
+_BYTES_PER_CELL = 32
 _MAX_REGISTERED = 256
 
 

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
 # Each is called with the limits, and gives a `Backend`.
 BACKENDS = {
-    "souffle": Lazy(__package__, "souffle", "Souffle"),
-    "duckdb": Lazy(__package__, "duck", "DuckDB"),
+    "souffle": Lazy(__name__, "souffle", "Souffle"),
+    "duckdb": Lazy(__name__, "duck", "DuckDB"),
 }
 
 

@@ -46,7 +46,7 @@ def _find_souffle() -> str:
 
 
 def export(queries: Sequence[Query], folder: Path | None) -> str:
-    """A whole program; its facts, too, go into the folder."""
+    """The text of a whole program. If a folder is given, the program's facts are written there."""
     tables = dict.fromkeys(table for query in queries for table in query.tables)
     names = {table: relation_name(table, number) for number, table in enumerate(tables)}
     for table, name in names.items():
@@ -81,7 +81,7 @@ class Souffle:
         self._temporary.cleanup()
 
     def _write(self, queries: Sequence[Query]) -> None:
-        """Facts that the last call also used are still on disk."""
+        """Write the program and its facts. Facts that the last call also used are still on disk."""
         tables = dict.fromkeys(table for query in queries for table in query.tables)
         for table in self._written.keys() - tables:
             (self._folder / f"{self._written.pop(table)}.facts").unlink()

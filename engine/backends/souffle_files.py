@@ -17,7 +17,7 @@ _SMALLEST = 1e-300  # Soufflé refuses subnormal numbers
 
 @kernel
 def format_cells(cells: F64, facts: int, columns: int, out: U8) -> int:
-    """Numbers below 2**63, to 17 digits or more. Returns the number of bytes."""
+    """Write numbers below 2**63 as text, to 17 digits or more. Returns the number of bytes."""
     size = 0
     for fact in range(facts):
         for column in range(columns):
@@ -61,7 +61,7 @@ def format_cells(cells: F64, facts: int, columns: int, out: U8) -> int:
 
 @kernel
 def parse_cells(text: U8, size: int, cells: F64, capacity: int) -> int:
-    """Every number of a text, whatever stands between them. Returns how many."""
+    """Read every number of a text, whatever stands between them. Returns how many there were."""
     count = at = 0
     while at < size and count < capacity:
         if not ZERO <= text[at] <= NINE:

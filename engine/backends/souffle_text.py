@@ -9,7 +9,8 @@ from ..datalog.syntax import Absent, Clause, FactTable, Literal, Query, Relation
 from ..model.expressions import Call, Expr
 from ..support.errors import BackendError
 
-_MAX_ARITY = 20  # of Soufflé's interpreter; wider facts travel as one record
+# Soufflé's interpreter takes no wider relation, so a wider fact is packed into one of its records.
+_MAX_ARITY = 20
 
 
 def relation_name(relation: Relation, number: int) -> str:
@@ -82,7 +83,8 @@ def _value(expression: Expr) -> str:
             return f"{expression.function}({left}, {right})"
         return f"({left} {'band' if expression.function == '&' else expression.function} {right})"
     if isinstance(expression, str):
-        prefix = "g_" if expression.startswith("#") else "v_"  # so a generated name cannot meet a user's
+        # The prefixes keep generated names apart from the user's.
+        prefix = "g_" if expression.startswith("#") else "v_"
         return prefix + re.sub("[^A-Za-z0-9]", lambda match: f"_{ord(match[0]):x}_", expression.removeprefix("#"))
     text = np.format_float_positional(expression, trim="0") if isinstance(expression, float) else str(expression)
     return f"({text})" if text.startswith("-") else text

@@ -161,7 +161,7 @@ def build_parser() -> argparse.ArgumentParser:
     _page_flag(run)
     _learning_flags(run)
 
-    ground = _command(commands, "ground", "count and time each rule's groundings", "model.json -o ground.tsv")
+    ground = _command(commands, "ground", "count and time each rule's ground rules", "model.json -o ground.tsv")
     ground.add_argument("-o", "--output", type=Path, metavar="FILE", help="write the ground rules there")
     _grounding_flags(ground, "eager")
 

@@ -10,17 +10,17 @@ from .console import console
 from .exit_codes import AT_LIMIT, BAD_INPUT, INFEASIBLE
 
 COMMANDS = {
-    "infer": Lazy(__package__, "solving", "infer_command"),
-    "learn": Lazy(__package__, "solving", "learn_command"),
-    "run": Lazy(__package__, "solving", "run_command"),
-    "evaluate": Lazy(__package__, "solving", "evaluate_command"),
-    "ground": Lazy(__package__, "inspecting", "ground_command"),
-    "compile": Lazy(__package__, "inspecting", "compile_command"),
-    "check": Lazy(__package__, "inspecting", "check_command"),
-    "explain": Lazy(__package__, "inspecting", "explain_command"),
-    "new": Lazy(__package__, "library", "new_command"),
-    "align": Lazy(__package__, "aligning", "align_command"),
-    "linqs": Lazy(__package__, "linqs", "linqs_command"),
+    "infer": Lazy(__name__, "solving", "infer_command"),
+    "learn": Lazy(__name__, "solving", "learn_command"),
+    "run": Lazy(__name__, "solving", "run_command"),
+    "evaluate": Lazy(__name__, "solving", "evaluate_command"),
+    "ground": Lazy(__name__, "inspecting", "ground_command"),
+    "compile": Lazy(__name__, "inspecting", "compile_command"),
+    "check": Lazy(__name__, "inspecting", "check_command"),
+    "explain": Lazy(__name__, "inspecting", "explain_command"),
+    "new": Lazy(__name__, "library", "new_command"),
+    "align": Lazy(__name__, "aligning", "align_command"),
+    "linqs": Lazy(__name__, "linqs", "linqs_command"),
 }
 
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from ..program.blocks import Block
 from ..support.arrays import Array
 
-_WORTHWHILE = 0.05  # of the rows; for fewer, copying the blocks costs more than it saves
+_WORTHWHILE = 0.05  # below this share of the rows, copying the blocks costs more than a local solve saves
 
 
 def split_private(blocks: Sequence[Block], own_atoms: Array, size: int) -> list[tuple[Block, Array, Block]]:

@@ -1,4 +1,4 @@
-"""A table of text cells that point into one buffer, and the two plain ways to get one."""
+"""Records as cells of text that point into one buffer, made from tab-separated bytes or from lists."""
 
 import re
 from collections.abc import Sequence

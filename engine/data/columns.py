@@ -74,5 +74,6 @@ def from_columns(columns: Sequence[Array], name: str, predicate: Predicate) -> l
 
 def _texts(column: Array) -> list[str]:
     if column.dtype.kind == "f" and (np.abs(column) < 2**53).all() and (column == column.round()).all():
-        column = column.astype(np.int64)  # whole ids that shared an array with fractional values
+        # These are whole-number ids that became floats by sharing an array with the values.
+        column = column.astype(np.int64)
     return list(map(str, column.tolist()))

@@ -44,7 +44,7 @@ class Database:
     size: int = 0  # the number of unknown atoms
 
     def create(self, name: str, keys: Array) -> Array:
-        """The ids of open-world atoms, which come to exist if they did not."""
+        """The ids of open-world atoms. Those that do not exist yet are created."""
         atoms = self.unknown[name]
         places = atoms.index.add(keys)
         atoms.ids = np.concatenate([atoms.ids, self.new_ids(len(atoms.index) - len(atoms.ids))])

@@ -1,4 +1,4 @@
-"""The listed records of one predicate, checked and without repeats."""
+"""The listed facts of one predicate, checked and without repeats."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ def atom_text(name: str, key: Array, symbols: Symbols) -> str:
 def load_facts(
     predicate: Predicate, partitions: Sequence[str], phase: str, symbols: Symbols, warnings: Warnings
 ) -> list[Facts]:
-    """The records of partitions that may not share an atom."""
+    """The facts of each partition. An atom may be in only one of them."""
     parts: list[Facts] = []
     origins: list[tuple[int, str, Array]] = []
     errors: list[InputError] = []
@@ -60,8 +60,8 @@ def load_facts(
     first = first_sights(numbers)
     if not first.all():
         earlier = np.flatnonzero(first)[numbers]
-        clashes = (partition_of != partition_of[earlier]) | (facts.values != facts.values[earlier])
-        for record in np.flatnonzero(clashes)[:MAX_REPORTED].tolist():
+        disagrees = (partition_of != partition_of[earlier]) | (facts.values != facts.values[earlier])
+        for record in np.flatnonzero(disagrees)[:MAX_REPORTED].tolist():
             atom, there = (
                 atom_text(predicate.name, facts.keys[:, record], symbols),
                 _origin(origins, earlier[record]),

@@ -154,7 +154,7 @@ def index_keys(
 
 @kernel
 def bucket_order(values: I32, count: int, shift: int, starts: I64, order: I64) -> None:
-    """A stable order by value >> shift. `starts` comes in as each bucket's first place."""
+    """Sort places by value >> shift, keeping ties in order. `starts` must hold the first place of each bucket."""
     for at in range(count):
         bucket = values[at] >> shift
         order[starts[bucket]] = at
@@ -173,7 +173,8 @@ def write_records(pool: U8, offsets: I64, keys: I32, width: int, count: int, val
                 size += 1
             out[size] = TAB
             size += 1
-        digits = np.int64(np.rint(values[record] * 1e15))  # as NumPy rounds, for the metrics
+        # This rounds as NumPy does, so that a written result gives the same metrics.
+        digits = np.int64(np.rint(values[record] * 1e15))
         out[size] = ZERO + digits // 10**15
         out[size + 1] = DOT
         size += 2

@@ -1,4 +1,4 @@
-"""From a source of records to tables of cells."""
+"""From a source of facts to its cells."""
 
 import itertools
 

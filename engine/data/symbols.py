@@ -43,7 +43,8 @@ class Symbols:
 
     def intern(self, buffer: Array, starts: Array, ends: Array) -> Array:
         ids = np.empty(len(starts), np.int32)
-        for first in range(0, len(starts), _BATCH):  # in batches, so that repeats reserve no room
+        # Room is reserved a batch at a time, since most texts are repeats that need none.
+        for first in range(0, len(starts), _BATCH):
             part = slice(first, first + _BATCH)
             self._reserve(len(ids[part]), int((ends[part] - starts[part]).sum()))
             self._add(buffer, starts[part], ends[part], ids[part])

@@ -9,7 +9,8 @@ from .syntax import Absent, FactTable, Literal, Scan, Test
 from .views import OBSERVATION_TOLERANCE, Part, Reading, Views
 
 RULE = "#rule"
-VIOLATED = 1e-12  # a smaller distance is rounding
+# A smaller distance comes from rounding, and is no violation.
+VIOLATED = 1e-12
 
 
 class Bodies:
@@ -67,7 +68,7 @@ class Bodies:
         return checks_as_literals(self.views, self.potential.types, body, variables, checks)
 
     def lookups(self, readings: dict[int, Reading]) -> list[Literal]:
-        """Look up each plain atom that has no reading yet."""
+        """Literals that look up each atom, outside sums, that the body has not read yet."""
         body: list[Literal] = []
         for place, term in enumerate(self.potential.terms):
             if term.role is not Role.SUM and place not in readings:
@@ -84,7 +85,10 @@ class Bodies:
         return combine("+", known, self.potential.constant)
 
     def violation(self, readings: dict[int, Reading]) -> list[Literal]:
-        """A test that the rule is violated at the levels; without levels, that it can be."""
+        """A test that the rule is violated at the views' levels.
+
+        Without levels, it tests that some values could violate it.
+        """
         eager = self.views.levels is None
         if eager and self.potential.equality:
             return []

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from ..model.expressions import variables_in
 from .syntax import Absent, Aggregate, FactTable, Literal, Scan, Test
 
-_BUILD_COST = 2.0  # of putting a fact in a hash table, in probes
+# Putting a fact into a hash table costs as much as this many lookups.
+_BUILD_COST = 2.0
 _MAX_STARTS = 8
 _TYPICAL_DERIVED = 1000.0
 

@@ -37,7 +37,9 @@ class FactTable:
         return FactTable(self.name, self.keys.compress(chosen, axis=1), tuple(each[chosen] for each in self.extras))
 
     def spread(self, columns: tuple[int, ...]) -> tuple[int, float]:
-        """The number of distinct values in some key columns, and how many facts share a typical fact's."""
+        """The number of distinct values in some key columns, and how many facts have the same value there as a
+        typical fact.
+        """
         if len(columns) == len(self.keys) or not len(self):
             return max(1, len(self)), 1.0
         if columns not in self._spreads:
@@ -77,7 +79,8 @@ class Absent:
 class Total:
     variable: str
     column: int | None  # None counts facts, as a float
-    default: int | float = 0.0  # over no facts; only 0 unless at most one fact can match
+    # This is the sum when no fact matches. It may differ from 0 only if at most one fact can match.
+    default: int | float = 0.0
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A family of rules as Datalog that lists its violated groundings.
+"""A family of rules as Datalog that lists its violated ground rules.
 
 The relation `row` has a row for each. Columns that a caller may ask for, by name:
 
@@ -23,8 +23,10 @@ from .planner import plan
 from .syntax import Aggregate, Clause, Derived, FactTable, Literal, Query, Scan, Test, Total
 from .views import OBSERVED, Reading, Views
 
-_WORTH_SEEDING = 30_000  # planner cost below which one query is quicker than several
-_SEEDING_MUST_COST = 0.8  # of the one query, at most
+# Below this planned cost, one query is quicker than one for each unknown atom of the rule.
+_WORTH_SEEDING = 30_000
+# Those several queries are used only if together they cost less than this share of the one.
+_SEEDING_MUST_COST = 0.8
 _COMPARISONS: dict[str, Callable[..., bool]] = {"!=": operator.ne, "<": operator.lt, ">": operator.gt}
 
 
@@ -39,7 +41,7 @@ class Job:
 
 
 def translate(family: Family, views: Views, seeded: bool | None, keyed: bool, keep_empty: bool = False) -> list[Job]:
-    """Queries for all groundings, or if `seeded` for those through the delta.
+    """Queries for all ground rules, or if `seeded` for those through the delta.
 
     None leaves the choice open, when the delta is all the unknowns. With `keyed`, the variables come back too.
     """
@@ -110,9 +112,11 @@ def _without_sums(
     keyed: bool,
 ) -> Job | None:
     body = [*body, *bodies.lookups(readings), *bodies.violation(readings)]
-    if not bodies.family.hard:  # a hard rule can be broken by observations alone, and that must be seen
+    # Only soft rules drop substitutions with no unknown atom. A hard rule that observations break must be reported.
+    if not bodies.family.hard:
         body.append(Test("!=", combine("&", (readings[place].id for place in bodies.open_terms), OBSERVED), OBSERVED))
-    if seed is not None and not keyed:  # with keys, the caller drops what comes twice
+    # With keys, the caller drops repeats. Without them, the query must give each ground rule once.
+    if seed is not None and not keyed:
         earlier = (place for place in bodies.open_terms if place < seed and place not in binding.terms)
         body += [Test("<", readings[place].id, 0) for place in earlier]
     decided = _decided(body)

@@ -17,7 +17,8 @@ from ..model.schema import ArgumentType, plain_spelling
 from ..support.arrays import Array, padded
 from .syntax import Aggregate, FactTable, Literal, Scan, Total
 
-OBSERVED, MISSING = -1, -2  # in place of an unknown atom's id
+# These stand in place of an id, for an atom that is observed and for one that is not listed.
+OBSERVED, MISSING = -1, -2
 OBSERVATION_TOLERANCE = 1e-4  # an observation this near to satisfying a clause does satisfy it
 
 T = TypeVar("T")
@@ -60,7 +61,7 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class Delta:
-    """Masks over the unknown atoms."""
+    """The unknown atoms that have risen and those that have fallen, as masks."""
 
     rose: Array
     fell: Array
@@ -70,7 +71,7 @@ class Delta:
 
 
 class Views:
-    """Views of the unknowns at given levels. Without levels, each stands at 1, the most it can be."""
+    """The tables of each predicate, with the unknown atoms at given values, their levels. Without levels, each is 1."""
 
     def __init__(
         self,
@@ -169,9 +170,8 @@ class Views:
         fields: dict[str, int | float | None] = {}
         for field, column in columns.items():
             constant = column[0].item() if len(column) and not lookup else defaults[field]
-            is_named = field == "known" and isinstance(
-                self.database.predicates[name].definition, Size
-            )  # by coefficients
+            # The rule's coefficients name the column of a set's size, so it must exist.
+            is_named = field == "known" and isinstance(self.database.predicates[name].definition, Size)
             fields[field] = constant if (column == constant).all() and not is_named else None
         extras = tuple(columns[field] for field, constant in fields.items() if constant is None)
         label = name if part is Part.ALL else f"{name}_{part.value}"

@@ -40,10 +40,11 @@ class Truth:
         return self._places[1]
 
     def atoms(self, x: Array) -> tuple[Array, Array, Array]:
-        """The unknown atoms' keys and values, and which of them are targets or raised."""
+        """The unknown atoms' keys and values, and which of them a result shows: the targets, and the others above 0."""
         if not self.unknown:
             return self.observed.keys[:, :0], np.empty(0), np.empty(0, bool)
-        values = x[self.unknown.ids].round(15)  # as written, so that a finished run scores the same
+        # Values are rounded as in a file, so that a written result scores the same.
+        values = x[self.unknown.ids].round(15)
         return self.unknown.keys, values, (values > 0) | (np.arange(len(values)) < len(self.unknown.targets))
 
     def pairs(self, evaluator: Evaluator, x: Array) -> tuple[Array, Array]:

@@ -1,1 +1,1 @@
-"""From Datalog answers to the ground program, lazily or all at once."""
+"""Grounding, lazily or in full: from the answers of Datalog queries to rows of the ground program."""

@@ -25,7 +25,7 @@ Create = Callable[[str, Array], Array]  # gives ids to open-world atoms, from th
 
 
 class NeedsKeys(Exception):
-    """A row must be named in a message, and its query left out the variables."""
+    """A ground rule must be named in a message, but its query did not return the variables' constants."""
 
 
 class RowBuilder:
@@ -149,8 +149,9 @@ class RowBuilder:
             broken = np.abs(excess) > HARD_TOLERANCE
             if broken.any():
                 self._refuse_broken(np.asarray(block.tags)[broken], np.abs(excess[broken]), block.width, rows, sums)
-            block = replace(block, offsets=block.offsets - excess)  # rounding in the data must not read as a clash
-        # A soft sum of observations alone still has open-world atoms at 0, so its cost counts.
+            # A breach within the tolerance comes from rounded data, so the row is shifted until it can hold.
+            block = replace(block, offsets=block.offsets - excess)
+        # A soft sum that has only observations so far still has open-world atoms at 0, so its cost counts.
         has_unknowns = block.width > 0 or (self._grows and not self.kind.is_hard)
         return block.where(((most > VIOLATED) | (self.kind is Kind.EQUAL)) & has_unknowns)
 

@@ -22,7 +22,7 @@ class DeltaTracker:
         self._graph.add_edges_from((term.predicate, family) for family in families for term in family.potential.terms)
 
     def advance(self, x: Array) -> Delta:
-        """The atoms that crossed theta, or moved by more than it. They now count as grounded from."""
+        """The atoms that have crossed theta, or moved by more than it. Later changes are measured from these values."""
         last = self._grounded_at = padded(self._grounded_at, len(x))
         changed = ((x > self._theta) != (last > self._theta)) | (np.abs(x - last) > self._theta)
         delta = Delta(changed & (x > last), changed & (x < last))
@@ -30,7 +30,7 @@ class DeltaTracker:
         return delta
 
     def reset(self, x: Array) -> None:
-        """After a sweep, every atom has been grounded from."""
+        """A sweep has seen all of x, so later changes are measured from there."""
         self._grounded_at = x.copy()
 
     def touched(self, delta: Delta) -> list[Family]:

@@ -1,4 +1,4 @@
-"""Cutting jobs into slices that fit in memory and share the cores."""
+"""Cutting jobs into slices that fit in memory and can run on several cores."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,8 @@ from ..datalog.translation import Job
 from ..support.limits import Limits
 
 _SLICE_ROWS = 2_000_000
-_SLICE_BYTES_PER_ROW = 600  # of memory left, so that a slice in flight takes a small part of it
+# A slice gets one row for this many bytes of the memory limit, so that it takes a small part of that.
+_SLICE_BYTES_PER_ROW = 600
 _MAX_SLICES = 256
 _SAMPLE_ROWS = 200_000
 
@@ -23,7 +24,7 @@ def first_table(job: Job) -> FactTable:
 
 
 def restricted(job: Job, table: FactTable) -> Job:
-    """The job on some rows of the table that it starts at."""
+    """The same job on some facts of the table that it starts at."""
     clause, *others = job.query.clauses
     scan, *rest = clause.body
     assert isinstance(scan, Scan)
@@ -33,7 +34,7 @@ def restricted(job: Job, table: FactTable) -> Job:
 
 
 def hashed_share(job: Job, share: int, shares: int) -> Job:
-    """By a hash of whole rows, so that a frequent key is spread over all shares."""
+    """One of several even parts of a job. Whole facts are hashed, so that a frequent key is spread over all parts."""
     table = first_table(job)
     return restricted(job, table.where(share_of(table.keys, shares) == share))
 

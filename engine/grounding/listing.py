@@ -53,7 +53,7 @@ def dumping(instance: Instance, file: BinaryIO) -> Observer:
 
 
 def souffle_program(instance: Instance, folder: Path | None) -> str:
-    """The program for every grounding that can be violated. The folder gets its facts, and what each id means."""
+    """The program for every ground rule that can be violated. The folder gets its facts, and the text of each id."""
     everything = np.ones(instance.database.size, bool)
     views = views_of(instance).at(delta=Delta(everything, everything))
     queries = []

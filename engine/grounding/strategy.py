@@ -10,14 +10,17 @@ from ..support.errors import TooLargeError
 from ..support.limits import Limits, OutOfRoom, size_text
 from .jobs import sampled_size
 
-_ALWAYS_EAGER = 3_000_000  # rows that cost less to hold than further rounds would
-_ROWS_PER_ATOM = 100  # denser than this, few of a rule's groundings can be active at the optimum
+# Up to this many rows, holding them all costs less than more rounds of lazy grounding would.
+_ALWAYS_EAGER = 3_000_000
+# With more rows than this for each atom, few of them can matter at the optimum, so lazy grounding pays.
+_ROWS_PER_ATOM = 100
 _SAMPLE_ABOVE = 20_000_000
-_SAFE_SHARE = 0.5  # of free memory, for a choice that rests on an estimate
+# Sizes are estimates, so eager grounding may plan on only this share of the free memory.
+_SAFE_SHARE = 0.5
 
 
 def bytes_per_row(family: Family, instance: Instance) -> int:
-    """Atoms, offset, dual, anchor and step; a row of one atom is also sorted and folded."""
+    """A row holds its atoms, offset, dual, anchor and step. A row of one atom takes more, to be sorted and folded."""
     width = sum(term.predicate in instance.database.unknown for term in family.potential.terms)
     return 100 if width == 1 else 32 + 4 * width
 
@@ -54,7 +57,7 @@ def choose_eager(
 
 
 def _size(jobs: list[Job], family: Family, instance: Instance, backend: Backend, room: int) -> float:
-    """The planner's estimate, which runs high, or a sample's where the answer matters."""
+    """The number of rows. The planner's estimate runs high, so a sample is run where the choice depends on it."""
     rows = sum(job.rows for job in jobs)
     dense = rows > max(_ALWAYS_EAGER, _ROWS_PER_ATOM * instance.database.size)
     if dense or rows > _SAMPLE_ABOVE or rows * bytes_per_row(family, instance) > room / 10:
@@ -68,7 +71,7 @@ def _size(jobs: list[Job], family: Family, instance: Instance, backend: Backend,
 def _suits_eager(family: Family, rows: float, instance: Instance) -> bool:
     open_terms = [term for term in family.potential.terms if term.predicate in instance.database.unknown]
     if has_open_world(family, instance):
-        # In full, a rule that chains open-world atoms would create all that it can reach.
+        # If it were grounded in full, a rule that chains open-world atoms would create every atom that it can reach.
         return len(open_terms) == 1 or not any(term.may_lower and term.role is not Role.JOIN for term in open_terms)
     return rows <= max(_ALWAYS_EAGER, _ROWS_PER_ATOM * instance.database.size)
 

@@ -83,7 +83,10 @@ class Checkpoint:
             self._write(arrays)
 
     def remembering(self, *measurements: Measurement) -> list[Measurement]:
-        """Learners are deterministic, so with the answers that they once got they retrace their steps at once."""
+        """The same measurements, with their answers saved.
+
+        A learner is deterministic, so it then repeats its steps quickly.
+        """
 
         def remembered(number: int, measure: Measurement) -> Measurement:
             def answer(weights: Array) -> Array:
@@ -130,7 +133,10 @@ class Checkpoint:
         return arrays
 
     def _of_targets(self, arrays: dict[str, Array]) -> dict[str, Array]:
-        """What cannot make a result wrong. Saved steps and created atoms could, if they are another model's."""
+        """Only the targets' values.
+
+        Saved steps and created atoms could make a result wrong, if they are another model's.
+        """
         kept: dict[str, Array] = {}
         for name, atoms in self._database.unknown.items():
             if (values := arrays.get(f"values_{name}")) is None or len(values) < len(atoms.targets):

@@ -22,7 +22,7 @@ def warn_of_ties(inference: Inference, outcome: Outcome) -> None:
     accuracy = outcome.solution.accuracy
     if outcome.status != "optimal" or not accuracy or accuracy.is_unique:
         return
-    # Another optimum may need an unlisted atom, or more time or memory. The one in hand stands all the same.
+    # Trying other optima may need an unlisted atom, or more time or memory. The optimum that was found is still right.
     with contextlib.suppress(PslError, OutOfTime):
         if len(tied := _tied(inference, outcome.solution.x)):
             instance, least = inference.grounder.instance, inference.held.rules().used_weights
@@ -58,7 +58,7 @@ def _tied(inference: Inference, x: Array) -> Array:
 
 
 def _ground_at(inference: Inference, point: Array, x: Array) -> int:
-    """Ground rules that are not held yet may rule the point out."""
+    """Add the ground rules that the point violates, since they may show that it is no optimum. Returns how many."""
     grounder = inference.grounder
     point, x = (padded(each, grounder.instance.database.size) for each in (point, x))
     return grounder.through(grounder.lazy, point, Delta(point > x, point < x)).rows

@@ -29,7 +29,8 @@ from ..support.limits import Limits
 from ..support.progress import Stopwatch
 
 _SUMMANDS_SHOWN = 12
-_NEGLIGIBLE = 1e-4  # of the strongest push
+# A ground rule that is weaker than this share of the strongest is not shown.
+_NEGLIGIBLE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ def _pushes(
     seen: list[_Seen], duals: dict[Any, float], atom: int, x: Array, instance: Instance
 ) -> Iterator[dict[str, Any]]:
     for each in seen:
-        if each.identity in duals:  # not so a sum that has since gained terms
+        # A sum that has since gained terms is no longer held, and has no dual.
+        if each.identity in duals:
             number, _, atoms, slopes = each.identity
             rule = instance.rules[number]
             slope = sum(slope for other, slope in zip(atoms, slopes) if other == atom)

@@ -11,7 +11,7 @@ _SETTLED = 1e-3
 
 
 def perceptron(task: Task, steps: int) -> str:
-    """The last step is the average. Steps are relative, so a rule's number of groundings does not matter."""
+    """The last weights tried are the average of all steps. Steps are relative, so a rule's size does not matter."""
     weights, total = task.start, np.zeros(len(task.start))
     stopped = "step limit"
     for step in range(max(1, steps - 1)):
@@ -28,9 +28,10 @@ def perceptron(task: Task, steps: int) -> str:
 
 
 def _direction(found: Distances) -> Array:
-    """From -1 to 1 for each rule."""
+    """The gradient, with each rule's entry scaled to lie between -1 and 1."""
     truth, optimum = found.energies
-    if not truth or not optimum:  # nothing to compare with, so the rules that the truth breaks give way
+    # The loss has no gradient here, so the rules that the truth breaks are made lighter.
+    if not truth or not optimum:
         return (found.at_truth > 0) * 1.0
     size = (optimum / truth * found.at_truth + found.at_optimum) / truth
     return np.divide(found.gradient, size, out=np.zeros(len(size)), where=size > 1e-12 * size.max())

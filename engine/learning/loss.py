@@ -22,7 +22,7 @@ from ..support.limits import OutOfTime
 
 @dataclass(frozen=True)
 class Distances:
-    """Each rule's unweighted distance, summed over its groundings."""
+    """Each rule's unweighted distance, summed over its ground rules."""
 
     weights: Array
     at_truth: Array

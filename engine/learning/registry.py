@@ -16,7 +16,7 @@ class Learner:
 
 
 GRADIENT_STEPS = ("gradientdescent.numsteps", "votedperceptron.numsteps")
-_in = functools.partial(Lazy, __package__)
+_in = functools.partial(Lazy, __name__)
 
 LEARNERS = {
     "perceptron": Learner(_in("gradient", "perceptron"), 25, step_options=GRADIENT_STEPS),

@@ -8,7 +8,7 @@ from ..model.schema import ModelSpec, RuleSet
 
 
 def reweighted(spec: ModelSpec, weights: dict[int, float]) -> ModelSpec:
-    """The shared and the learn-only rules become the shared ones, in their own text with new weights."""
+    """The rules for all phases, followed by those for learning alone, become the rules for all phases."""
     text = ""
     rules: list[ParsedRule] = []
     for written in (spec.rules[phase] for phase in ("all", "learn") if phase in spec.rules):

@@ -27,7 +27,7 @@ class Split:
         return self.scorer.primary(solved(self.inference, self.all_weights(weights)))
 
     def fit(self) -> float:
-        """Of the last optimum: the primary metric, or else minus the squared error."""
+        """How well the last optimum fits the truth: the primary metric, or else minus the squared error."""
         x = self.inference.x
         if self.scorer.evaluators:
             return self.scorer.primary(x)

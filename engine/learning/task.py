@@ -36,7 +36,7 @@ class Task:
         self.log_bounds = min(logs.min(), np.log(self.typical / RANGE)), max(logs.max(), np.log(self.typical * RANGE))
 
     def rescaled(self, weights: Array) -> Array:
-        """With the sum of the given weights. Scale does not change the optimum."""
+        """The weights, scaled to the sum of the first ones. Scaling all of them does not change the optimum."""
         return weights * (self.start.sum() / weights.sum()) if weights.any() else weights
 
     def score(self, weights: Array) -> float:

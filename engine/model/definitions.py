@@ -6,7 +6,8 @@ from typing import Any
 
 from deltapsl.grammar import syntax as ast
 
-BatchFunction = Callable[[Sequence[str], Sequence[str]], Any]  # two lists of one length, to as many numbers
+# It takes two lists of texts of one length, and gives a number for each pair.
+BatchFunction = Callable[[Sequence[str], Sequence[str]], Any]
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Function:
 
 @dataclass(frozen=True)
 class Members:
-    """Facts of owners, then a member: the union of some conjunctions."""
+    """The members of a set, as a union of conjunctions. Each fact has the set's owners and then one member."""
 
     head: tuple[ast.Variable | ast.Constant, ...]
     conjunctions: tuple[tuple[tuple[ast.Atom | ast.Comparison, bool], ...], ...]
@@ -46,7 +47,8 @@ class Overlap:
     left: str
     right: str
     sizes: tuple[str, str]
-    over: str  # a predicate, perhaps a function's
+    # This predicate compares two members. It may stand for a function.
+    over: str
     factor: float
 
 

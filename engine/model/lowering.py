@@ -66,7 +66,7 @@ def _opposite(potential: Potential) -> Potential:
 
 
 def _complement(potential: Potential) -> Potential:
-    """One less the distance, over the same substitutions."""
+    """The potential whose distance is 1 minus this one's, over the same substitutions."""
     opposite = _opposite(potential)
     return replace(opposite, constant=call("+", 1.0, opposite.constant), logical=False)
 

@@ -14,7 +14,8 @@ MAX_ALTERNATIVES = 256
 SMALLEST_DIVISOR = 1e-4
 _LARGEST_COEFFICIENT = 1e15
 
-Literal = tuple[ast.Atom | ast.Comparison, bool]  # with whether it stands unnegated
+# The flag is false if the literal is negated.
+Literal = tuple[ast.Atom | ast.Comparison, bool]
 
 
 def clause_of(implication: ast.Implication) -> list[Literal]:

@@ -26,7 +26,7 @@ def bind_open_world(potential: Potential, predicates: Mapping[str, Predicate], p
         if term.role is Role.JOIN:
             terms[place] = replace(term, role=Role.LOOKUP)
         elif term.may_lower or cardinality_of(place) in counted or (soft and not term.of_sets and not _unguarded(term)):
-            # A soft rule costs nothing if its filters leave it only observations, so they must be run.
+            # A soft rule costs nothing if its filters leave it only observations, so the filters must be evaluated.
             terms[place] = replace(term, enumerated=True)
     listed = tuple(place for place in range(len(terms)) if place not in unlisted)
     binders = tuple(place for place in potential.bindings[0].terms if place in listed)
@@ -93,7 +93,9 @@ def _free_in(potential: Potential, binding: Binding) -> list[str]:
 
 
 def _bound_by_filters(potential: Potential) -> Potential:
-    """A rule of sums alone vanishes where its filters empty them all, so the filters can bind it."""
+    """A rule made only of sums has no ground rule where all its sums are empty, so its filters can bind its
+    variables.
+    """
     (binding,) = potential.bindings
     if not _free_in(potential, binding) or any(term.role is not Role.SUM for term in potential.terms):
         return potential

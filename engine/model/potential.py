@@ -87,11 +87,12 @@ class Potential:
     terms: tuple[Term, ...]
     constant: Expr
     conditions: tuple[Condition, ...]
-    variables: tuple[str, ...]  # the ordinary ones
+    variables: tuple[str, ...]  # those that are not summed over
     parameters: tuple[Parameter, ...]
     types: Mapping[str, ArgumentType]
     bindings: tuple[Binding, ...] = ()
-    logical: bool = False  # one observed literal can satisfy it alone
+    # It is a clause, so one observed literal can satisfy it.
+    logical: bool = False
     equality: bool = False
     divisors: tuple[Expr, ...] = ()  # those that depend on a cardinality
 

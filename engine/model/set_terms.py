@@ -11,7 +11,10 @@ from .schema import Predicate
 
 
 def bind_similarities(potential: Potential, predicates: Mapping[str, Predicate]) -> Potential:
-    """A similarity has a value for all arguments, so it joins only if the rule holds wherever it is 0."""
+    """A similarity has a value for any arguments.
+
+    So only its pairs above 0 are joined if the rule holds on the others.
+    """
     terms = list(potential.terms)
     for place, term in enumerate(potential.terms):
         if isinstance(predicates[term.predicate].definition, Function | Overlap):

@@ -74,7 +74,9 @@ class Desugarer:
         return name
 
     def _without_paths(self, rule: ast.Rule) -> ast.Rule:
-        """Each distinct path becomes one variable, named by its text, and joins."""
+        """Each distinct path becomes one variable, named by its text, and atoms that lead to it are added to the
+        rule.
+        """
         paths = dict.fromkeys(ast.find(rule, ast.Path))
         joins = tuple(atom for path in paths for atom in _chain(path, ast.Variable(show(path))))
         statement = ast.rewrite(rule.statement, ast.Path, lambda path: ast.Variable(show(path)))
@@ -87,7 +89,7 @@ class Desugarer:
         return replace(rule, statement=replace(statement, left=ast.Sum((("+", statement.left), *weightless))))
 
     def _holding(self, atom: ast.Atom) -> ast.Atom:
-        """The atom over its facts above 0 alone."""
+        """The same atom, of a new predicate that has only the facts above 0."""
         head = (ast.Variable("A"), _MEMBER)
         general = ast.Atom(atom.predicate, head)
         types = Names(general, self.predicates).types

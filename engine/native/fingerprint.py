@@ -14,7 +14,7 @@ def fingerprint(module: str, machine: object) -> str:
 
 
 def _parts(function: FunctionType) -> Iterator[object]:
-    """With the constants and helpers that it names, which Numba builds in."""
+    """What decides a function's code. That includes the constants and helpers that it names, which Numba builds in."""
     yield function.__name__, function.__annotations__, function.__defaults__
     yield from _code_parts(function.__code__)
     for name in function.__code__.co_names:

@@ -1,4 +1,4 @@
-"""Ground rows, in blocks of one kind and width.
+"""Rows, in blocks of one kind and width. A row is a ground rule as the solvers see it: a row of the matrix A.
 
 Row i has the distance offsets[i] + sum over k of slopes[k, i] * x[atoms[k, i]]. An array whose last
 axis has length 1 holds one value for the whole block.
@@ -13,7 +13,8 @@ import numpy as np
 from ..data.kernels import bucket_order
 from ..support.arrays import Array
 
-HARD_TOLERANCE = 1e-4 + 1e-9  # three times 0.3333 is within it, however floats round
+# The 1e-9 lets three times 0.3333 count as 1, however the floats round.
+HARD_TOLERANCE = 1e-4 + 1e-9
 CACHED_ATOMS = 60_000  # with more, a pass waits on memory unless rows are in order and atoms are prefetched
 _CANCELLED = 1e-12
 _EXACT_WIDTHS = 8
@@ -39,7 +40,7 @@ class Block:
     offsets: Array
     rules: Array
     tags: Array | None = None  # the caller's number for each row
-    # Kept between solves as the warm start. A soft row's is divided by its weight.
+    # The duals are kept between solves as the warm start. A soft row's dual is stored divided by its weight.
     duals: Array = field(default_factory=lambda: np.zeros(1))
 
     def __len__(self) -> int:
@@ -61,7 +62,7 @@ class Block:
         return self.take(np.flatnonzero(atoms[self.atoms].any(axis=0)))
 
     def by_first_atom(self) -> "Block":
-        """Rows whose first atoms share a cache line come together."""
+        """The rows in an order in which those whose first atoms share a cache line come together."""
         sizes = np.bincount(self.atoms[0] >> _LINE_SHIFT)
         order = np.empty(len(self), np.int64)
         bucket_order(np.ascontiguousarray(self.atoms[0]), len(self), _LINE_SHIFT, np.cumsum(sizes) - sizes, order)
@@ -77,16 +78,16 @@ class Block:
         )
 
     def distances(self, x: Array) -> Array:
-        """Signed: negative where a row has slack."""
+        """Each row's distance at x. It is negative where the row holds with room to spare."""
         return (self.slopes * x[self.atoms]).sum(axis=0) + self.offsets
 
     def range(self) -> tuple[Array, Array]:
-        """The least and the greatest distance of each row over the box."""
+        """The least and the greatest distance of each row, over all values from 0 to 1."""
         least, most = np.minimum(self.slopes, 0).sum(axis=0), np.maximum(self.slopes, 0).sum(axis=0)
         return self.each(least + self.offsets), self.each(most + self.offsets)
 
     def compact(self) -> "Block":
-        """Ready to be held: uniform arrays shrunk, and a dual for each row."""
+        """A block that is ready to be held: it has a dual for each row, and an array of equal values is cut to one."""
         duals = self.each(self.duals).copy()
         slopes, offsets, rules = map(_shrunk, (self.slopes, self.offsets, self.rules))
         return replace(self, slopes=slopes, offsets=offsets, rules=rules, duals=duals)

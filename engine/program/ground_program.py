@@ -1,4 +1,4 @@
-"""The ground rows held so far."""
+"""The ground rules held so far, as blocks of rows."""
 
 from collections import defaultdict
 from collections.abc import Hashable
@@ -8,7 +8,8 @@ import numpy as np
 from ..support.arrays import Array
 from .blocks import CACHED_ATOMS, Block, concatenate
 
-_SMALL_BLOCK = 20_000  # smaller ones are joined, since each costs a call per solver pass
+# Smaller blocks are joined, since each block costs a call in every pass of the solver.
+_SMALL_BLOCK = 20_000
 
 
 class GroundProgram:
@@ -29,7 +30,7 @@ class GroundProgram:
         return [block for group in self._groups.values() for block in group]
 
     def add(self, block: Block, owner: Hashable = None) -> None:
-        """Rows with an owner have tags, by which it can retire them."""
+        """Rows that may be replaced later need an owner and tags, by which `retire` finds them."""
         if len(block):
             block = block.compact()
             if block.width > 1 and len(block) > _SMALL_BLOCK and block.atoms[0].max() > CACHED_ATOMS:

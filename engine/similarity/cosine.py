@@ -29,7 +29,7 @@ class _Vectors(Measure):
 
 
 def _as_vectors(texts: Array) -> Array | None:
-    """Numbers, as many in each text and at least two, apart by commas or spaces."""
+    """The texts as vectors, if each is a list of two or more numbers and all have one length."""
     try:
         listed = np.array([text.strip("[]() ").replace(",", " ").split() for text in texts if text], np.float64)
     except ValueError:

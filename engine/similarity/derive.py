@@ -19,7 +19,8 @@ from .measures import ROUNDING, Measure, Products, function_measure
 from .relations import members_of
 from .uses import Use, similarity_atoms
 
-_BYTES_PER_PAIR = 100  # while it is gathered, indexed and joined
+# A pair takes this much while it is gathered, indexed and joined.
+_BYTES_PER_PAIR = 100
 
 
 def derive(instance: Instance, backend: Backend, limits: Limits) -> None:

@@ -21,14 +21,14 @@ Pairs = tuple[Array, Array, Array]  # places on the left, places on the right, v
 
 
 class Measure:
-    """Items are given by their places."""
+    """A similarity between items, which are given by their places in a list."""
 
     def paired(self, left: Array, right: Array) -> Array:
         parts = (slice(first, first + _PAIRS_AT_ONCE) for first in range(0, len(left), _PAIRS_AT_ONCE))
         return np.concatenate([np.empty(0), *(self._paired(left[part], right[part]) for part in parts)])
 
     def crossed(self, left: Array, right: Array, floor: float) -> Iterator[Pairs]:
-        """The pairs above 0 and at or above the floor, a few rows at a time."""
+        """The pairs above 0 and at or above the floor, for a few left items at a time."""
         step = max(1, CELLS_AT_ONCE // max(1, len(right)))
         for first in range(0, len(left) if len(right) else 0, step):
             values = self._crossed(left[first : first + step], right, floor)
@@ -63,7 +63,7 @@ class _Own(Measure):
 
 
 class Products(Measure):
-    """A formula of the dot product of two sparse rows, and of their places."""
+    """A similarity that is a formula of the dot product of two sparse vectors, and of their places."""
 
     def __init__(
         self, left: sparse.csr_array, right: sparse.csr_array, formula: Callable[[Array, Array, Array], Array]

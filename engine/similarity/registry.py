@@ -5,7 +5,7 @@ import functools
 from ..model.definitions import BuiltIn
 from ..support.lazy import Lazy
 
-_in = functools.partial(Lazy, __package__)
+_in = functools.partial(Lazy, __name__)
 
 FUNCTIONS = {
     "Equal": BuiltIn(_in("features", "equal"), is_equality=True),

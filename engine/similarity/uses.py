@@ -46,7 +46,7 @@ class Use:
         return values
 
     def floor(self) -> float:
-        """Below this value the rule holds whatever the rest are."""
+        """The similarity below which the rule holds whatever its other atoms are."""
         potential, atom = self.family.potential, self.atom
         if not isinstance(atom, Term) or atom.role is not Role.JOIN or not atom.may_raise:
             return 0.0

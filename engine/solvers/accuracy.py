@@ -26,11 +26,14 @@ from .folding import AtomCosts, Folded
 from .goal import Accuracy, Goal
 from .rows import ProblemRows
 
-_PROVED_UP_TO = 10_000  # atoms in a component
+# In a component of more atoms than this, the values may be tested and not proved.
+_PROVED_UP_TO = 10_000
 _FLAT_AS_A_WHOLE_UP_TO = 1_000
 _NEARBY_TIMES = 2.0
-MOST_EXCUSED = 0.01  # of an atom's lightest row, since duals that cancel can make its forces any size
-_COST_SHARE = 10.0  # so that the default tolerance means a relative gap of 1e-4 in a large, flat component
+# Duals that cancel can make forces of any size, so rounding may excuse only this share of an atom's lightest row.
+MOST_EXCUSED = 0.01
+# With this factor, the default tolerance means a relative gap of 1e-4 in a large component without curvature.
+_COST_SHARE = 10.0
 
 
 class ValueTest:
@@ -52,7 +55,10 @@ class ValueTest:
 
     @cached_property
     def lightest(self) -> Array:
-        """An atom with no soft row takes its component's."""
+        """Each atom's lightest row: the least that a move by 1 can cost in one soft row.
+
+        Without one, its component's.
+        """
         own = np.minimum(self._rows.lightest(), _lightest_of(self._folded.priors, self._weights, self._size))
         least = np.full(self._size, np.inf)
         np.minimum.at(least, self.components, own)
@@ -63,12 +69,15 @@ class ValueTest:
         return self._rows.components(hard=True)
 
     def slack(self, x: Array, atoms: Array, share: float) -> tuple[Array, Array]:
-        """How far the atoms can fall and rise at no more cost than their gaps, and a share of their lightest rows."""
+        """How far the atoms can fall and rise at no more cost than their gaps plus a share of their lightest rows."""
         aty, own, rows = self._terms(x, atoms)
         return self._reach(atoms, x, aty, own + rows[:, NEARBY_GAP] + share * self.lightest[atoms])
 
     def __call__(self, x: Array, atoms: Array, goal: Goal) -> Accuracy:
-        """For whole components, under the duals and the A'y that the rows hold."""
+        """The accuracy of x on these atoms, which must be whole components.
+
+        It uses the duals and A'y that the rows hold.
+        """
         aty, own, rows = self._terms(x, atoms)
         curvatures, component = self.curvatures[atoms], self.components[atoms]
 
@@ -100,12 +109,12 @@ class ValueTest:
         return Accuracy(float(errors.max(initial=0)), not is_open.any(), bool(self.curvatures.all()), unfinished)
 
     def _terms(self, x: Array, atoms: Array) -> tuple[Array, Array, Array]:
-        """A'y; and for these atoms their own terms of the gap, and their rows'."""
+        """A'y, these atoms' own terms of the gap, and the terms of their rows."""
         aty, own = self._rows.aty_parts.sum(axis=0), np.empty(len(atoms))
         box = (self._folded.lowest, self._folded.highest)
         kernels.atom_gaps(*self._costs.arrays, atoms, len(atoms), *box, aty, x, own)
         rows = self._rows.gaps(x, atoms)
-        # Without curvature, a force that is left by rounding would count over the whole range of values.
+        # A force is a row's term in A'y. Without curvature, the rounding in forces would count over the whole range.
         forces = rows[:, FORCE] + self._costs.load[atoms]
         excused = np.minimum(kernels.FORCE_ROUNDING * forces, MOST_EXCUSED * self.lightest[atoms])
         return aty, np.maximum(own - excused * (self.curvatures[atoms] == 0), 0), rows
@@ -118,7 +127,7 @@ class ValueTest:
         return down, up
 
     def _drift(self, atoms: Array, breaches: Array, goal: Goal) -> Array | float:
-        """Slight breaches add up along a chain of hard rows."""
+        """How far broken hard rows can move each atom. Slight breaches add up along a chain of them."""
         if (total := float(breaches.sum())) <= 0.01 * goal.value_error:
             return total
         component = self._hard_components[atoms]

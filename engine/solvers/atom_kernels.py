@@ -11,7 +11,8 @@ from ..native import F64, I32, I64, helper, kernel
 END, QUADRATIC, LINEAR, CONSTANT, PIECE = range(5)
 X, X_ANCHOR, X_NEW, ATY, ATY_ANCHOR, COLUMN, LOWEST, HIGHEST, STATE = range(9)
 ROUNDING = 1e-13  # a value or a distance that is off by no more counts as exact
-FORCE_ROUNDING = 1e-15  # the same for a force or a dual, as a share of it
+# A dual, or a term of A'y, that is off by no more than this share of itself counts as exact.
+FORCE_ROUNDING = 1e-15
 _SLIVER = 1e-9  # the two sides of an equality can leave a piece this short between them
 
 
@@ -95,7 +96,7 @@ def step_atoms(
     pieces: F64, starts: I64, cursors: I64, atoms: I32, state: F64, aty_parts: F64, shares: int, size: int,
     x_new: F64, x_bar: F64, sums: F64, start: int, stop: int, omega: float, blend: float,
 ) -> None:  # fmt: skip
-    """Finish the last step, whose A'y is in `aty_parts` and whose blend this is, and take the next primal one."""
+    """Blend the last step with the anchor, using the A'y in `aty_parts`, and then take the next primal step."""
     moved = drifted = 0.0
     for place in range(start, stop):
         atom, at = atoms[place], STATE * place
@@ -129,7 +130,7 @@ def moves_from_anchors(atoms: I32, count: int, state: F64, moves: F64) -> None:
 
 @kernel
 def take_columns(atoms: I32, count: int, state: F64, columns: F64, shares: int, size: int, margin: float) -> None:
-    """The sum over the shares, which are cleared."""
+    """Give each atom the sum of its parts of `columns`, and clear those."""
     for place in range(count):
         total = 0.0
         for share in range(shares):

@@ -1,17 +1,20 @@
-"""The passes over rows that the test of the values is made of. Arrays and strides are as in `kernels`."""
+"""The kernels that the test of the values is made of. Layouts are explained in `program.kernels`."""
 
 from ..native import F64, I32, I64, helper, kernel
 from ..program.kernels import AT_MOST, EQUAL, HINGE, SQUARED
 from .atom_kernels import FORCE_ROUNDING, ROUNDING
 
 # For each atom: the gaps of all its rows; the gaps and the costs of the rows that it comes first in;
-# the sum of the sizes of its rows' forces; and the most that it would have to move to mend a hard row.
+# the sum of the sizes of its rows' terms in A'y; and the most that it would have to move to make a hard row hold.
 NEARBY_GAP, OWN_GAP, OWN_COST, FORCE, BREACH, FIELDS = range(6)
 
 
 @helper
 def _gap(kind: int, distance: float, dual: float, rounding: float) -> float:
-    """Cost + conjugate - dual * distance, over the weight. A hard row's breach is priced by its dual."""
+    """A row's term of the gap, for a weight of 1: cost + conjugate - dual * distance.
+
+    A breach costs its size * dual.
+    """
     if kind == SQUARED:
         miss = max(abs(max(distance, 0.0) - 0.5 * dual) - rounding, 0.0)
         return miss * miss + dual * max(-distance - rounding, 0.0)

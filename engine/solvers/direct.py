@@ -12,7 +12,8 @@ from .newton import NewtonSystem
 from .ordering import elimination_order
 from .problem import Problem
 
-_SOLVED = 1e-3  # a component's gap over its lightest row; an answer with more is not taken
+# An answer is not taken if its component's gap is more than this share of its lightest row.
+_SOLVED = 1e-3
 
 
 def solve_directly(problem: Problem, x: Array, flops: float, limits: Limits) -> tuple[Array, int]:
@@ -48,7 +49,7 @@ def solve_directly(problem: Problem, x: Array, flops: float, limits: Limits) -> 
 
 
 def _saddle(problem: Problem, matrix: Matrix, is_free: Array) -> tuple[Saddle, Array]:
-    """Over the free atoms, counted from their lower bounds. Also returns which rows it has."""
+    """The problem over the free atoms, each measured from its lower bound. Also returns which rows it has."""
     slopes = matrix.slopes[:, is_free]
     rows = np.flatnonzero((np.diff(slopes.indptr) > 0) & (matrix.weights > 0))
     offsets = matrix.offsets + matrix.slopes @ problem.lowest

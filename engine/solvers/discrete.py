@@ -44,7 +44,8 @@ class DiscreteSolver:
             return problem.score(x, 0.0)
         if len(found.conflicting):
             if nearly_feasible(problem.folded.rest, problem.lowest, problem.highest, limits) is None:
-                refute_exactly(problem, limits)  # names fewer rows, since they clash even between 0 and 1
+                # These rows conflict even between 0 and 1, and that proof names fewer of them.
+                refute_exactly(problem, limits)
             raise _conflict(problem, np.flatnonzero(is_joined)[found.conflicting])
         x[is_joined] = found.x
         best, gap = problem.score(x, 0.0), program.cost(found.x) - found.lower_bound
@@ -53,7 +54,7 @@ class DiscreteSolver:
 
 
 def _bounds(problem: Problem) -> tuple[Array, Array]:
-    """Whether the hard rows of one atom allow 0, and 1."""
+    """Each atom's least and greatest whole value, under the hard rows in which it is alone."""
     lowest, highest = np.floor(problem.lowest), np.ceil(problem.highest)
     for block in problem.folded.bounding:
         for value, bounds in enumerate((lowest, highest)):

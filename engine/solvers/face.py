@@ -1,7 +1,7 @@
 """Other optima than the one found.
 
 Under optimal duals, the optima are the points at which no term of the duality gap rises: each atom stays on the
-flat part of its cost plus aty, and each row's distance stays where its dual is a slope of its cost. That is a
+flat part of its cost plus aty * x, and each row's distance stays where its dual is a slope of its cost. That is a
 polyhedron. Its points nearest to two far, opposite targets show which atoms it leaves free.
 """
 
@@ -23,19 +23,24 @@ from .problem import Problem, RuleArrays
 from .rows import ProblemRows
 from .weighted_rows import weighted_rows
 
-NOTICEABLE = 0.05  # a move
-_FLAT = 1e-4  # a rise in cost, over the atom's lightest row
-_SLIGHT = 1e-2  # a dual, over its atoms' lightest row
+# A smaller move does not count as another optimum.
+NOTICEABLE = 0.05
+# A cost counts as flat if it rises by less than this share of the atom's lightest row.
+_FLAT = 1e-4
+# A dual counts as 0 if it is less than this share of its atoms' lightest row.
+_SLIGHT = 1e-2
 _MOST_ENTRIES = 100_000
 _PINNING_ROUNDS = 20
-_TARGETS = (0.5, 3.0)  # how far away
+# The targets lie at a random distance in this range.
+_TARGETS = (0.5, 3.0)
 _STEPS = 200
-_ENOUGH = 20  # atoms that have moved, for a second point to add nothing
+# Once this many atoms have moved, a second point would add nothing.
+_ENOUGH = 20
 _PRECISION = Goal(1e-2, 0.02, 2e-3)
 
 
 def other_optima(problem: Problem, x: Array, is_held: Array, most: int, limits: Limits) -> list[Array]:
-    """Two points that are likely to be optima too, or none. They move at most so many of the atoms of a mask."""
+    """Two points that are likely to be optima too, or none. They move at most `most` atoms, all among `is_held`."""
     test = problem.value_test
     atoms = np.flatnonzero(is_held & (test.curvatures == 0)).astype(np.int32)
     if not len(atoms):
@@ -76,7 +81,7 @@ def other_optima(problem: Problem, x: Array, is_held: Array, most: int, limits: 
 
 
 def _face_rows(block: Block, problem: Problem, x: Array, is_free: Array, numbers: Array) -> Iterator[Block]:
-    """Hard rows over the free atoms, which x keeps."""
+    """The hard rows over the free atoms that keep this block's terms of the gap from rising. They all hold at x."""
     if not len(block):
         return
     slopes, distances = block.each(block.slopes) * is_free[block.atoms], block.distances(x)
@@ -113,14 +118,14 @@ def _pinned(blocks: list[Block], size: int) -> Array:
 
 
 def _nearest(rows: list[Block], box: tuple[Array, Array], x: Array, targets: Array, limits: Limits) -> Array:
-    """Components that a few steps do not settle stay at x."""
+    """The point of these rows that is nearest to the targets. A component that a few steps do not settle stays at x."""
     ones = np.ones(len(x))
     squares = Summed(np.array([ones, 2 * ones, -2 * targets, targets**2]), box)
     rules = RuleArrays(np.ones(1), np.ones(1, np.int32), np.array([len(x)]))
     own = weighted_rows([each.compact() for each in rows if len(each)], rules.weights, len(x), limits.threads)
     try:
         found = Pdhg(Problem(ProblemRows(own), squares, rules), x, _PRECISION, limits, 1.0).run(_STEPS)
-    except Conflict:  # by rounding alone
+    except Conflict:  # x keeps all these rows, so only rounding can cause this.
         return x
     assert found.accuracy and found.accuracy.unfinished is not None
     return found.x if found.violation <= _PRECISION.violation else np.where(found.accuracy.unfinished, x, found.x)

@@ -15,7 +15,7 @@ from .problem import Problem
 
 _PRECISION = 1e-10
 _MOST_NAMED = 8
-# The first leaves the solver room for breaches of its own.
+# The breaches that are allowed, in turn. The first leaves the solver room for breaches of its own.
 _ALLOWANCES = (0.5 * HARD_TOLERANCE, HARD_TOLERANCE - 5 * _PRECISION)
 
 

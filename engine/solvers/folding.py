@@ -12,7 +12,8 @@ from ..program.blocks import Block, Kind
 from ..support.arrays import Array
 from . import atom_kernels as kernels
 
-MOST_FOLDED = 20_000_000  # folding takes three times the memory of a row
+# Folding takes three times the memory of the rows, so more than this many are left unfolded.
+MOST_FOLDED = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class AtomCosts:
 
 
 class Folded:
-    """The part that no weight changes. `rest` is the rows that the solver must pass over."""
+    """The rows sorted for folding, which is the same for any weights. `rest` is the rows that are not folded."""
 
     def __init__(
         self, blocks: Sequence[Block], size: int, fold: bool = True, box: tuple[Array, Array] | None = None
@@ -66,7 +67,8 @@ class Folded:
         self.rest = [block for block in blocks if not (fold and block.width == 1)]
         self.bounding = [block for block in singles if block.kind.is_hard]
         self.lowest, self.highest = _bounds(self.bounding, box)
-        if (self.lowest > self.highest + kernels.ROUNDING).any():  # left as rows, their duals show the clash
+        # The bounds conflict. They are left as rows, so that their duals show which.
+        if (self.lowest > self.highest + kernels.ROUNDING).any():
             self.rest += self.bounding
             self.bounding = []
             self.lowest, self.highest = box
@@ -96,7 +98,8 @@ class Folded:
         atoms, rules = joined("atoms", np.int32), joined("rules", np.int32)
         slopes, offsets = joined("slopes", np.float64), joined("offsets", np.float64)
         kinks = np.divide(offsets, slopes)
-        kinks *= -0.5  # halved, so that adding the atom gives a key to sort by
+        # Halved, a kink is below 1, so that adding the atom's number gives one key to sort by.
+        kinks *= -0.5
         inside = (kinks > 0) & (kinks < 0.5)
         kinked = np.flatnonzero(inside)
         kinked = kinked.take(np.argsort(np.add(kinks, atoms, out=kinks).take(kinked)))
@@ -133,7 +136,8 @@ def set_implied_duals(singles: Sequence[Block], weights: Array, x: Array, aty: A
         distances, block.duals[:] = block.distances(x), 0
         if not block.kind.is_hard:
             push(block, 2 * distances.clip(min=0) if block.kind is Kind.SQUARED else distances > kernels.ROUNDING)
-    for block in (each for each in singles if each.kind is not Kind.SQUARED):  # rows at their kinks share the rest
+    # The rows that are at their kinks take up what is still unbalanced.
+    for block in (each for each in singles if each.kind is not Kind.SQUARED):
         atoms, weight = block.atoms[0], 1.0 if block.kind.is_hard else weights[block.rules]
         wanted = unbalanced[atoms] * np.sign(block.slopes[0])
         can_give = (np.abs(block.distances(x)) <= kernels.ROUNDING) & ((wanted > 0) | (block.kind is Kind.EQUAL))
@@ -158,7 +162,7 @@ def curvatures_of(blocks: Sequence[Block], weights: Array, size: int) -> Array:
 
 
 def summed_pieces(blocks: Sequence[Block], weights: Array, size: int) -> Array:
-    """For such blocks, each atom's load, and then the three coefficients of its cost."""
+    """For blocks that pass `is_one_piece`: each atom's load, and then the three coefficients of its cost."""
     sums = np.zeros((kernels.PIECE, size))
     for block in blocks:
         weight, slope, offset = weights[block.rules], block.slopes[0], block.offsets

@@ -8,18 +8,20 @@ from ..support.arrays import Array
 
 _VALUE_TOLERANCE = 0.005  # at the default gap
 _DEFAULT_GAP = 1e-4
-_LEAST_VALUE_TOLERANCE = 5e-4  # a proof of less can drown in rounding
+# A proof of a smaller error can be lost in rounding.
+_LEAST_VALUE_TOLERANCE = 5e-4
 
 
 @dataclass(frozen=True)
 class Goal:
     gap: float
-    value_error: float = math.inf  # where the values need no test
+    # It is infinite where the values need no test.
+    value_error: float = math.inf
     violation: float = HARD_TOLERANCE
 
     @classmethod
     def of(cls, gap: float) -> "Goal":
-        """Near an optimum, the cost grows with the square of the values' error."""
+        """The goal for a gap. Near an optimum the cost grows with the square of the values' error, hence the root."""
         return cls(gap, max(_VALUE_TOLERANCE * math.sqrt(gap / _DEFAULT_GAP), _LEAST_VALUE_TOLERANCE))
 
     @property
@@ -33,7 +35,8 @@ class Goal:
 @dataclass(frozen=True)
 class Accuracy:
     error: float  # how far a value may be from an optimum
-    is_proved: bool  # or else only tested
+    # If it is false, the error is only tested.
+    is_proved: bool
     is_unique: bool  # whether every atom is known to have one optimal value
     unfinished: Array | None = None  # a mask of the components that fall short of the goal
 

@@ -19,15 +19,21 @@ from .goal import Goal
 from .pdhg import Pdhg
 from .problem import Problem, Solution
 
-_AIM = 0.8  # of the goal, to leave room for another program's rounding
-_FIRST_LOOK = 128  # steps
-_PATIENCE = 30_000  # steps without progress, at least, before giving up
-_FEW = 0.25  # of all entries
+# It aims at this share of the goal, so that the result still passes after another program's rounding.
+_AIM = 0.8
+# The unfinished components are first looked at after this many steps.
+_FIRST_LOOK = 128
+# The solver gives up only after at least this many steps without progress.
+_PATIENCE = 30_000
+# The unfinished components go on alone if they have no more than this share of the matrix's entries.
+_FEW = 0.25
 _SNAP, _GRID = 1e-5, 2.0**-26
-_BYTES_PER_ENTRY = 1_000  # in a direct solve, apart from the factors
-_MOST_FLOPS = 1e10  # a factorisation cannot be interrupted, and this is a few seconds
+# A direct solve takes this much for each entry of the matrix, apart from the factors.
+_BYTES_PER_ENTRY = 1_000
+# A factorisation cannot be interrupted, so it is limited to a few seconds of work.
+_MOST_FLOPS = 1e10
 
-# In nanoseconds.
+# Estimated times, in nanoseconds.
 _STEP_PER_ENTRY = 3
 _DIRECT, _DIRECT_PER_ENTRY, _DIRECT_PER_FLOP = 150_000_000, 10_000, 10
 
@@ -90,7 +96,7 @@ def _finish_slow_components(
 
 
 def _snapped(x: Array, problem: Problem) -> Array:
-    """An interior point only comes near the bounds, and under a heavy rule even the last digits cost something."""
+    """x on its bounds and on a grid. An interior point only comes near those, which is costly under a heavy rule."""
     lowest, highest = problem.lowest, problem.highest
     x = np.where(x < lowest + _SNAP, lowest, np.where(x > highest - _SNAP, highest, x))
     rounded = ((x / _GRID).round() * _GRID).clip(lowest, highest)

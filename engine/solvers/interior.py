@@ -30,13 +30,13 @@ _TO_THE_BOUNDARY = 0.995
 # The stiffest that a row may be against its atoms, whose curvature could otherwise be lost in the factors.
 # That slows the duals, so the limit is raised once it, and not the barrier, holds a component back.
 _STIFFEST = (1e11, 1e17)
-# Gaps, over a component's lightest row: the one aimed at, and the one that is not worth a second start.
+# Two gaps, as shares of a component's lightest row: the one aimed at, and one that needs no second start.
 _ERROR, _GOOD_ENOUGH = 1e-11, 1e-6
 
 
 @dataclass(frozen=True)
 class Saddle:
-    """Each atom has a piece, and each row an entry."""
+    """The saddle problem above. Each atom must have a piece, and each row an entry."""
 
     slopes: sparse.csr_array
     offsets: Array
@@ -127,7 +127,8 @@ class InteriorPoint:
                 break
             try:
                 z, slacks, multipliers = self._step(z, slacks, multipliers, forces, going, stiffest)
-            except RuntimeError:  # a pivot of 0
+            # The factorisation met a pivot of 0.
+            except RuntimeError:
                 break
             steps += 1
         return best, errors, steps
@@ -159,7 +160,7 @@ class InteriorPoint:
             aty = h * np.bincount(owners, right[:count] / stiffness[:count], len(h))
             dx, dy = solve(aty, right[count:])
             du = (right[:count] - aty[owners] + (h * dx)[owners]) / stiffness[:count]
-            # Rounding must not part the pieces' moves from their atom's.
+            # This corrects rounding, so that the pieces' moves add up to their atom's move.
             du += (h * (dx - np.bincount(owners, du, len(h))))[owners] / stiffness[:count]
             dz = np.r_[du, dy]
             d_slacks = signs * dz[sides]

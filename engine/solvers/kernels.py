@@ -11,8 +11,10 @@ from ..native import F64, I32, I64, kernel, prefetch
 from ..program.kernels import EQUAL, HINGE, SQUARED, TILE, fill, gather, scatter
 
 _STEP_CHANGE = 2.0  # the most that one restart changes a row's step by
-_LEAST_MOVE = 1e-12  # less is rounding
-_WIDEST_RANGE = 1e30  # of one row's steps, so that hard rows which clash cannot overflow
+# A smaller move comes from rounding.
+_LEAST_MOVE = 1e-12
+# A row's step grows by at most this factor in all, so that hard rows which conflict cannot overflow.
+_WIDEST_RANGE = 1e30
 _SLIGHT_BREACH = 1e-3
 _SLIGHT_DUAL = 0.1
 
@@ -148,7 +150,7 @@ def project_rows(
     atoms: I32, slopes: F64, offsets: F64, weights: F64, duals: F64, layout: I64, tile: F64, sums: F64,
     x: F64, moves: F64,
 ) -> None:  # fmt: skip
-    """For each broken row, add the shortest move that mends it to moves[2j], and 1 to moves[2j + 1].
+    """For each broken row, add the shortest move that makes it hold to moves[2j], and 1 to moves[2j + 1].
 
     A soft row counts as broken if it is a little off the distance that its dual implies, and that dual is small.
     """

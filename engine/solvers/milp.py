@@ -31,7 +31,8 @@ class ZeroOne:
     kinds: Array
     weights: Array
     # By atom.
-    costs: Array  # of 1, less that of 0
+    # What the value 1 costs more than the value 0.
+    costs: Array
     lowest: Array
     highest: Array
     components: Array
@@ -53,7 +54,10 @@ class ZeroOne:
         return np.where(kinds < Kind.AT_MOST, soft, np.where(excess > HARD_TOLERANCE, np.inf, 0.0))
 
     def cost(self, x: Array) -> float:
-        """Above the least that the atoms could cost alone, so that what cannot be removed hides nothing."""
+        """The cost of x above the least that the atoms could cost alone.
+
+        A cost that no values remove would hide the gap.
+        """
         own = self.costs * x - np.minimum(self.costs * self.lowest, self.costs * self.highest)
         return float(own.sum() + self.row_costs(self.slopes @ x + self.offsets).sum())
 
@@ -123,7 +127,7 @@ def _refusal(message: str) -> BackendError:
 
 
 def _flipped(program: ZeroOne, x: Array) -> Array:
-    """With single atoms changed while that gains, which a gap relative to a large component may leave undone."""
+    """x with single atoms changed while that lowers the cost. A large component's relative gap may leave such gains."""
     entries = program.slopes.tocoo()
     rows, atoms = entries.row, entries.col
     while np.isfinite(costs := program.row_costs(distances := program.slopes @ x + program.offsets)).all():
@@ -134,13 +138,14 @@ def _flipped(program: ZeroOne, x: Array) -> Array:
         if not is_chosen.any():
             break
         firsts = np.minimum.reduceat(np.where(is_chosen[atoms], atoms, len(x)), program.slopes.indptr[:-1])
-        is_chosen[atoms[atoms != firsts[rows]]] = False  # one to a row, so that the gains add up
+        # At most one atom of a row is changed, so that the gains add up.
+        is_chosen[atoms[atoms != firsts[rows]]] = False
         x = x + moves * is_chosen
     return x
 
 
 class _Lines:
-    """The variables are the atoms, the cost of each soft row, and a last one that is fixed at 1."""
+    """The mixed-integer program. Its variables are the atoms, the cost of each soft row, and a constant 1."""
 
     def __init__(self, batch: ZeroOne) -> None:
         self._batch, self._size = batch, len(batch.costs)
@@ -166,7 +171,7 @@ class _Lines:
         for line in range(_FIRST_LINES):
             rows = np.flatnonzero(self._squared & (top - line * step > 1e-12))
             upper, drop = (top - line * step)[rows], step[rows]
-            # A chord between neighbouring values lies below no value; where values are uneven, a tangent.
+            # A chord between neighbouring values is exact at both. Where the values are uneven, a tangent is used.
             rise = np.where(is_even[rows], (upper**2 - np.maximum(upper - drop, 0) ** 2) / drop, 2 * upper)
             self._add_lines(rows, rise, upper**2 - rise * upper)
 
@@ -179,7 +184,7 @@ class _Lines:
         return milp(self._costs, constraints=constraints, integrality=integers, bounds=bounds, options=options)
 
     def bound(self, found: OptimizeResult) -> float:
-        """What HiGHS found, in the model's units, less the most that its gap can be in those."""
+        """The lower bound in the model's units: what HiGHS found, less the most that its gap can be in those units."""
         batch, point = self._batch, found.x[:-1]
         least = np.minimum(batch.costs * batch.lowest, batch.costs * batch.highest).sum()
         bound = found.fun if found.mip_dual_bound is None else found.mip_dual_bound
@@ -193,7 +198,7 @@ class _Lines:
         return bool(len(rows))
 
     def _add_lines(self, rows: Array, rises: Array, heights: Array) -> None:
-        """cost >= rise * distance + height"""
+        """For each of the rows, add the constraint cost >= rise * distance + height."""
         own = sparse.csr_array((-np.ones(len(rows)), (np.arange(len(rows)), rows)), (len(rows), len(self._offsets) + 1))
         lines = sparse.hstack([self._slopes[rows] * rises[:, None], own])
         self._constraints.append(LinearConstraint(lines, -np.inf, -rises * self._offsets[rows] - heights))

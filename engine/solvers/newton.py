@@ -12,7 +12,8 @@ from scipy.sparse.linalg import splu
 from ..support.arrays import Array
 
 _LONG_ROW = 8
-_ROUNDING = 1e-15  # of the diagonal, added so that no pivot cancels to 0
+# This share of the diagonal is added to it, so that no pivot cancels to 0.
+_ROUNDING = 1e-15
 
 Solve = Callable[[Array, Array], tuple[Array, Array]]
 

@@ -9,7 +9,8 @@ import scipy.sparse as sparse
 
 from ..support.arrays import Array
 
-_ROUND_FLOPS = 10  # for each edge, so that the ordering's own work counts against the budget
+# Each edge counts as this many flops in each round, so that the ordering's own work counts against the budget.
+_ROUND_FLOPS = 10
 
 
 def elimination_order(pattern: sparse.sparray, component: Array, budgets: Array) -> Array:
@@ -23,7 +24,8 @@ def elimination_order(pattern: sparse.sparray, component: Array, budgets: Array)
         own, degrees = component[left], np.diff(graph.indptr)
         edges, counts = np.bincount(own, degrees, len(budgets)), np.bincount(own, minlength=len(budgets))
         spent += _ROUND_FLOPS * edges
-        is_hopeless = spent + edges**2 / np.maximum(counts, 1) > budgets  # even if no degree were to grow
+        # These would pass their budgets even if no degree were to grow.
+        is_hopeless = spent + edges**2 / np.maximum(counts, 1) > budgets
         spent[is_hopeless] = np.inf
         if is_hopeless[own].any():
             graph, left = graph[~is_hopeless[own]][:, ~is_hopeless[own]], left[~is_hopeless[own]]

@@ -19,11 +19,14 @@ from .goal import Accuracy, Goal
 from .rows import ProblemRows
 from .weighted_rows import weighted_rows
 
-_CONFLICT = 1e-10  # a proof that some hard row is off by this much, whatever the values
+# A conflict counts as proved if some hard row must be off by this much, whatever the values.
+_CONFLICT = 1e-10
 _MOST_NAMED = 8
 _PROJECTION_PASSES = 8
-_NEARLY_HARD = 100.0  # times the least weight
-_ROUNDING = 1e-11  # of all rows' weight; at the default gap, what floats leave of an objective
+# A soft row counts as nearly hard if it is this many times as heavy as the lightest rule.
+_NEARLY_HARD = 100.0
+# Below this share of all rows' weight, rounding would hide the default gap in an objective.
+_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,8 @@ class Solution:
     objective: float
     lower_bound: float
     violation: float
-    gain: float  # what the objective owes to breaking hard rows, priced by their duals
+    # This is what the objective saves by breaking hard rows, at the prices of their duals.
+    gain: float
     floor: float  # gaps are relative to at least this, since an optimum can be 0
     iterations: int = 0
     accuracy: Accuracy | None = None  # once the values have been tested
@@ -44,12 +48,12 @@ class Solution:
 
     @property
     def error(self) -> float:
-        """The gap with the gain counted, so that a low objective cannot be bought with violations."""
+        """The gap with the gain counted, so that breaking hard rows cannot make a solution look optimal."""
         above = self.objective + self.gain - self.lower_bound
         return max(self.gap, max(above, self.gain) / max(self.objective, self.floor))
 
     def shortfall(self, goal: Goal) -> float:
-        """At most 1 when the solution is optimal."""
+        """The largest ratio of an error to what the goal allows. It is at most 1 when the solution is optimal."""
         values = (self.accuracy.error if self.accuracy else 1.0) / goal.value_error
         return max(self.error / goal.gap, self.violation / goal.violation, values)
 
@@ -85,7 +89,8 @@ class Problem:
         self.total_weight = float((rules.weights * rules.counts).sum())
         self.floor = max(1e-3 * self.least_weight, _ROUNDING * self.total_weight) if len(used) else 1.0
         self.lowest, self.highest = folded.lowest, folded.highest
-        self.on_values: Callable[[Array], None] = lambda x: None  # told of progress within a solve
+        # It is given the values now and then during a solve.
+        self.on_values: Callable[[Array], None] = lambda x: None
         self.warn: Callable[[str], None] = lambda text: None
         self.value_test = ValueTest(rows, folded, self.costs, rules.weights, curvatures)
         self._curvatures = curvatures
@@ -118,7 +123,10 @@ class Problem:
         return replace(solution, accuracy=self.value_test(x, self._all, goal))
 
     def projected(self, x: Array) -> Array:
-        """A point near x that breaks the hard and nearly hard rows less. The last few would take many more steps."""
+        """A point near x that breaks hard and nearly hard rows less.
+
+        PDHG would need many steps for the last breaches.
+        """
         last = np.inf
         for _ in range(_PROJECTION_PASSES):
             moves, worst = self.rows.projections(x, _NEARLY_HARD * self.least_weight)
@@ -145,7 +153,7 @@ class Problem:
             raise self.conflict([each for each in ground_rules if each.strength >= 0.01 * ground_rules[0].strength])
 
     def conflict(self, ground_rules: list[GroundRule]) -> Conflict:
-        """With the hard rows that bound the atoms of these ground rules."""
+        """A conflict of these ground rules, together with the hard rows that bound their atoms."""
         involved = [atom for each in ground_rules for atom in each.atoms]
         for block in self.folded.bounding:
             for row in np.flatnonzero(np.isin(block.atoms[0], involved))[:_MOST_NAMED].tolist():

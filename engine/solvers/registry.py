@@ -9,13 +9,13 @@ if TYPE_CHECKING:
 
 # Each is called with nothing, and gives a `Solver`. These are the choices of --solver.
 SOLVERS = {
-    "pdhg": Lazy(__package__, "hybrid", "HybridSolver"),
-    "scs": Lazy(__package__, "scs_solver", "scs_solver"),
-    "ecos": Lazy(__package__, "cvxpy_solvers", "ecos_solver"),
-    "clarabel": Lazy(__package__, "cvxpy_solvers", "clarabel_solver"),
+    "pdhg": Lazy(__name__, "hybrid", "HybridSolver"),
+    "scs": Lazy(__name__, "scs_solver", "scs_solver"),
+    "ecos": Lazy(__name__, "cvxpy_solvers", "ecos_solver"),
+    "clarabel": Lazy(__name__, "cvxpy_solvers", "clarabel_solver"),
 }
 DISCRETE = "highs"  # the solver of --discrete
 
 
 def open_solver(name: str) -> "Solver":
-    return (SOLVERS | {DISCRETE: Lazy(__package__, "discrete", "DiscreteSolver")})[name]()
+    return (SOLVERS | {DISCRETE: Lazy(__name__, "discrete", "DiscreteSolver")})[name]()

@@ -28,7 +28,7 @@ def free_memory() -> float:
 
 
 def cpu_quota() -> float:
-    """In cores."""
+    """The processor time that may be used, in cores."""
     cores = math.inf
     for folder in _folders("cpu"):
         words = _words(folder / "cpu.max") or _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
@@ -49,7 +49,7 @@ def _lines(path: Path) -> list[str]:
 
 
 def _number(words: list[str]) -> int | None:
-    """No limit is written as `max` or -1."""
+    """The first word as a number. It is None for `max` and -1, which mean that there is no limit."""
     return int(words[0]) if words and words[0].isdecimal() else None
 
 

@@ -10,12 +10,12 @@ from typing import Any
 class Lazy:
     """A function or class, named by a module beside the table's own."""
 
-    package: str | None
+    table: str  # the name of the table's module
     module: str
     name: str
 
     def load(self) -> Callable[..., Any]:
-        return getattr(importlib.import_module(f".{self.module}", self.package), self.name)
+        return getattr(importlib.import_module(f"..{self.module}", self.table), self.name)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.load()(*arguments)

@@ -10,11 +10,12 @@ import psutil
 from . import cgroups
 
 _SHARE_OF_FREE_MEMORY = 0.8
-_child_peak = 0  # of the children that still run, which the system does not count yet
+# This is the peak of the children that still run, which the system does not count yet.
+_child_peak = 0
 
 
 class OutOfTime(Exception):
-    """Grounding ran past the time limit and its grace."""
+    """Grounding ran past the time limit, and past the little more that it is allowed."""
 
 
 class OutOfRoom(Exception):

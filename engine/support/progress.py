@@ -37,7 +37,7 @@ class Stopwatch:
             self.seconds[name] += time.perf_counter() - started
 
     def add(self, name: str, seconds: float) -> None:
-        """A stage that ended before the stopwatch began."""
+        """Count a stage that ended before the stopwatch began."""
         self.seconds[name] += seconds
         self._started -= seconds
 

@@ -9,12 +9,12 @@ _INVISIBLE = re.compile(r"[\s\u200b-\u200f\u2060\ufeff]*")
 
 
 def normal_form(text: str) -> str:
-    """NFC, and empty if nothing shows."""
+    """The text in Unicode's form NFC, or empty if it has no visible character."""
     return "" if _INVISIBLE.fullmatch(text) else unicodedata.normalize("NFC", text)
 
 
 def words_of(texts: Iterable[str]) -> list[list[str]]:
-    """In lower case. A word keeps its combining marks, which `\\w` does not match."""
+    """Each text's words in lower case. A word keeps its combining marks, which `\\w` does not match."""
     lowered = [unicodedata.normalize("NFC", text.lower()) for text in texts]
     marks = "".join(sorted(each for each in set("".join(lowered)) if unicodedata.category(each).startswith("M")))
     word = re.compile(rf"\w(?:[\w{marks}]|[{_JOINERS}](?=[\w{marks}]))*")

@@ -148,7 +148,7 @@ def _guess_delimiter(sample: str, predicate: Predicate, is_csv: bool) -> str:
         records = [record for _, record in _sample(sample, delimiter, is_csv or delimiter != "\t")]
         if predicate.arity > 1:
             return sum(len(record) - predicate.arity in (0, 1) for record in records) / max(1, len(records))
-        # With one argument, a line without tabs is an id as it stands, unless all end in a value or a separator.
+        # With one argument, a line without tabs is one id. It is split only if all lines end in a value or a separator.
         valued = [
             len(record) == 2 and bool(re.fullmatch(r" ?(0|1|1[.,]0*|0?[.,]\d+|[\d.,]+[eE]-\d+)", record[1]))
             for record in records

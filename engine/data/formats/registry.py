@@ -16,7 +16,7 @@ class Format:
     signature: bytes | None = None  # a pattern for the file's first 16 bytes, by which it is known without its name
 
 
-_in = functools.partial(Lazy, __package__)
+_in = functools.partial(Lazy, __name__)
 
 FORMATS = {
     "tsv": Format(_in("delimited", "read")),

@@ -41,6 +41,8 @@ def query_of(source: FileSource, tables: list[str]) -> str:
 def fetched_columns(relation: duckdb.DuckDBPyRelation) -> tuple[Array, ...]:
     """Numbers stay numbers, and all else becomes its text."""
     kept = ("BIGINT", "INTEGER", "DOUBLE", "BOOLEAN")
-    wanted = [at for at, name in enumerate(relation.columns) if not name.startswith("__index_level_")]  # pandas's own
+    wanted = [
+        at for at, name in enumerate(relation.columns) if not name.startswith("__index_level_")
+    ]  # pandas saves its own index under this name.
     cells = (f"#{at + 1}{'' if str(relation.types[at]) in kept else '::VARCHAR'} AS c{at}" for at in wanted)
     return tuple(relation.project(", ".join(cells)).fetchnumpy().values())  # type: ignore[arg-type]
