@@ -17,7 +17,7 @@ from deltapsl.solvers.registry import SOLVERS
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
-LAYERS = [name for line in PROJECT["tool"]["importlinter"]["contracts"][0]["layers"][1:] for name in line.split(" | ")]
+LEVELS = [line.split(" | ") for line in PROJECT["tool"]["importlinter"]["contracts"][0]["layers"][1:]]
 SOURCES = sorted((ROOT / "engine").rglob("*.py"))
 
 
@@ -43,7 +43,9 @@ def test_each_folder_is_installed():
 
 
 def test_the_tests_mirror_the_layers():
-    assert {file.parent.name for file in (ROOT / "tests").glob("*/test_*.py")} == set(LAYERS)
+    assert {file.parent.name for file in (ROOT / "tests").glob("*/test_*.py")} == {
+        name for level in LEVELS for name in level
+    }
 
 
 @pytest.mark.parametrize(

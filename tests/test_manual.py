@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from deltapsl.grammar.reader import read_rules
+from tests.test_layers import LEVELS
 
 ROOT = Path(__file__).parents[1]
 
@@ -36,6 +37,20 @@ def test_the_manual_names_every_flag_and_its_links_lead_somewhere():
     flags = set(re.findall(r'"(--[a-z][a-z-]+)"', (ROOT / "engine/cli/arguments.py").read_text()))
     manual = (ROOT / "docs/cli.md").read_text() + (ROOT / "docs/linqs.md").read_text()
     assert not [flag for flag in flags if flag not in manual]
-    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+    for page in (*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")):
         for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / link).exists(), f"{page.name}: {link}"
+
+
+def test_the_readme_s_example_prints_what_it_shows(tmp_path, cli):
+    assert run_examples(ROOT / "README.md", tmp_path) == 1
+    shown = re.search(r"(?ms)^```text\n(.*?)^```", (ROOT / "README.md").read_text())[1]
+    exact = {"BIOLOGY('paper2')": 6 / 11, "BIOLOGY('paper3')": 4 / 11, "BIOLOGY('paper4')": 0}
+    for text in (shown, cli("infer", tmp_path / "papers.yaml").out):
+        values = {atom: float(value) for atom, value in (line.split(" = ") for line in text.splitlines())}
+        assert values == pytest.approx(exact, abs=0.005)
+
+
+def test_the_table_of_layers_is_the_one_that_is_enforced():
+    listed = re.findall(r"(?m)^\| (\d+) \| `(\w+)` \|", (ROOT / "docs/how-it-works.md").read_text())
+    assert listed == [(str(number), name) for number, level in enumerate(LEVELS, 1) for name in level]

@@ -47,7 +47,8 @@ class _Connection:
                 self.names[table] = f"r{next(self._numbers)}"
                 columns = {f"c{at}": np.ascontiguousarray(each) for at, each in enumerate(table.columns)}
                 self.database.register(self.names[table], columns)
-        read = {each.relation for clause in query.clauses for each in clause.body if not isinstance(each, Test)}
+        literals = (each for clause in query.clauses for each in clause.body if not isinstance(each, Test))
+        read = dict.fromkeys(each.relation for each in literals)
         answer = {}
         for head in dict.fromkeys(clause.head for clause in query.clauses):
             clauses = [clause for clause in query.clauses if clause.head is head]

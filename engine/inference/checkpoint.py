@@ -2,7 +2,7 @@
 
 A checkpoint is a NumPy .npz file, read without pickles. It holds `format`, a `fingerprint` of the
 model and its data, and either the values of the unknowns or what each step of learning measured.
-It holds no ground rows: those are made again.
+It holds no ground rules: those are found again.
 
 The fingerprint covers the computed similarities too, so a correction of those changes it. `similarities` holds
 their revision, and is 0 where it is missing.

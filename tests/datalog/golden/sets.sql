@@ -35,6 +35,6 @@ SELECT (t0.c0)::INTEGER c0, (t0.c1)::INTEGER c1, (t0.c2)::INTEGER c2, (t0.c3)::I
   FROM  r7 t0
   JOIN r8 t1 ON t0.c0 = t1.c0 AND t0.c1 = t1.c1 AND t0.c2 = t1.c2
   WHERE t0.c5 != (-1) LIMIT 166666;
-DROP TABLE r8;
 DROP TABLE r6;
 DROP TABLE r7;
+DROP TABLE r8;
