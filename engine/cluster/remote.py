@@ -22,6 +22,11 @@ Select = Callable[[Actor], Rows]  # one of the actor's sets of rows
 _LATENCY = 3_000_000  # nanoseconds
 
 
+def _add_at(total: Array, atoms: Array, values: Array) -> None:
+    # A received array may be unaligned, or have its own dtype object. Without the copy, NumPy takes 20 times as long.
+    np.add.at(total, atoms, values.astype(np.float64))
+
+
 class WorkerShare:
     """Only the entries of the atoms that the worker's rows use are sent and received."""
 
@@ -39,7 +44,7 @@ class WorkerShare:
         part, results = self._workers.receive(self._share)
         if self._output and self._out is not None:
             if self._output == SUM:
-                np.add.at(self._out, self._atoms, part)  # several times faster than the general way below
+                _add_at(self._out, self._atoms, part)
             else:
                 self._out[self._atoms] = self._output.merge(self._out[self._atoms], part)
         return results
@@ -79,7 +84,7 @@ class RemoteStore:
         sums = np.zeros((PIECE, size))
         for atoms, part in zip(used, self.workers.call_each(calls, setup)):
             for total, values in zip(sums, part):
-                np.add.at(total, atoms, values)
+                _add_at(total, atoms, values)
         return _RemoteRows(self, size), Summed(sums, clamp.bounds(size) if clamp else None)
 
     def report(self) -> dict[str, Any]:
