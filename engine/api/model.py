@@ -10,7 +10,7 @@ from deltapsl.grammar.reader import read_rules
 
 from ..data.columns import columns_of
 from ..inference.result import Result
-from ..learning.training import LearningRequest
+from ..learning.request import LearningRequest
 from ..model import schema
 from ..model.definitions import BatchFunction
 from ..support.errors import InputError, suggest

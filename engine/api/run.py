@@ -1,30 +1,34 @@
-"""One use of a model, under one set of settings and limits. Each command of the command line is a method here."""
+"""One use of a model, under one set of settings and limits. Each command of the command line is a method here.
+
+What inference does not need is imported by the method that does, since imports are much of a short run.
+"""
 
 import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..data.instance import Instance
 from ..evaluation.evaluators import evaluators_of
 from ..evaluation.scoring import Truth, evaluate, read_values
 from ..grounding.builder import Observer
-from ..grounding.export import ProgramExport
 from ..grounding.grounder import Grounder
-from ..grounding.listing import RuleCount, count_by_rule, dumping, souffle_program
 from ..inference.infer import infer
 from ..inference.result import Result
 from ..inference.settings import Settings
 from ..inference.stages import load_instance, open_grounder
-from ..learning.training import INTERRUPTED, TIME_LIMIT, LearnedWeights, LearningRequest, learn
+from ..learning.request import INTERRUPTED, TIME_LIMIT, LearnedWeights, LearningRequest
 from ..model.options import flag, phases_of
 from ..model.schema import ColumnSource, ModelSpec
 from ..solvers.store import Store
 from ..support.atomic import check_writable, staged_file, staged_folder
 from ..support.errors import InputError, Warnings, suggest
-from ..support.limits import OutOfTime, used_memory
+from ..support.limits import Limits, OutOfTime, used_memory
 from ..support.progress import Stopwatch
+
+if TYPE_CHECKING:
+    from ..grounding.listing import RuleCount
 
 __all__ = ["INTERRUPTED", "OPTION_NAMES", "TIME_LIMIT", "LearnedWeights", "LearningRequest", "Result", "Run"]
 
@@ -55,7 +59,7 @@ class Run:
             raise InputError("the time limit ran out while similarities were computed", fix="raise it") from None
 
     def learn(self, request: LearningRequest) -> LearnedWeights:
-        return learn(self._spec, request, self._settings, self._limits, self._warnings, self._stopwatch)
+        return self._learn(request, self._limits)
 
     def phases(
         self, request: LearningRequest | None = None, html: Path | None = None
@@ -65,7 +69,7 @@ class Run:
         learns, infers = phases_of(spec)
         if learns:
             limits = replace(self._limits, seconds=self._limits.seconds * (_SHARE_FOR_LEARNING if infers else 1))
-            learned = learn(spec, request or LearningRequest(), self._settings, limits, self._warnings, self._stopwatch)
+            learned = self._learn(request or LearningRequest(), limits)
             infers = infers and learned.report["stopped"] != INTERRUPTED
             if not flag(spec.options_of("infer"), "runtime.inference.clearrules", False):
                 spec = learned.spec
@@ -80,8 +84,10 @@ class Run:
         sources = {name: ColumnSource(tuple(results[name].columns.values()), name) for name in results}
         return evaluate(self._spec, sources, self._warnings)
 
-    def count_ground_rules(self, output: Path | None, spec: ModelSpec | None = None) -> tuple[list[RuleCount], str]:
+    def count_ground_rules(self, output: Path | None, spec: ModelSpec | None = None) -> tuple[list["RuleCount"], str]:
         """The counts, and the backend that ran. The output gets the ground rules. `spec` may have learned weights."""
+        from ..grounding.listing import count_by_rule, dumping
+
         instance, observer = self._load(spec or self._spec, "infer"), None
         with contextlib.ExitStack() as stack:
             if output:
@@ -93,6 +99,8 @@ class Run:
             ), grounder.backend.name
 
     def ground_program(self) -> dict[str, Any]:
+        from ..grounding.export import ProgramExport
+
         instance = self._load(self._spec, "infer")
         export = ProgramExport(instance)
         with self._grounder(instance, export.observe) as (grounder, _):
@@ -101,6 +109,8 @@ class Run:
 
     def souffle_program(self, folder: Path | None) -> str:
         """A folder gets the program too, with its facts."""
+        from ..grounding.listing import souffle_program
+
         instance = self._load(self._spec, "infer")
         with self._grounder(instance):
             pass  # opening a grounder turns sets and functions into facts
@@ -114,7 +124,7 @@ class Run:
 
     def check(self) -> Iterator[tuple[str, list[tuple[str, str]]]]:
         """Each phase that has data, with each rule's number of ground rules there. What is amiss is in `warnings`."""
-        from ..insight.check import check_model  # needs NetworkX, which is slow to import
+        from ..insight.check import check_model
 
         for phase in ["infer", *filter(self._spec.has_data, ("learn", "validation"))]:
             evaluators_of(self._spec, phase)  # it raises if their options are wrong
@@ -131,6 +141,11 @@ class Run:
         instance = self._load(self._spec, "infer")
         x = read_values(folder, instance.database, self._warnings)
         return explain(instance, x, atom, objective, self._settings, self._limits, self._stopwatch)
+
+    def _learn(self, request: LearningRequest, limits: Limits) -> LearnedWeights:
+        from ..learning.training import learn
+
+        return learn(self._spec, request, self._settings, limits, self._warnings, self._stopwatch)
 
     def _infer(self, spec: ModelSpec, html: Path | None) -> Result:
         result = infer(spec, self._settings, self._limits, self._warnings, self._stopwatch, html is not None)

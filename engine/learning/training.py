@@ -1,9 +1,7 @@
 """A whole run of learning: ground once, run a learner, and write the user's rules with the new weights."""
 
 import contextlib
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -23,32 +21,10 @@ from ..support.limits import Limits, OutOfTime, peak_memory
 from ..support.progress import Stopwatch
 from .loss import Loss, labels_of
 from .methods import Method, choose_method
+from .request import INTERRUPTED, TIME_LIMIT, LearnedWeights, LearningRequest
 from .rewriting import reweighted
 from .split import Split
 from .task import Task
-
-INTERRUPTED, TIME_LIMIT = "interrupted", "time limit"
-
-
-@dataclass(frozen=True)
-class LearningRequest:
-    """What is None here comes from the model's options."""
-
-    method: str | None = None
-    steps: int | None = None
-    seed: int | None = None
-
-
-@dataclass(frozen=True)
-class LearnedWeights:
-    spec: ModelSpec  # with the new weights
-    report: dict[str, Any]
-
-    @property
-    def text(self) -> str:
-        """The rules for inference: the learned ones, then any of the infer phase alone."""
-        texts = [self.spec.rules[phase].text for phase in ("all", "infer") if phase in self.spec.rules]
-        return "".join(text if text.endswith("\n") else text + "\n" for text in texts if text)
 
 
 def learn(

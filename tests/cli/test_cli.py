@@ -132,10 +132,11 @@ def test_results_repeat_exactly(infer, backend):
     assert infer(dense(45), backend=backend).values == infer(dense(45), backend=backend).values
 
 
-def test_general_solvers_are_imported_only_when_asked_for(infer, tmp_path):
+def test_inference_imports_only_what_it_needs(infer, tmp_path):
     infer(SMALL)
     script = "import sys, deltapsl.cli as c; c.main(sys.argv[1:]); print(*sys.modules, file=sys.stderr)"
     command = [sys.executable, "-c", script, "infer", tmp_path / "model.json", "--backend", "duckdb"]
     modules = set(subprocess.run(command, capture_output=True, text=True, check=True).stderr.split())
     assert "duckdb" in modules
     assert not modules & {"cvxpy", "scipy", "pandas", "numba", "networkx", "dask", "distributed"}
+    assert not modules & {"deltapsl.learning.training", "deltapsl.grounding.listing", "deltapsl.backends.souffle"}

@@ -1,0 +1,29 @@
+"""What a caller asks of learning, and what it gets back. This imports no learner, so inference need not load them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..model.schema import ModelSpec
+
+INTERRUPTED, TIME_LIMIT = "interrupted", "time limit"
+
+
+@dataclass(frozen=True)
+class LearningRequest:
+    """What is None here comes from the model's options."""
+
+    method: str | None = None
+    steps: int | None = None
+    seed: int | None = None
+
+
+@dataclass(frozen=True)
+class LearnedWeights:
+    spec: ModelSpec  # with the new weights
+    report: dict[str, Any]
+
+    @property
+    def text(self) -> str:
+        """The rules for inference: the learned ones, then any of the infer phase alone."""
+        texts = [self.spec.rules[phase].text for phase in ("all", "infer") if phase in self.spec.rules]
+        return "".join(text if text.endswith("\n") else text + "\n" for text in texts if text)
