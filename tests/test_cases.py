@@ -8,7 +8,7 @@ from benchmarks.generators import GENERATORS, generate
 from benchmarks.linqs import jar
 from benchmarks.ours import refereed, run_ours
 from benchmarks.processes import Caps
-from tests.conftest import BACKENDS, needs_shared
+from tests.conftest import BACKENDS, needs_shared, needs_souffle
 
 CASES = shared_cases()
 UNBLOCKED_COST = """
@@ -45,11 +45,16 @@ def unblocked_objective(inferred):
 
 @needs_shared
 @pytest.mark.parametrize("backend", BACKENDS)
-@pytest.mark.parametrize("name", CASES or ["absent"])
+@pytest.mark.parametrize("name", [name for name in CASES if name != "authors-unblocked"] or ["absent"])
 def test_each_case_reaches_its_optimum(infer, name, backend):
-    run = solve(infer, name, backend=backend)
-    if name == "authors-unblocked":
-        assert unblocked_objective(run.folder) == pytest.approx(CASES[name].optimum, rel=1e-4)
+    solve(infer, name, backend=backend)
+
+
+@needs_shared
+@pytest.mark.parametrize("backend", ["duckdb", pytest.param("souffle", marks=[needs_souffle, pytest.mark.slow])])
+def test_the_case_without_blocking_reaches_its_optimum(infer, backend):
+    run = solve(infer, "authors-unblocked", backend=backend)
+    assert unblocked_objective(run.folder) == pytest.approx(CASES["authors-unblocked"].optimum, rel=1e-4)
 
 
 @needs_shared
@@ -70,7 +75,9 @@ def test_each_solver(infer, name, solver):
 
 
 @needs_shared
-@pytest.mark.parametrize("name", ["cora", "jester", "drug-drug-interaction", "authors-unblocked"])
+@pytest.mark.parametrize(
+    "name", ["cora", "jester", "drug-drug-interaction", pytest.param("authors-unblocked", marks=pytest.mark.slow)]
+)
 def test_on_a_cluster(infer, name):
     run = solve(infer, name, "--cluster", "local:3")
     assert min(run.report["cluster"]["rows_by_worker"]) > 0.2 * run.report["ground_rules"]

@@ -63,16 +63,21 @@ def solves_cora(python, folder, environment, *flags):
     assert "learning" in report or report["objective"] == pytest.approx(case.optimum, rel=1e-4)
 
 
-@pytest.mark.parametrize("kind", ["wheel", "git"])
+@pytest.fixture(scope="module", params=["wheel", "git"])
+def site(request, sources, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    call(sys.executable, "-m", "pip", "install", "--no-deps", "--target", folder, sources[request.param])
+    return folder
+
+
 @pytest.mark.parametrize("solves", [solves_a_template, pytest.param(solves_cora, marks=needs_shared)])
-def test_it_runs_without_writing_to_its_install(sources, tmp_path, kind, solves):
-    call(sys.executable, "-m", "pip", "install", "--no-deps", "--target", tmp_path / "site", sources[kind])
-    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "PYTHONDONTWRITEBYTECODE": "1"}
+def test_it_runs_without_writing_to_its_install(site, tmp_path, solves):
+    environment = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
     found = call(sys.executable, "-c", "import deltapsl; print(deltapsl.__file__)", cwd=tmp_path, env=environment)
-    assert found.stdout.startswith(str(tmp_path / "site"))
-    before = sorted((tmp_path / "site").rglob("*"))
+    assert found.stdout.startswith(str(site))
+    before = sorted(site.rglob("*"))
     solves(sys.executable, tmp_path, environment)
-    assert sorted((tmp_path / "site").rglob("*")) == before
+    assert sorted(site.rglob("*")) == before
 
 
 def test_the_first_run_says_that_it_compiles_and_needs_no_cache(tmp_path):
