@@ -16,6 +16,7 @@ from ..datalog.syntax import Answer, FactTable, Query
 from ..support.errors import BackendError
 from ..support.limits import Limits, OutOfRoom, OutOfTime
 from ..support.progress import progress
+from ..support.signals import uninterrupted
 from .souffle_files import read_facts, write_facts
 from .souffle_text import is_packed, program_text, relation_name
 
@@ -100,9 +101,12 @@ class Souffle:
             "program.dl",
         ]
         messages = self._folder / "messages"
-        with messages.open("wb") as log:
-            process = subprocess.Popen(command, cwd=self._folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-        try:
+        with contextlib.ExitStack() as stack:
+            # An interrupt just after the start would leave Soufflé running, with nothing to stop it.
+            with uninterrupted(), messages.open("wb") as log:
+                process = subprocess.Popen(command, cwd=self._folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+                stack.callback(process.wait)
+                stack.callback(process.kill)
             while not self._finishes_soon(process):
                 progress.update()
                 if self.limits.grounding_seconds_left < 0:
@@ -110,9 +114,6 @@ class Souffle:
                 with contextlib.suppress(psutil.Error):
                     if psutil.Process(process.pid).memory_info().rss > self.limits.memory_left:
                         raise OutOfRoom
-        finally:
-            process.kill()
-            process.wait()
         if process.returncode:
             said = messages.read_text(errors="replace").strip()[-1000:]
             raise BackendError(

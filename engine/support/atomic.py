@@ -2,14 +2,13 @@
 
 import contextlib
 import os
-import signal
 import tempfile
-import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from .errors import InputError
+from .signals import uninterrupted
 
 
 def check_writable(path: Path, is_folder: bool) -> None:
@@ -34,7 +33,7 @@ def staged_folder(folder: Path) -> Iterator[Path]:
             for file in files:
                 if (folder / file.name).is_dir():
                     raise _cannot_write(folder / file.name, "it is a folder")
-            with _uninterrupted():
+            with uninterrupted():
                 folder.mkdir(parents=True, exist_ok=True)
                 for file in files:
                     os.replace(file, folder / file.name)
@@ -64,18 +63,3 @@ def _nearest_folder(folder: Path) -> Path:
 
 def _cannot_write(path: Path, reason: str | None) -> InputError:
     return InputError(f"cannot write {path}: {reason}", fix="choose another place, or make room there")
-
-
-@contextlib.contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and SIGTERM until the block is over."""
-    caught: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    handlers = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        if caught:
-            signal.raise_signal(caught[0])

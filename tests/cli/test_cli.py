@@ -109,6 +109,22 @@ def test_an_interrupt_leaves_no_file_or_child(infer, tmp_path, number):
     assert not os.listdir(tmp_path / "tmp") and not (tmp_path / "second").exists()
 
 
+def test_an_interrupt_just_as_souffle_starts_leaves_no_child(infer, tmp_path, monkeypatch):
+    started = []
+
+    class Interrupted(subprocess.Popen):
+        def __init__(self, command, **options):
+            super().__init__(command, **options)
+            if "program.dl" in command:
+                started.append(self)
+                signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setenv("PATH", fake_souffle(tmp_path, f"{banner()}\nexec sleep 60"))
+    monkeypatch.setattr(subprocess, "Popen", Interrupted)
+    assert infer(SMALL, backend="souffle").code == 128 + signal.SIGTERM
+    assert [each.returncode for each in started] == [-signal.SIGKILL]
+
+
 @pytest.mark.parametrize("grounding", ["lazy", "eager"])
 def test_at_the_time_limit_the_report_says_how_far_the_values_are(infer, grounding):
     optimum = infer(dense(12)).report["objective"]
