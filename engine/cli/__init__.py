@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from .arguments import parse_arguments
 
-_OBJECTS_PER_COLLECTION = 100_000  # more than the imports make, so a short run never collects garbage
+_OBJECTS_PER_COLLECTION = 100_000  # more than the imports make, since searching those frees almost nothing
 
 
 class Terminated(KeyboardInterrupt):

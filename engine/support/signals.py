@@ -11,7 +11,9 @@ def uninterrupted() -> Iterator[None]:
     """Hold back Ctrl-C and SIGTERM until the block is over."""
     caught: list[int] = []
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    handlers = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in numbers}
+    # A child must inherit an ignored signal, and a handler that was set outside Python cannot be put back.
+    held = [number for number in numbers if signal.getsignal(number) not in (signal.SIG_IGN, None)]
+    handlers = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in held}
     try:
         yield
     finally:
