@@ -12,6 +12,7 @@ from benchmarks.cases import Case
 from deltapsl.support.arrays import Array
 
 _CLASSES = 7
+_ITEMS, _BLOCK, _TAGS = 2000, 250, 12
 
 
 def _save(folder: Path, name: str, *columns: Array) -> list[str]:
@@ -109,6 +110,29 @@ def entity_resolution(folder: Path, size: int, seed: int = 0, list_pairs: bool =
         "40: Name(A, M) & Name(B, N) & Similar(M, N) & (A != B) -> Same(A, B) ^2",
         "20: Same(A, B) & Same(B, C) & (A != C) -> Same(A, C) ^2",
         "1: !Same(A, B) ^2",
+    ]
+    return _case(folder, rules, predicates)
+
+
+def recommender(folder: Path, size: int, seed: int = 0) -> Case:
+    """Each user has a block of 250 of 2,000 items, a quarter of them targets. An item has 2 of 12 tags."""
+    rng = np.random.default_rng(seed)
+    users = np.repeat(np.arange(size), _BLOCK)
+    items = np.argsort(rng.random((size, _ITEMS)))[:, :_BLOCK].ravel()
+    tags = np.argsort(rng.random((_ITEMS, _TAGS)))[:, :2].ravel()
+    hidden = rng.random(len(users)) < 0.25
+    ratings = rng.random(len(users)).round(2)
+    predicates = {
+        "Block/2": {"observations": _save(folder, "block", users, items)},
+        "Tag/2": {"observations": _save(folder, "tag", np.repeat(np.arange(_ITEMS), 2), tags)},
+        "Rec/2": {
+            "observations": _save(folder, "known", users[~hidden], items[~hidden], ratings[~hidden]),
+            "targets": _save(folder, "hidden", users[hidden], items[hidden]),
+        },
+    }
+    rules = [
+        "10: Rec(U, A) & Tag(A, G) & Tag(B, G) & (A != B) & Block(U, A) & Block(U, B) -> Rec(U, B)",
+        "1: !Rec(U, A)",
     ]
     return _case(folder, rules, predicates)
 
