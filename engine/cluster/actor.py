@@ -14,7 +14,8 @@ import numpy as np
 from ..backends.registry import open_backend
 from ..data.instance import Instance
 from ..datalog.views import views_of
-from ..grounding.executor import Growth, LocalExecutor, Request
+from ..grounding.executor import LocalExecutor
+from ..grounding.requests import Growth, Request
 from ..program.ground_rule import Conflict
 from ..program.hard_rows import Clamp, Loosening
 from ..program.queries import touched

@@ -1,5 +1,6 @@
 """Grounding on workers. Each gets the same requests, and keeps the ground rules that it owns."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..data.instance import Instance
 from ..datalog.translation import Job
-from ..grounding.executor import Growth, Request
+from ..grounding.requests import Growth, Request
 from ..model.potential import Family
 from ..support.arrays import Array
 from ..support.limits import Limits, OutOfTime, used_memory
@@ -19,7 +20,7 @@ from .worker import Call
 
 
 class RemoteExecutor:
-    is_observed = False
+    is_keyed = False
 
     def __init__(self, instance: Instance, store: RemoteStore, limits: Limits, memory: int) -> None:
         """`memory` is that of all workers together."""
@@ -33,8 +34,8 @@ class RemoteExecutor:
         workers = self._store.workers
         planned.clear()  # each worker translates the rules itself
         self._store.expect_rows()
-        # The requests are kept in case a worker is lost, and the solver changes its values in place.
-        requests = [each if each.levels is None else replace(each, levels=each.levels.copy()) for each in requests]
+        # The requests are kept in case a worker is lost, and the delta tracker changes its levels in place.
+        requests = copy.deepcopy(requests)
         try:
             answers = workers.call_all(Call(Actor.ground, requests, self._limits.seconds_left))
         except OutOfTime:

@@ -33,6 +33,11 @@ class Facts:
         spellings = keys if self.spellings is self.keys else self.spellings.compress(chosen, axis=1)
         return Facts(keys, spellings, self.values[chosen])
 
+    def take(self, records: Array) -> "Facts":
+        keys = self.keys.take(records, axis=1)
+        spellings = keys if self.spellings is self.keys else self.spellings.take(records, axis=1)
+        return Facts(keys, spellings, self.values[records])
+
 
 def atom_text(name: str, key: Array, symbols: Symbols) -> str:
     return f"{name}({', '.join(quote(symbols.text(symbol)) for symbol in key.tolist())})"

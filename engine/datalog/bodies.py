@@ -6,7 +6,7 @@ from ..model.expressions import Expr, call, combine, magnitude, times
 from ..model.potential import Binding, Condition, Family, Guard, Role, Term
 from ..model.schema import ArgumentType
 from .syntax import Absent, FactTable, Literal, Scan, Test
-from .views import OBSERVATION_TOLERANCE, Part, Reading, Views
+from .views import OBSERVATION_TOLERANCE, Part, Pattern, Reading, Views
 
 RULE = "#rule"
 # A smaller distance comes from rounding, and is no violation.
@@ -14,8 +14,10 @@ VIOLATED = 1e-12
 
 
 class Bodies:
-    def __init__(self, family: Family, views: Views) -> None:
+    def __init__(self, family: Family, views: Views, pattern: Pattern | None = None) -> None:
+        """With a pattern, the clauses range only over the substitutions that match it."""
         self.family = family
+        self._matches = [Scan(FactTable("pattern", pattern.keys), pattern.variables)] if pattern else []
         self.potential = potential = family.potential
         self.views = views
         self.parameters = tuple(each.name for each in potential.parameters)
@@ -54,7 +56,7 @@ class Bodies:
         for guard in binding.guards:
             arguments = tuple(each if each in self.key else None for each in guard.arguments)
             body.append(Scan(self.views.holding(guard.predicate), arguments))
-        body += self.completion(body, potential.variables, potential.conditions)
+        body += self.completion(body, potential.variables, potential.conditions) + self._matches
         return body or [Scan(self.views.parameters(self.family), (None,))], readings
 
     @property
@@ -72,7 +74,7 @@ class Bodies:
         body: list[Literal] = []
         for place, term in enumerate(self.potential.terms):
             if term.role is not Role.SUM and place not in readings:
-                view = self.views.atoms(term.predicate, lookup=True)
+                view = self.views.atoms(term.predicate, lookup=True, directions=self.directions(term))
                 literals, readings[place] = view.read(term.arguments, str(place), lookup=True)
                 body += literals
                 if self.potential.logical:
@@ -85,18 +87,21 @@ class Bodies:
         return combine("+", known, self.potential.constant)
 
     def violation(self, readings: dict[int, Reading]) -> list[Literal]:
-        """A test that the rule is violated at the views' levels.
+        """A test that some values within the views' levels could violate the rule. Without levels, any values.
 
-        Without levels, it tests that some values could violate it.
+        An atom has one level. Where its rise and its fall both matter, that is the high one, and it may fall to 0.
         """
-        eager = self.views.levels is None
-        if eager and self.potential.equality:
+        equality = self.potential.equality
+        if self.views.levels is None and equality:
             return []
-        distance = self.offset(readings)
+        distance = magnitude(self.offset(readings)) if equality else self.offset(readings)
         for place, reading in sorted(readings.items()):
-            slope = self.potential.terms[place].coefficient
-            distance = call("+", distance, times(call("max", slope, 0.0) if eager else slope, reading.level))
-        return [Test(">", magnitude(distance) if self.potential.equality else distance, VIOLATED)]
+            term = self.potential.terms[place]
+            slope = term.coefficient
+            if all(self.directions(term)):
+                slope = magnitude(slope) if equality else call("max", slope, 0.0)
+            distance = call("+", distance, times(slope, reading.level))
+        return [Test(">", distance, VIOLATED)]
 
     def _has_facts(self, term: Term, part: Part) -> list[Literal]:
         if term.of_sets:

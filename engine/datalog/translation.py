@@ -21,7 +21,7 @@ from .bodies import RULE, Bodies
 from .completeness import may_be_missing
 from .planner import plan
 from .syntax import Aggregate, Clause, Derived, FactTable, Literal, Query, Scan, Test, Total
-from .views import OBSERVED, Reading, Views
+from .views import OBSERVED, Pattern, Reading, Views
 
 # Below this planned cost, one query is quicker than one for each unknown atom of the rule.
 _WORTH_SEEDING = 30_000
@@ -58,6 +58,12 @@ def translate(family: Family, views: Views, seeded: bool | None, keyed: bool, ke
     if seeded or (sum(job.cost for job in split) < _SEEDING_MUST_COST * cost and not may_be_missing(bodies)):
         return split
     return whole
+
+
+def translate_matching(family: Family, views: Views, pattern: Pattern) -> list[Job]:
+    """Queries for the ground rules that match a pattern. The variables come back too."""
+    starts = [(binding, None) for binding in family.potential.bindings]
+    return list(_jobs(Bodies(family, views, pattern), starts, True, False))
 
 
 def _can_seed(bodies: Bodies, place: int, through_new_atoms: bool | None) -> bool:
@@ -185,7 +191,8 @@ def _members(bodies: Bodies, place: int, base: Scan) -> tuple[Derived, list[Clau
     key = tuple(map(str, base.arguments))
     names = (*key, *term.summed, "#id", "#known", "#level")
     member = _relation(f"member{place}", names, may_repeat=len(term.alternatives) > 1)
-    literals, reading = bodies.views.atoms(term.predicate, term.enumerated).read(term.arguments, "", term.enumerated)
+    view = bodies.views.atoms(term.predicate, term.enumerated, directions=bodies.directions(term))
+    literals, reading = view.read(term.arguments, "", term.enumerated)
     values = (*key, *term.summed, reading.id, reading.known, reading.level)
     clauses = []
     for checks in term.alternatives:

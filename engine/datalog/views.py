@@ -70,25 +70,55 @@ class Delta:
         return self.rose | self.fell if up and down else self.rose if up else self.fell
 
 
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """A range for each unknown atom. A query asks for the ground rules that some values in these ranges violate."""
+
+    low: Array
+    high: Array
+
+    @classmethod
+    def at(cls, x: Array) -> "Levels":
+        return cls(x, x)
+
+    def padded(self, size: int) -> "Levels":
+        low = padded(self.low, size)
+        return Levels(low, low if self.high is self.low else padded(self.high, size))
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """The substitutions that give some variables one of these keys."""
+
+    variables: tuple[str, ...]
+    keys: Array
+
+
 class Views:
-    """The tables of each predicate, with the unknown atoms at given values, their levels. Without levels, each is 1."""
+    """The tables of each predicate, with the unknown atoms at given levels. Without levels, each is at 1."""
 
     def __init__(
         self,
         database: Database,
         fixed: dict[Hashable, Any],
-        levels: Array | None = None,
+        levels: Levels | None = None,
         delta: Delta | None = None,
+        whole: "Views | None" = None,
     ) -> None:
         self.database = database
         self.levels = levels
         self.delta = delta
         self._fixed = fixed  # views of closed predicates, which outlive a round
         self._changing: dict[Hashable, Any] = {}
+        self._whole = whole
 
-    def at(self, levels: Array | None = None, delta: Delta | None = None) -> "Views":
+    def at(self, levels: Levels | None = None, delta: Delta | None = None) -> "Views":
         """Views of the same data at other levels. They share the views of closed predicates."""
-        return Views(self.database, self._fixed, None if levels is None else padded(levels, self.database.size), delta)
+        return Views(self.database, self._fixed, levels and levels.padded(self.database.size), delta)
+
+    def within(self, part: Database) -> "Views":
+        """Views of some of the facts. The constants of each type and of each family stay those of the whole."""
+        return Views(part, {}, self.levels, whole=self)
 
     def atoms(
         self,
@@ -98,7 +128,10 @@ class Views:
         part: Part = Part.ALL,
         directions: tuple[bool, bool] = (True, True),
     ) -> View:
-        key = ("atoms", name, lookup, nonzero, part, directions if part is not Part.ALL else None)
+        """An atom is at its high level, unless only its fall can make the rule violated."""
+        has_ranges = self.levels and self.levels.low is not self.levels.high and name in self.database.unknown
+        is_low = bool(has_ranges) and not directions[0]
+        key = ("atoms", name, lookup, nonzero, part, is_low, directions if part is not Part.ALL else None)
         return self.cached(name, key, lambda: self._atoms(name, lookup, nonzero, part, directions))
 
     def projection(self, name: str, columns: tuple[int, ...], part: Part, directions: tuple[bool, bool]) -> FactTable:
@@ -119,7 +152,7 @@ class Views:
             written: Array = self._fixed.get(("written", kind), np.empty(0, np.int32))
             return FactTable(f"every_{kind.value}", np.union1d(self.database.constants_of(kind), written)[None])
 
-        return self.cached(None, ("domain", kind), build)
+        return self._whole.domain(kind) if self._whole else self.cached(None, ("domain", kind), build)
 
     def add_constants(self, kind: ArgumentType, ids: Array) -> None:
         self._fixed["written", kind] = np.append(self._fixed.get(("written", kind), ids), ids)
@@ -131,10 +164,10 @@ class Views:
             ids = self.database.symbols.in_order(self.domain(kind).keys[0], kind)
             return FactTable(f"order_{kind.value}", ids[None], (np.arange(len(ids), dtype=np.int32),))
 
-        return self.cached(None, ("order", kind), build)
+        return self._whole.order(kind) if self._whole else self.cached(None, ("order", kind), build)
 
     def parameters(self, family: Family) -> FactTable:
-        return self._fixed[family]
+        return self._whole.parameters(family) if self._whole else self._fixed[family]
 
     def cached(self, predicate: str | None, key: Hashable, build: Callable[[], T]) -> T:
         cache = self._changing if predicate in self.database.unknown else self._fixed
@@ -154,7 +187,8 @@ class Views:
         keys, known = facts.keys, facts.values
         ids, level = np.full(len(facts), OBSERVED, np.int32), np.zeros(len(facts))
         if unknown:
-            levels = np.ones(len(unknown.ids)) if self.levels is None else self.levels[unknown.ids]
+            ends = self.levels and (self.levels.high if directions[0] else self.levels.low)
+            levels = np.ones(len(unknown.ids)) if ends is None else ends[unknown.ids]
             chosen = levels > 0 if nonzero else np.ones(len(levels), bool)
             if part is not Part.ALL and self.delta:
                 chosen &= self.delta.moved(*directions)[unknown.ids] == (part is Part.DELTA)

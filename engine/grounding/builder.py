@@ -1,5 +1,6 @@
 """Turning one family's Datalog answers into rows of the ground program, each ground rule once."""
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -12,12 +13,14 @@ from ..data.index import KeyIndex, first_sights, index_of
 from ..data.instance import Instance
 from ..datalog.bodies import RULE, VIOLATED
 from ..datalog.syntax import Answer
-from ..datalog.views import MISSING
+from ..datalog.views import MISSING, Pattern
 from ..model.potential import CheckedRule, Family, Role, Term
 from ..program.blocks import HARD_TOLERANCE, Block, Kind, blocks_from_columns, blocks_from_entries
 from ..program.ground_program import GroundProgram
+from ..program.stored_block import StoredBlock, key_columns
 from ..support.arrays import Array, Columns
 from ..support.errors import InfeasibleError, InputError
+from .retraction import columns_of, retract
 
 # Sees each block as it is added. The block's tags are its places in the columns, which hold the variables' constants.
 Observer = Callable[[Family, Block, Columns], None]
@@ -30,23 +33,45 @@ class NeedsKeys(Exception):
 
 class RowBuilder:
     def __init__(
-        self, family: Family, instance: Instance, program: GroundProgram, remembers: bool, observer: Observer | None
+        self, family: Family, instance: Instance, program: GroundProgram, keeps_keys: bool, observer: Observer | None
     ) -> None:
-        """With `remembers`, it keeps the key of each ground rule, and drops those that come again."""
-        self.family = family
-        self._instance, self._program, self._observer = instance, program, observer
+        """With `keeps_keys`, the rows have their family as their owner and their keys as tags."""
+        self.family, self.program = family, program
+        self._instance, self._observer = instance, observer
         potential = family.potential
         self._key = [RULE] * bool(potential.parameters or not potential.variables) + list(potential.variables)
         self._open = {
             at: each for at, each in enumerate(potential.terms) if each.predicate in instance.database.unknown
         }
-        self._held = KeyIndex(len(self._key)) if remembers else None
+        self._held: KeyIndex | None = None
+        self._earlier: list[StoredBlock] = []  # their keys are read only when an answer has rows
         # A sum over open-world atoms gains terms as they appear, and its row is then replaced.
         sums = [each for each in self._open.values() if each.role is Role.SUM]
         self._grows = any(self._is_open_world(each) and not each.enumerated for each in sums)
         self._lengths = np.empty(0, np.int64)
+        self.owner = instance.families.index(family) if keeps_keys or self._grows else None
         hard_kind = Kind.EQUAL if potential.equality else Kind.AT_MOST
         self.kind = hard_kind if family.hard else Kind.SQUARED if family.squared else Kind.HINGE
+
+    @property
+    def remembers(self) -> bool:
+        return self._held is not None
+
+    def remember(self, earlier: bool) -> None:
+        """From now on, drop the ground rules that come again. `earlier` counts those that another builder added."""
+        if self._held is None:
+            self._held = KeyIndex(len(self._key))
+            if earlier and self.owner is not None:
+                self._earlier = self.program.owned_by(self.owner)
+
+    def into(self, program: GroundProgram) -> "RowBuilder":
+        """A builder that goes on from here into another program, and leaves this one as it is."""
+        if self.owner is not None and self.program.owned_by(self.owner):
+            self.remember(earlier=True)
+        self._recall()
+        other = copy.copy(self)
+        other.program, other._held = program, copy.deepcopy(self._held)
+        return other
 
     def take(self, answer: Answer, create: Create) -> int:
         """Add the rows not held yet, and say how many."""
@@ -72,8 +97,7 @@ class RowBuilder:
             block = self._checked(block, rows, sums)
             if self._observer and len(block):
                 self._observer(self.family, block, rows)
-            tags = rows["#number"][block.tags] if self._grows else None
-            self._program.add(replace(block, tags=tags), self if self._grows else None)
+            self.program.add(replace(block, tags=self._tags(rows, block)), self.owner)
             added += len(block)
         return added
 
@@ -82,6 +106,20 @@ class RowBuilder:
 
     def _keys(self, columns: Columns) -> Array:
         return np.array([columns[name] for name in self._key])
+
+    def _tags(self, rows: Columns, block: Block) -> Array | None:
+        if self.owner is None:
+            return None
+        variables = self.family.potential.variables
+        return np.array([rows[name][block.tags] for name in variables], np.int32).reshape(len(variables), len(block))
+
+    def _recall(self) -> None:
+        while self._earlier and self._held is not None:
+            block = self._earlier.pop().kept()
+            self._held.add(key_columns(block, columns_of(self.family, self._key)))
+            if self._grows:  # this may count too few summands, so that the row is replaced once more than it needs
+                others = sum(term.role is not Role.SUM for term in self._open.values())
+                self._lengths = np.append(self._lengths, block.each(np.count_nonzero(block.slopes, axis=0) - others))
 
     def _listed(self, rows: Columns) -> Array:
         listed = np.ones(len(rows["#offset"]), bool)
@@ -102,14 +140,15 @@ class RowBuilder:
     def _unseen(self, rows: Columns, sums: dict[int, Columns]) -> Array | bool:
         if self._held is None:
             return True
-        before = len(self._held)
-        numbers = rows["#number"] = self._held.add(self._keys(rows))
+        self._recall()
+        before, keys = len(self._held), self._keys(rows)
+        numbers = self._held.add(keys)
         unseen = first_sights(numbers, before)
         if self._grows:
             lengths = sum(np.bincount(summands["#row"], minlength=len(numbers)) for summands in sums.values())
             self._lengths = np.concatenate([self._lengths, np.zeros(len(self._held) - before, np.int64)])
             grown = ~unseen & (lengths > self._lengths[numbers])
-            self._program.retire(self, numbers[grown])
+            retract(self.program, self.family, self._instance, Pattern(tuple(self._key), keys[:, grown]))
             unseen |= grown
             self._lengths[numbers[unseen]] = np.asarray(lengths)[unseen]
         return unseen
@@ -128,7 +167,7 @@ class RowBuilder:
                     term.predicate, np.array([source[name][missing] for name in term.arguments])
                 )
         rules = rows[RULE] if len(self.family.rules) > 1 else rows[RULE][:1]
-        tags = np.arange(count) if self.family.hard or self._grows or self._observer else None
+        tags = np.arange(count) if self.family.hard or self.owner is not None or self._observer else None
         bare = Block(self.kind, np.empty((0, count), np.int32), np.empty((0, 1)), rows["#offset"], rules, tags)
         if not ids:
             return iter([bare])

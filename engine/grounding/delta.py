@@ -1,40 +1,34 @@
-"""The delta tracker: which atoms have changed since they were last grounded from, and which rules they touch."""
+"""The delta tracker: which atoms have changed since they were last grounded from.
 
-from collections.abc import Iterable, Sequence
+Each atom has a range. Every ground rule that some values within the ranges violate is held. So only the atoms that
+leave their ranges need to be grounded from, and a ground rule that is nearly violated is there before it is needed.
+"""
 
 import numpy as np
 
-from ..data.database import Database
-from ..datalog.views import Delta
-from ..model.potential import Family
+from ..datalog.views import Delta, Levels
 from ..support.arrays import Array, padded
 
 
 class DeltaTracker:
-    def __init__(self, families: Sequence[Family], database: Database, theta: float) -> None:
-        import networkx  # slow to import, and only lazy grounding needs it
+    def __init__(self, levels: Levels) -> None:
+        """What these levels violate must be held, or be grounded next."""
+        self.levels = Levels(levels.low.copy(), levels.high.copy())
+        self._margins = np.empty(0)
 
-        self._database, self._theta = database, theta
-        self._grounded_at = np.empty(0)
-        self._families = families
-        self._graph = networkx.DiGraph()
-        self._graph.add_nodes_from(database.unknown)
-        self._graph.add_edges_from((term.predicate, family) for family in families for term in family.potential.terms)
+    def advance(self, x: Array, theta: float, margin: float) -> Delta:
+        """The atoms that are more than theta outside their ranges. They get new ones, around their values.
 
-    def advance(self, x: Array) -> Delta:
-        """The atoms that have crossed theta, or moved by more than it. Later changes are measured from these values."""
-        last = self._grounded_at = padded(self._grounded_at, len(x))
-        changed = ((x > self._theta) != (last > self._theta)) | (np.abs(x - last) > self._theta)
-        delta = Delta(changed & (x > last), changed & (x < last))
-        last[changed] = x[changed]
+        An atom's margin doubles each time, so that one which keeps moving comes back only a few times.
+        """
+        self.levels, self._margins = self.levels.padded(len(x)), padded(self._margins, len(x))
+        low, high = self.levels.low, self.levels.high
+        delta = Delta(x > high + theta, x < low - theta)
+        atoms = np.flatnonzero(delta.rose | delta.fell)
+        values, rose = x[atoms], delta.rose[atoms]
+        self._margins[atoms] = np.maximum(2 * self._margins[atoms], margin) * (margin > 0)
+        # An atom at 0 gets no margin, since joins leave out the atoms that cannot be above 0.
+        margins = self._margins[atoms] * (values > 0)
+        low[atoms] = np.maximum(values - margins, low[atoms] * rose)
+        high[atoms] = np.minimum(values + margins, np.where(rose, 1.0, high[atoms]))
         return delta
-
-    def reset(self, x: Array) -> None:
-        """A sweep has seen all of x, so later changes are measured from there."""
-        self._grounded_at = x.copy()
-
-    def touched(self, delta: Delta) -> list[Family]:
-        changed = delta.rose | delta.fell
-        predicates: Iterable[str] = (name for name, atoms in self._database.unknown.items() if changed[atoms.ids].any())
-        reached = {family for name in predicates for family in self._graph.successors(name)}
-        return [family for family in self._families if family in reached]

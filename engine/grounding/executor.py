@@ -1,53 +1,37 @@
 """Carrying out requests to ground: the queries run on a backend, and their answers become rows."""
 
 import contextlib
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Protocol
 
 from ..backends.base import Backend
 from ..data.instance import Instance
 from ..datalog.syntax import Answer
-from ..datalog.translation import Job, translate
-from ..datalog.views import Delta, Views
+from ..datalog.translation import Job
+from ..datalog.views import Views
 from ..model.potential import Family
 from ..program.ground_program import GroundProgram
 from ..support.arrays import Array
+from ..support.errors import InputError
 from ..support.limits import Limits, OutOfRoom
 from ..support.progress import progress
 from . import jobs as slicing
 from .builder import Create, NeedsKeys, Observer, RowBuilder
-from .strategy import can_repeat, needs_keys, too_large
+from .candidates import take_violated
+from .join_costs import JoinCosts
+from .requests import Growth, Request, jobs_of
+from .strategy import can_repeat, has_open_world, needs_keys, too_large
 
 _SOLVER_BYTES_PER_ROW = 16  # beyond the rows themselves
 _SLICES_PER_CALL = 4
 
 
-@dataclass
-class Growth:
-    """What one step of grounding did."""
-
-    rows: int = 0
-    rules: set[int] = field(default_factory=set)  # those that ran
-
-    def __add__(self, other: "Growth") -> "Growth":
-        return Growth(self.rows + other.rows, self.rules | other.rules)
-
-
-@dataclass(frozen=True)
-class Request:
-    """Families to ground, by their places in the instance. The rest is as `Views` and `translate` take it."""
-
-    families: tuple[int, ...]
-    levels: Array | None  # None asks for every ground rule that can be violated
-    delta: Delta | None
-    seeded: bool | None
-
-
 class Executor(Protocol):
     """Grounds into the place where the rows are held: this process, or the workers of `cluster.executor`."""
 
-    is_observed: bool  # if so, every query must return the variables' constants
+    is_keyed: bool  # if so, every query must return the variables' constants
 
     @property
     def counts(self) -> Array:
@@ -81,12 +65,19 @@ class LocalExecutor:
         observer: Observer | None = None,
         ownership: Ownership | None = None,
         create: Create | None = None,
+        program: GroundProgram | None = None,
     ) -> None:
-        self.program, self.limits, self.is_observed = GroundProgram(len(instance.rules)), limits, bool(observer)
+        """The rows of a program that is given keep their keys, so that edits can retract them."""
+        self.program = GroundProgram(len(instance.rules)) if program is None else program
+        self._keeps_keys = program is not None
+        self.limits, self.is_keyed = limits, self._keeps_keys or bool(observer)
         self._instance, self._views, self._backend = instance, views, backend
         self._observer, self._ownership, self._create = observer, ownership, create or instance.database.create
         self._builders: dict[Family, RowBuilder] = {}
         self._lazy: set[Family] = set()
+        self._join_costs = JoinCosts(instance, views, backend)
+        # These builders have their families' candidates as their programs. None stands for a listing that failed.
+        self._listers: dict[Family, RowBuilder | None] = {}
 
     @property
     def counts(self) -> Array:
@@ -97,31 +88,77 @@ class LocalExecutor:
 
     def run(self, requests: Sequence[Request], planned: dict[Family, list[Job]]) -> Growth:
         try:
-            return self._run(self._jobs(requests, planned, self.is_observed))
+            return self._serve(requests, planned, self.is_keyed)
         except NeedsKeys:  # the second run meets the same fault, and has the constants to name it by
-            self._run(self._jobs(requests, {}, True))
+            self._serve(requests, {}, True)
             raise
 
-    def _jobs(self, requests: Sequence[Request], planned: dict[Family, list[Job]], all_keyed: bool) -> list[Job]:
-        instance, jobs = self._instance, []
+    def _serve(self, requests: Sequence[Request], planned: dict[Family, list[Job]], all_keyed: bool) -> Growth:
+        jobs, listed = [], []
         for request in requests:
-            views, is_lazy = self._views.at(request.levels, request.delta), request.levels is not None
-            for family in (instance.families[place] for place in request.families):
-                if family not in self._builders:
-                    remembers = is_lazy or can_repeat(family, instance)
-                    self._builders[family] = RowBuilder(family, instance, self.program, remembers, self._observer)
-                if is_lazy:
-                    self._lazy.add(family)
-                keyed = all_keyed or is_lazy or needs_keys(family, instance)
-                jobs += planned.pop(family) if family in planned else translate(family, views, request.seeded, keyed)
-        return list(filter(None, map(self._ownership.narrowed, jobs))) if self._ownership else jobs
+            views = self._views.at(request.levels, request.delta)
+            for place in request.families:
+                family = self._instance.families[place]
+                self._prepare(family)
+                if family not in self._listers:
+                    jobs += planned.pop(family) if family in planned else self._jobs(place, request, views, all_keyed)
+                if family in self._listers:
+                    listed.append((place, replace(request, levels=views.levels)))
+        growth = self._run(jobs)
+        return sum((self._take_candidates(place, request, all_keyed) for place, request in listed), growth)
+
+    def _prepare(self, family: Family) -> None:
+        if family not in self._builders:
+            builder = RowBuilder(family, self._instance, self.program, self._keeps_keys, self._observer)
+            if can_repeat(family, self._instance):
+                builder.remember(earlier=has_open_world(family, self._instance))
+            self._builders[family] = builder
+
+    def _jobs(self, place: int, request: Request, views: Views, all_keyed: bool) -> list[Job]:
+        """The request's own jobs, or those that list the family's candidates, if the time for that has come."""
+        instance, family, patterns = self._instance, self._instance.families[place], request.patterns.get(place)
+        builder, keyed = self._builders[family], all_keyed or needs_keys(family, instance)
+        if request.levels:
+            self._lazy.add(family)
+        may_repeat = family in self._lazy or patterns is not None
+        jobs = jobs_of(family, patterns, views, request.seeded, keyed or may_repeat)
+        if request.rounds_follow and not self._observer:
+            listing = self._join_costs.listing(family, jobs, keyed or builder.remembers, self.limits)
+            if listing is not None:
+                self._listers[family] = builder.into(GroundProgram(len(instance.rules)))
+                return listing
+        if may_repeat:
+            builder.remember(earlier=family in self._lazy)
+        return jobs
+
+    def _take_candidates(self, place: int, request: Request, all_keyed: bool) -> Growth:
+        family = self._instance.families[place]
+        if not (lister := self._listers[family]):
+            del self._listers[family]
+            return self._serve([replace(request, families=(place,))], {}, all_keyed)
+        blocks = take_violated(lister.program, request.levels, request.delta)
+        for block in blocks:
+            (self.program.add if request.levels else self.program.adopt)(block, lister.owner)
+        return Growth(sum(map(len, blocks)), set(family.rules), Counter({place: len(lister.program)}))
 
     def _run(self, jobs: Sequence[Job]) -> Growth:
+        jobs = list(filter(None, map(self._ownership.narrowed, jobs))) if self._ownership else jobs
         growth = Growth(rules={rule for job in jobs for rule in job.family.rules})
         batch_rows = _SLICES_PER_CALL * self.limits.threads * slicing.slice_rows(self.limits)
         for batch in slicing.batches(slicing.sliced(jobs, self.limits), batch_rows):
             growth.rows += self._run_batch(batch)
         return growth
+
+    def _take(self, family: Family, answer: Answer) -> int:
+        """Returns how many rows the program has gained."""
+        if family not in self._listers:
+            return self._builders[family].take(answer, self._create)
+        try:
+            if lister := self._listers[family]:
+                lister.take(answer, self._create)
+        except (NeedsKeys, InputError):  # the ground rule at fault may never be violated, so joins go on
+            self._listers[family] = None
+        return 0
 
     def _run_batch(self, jobs: Sequence[Job]) -> int:
         added = done = 0
@@ -129,7 +166,7 @@ class LocalExecutor:
             with contextlib.closing(self._backend.run([job.query for job in jobs])) as answers:  # type: ignore[type-var]
                 for job, answer in zip(jobs, answers):
                     answer = self._ownership.owned(job, answer) if self._ownership else answer
-                    added += self._builders[job.family].take(answer, self._create)
+                    added += self._take(job.family, answer)
                     done += 1
                     progress.update(rows=len(self.program))
                     if self.limits.memory_left < _SOLVER_BYTES_PER_ROW * len(self.program):

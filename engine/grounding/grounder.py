@@ -1,18 +1,27 @@
 """Deciding what to ground: all of the eager families once, and of the lazy ones what the values violate."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ..backends.base import Backend
 from ..data.instance import Instance
 from ..datalog.translation import Job, translate
-from ..datalog.views import Delta, Views
-from ..model.potential import Family
+from ..datalog.views import Delta, Levels, Pattern, Views
+from ..model.potential import Family, Potential
 from ..support.arrays import Array
 from ..support.limits import Limits
-from .executor import Executor, Growth, Request
+from .executor import Executor
+from .requests import Growth, Request
 from .strategy import choose_eager, has_open_world, needs_keys
+
+# A round costs as much as solving for this many more rows would, and for those that the family holds.
+_ROUND_ROWS = 10_000
+# Under `auto`, the rest of a family's candidates are taken once its rounds have cost this share of that.
+_SHARE_IN_ROUNDS = 0.25
+# Under `lazy`, that waits for this many rounds too.
+_LONG_TAIL = 10
 
 
 class Grounder:
@@ -21,10 +30,12 @@ class Grounder:
         self.instance, self.views, self.backend, self.limits = instance, views, backend, limits
         self.has_started = False
         self.lazy: list[Family] = []
-        self._executor = executor
+        self._executor, self._mode = executor, "auto"
         self._places = {family: place for place, family in enumerate(instance.families)}
         self._closing: list[Family] = []  # eager families, which must be grounded on each new open-world atom
         self._closed_up_to = instance.database.size
+        self._rounds: Counter[Family] = Counter()  # those in which a family's candidates were listed
+        self._round_costs: Counter[Family] = Counter()
 
     @property
     def counts(self) -> Array:
@@ -35,45 +46,98 @@ class Grounder:
     def total(self) -> int:
         return int(self.counts.sum())
 
-    def start(self, mode: str, families: Sequence[Family] | None = None, x: Array | None = None) -> Growth:
-        """Ground the eager families in full, and the lazy ones where x, or else all zeros, violates them."""
+    def start(self, mode: str, families: Sequence[Family] | None = None, levels: Levels | None = None) -> Growth:
+        """Ground the eager families in full, and the lazy ones where the levels violate them.
+
+        Without levels, every value is 0 and no rounds follow.
+        """
         families = self.instance.families if families is None else families
+        self._mode, self.has_started = mode, True
         unknowns = np.ones(self.instance.database.size, bool)
         everything = Delta(unknowns, unknowns)
-        planned = {} if mode == "lazy" else self._plan_eager(families, everything, mode)
+        planned = {} if mode == "lazy" else self._plan_eager(families, everything, None)
         eager, lazy = list(planned), [family for family in families if family not in planned]
+        self._note(eager, lazy)
+        requests = [
+            Request(self._placed(eager), None, everything, None),
+            Request(self._placed(lazy), levels or Levels.at(np.empty(0)), rounds_follow=bool(levels)),
+        ]
+        return self._run(requests, planned)
+
+    def resume(
+        self, eager: Sequence[Family], lazy: Sequence[Family], patterns: Mapping[Family, list[Pattern]], levels: Levels
+    ) -> Growth:
+        """Take over families that are grounded already, but for their ground rules that match the patterns."""
+        self._note(eager, lazy)
+        by_place = {self._places[family]: own for family, own in patterns.items() if own}
+        requests = [
+            Request(tuple(place for place in self._placed(families) if place in by_place), ends, patterns=by_place)
+            for families, ends in ((eager, None), (lazy, levels))
+        ]
+        return self._run(requests, {})
+
+    def through(self, levels: Levels, delta: Delta, rounds_follow: bool = True) -> Growth:
+        """Add the ground rules that the levels violate, among those that have an atom of the delta."""
+        unknown = self.instance.database.unknown
+        rose, fell = (
+            {name for name, atoms in unknown.items() if way[atoms.ids].any()} for way in (delta.rose, delta.fell)
+        )
+
+        def is_touched(potential: Potential) -> bool:
+            return any(
+                (term.predicate in rose and (term.may_raise or potential.equality))
+                or (term.predicate in fell and (term.may_lower or potential.equality))
+                for term in potential.terms
+            )
+
+        touched = [family for family in self.lazy if is_touched(family.potential)]
+        return self._run([Request(self._placed(touched), levels, delta, True, rounds_follow=rounds_follow)], {})
+
+    def sweep(self, levels: Levels, rounds_follow: bool = True) -> Growth:
+        """Add every ground rule that the levels violate."""
+        return self._run([Request(self._placed(self.lazy), levels, rounds_follow=rounds_follow)], {})
+
+    def _note(self, eager: Sequence[Family], lazy: Sequence[Family]) -> None:
         self.lazy += lazy
-        self.has_started = True
         self._closing += [family for family in eager if has_open_world(family, self.instance)]
-        levels = np.empty(0) if x is None else x
-        requests = [self._request(eager, None, everything, None), self._request(lazy, levels, None, False)]
-        return self._executor.run(requests, planned) + self._close()
 
-    def through(self, families: Sequence[Family], x: Array, delta: Delta) -> Growth:
-        """Add the ground rules that x violates, among those that have an atom of the delta."""
-        return self._executor.run([self._request(families, x, delta, True)], {}) + self._close()
+    def _run(self, requests: Sequence[Request], planned: dict[Family, list[Job]]) -> Growth:
+        growth = self._executor.run(requests, planned)
+        if any(request.rounds_follow for request in requests):
+            growth += self._complete(growth.candidates)
+        return growth + self._close()
 
-    def sweep(self, x: Array) -> Growth:
-        """Add every ground rule that x violates."""
-        return self._executor.run([self._request(self.lazy, x, None, False)], {}) + self._close()
-
-    def _plan_eager(self, families: Sequence[Family], everything: Delta, mode: str) -> dict[Family, list[Job]]:
-        """The jobs of the families that are to be grounded in full."""
-        instance, views, keyed = self.instance, self.views.at(delta=everything), self._executor.is_observed
-        jobs = {each: translate(each, views, None, keyed or needs_keys(each, instance)) for each in families}
-        chosen = choose_eager(jobs, mode, instance, self.backend, self._executor.limits_on_rows())
+    def _plan_eager(self, families: Sequence[Family], delta: Delta, seeded: bool | None) -> dict[Family, list[Job]]:
+        """The jobs of the families that are to be grounded in full. Under `eager`, too many rows are an error."""
+        instance, views, keyed = self.instance, self.views.at(delta=delta), self._executor.is_keyed
+        jobs = {each: translate(each, views, seeded, keyed or needs_keys(each, instance)) for each in families}
+        chosen = choose_eager(jobs, self._mode, instance, self.backend, self._executor.limits_on_rows())
         return {family: own for family, own in jobs.items() if family in chosen}
+
+    def _complete(self, candidates: Counter[int]) -> Growth:
+        """Take all candidates of the families whose rounds have cost enough to have paid for them."""
+        due = []
+        for place, waiting in candidates.items():
+            family = self.instance.families[place]
+            self._rounds[family] += 1
+            self._round_costs[family] += _ROUND_ROWS + int(self.counts[list(family.rules)].sum())
+            may_complete = self._mode == "auto" or (waiting and self._rounds[family] > _LONG_TAIL)
+            if may_complete and self._round_costs[family] >= _SHARE_IN_ROUNDS * waiting:
+                due.append(family)
+        if self._mode == "auto":
+            self.lazy = [family for family in self.lazy if family not in due]
+        return self._executor.run([Request(self._placed(due), None)], {}) if due else Growth()
 
     def _close(self) -> Growth:
         """Ground the eager families on the new open-world atoms, until that creates no more of them."""
         growth, database = Growth(), self.instance.database
         while self._closing and self._closed_up_to < database.size:
             new = np.arange(database.size) >= self._closed_up_to
-            self._closed_up_to = len(new)
-            growth += self._executor.run([self._request(self._closing, None, Delta(new, new), True)], {})
+            self._closed_up_to, delta = len(new), Delta(new, new)
+            # The first estimate knew only the atoms that existed then.
+            planned = self._plan_eager(self._closing, delta, True) if self._mode == "eager" else {}
+            growth += self._executor.run([Request(self._placed(self._closing), None, delta, True)], planned)
         return growth
 
-    def _request(
-        self, families: Sequence[Family], levels: Array | None, delta: Delta | None, seeded: bool | None
-    ) -> Request:
-        return Request(tuple(self._places[family] for family in families), levels, delta, seeded)
+    def _placed(self, families: Sequence[Family]) -> tuple[int, ...]:
+        return tuple(self._places[family] for family in families)

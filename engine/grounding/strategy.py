@@ -56,6 +56,13 @@ def choose_eager(
     return eager
 
 
+def fits(jobs: list[Job], family: Family, instance: Instance, backend: Backend, limits: Limits) -> bool:
+    room, each = limits.memory_left, bytes_per_row(family, instance)
+    if sum(job.rows for job in jobs) * each <= room / 10:
+        return True
+    return _size(jobs, family, instance, backend, room) * each <= _SAFE_SHARE * room
+
+
 def _size(jobs: list[Job], family: Family, instance: Instance, backend: Backend, room: int) -> float:
     """The number of rows. The planner's estimate runs high, so a sample is run where the choice depends on it."""
     rows = sum(job.rows for job in jobs)

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..datalog.views import Levels
 from ..grounding.delta import DeltaTracker
-from ..grounding.executor import Growth
 from ..grounding.grounder import Grounder
+from ..grounding.requests import Growth
 from ..program import queries
 from ..program.ground_rule import Conflict, infeasible
 from ..solvers.goal import Goal
@@ -56,7 +57,7 @@ class Inference:
         self.held = HeldProgram(grounder, store, settings.solver_name, keeps_all_duals)
         self.x = np.empty(0)
         self.rounds: list[Round] = []
-        self._tracker: DeltaTracker | None = None
+        self.tracker = DeltaTracker(Levels.at(self.x))
         self._lower_bound = 0.0
 
     def run(self, gap: float | None = None) -> Outcome:
@@ -92,12 +93,12 @@ class Inference:
             return 0
         grounder = self.grounder
         with self._stopwatch.stage("ground"):
-            growth = Growth() if grounder.has_started else grounder.start(self._settings.grounding, x=self.x)
+            growth = Growth()
+            if not grounder.has_started:
+                self.tracker = DeltaTracker(Levels.at(self.x))
+                growth = grounder.start(self._settings.grounding, levels=self.tracker.levels)
             if self.x.any():  # these are the values of an earlier run
                 queries.reset_duals(self.held.rows(), self._values())
-            if grounder.lazy:
-                self._tracker = DeltaTracker(grounder.lazy, grounder.instance.database, self._settings.theta)
-                self._tracker.reset(self.x)
         return self._record(0, growth, sweep=False)
 
     def _choose_aim(self, goal: Goal, added: int, swept: bool) -> Goal:
@@ -120,18 +121,21 @@ class Inference:
         return solution
 
     def _ground_from_changed_atoms(self) -> int:
-        if not self._tracker:  # every rule is grounded in full
-            return 0
-        delta = self._tracker.advance(self._values())
-        changed = int(np.count_nonzero(delta.rose | delta.fell))
-        if not changed:
+        return self._ground(self._settings.theta)
+
+    def _ground(self, theta: float) -> int:
+        """Ground from the atoms that are more than theta outside their ranges."""
+        if not self.grounder.lazy:
             return 0
         with self._stopwatch.stage("ground"):
-            if self._settings.delta_tracking:
-                growth = self.grounder.through(self._tracker.touched(delta), self.x, delta)
-            else:
-                growth = self.grounder.sweep(self.x)
-        return self._record(changed, growth, sweep=not self._settings.delta_tracking)
+            delta = self.tracker.advance(self._values(), theta, self._settings.theta)
+            changed = int(np.count_nonzero(delta.rose | delta.fell))
+            if theta and not changed:
+                return 0
+            is_whole = not self._settings.delta_tracking or changed > 0.5 * len(self.x)
+            levels = self.tracker.levels
+            growth = self.grounder.sweep(levels) if is_whole else self.grounder.through(levels, delta)
+        return self._record(changed, growth, sweep=not theta or not self._settings.delta_tracking)
 
     @staticmethod
     def _needs_full_solve(solution: Solution, aim: Goal, goal: Goal) -> bool:
@@ -139,12 +143,7 @@ class Inference:
         return aim is not goal and not solution.meets(goal)
 
     def _sweep(self) -> int:
-        if not self._tracker:
-            return 0
-        with self._stopwatch.stage("ground"):
-            growth = self.grounder.sweep(self._values())
-        self._tracker.reset(self.x)
-        return self._record(0, growth, sweep=True)
+        return self._ground(0.0)
 
     def _is_optimal(self, solution: Solution, goal: Goal, added: int) -> bool:
         """The ground rules that a sweep added may cost too little to matter. 0-1 values are always solved again."""

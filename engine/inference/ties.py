@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 
-from ..datalog.views import Delta
+from ..datalog.views import Delta, Levels
 from ..solvers.face import NOTICEABLE, other_optima
 from ..support.arrays import Array, padded
 from ..support.errors import PslError
@@ -61,4 +61,4 @@ def _ground_at(inference: Inference, point: Array, x: Array) -> int:
     """Add the ground rules that the point violates, since they may show that it is no optimum. Returns how many."""
     grounder = inference.grounder
     point, x = (padded(each, grounder.instance.database.size) for each in (point, x))
-    return grounder.through(grounder.lazy, point, Delta(point > x, point < x)).rows
+    return grounder.through(Levels.at(point), Delta(point > x, point < x), rounds_follow=False).rows

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data.database import Database
+from ..datalog.views import Levels
 from ..evaluation.scoring import Truth
 from ..inference.algorithm import Inference
 from ..program.ground_rule import Conflict, GroundRule, ground_rule_text
@@ -93,7 +94,7 @@ class Loss:
         has_open_world = any(each.open_world for each in database.predicates.values())
         if len(clamp.atoms) == database.size and (self._close_truth or not has_open_world):
             x = clamp.bounds(database.size)[0]
-            grounder.sweep(x)  # the ground rules that only the truth violates count too
+            grounder.sweep(Levels.at(x), rounds_follow=False)  # the ground rules that only the truth violates count too
             self._at_truth = distances = self._free.held.penalties(x)
         else:
             distances = self._free.held.penalties(self._completed(weights))

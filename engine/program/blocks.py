@@ -39,7 +39,7 @@ class Block:
     slopes: Array
     offsets: Array
     rules: Array
-    tags: Array | None = None  # the caller's number for each row
+    tags: Array | None = None  # the caller's number, or numbers, for each row
     # The duals are kept between solves as the warm start. A soft row's dual is stored divided by its weight.
     duals: Array = field(default_factory=lambda: np.zeros(1))
 

@@ -17,7 +17,7 @@ from deltapsl.backends import duck
 from deltapsl.backends.registry import BACKENDS
 from deltapsl.backends.souffle import export
 from deltapsl.datalog.translation import translate
-from deltapsl.datalog.views import Delta, views_of
+from deltapsl.datalog.views import Delta, Levels, views_of
 from deltapsl.similarity.derive import derive
 from deltapsl.support.limits import Limits
 from tests.conftest import model, needs_souffle, targets
@@ -59,7 +59,7 @@ def queries_of(kind):
         derive(instance, backend, Limits())
     size = instance.database.size
     rose = np.arange(size) % 2 == 1
-    levels = None if mode == "eager" else np.arange(size) * 7 % 10 / 10
+    levels = None if mode == "eager" else Levels.at(np.arange(size) * 7 % 10 / 10)
     views = views_of(instance).at(levels, Delta(rose, ~rose) if mode == "delta" else None)
     return [job.query for family in instance.families for job in translate(family, views, mode == "delta", True)]
 
