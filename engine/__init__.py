@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .support.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from .api.live import LiveModel
     from .api.model import Learned, Model
     from .inference.result import Result
     from .inference.table import Table
@@ -19,6 +20,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Learned",
+    "LiveModel",
     "Model",
     "PslError",
     "Result",
@@ -26,7 +28,13 @@ __all__ = [
     "TooLargeError",
 ]
 
-_MODULES = {"Model": "api.model", "Learned": "api.model", "Result": "inference.result", "Table": "inference.table"}
+_MODULES = {
+    "LiveModel": "api.live",
+    "Model": "api.model",
+    "Learned": "api.model",
+    "Result": "inference.result",
+    "Table": "inference.table",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,24 +1,22 @@
 """The classes that the manual names for Python users."""
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, Self, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack
 
 from deltapsl.grammar.reader import read_rules
 
-from ..data.columns import columns_of
 from ..inference.result import Result
 from ..learning.request import LearningRequest
 from ..model import schema
 from ..model.definitions import BatchFunction
 from ..support.errors import InputError, suggest
 from .run import Run
-from .specs import load_spec, options_from, spec_from_config, with_function
+from .specs import AnyPath, Data, load_spec, options_from, sources_of, spec_from_config, with_function
 
-Data = Any  # a path, a list of paths, records, or a pandas, Polars, Arrow or numpy table
-AnyPath = str | os.PathLike[str]
+if TYPE_CHECKING:
+    from .live import LiveModel
 
 
 class RunOptions(TypedDict, total=False):
@@ -114,7 +112,7 @@ class Model:
         sources = dict(predicate.sources)
         for partition, data in zip(schema.PARTITIONS, (observations, targets, truth)):
             if data is not None:
-                sources[partition, phase] = sources.get((partition, phase), ()) + _sources(
+                sources[partition, phase] = sources.get((partition, phase), ()) + sources_of(
                     data, f"<{predicate.name} {partition}>"
                 )
         self.spec = replace(
@@ -130,6 +128,12 @@ class Model:
     def infer(self, *, html: AnyPath | None = None, **options: Unpack[RunOptions]) -> Result:
         """The optimum. A run that stops at a limit returns too: see `report["status"]`."""
         return Run(self.spec, options).infer(None if html is None else Path(html))
+
+    def open(self, *, html: AnyPath | None = None, **options: Unpack[RunOptions]) -> "LiveModel":
+        """Read the data, for runs with edits between them. This model stays as it is."""
+        from .live import LiveModel
+
+        return LiveModel(self.spec, options, html)
 
     def learn(
         self,
@@ -151,11 +155,3 @@ class Model:
         made = cls()
         made.spec = spec
         return made
-
-
-def _sources(data: Data, name: str) -> tuple[schema.Source, ...]:
-    if isinstance(data, str | os.PathLike):
-        return (schema.FileSource(Path(data)),)
-    if isinstance(data, list) and data and all(isinstance(each, os.PathLike) for each in data):
-        return tuple(schema.FileSource(Path(each)) for each in data)
-    return (schema.ColumnSource(columns_of(data, name), name),)

@@ -4,8 +4,9 @@ What inference does not need is imported by the method that does, since imports 
 """
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,14 +37,31 @@ OPTION_NAMES = [each.name for each in fields(Settings)]
 _SHARE_FOR_LEARNING = 0.75  # of a time limit, so that inference still runs
 
 
+def settings_of(options: Mapping[str, Any]) -> Settings:
+    for name in options.keys() - OPTION_NAMES:
+        raise InputError(f"unknown option {name}", fix=suggest(name, OPTION_NAMES, f"use {', '.join(OPTION_NAMES)}"))
+    return Settings(**options)
+
+
+def delivered(find: Callable[[bool], Result], html: Path | None) -> Result:
+    """The result of a run, with its report page written. `find` is told whether there is to be one."""
+    try:
+        result = find(html is not None)
+    except OutOfTime:
+        raise InputError("the time limit ran out while similarities were computed", fix="raise it") from None
+    if html is not None:
+        from ..insight.page import report_page
+
+        values = {name: result.values_of(name) for name in result}
+        with staged_file(html) as file:
+            file.write(report_page(result.report, values, result.costliest).encode())
+    return result
+
+
 class Run:
     def __init__(self, spec: ModelSpec, options: Mapping[str, Any] | None = None, owns_process: bool = False) -> None:
         """The time limit counts from here. Unless the run owns its process, what that holds now is not counted."""
-        for name in (options or {}).keys() - OPTION_NAMES:
-            raise InputError(
-                f"unknown option {name}", fix=suggest(name, OPTION_NAMES, f"use {', '.join(OPTION_NAMES)}")
-            )
-        self._spec, self._settings = spec, Settings(**(options or {}))
+        self._spec, self._settings = spec, settings_of(options or {})
         self._warnings, self._stopwatch = Warnings(spec.warnings), Stopwatch()
         self._limits = self._settings.limits(other_memory=0 if owns_process else used_memory())
         self._stopwatch.add("parse", spec.parse_seconds)
@@ -52,11 +70,12 @@ class Run:
     def warnings(self) -> list[str]:
         return self._warnings.texts
 
-    def infer(self, html: Path | None = None) -> Result:
-        try:
+    def infer(self, html: Path | None = None, state: Path | None = None) -> Result:
+        if state is None:
             return self._infer(self._spec, html)
-        except OutOfTime:
-            raise InputError("the time limit ran out while similarities were computed", fix="raise it") from None
+        from ..online.stored_run import infer_from_state
+
+        return delivered(partial(infer_from_state, self._spec, state, *self._context), html)
 
     def learn(self, request: LearningRequest) -> LearnedWeights:
         return self._learn(request, self._limits)
@@ -148,14 +167,11 @@ class Run:
         return learn(self._spec, request, self._settings, limits, self._warnings, self._stopwatch)
 
     def _infer(self, spec: ModelSpec, html: Path | None) -> Result:
-        result = infer(spec, self._settings, self._limits, self._warnings, self._stopwatch, html is not None)
-        if html is not None:
-            from ..insight.page import report_page
+        return delivered(partial(infer, spec, *self._context), html)
 
-            values = {name: result.values_of(name) for name in result}
-            with staged_file(html) as file:
-                file.write(report_page(result.report, values, result.costliest).encode())
-        return result
+    @property
+    def _context(self) -> tuple[Settings, Limits, Warnings, Stopwatch]:
+        return self._settings, self._limits, self._warnings, self._stopwatch
 
     def _load(self, spec: ModelSpec, phase: str) -> Instance:
         return load_instance(spec, phase, self._settings.distance, self._limits, self._warnings, self._stopwatch)

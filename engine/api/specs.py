@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..data.columns import columns_of
 from ..data.formats.registry import check_formats
 from ..evaluation.evaluators import with_evaluators
 from ..model.config import read_config, read_rules_file
@@ -15,11 +16,14 @@ from ..model.definitions import BatchFunction
 from ..model.files import load_model
 from ..model.json_reader import read_json
 from ..model.options import Options, flag
-from ..model.schema import ModelSpec, Option
+from ..model.schema import ColumnSource, FileSource, ModelSpec, Option, Source
 from ..similarity.registry import built_in
 from ..support.errors import InputError, Warnings
 
 __all__ = ["ModelSpec", "with_evaluators"]
+
+Data = Any  # a path, a list of paths, records, or a pandas, Polars, Arrow or numpy table
+AnyPath = str | os.PathLike[str]
 
 
 def load_spec(path: Path, data: Path | None, options: Mapping[str, object] | None) -> ModelSpec:
@@ -48,6 +52,16 @@ def options_from(options: Mapping[str, object] | None) -> dict[str, Option]:
         name: Option(str(each).lower() if isinstance(each, bool) else str(each))
         for name, each in (options or {}).items()
     }
+
+
+def sources_of(data: Data, name: str) -> tuple[Source, ...]:
+    if data is None:
+        return ()
+    if isinstance(data, str | os.PathLike):
+        return (FileSource(Path(data)),)
+    if isinstance(data, list) and data and all(isinstance(each, os.PathLike) for each in data):
+        return tuple(FileSource(Path(each)) for each in data)
+    return (ColumnSource(columns_of(data, name), name),)
 
 
 def with_rules(spec: ModelSpec, path: Path) -> ModelSpec:

@@ -14,4 +14,7 @@ class Backend(Protocol):
     def run(self, queries: Sequence[Query]) -> Iterator[Answer]:
         """One answer per query, in order. Facts come in the same order on every run."""
 
+    def restart(self, limits: Limits) -> None:
+        """Begin another run, under its own limits."""
+
     def close(self) -> None: ...

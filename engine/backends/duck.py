@@ -107,6 +107,9 @@ class DuckDB:
                 with contextlib.suppress(duckdb.Error):
                     connection.forget()
 
+    def restart(self, limits: Limits) -> None:
+        self.limits = limits
+
     def close(self) -> None:
         self._pool.shutdown()
         for connection in self._connections.values():

@@ -78,6 +78,9 @@ class Souffle:
         except (OSError, ValueError) as error:
             raise BackendError(f"Soufflé failed: {error}", fix="check the free space in the temporary folder") from None
 
+    def restart(self, limits: Limits) -> None:
+        self.limits = limits
+
     def close(self) -> None:
         self._temporary.cleanup()
 

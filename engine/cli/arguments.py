@@ -133,6 +133,12 @@ def build_parser() -> argparse.ArgumentParser:
     infer.add_argument(
         "-o", "--output", type=Path, metavar="DIR", help="for NAME.txt and report.json (default: stdout)"
     )
+    infer.add_argument(
+        "--state",
+        type=Path,
+        metavar="DIR",
+        help="keep the ground rules there, so that the next run redoes only what changed",
+    )
     _page_flag(infer)
     _evaluation_flags(infer)
     _solving_flags(infer)

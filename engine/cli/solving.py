@@ -27,7 +27,7 @@ def _request(arguments: Namespace) -> LearningRequest:
 
 def infer_command(arguments: Namespace) -> int:
     page = _page(arguments)
-    return deliver(run_of(arguments).infer(page), arguments, {})
+    return deliver(run_of(arguments).infer(page, arguments.state), arguments, {})
 
 
 def learn_command(arguments: Namespace) -> int:

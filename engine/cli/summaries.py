@@ -2,6 +2,8 @@
 
 from typing import Any
 
+_RULES_SHOWN = 5
+
 
 def summary(report: dict[str, Any]) -> str:
     status = {"time_limit": "stopped at the time limit", "stalled": "stopped without progress"}.get(
@@ -17,10 +19,24 @@ def summary(report: dict[str, Any]) -> str:
     size = "{unknowns:,} unknowns, {ground_rules:,} ground rules, {iterations:,} iterations".format_map(report)
     stages = ", ".join(f"{name} {seconds:.2f}" for name, seconds in report["seconds"].items())
     return (
+        f"{_changes(report['changes']) if report['changes'] else ''}"
         f"{status}: {quality.format_map(report)}\n"
         f"{size}, {len(report['rounds'])} round(s); backend {report['backend']}, solver {report['solver']}\n"
         f"seconds: {stages}; peak memory {report['peak_memory_mb']:,.0f} MB"
     ) + "".join(map("\n{predicate}: {metric} {value:.6f}, by {evaluator}".format_map, report["metrics"]))
+
+
+def _changes(changes: dict[str, Any]) -> str:
+    def listed(counts: dict[str, int]) -> str:
+        return ", ".join(f"{count:,} {way}" for way, count in counts.items() if count)
+
+    lines = [f"facts of {name}: {listed(counts)}" for name, counts in changes["facts"].items()]
+    for way, rules in changes["rules"].items():
+        lines += [f"rule {way}: {rule}" for rule in rules[:_RULES_SHOWN]]
+        lines += [f"and {len(rules) - _RULES_SHOWN:,} more {way}"] * (len(rules) > _RULES_SHOWN)
+    heading = "changed since the state was kept:" if lines else "no fact or rule has changed since the state was kept"
+    lines += [f"ground rules: {text}"] if (text := listed(changes["ground_rules"])) else []
+    return "\n  ".join([heading, *lines]) + "\n"
 
 
 def learning_summary(report: dict[str, Any]) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..program.ground_program import GroundProgram
 from ..program.hard_rows import Clamp, Loosening
 from ..program.shares import SUM, Pass, Rows
 from ..solvers.atom_kernels import PIECE
@@ -51,6 +52,8 @@ class WorkerShare:
 
 
 class RemoteStore:
+    program: GroundProgram | None = None
+
     def __init__(self, workers: Workers) -> None:
         self.workers = workers
         self.rows_by_worker = [0] * workers.count

@@ -1,7 +1,8 @@
 """The data of one phase: observations, and the unknown atoms with their numbers."""
 
+import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..support.arrays import Array
 from ..support.errors import InputError, Warnings, raise_together
 from .facts import Facts, atom_text, load_facts
 from .index import KeyIndex, index_of
+from .inverted import mask_of
 from .symbols import Symbols
 
 
@@ -27,7 +29,7 @@ class Unknowns:
 
     @property
     def keys(self) -> Array:
-        return self.targets.keys if len(self.ids) == len(self.targets) else self.index.keys
+        return self.targets.keys if len(self.ids) == len(self.targets) else self.index.keys[:, : len(self.ids)]
 
     @property
     def spellings(self) -> Array:
@@ -41,7 +43,20 @@ class Database:
     symbols: Symbols = field(default_factory=Symbols)
     observed: dict[str, Facts] = field(default_factory=dict)
     unknown: dict[str, Unknowns] = field(default_factory=dict)  # open predicates only
-    size: int = 0  # the number of unknown atoms
+    size: int = 0  # the number of ids. After edits, some may belong to no atom
+    truths: dict[str, Facts] = field(default_factory=dict)  # those that have been read
+
+    @property
+    def unknown_count(self) -> int:
+        return sum(len(atoms.ids) for atoms in self.unknown.values())
+
+    def is_in_use(self) -> Array:
+        """Which ids belong to an atom."""
+        return mask_of(np.concatenate([np.empty(0, int), *(atoms.ids for atoms in self.unknown.values())]), self.size)
+
+    def snapshot(self) -> "Database":
+        """A copy that gains no atoms when this one does."""
+        return replace(self, unknown={name: copy.copy(atoms) for name, atoms in self.unknown.items()})
 
     def create(self, name: str, keys: Array) -> Array:
         """The ids of open-world atoms. Those that do not exist yet are created."""
@@ -72,17 +87,21 @@ class Database:
 
     def describe(self, atom: int) -> str:
         for name, atoms in self.unknown.items():
-            place = int(np.searchsorted(atoms.ids, atom))
-            if place < len(atoms.ids) and atoms.ids[place] == atom:
+            for place in np.flatnonzero(atoms.ids == atom):
                 return atom_text(name, atoms.keys[:, place], self.symbols)
         raise IndexError(atom)
 
     def truth(self, name: str, warnings: Warnings) -> Facts:
-        return load_facts(self.predicates[name], ["truth"], self.phase, self.symbols, warnings)[0]
+        if name not in self.truths:
+            (self.truths[name],) = load_facts(self.predicates[name], ["truth"], self.phase, self.symbols, warnings)
+        return self.truths[name]
 
 
-def load_database(predicates: Mapping[str, Predicate], phase: str, warnings: Warnings) -> Database:
-    database = Database(dict(predicates), phase)
+def load_database(
+    predicates: Mapping[str, Predicate], phase: str, warnings: Warnings, symbols: Symbols | None = None
+) -> Database:
+    """The constants that `symbols` has keep their ids."""
+    database = Database(dict(predicates), phase, Symbols() if symbols is None else symbols)
     errors = []
     for name, predicate in predicates.items():
         try:

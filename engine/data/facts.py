@@ -23,6 +23,10 @@ class Facts:
     spellings: Array  # the same constants as they were written, such as 007 for 7
     values: Array
 
+    @classmethod
+    def none(cls, arity: int) -> "Facts":
+        return cls(keys := np.empty((arity, 0), np.int32), keys, np.empty(0))
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -59,7 +63,7 @@ def load_facts(
             except InputError as error:
                 errors.append(error)
     raise_together(errors)
-    facts = _joined(parts, predicate.arity)
+    facts = joined_facts(parts, predicate.arity)
     partition_of = np.repeat(np.array([each[0] for each in origins], np.int8), [len(part) for part in parts])
     numbers = KeyIndex(predicate.arity).add(facts.keys)
     first = first_sights(numbers)
@@ -88,7 +92,7 @@ def _origin(origins: list[tuple[int, str, Array]], record: int) -> Location:
     raise IndexError(record)
 
 
-def _joined(parts: list[Facts], arity: int) -> Facts:
+def joined_facts(parts: list[Facts], arity: int) -> Facts:
     if len(parts) == 1:
         return parts[0]
     none = np.empty((arity, 0), np.int32)

@@ -34,6 +34,15 @@ class Symbols:
         self._slots = np.zeros(16, np.int32)
         self._count = 0
 
+    @classmethod
+    def of(cls, pool: Array, offsets: Array) -> "Symbols":
+        """From `contents`."""
+        if offsets[0] or offsets[-1] != len(pool) or (np.diff(offsets) < 0).any():
+            raise ValueError("the offsets do not fit the pool")
+        symbols = cls()
+        symbols.intern(pool, offsets[:-1], offsets[1:])
+        return symbols
+
     def __len__(self) -> int:
         return self._count
 

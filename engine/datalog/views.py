@@ -187,7 +187,7 @@ class Views:
         keys, known = facts.keys, facts.values
         ids, level = np.full(len(facts), OBSERVED, np.int32), np.zeros(len(facts))
         if unknown:
-            ends = self.levels and (self.levels.high if directions[0] else self.levels.low)
+            ends = (self.levels.high if directions[0] else self.levels.low) if self.levels else None
             levels = np.ones(len(unknown.ids)) if ends is None else ends[unknown.ids]
             chosen = levels > 0 if nonzero else np.ones(len(levels), bool)
             if part is not Part.ALL and self.delta:

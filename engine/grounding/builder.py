@@ -70,7 +70,7 @@ class RowBuilder:
             self.remember(earlier=True)
         self._recall()
         other = copy.copy(self)
-        other.program, other._held = program, copy.deepcopy(self._held)
+        other.program, self._held = program, copy.deepcopy(self._held)
         return other
 
     def take(self, answer: Answer, create: Create) -> int:

@@ -31,7 +31,7 @@ def mark_violated(atoms: I32, slopes: F64, offsets: F64, layout: I64, low: F64, 
 
 def take_violated(candidates: GroundProgram, levels: Levels | None, delta: Delta | None) -> list[Block]:
     """Remove and return the rows that the levels violate, through the delta if there is one. Without levels, all."""
-    moved = delta and delta.moved(True, True)
+    moved = delta.moved(True, True) if delta else None
 
     def violated(stored: StoredBlock) -> Selection:
         if levels is None:

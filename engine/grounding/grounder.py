@@ -29,6 +29,7 @@ class Grounder:
         """The backend here only sizes rules. The executor grounds them."""
         self.instance, self.views, self.backend, self.limits = instance, views, backend, limits
         self.has_started = False
+        self._steps_begun = self._steps_done = 0
         self.lazy: list[Family] = []
         self._executor, self._mode = executor, "auto"
         self._places = {family: place for place, family in enumerate(instance.families)}
@@ -41,6 +42,11 @@ class Grounder:
     def counts(self) -> Array:
         """The ground rules held, by rule."""
         return self._executor.counts
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether no step was cut short."""
+        return self._steps_begun == self._steps_done > 0
 
     @property
     def total(self) -> int:
@@ -65,9 +71,15 @@ class Grounder:
         return self._run(requests, planned)
 
     def resume(
-        self, eager: Sequence[Family], lazy: Sequence[Family], patterns: Mapping[Family, list[Pattern]], levels: Levels
+        self,
+        mode: str,
+        eager: Sequence[Family],
+        lazy: Sequence[Family],
+        patterns: Mapping[Family, list[Pattern]],
+        levels: Levels,
     ) -> Growth:
         """Take over families that are grounded already, but for their ground rules that match the patterns."""
+        self._mode, self.has_started = mode, True
         self._note(eager, lazy)
         by_place = {self._places[family]: own for family, own in patterns.items() if own}
         requests = [
@@ -102,10 +114,13 @@ class Grounder:
         self._closing += [family for family in eager if has_open_world(family, self.instance)]
 
     def _run(self, requests: Sequence[Request], planned: dict[Family, list[Job]]) -> Growth:
+        self._steps_begun += 1
         growth = self._executor.run(requests, planned)
         if any(request.rounds_follow for request in requests):
             growth += self._complete(growth.candidates)
-        return growth + self._close()
+        growth += self._close()
+        self._steps_done += 1
+        return growth
 
     def _plan_eager(self, families: Sequence[Family], delta: Delta, seeded: bool | None) -> dict[Family, list[Job]]:
         """The jobs of the families that are to be grounded in full. Under `eager`, too many rows are an error."""

@@ -29,7 +29,8 @@ def narrowed(views: Views, family: Family, pattern: Pattern) -> Views:
     binders = [term for at, term in enumerate(potential.terms) if all(at in each.terms for each in potential.bindings)]
     read = _semi_joins(views, [term for term in binders if not term.of_sets], possible)
     possible = {name: mask for name, mask in possible.items() if all(name not in each.summed for each in binders)}
-    for atom in (*potential.terms, *(guard for binding in potential.bindings for guard in binding.guards)):
+    atoms: list[Atom] = [*potential.terms, *(guard for binding in potential.bindings for guard in binding.guards)]
+    for atom in atoms:
         if isinstance(atom, Term) and atom.role is Role.SUM:
             read += _summands(views, atom, possible)
         elif all(atom is not other for other, _ in read):

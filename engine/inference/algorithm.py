@@ -13,9 +13,9 @@ from ..datalog.views import Levels
 from ..grounding.delta import DeltaTracker
 from ..grounding.grounder import Grounder
 from ..grounding.requests import Growth
-from ..program import queries
 from ..program.ground_rule import Conflict, infeasible
 from ..solvers.goal import Goal
+from ..solvers.incremental import IncrementalSolver
 from ..solvers.problem import Solution
 from ..solvers.store import Store
 from ..support.arrays import Array, padded
@@ -45,6 +45,12 @@ class Outcome:
     solution: Solution
     status: str  # optimal, time_limit or stalled
     complete: bool = True  # whether the objective counts every ground rule
+    is_resumed: bool = False  # from a checkpoint
+
+    @property
+    def may_tie(self) -> bool:
+        accuracy = self.solution.accuracy
+        return self.status == "optimal" and accuracy is not None and not accuracy.is_unique
 
 
 class Inference:
@@ -53,23 +59,34 @@ class Inference:
     def __init__(
         self, grounder: Grounder, store: Store, settings: Settings, stopwatch: Stopwatch, keeps_all_duals: bool = False
     ) -> None:
-        self.grounder, self._settings, self._stopwatch = grounder, settings, stopwatch
+        self.grounder, self.settings, self.stopwatch = grounder, settings, stopwatch
         self.held = HeldProgram(grounder, store, settings.solver_name, keeps_all_duals)
         self.x = np.empty(0)
         self.rounds: list[Round] = []
         self.tracker = DeltaTracker(Levels.at(self.x))
         self._lower_bound = 0.0
 
+    def resume(
+        self, x: Array, levels: Levels, growth: Growth, solver: IncrementalSolver | None, is_solved: bool
+    ) -> None:
+        """Go on from another run, whose program the grounder has just brought up to date at these levels."""
+        self.x, self.tracker = x, DeltaTracker(levels)
+        with self.stopwatch.stage("solve"):
+            self.held.resume(x, self._goal(self.settings.gap), solver, is_solved)
+        self._record(0, growth, sweep=False)
+
     def run(self, gap: float | None = None) -> Outcome:
-        gap = gap or self._settings.gap
         try:
-            return self._algorithm_1(Goal(gap) if self._settings.discrete else Goal.of(gap))
+            return self._algorithm_1(self._goal(gap or self.settings.gap))
         except OutOfTime:
             return Outcome(self.held.problem().score(self._values(), self._lower_bound), "time_limit", complete=False)
         except Conflict as conflict:
             if self.held.clamp:  # learning goes on without the hard rules that its truth breaks
                 raise
             raise infeasible(conflict.ground_rules, self.grounder.instance) from None
+
+    def _goal(self, gap: float) -> Goal:
+        return Goal(gap) if self.settings.discrete else Goal.of(gap)
 
     def _algorithm_1(self, goal: Goal) -> Outcome:
         added, swept = self._ground_at_start(), False
@@ -92,13 +109,13 @@ class Inference:
         if self.rounds:
             return 0
         grounder = self.grounder
-        with self._stopwatch.stage("ground"):
+        with self.stopwatch.stage("ground"):
             growth = Growth()
             if not grounder.has_started:
                 self.tracker = DeltaTracker(Levels.at(self.x))
-                growth = grounder.start(self._settings.grounding, levels=self.tracker.levels)
+                growth = grounder.start(self.settings.grounding, levels=self.tracker.levels)
             if self.x.any():  # these are the values of an earlier run
-                queries.reset_duals(self.held.rows(), self._values())
+                self.held.reset_duals(self._values())
         return self._record(0, growth, sweep=False)
 
     def _choose_aim(self, goal: Goal, added: int, swept: bool) -> Goal:
@@ -110,10 +127,10 @@ class Inference:
         return goal if swept else Goal(goal.gap)
 
     def _solve(self, aim: Goal) -> Solution:
-        with self._stopwatch.stage("solve"):
-            if not self._settings.warm_start:
+        with self.stopwatch.stage("solve"):
+            if not self.settings.warm_start:
                 self.forget()
-            solution = self.held.solve(self._values(), aim, may_loosen=not self._settings.discrete)
+            solution = self.held.solve(self._values(), aim, may_loosen=not self.settings.discrete)
         self.x, self._lower_bound = solution.x, solution.lower_bound
         last = self.rounds[-1]
         last.iterations += solution.iterations
@@ -121,21 +138,21 @@ class Inference:
         return solution
 
     def _ground_from_changed_atoms(self) -> int:
-        return self._ground(self._settings.theta)
+        return self._ground(self.settings.theta)
 
     def _ground(self, theta: float) -> int:
         """Ground from the atoms that are more than theta outside their ranges."""
         if not self.grounder.lazy:
             return 0
-        with self._stopwatch.stage("ground"):
-            delta = self.tracker.advance(self._values(), theta, self._settings.theta)
+        with self.stopwatch.stage("ground"):
+            delta = self.tracker.advance(self._values(), theta, self.settings.theta)
             changed = int(np.count_nonzero(delta.rose | delta.fell))
             if theta and not changed:
                 return 0
-            is_whole = not self._settings.delta_tracking or changed > 0.5 * len(self.x)
+            is_whole = not self.settings.delta_tracking or changed > 0.5 * len(self.x)
             levels = self.tracker.levels
             growth = self.grounder.sweep(levels) if is_whole else self.grounder.through(levels, delta)
-        return self._record(changed, growth, sweep=not theta or not self._settings.delta_tracking)
+        return self._record(changed, growth, sweep=not theta or not self.settings.delta_tracking)
 
     @staticmethod
     def _needs_full_solve(solution: Solution, aim: Goal, goal: Goal) -> bool:
@@ -149,7 +166,7 @@ class Inference:
         """The ground rules that a sweep added may cost too little to matter. 0-1 values are always solved again."""
         if not added:
             return solution.meets(goal)
-        return not self._settings.discrete and solution.meets(replace(goal, gap=_MARGIN * goal.gap))
+        return not self.settings.discrete and solution.meets(replace(goal, gap=_MARGIN * goal.gap))
 
     def forget(self) -> None:
         """Make the next solve start from nothing."""
@@ -159,7 +176,7 @@ class Inference:
     def settle(self, outcome: Outcome) -> Outcome:
         """Give the targets that are in no ground rule their listed values, as far as the rules allow."""
         listed = self.grounder.instance.database.listed_values()
-        listed = listed.round() if self._settings.discrete else listed
+        listed = listed.round() if self.settings.discrete else listed
         free = (listed > 0) & ~self.held.touched() if listed.any() else listed > 0
         if not free.any() or (self.grounder.lazy and outcome.status != "optimal"):
             return outcome

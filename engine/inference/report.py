@@ -7,16 +7,15 @@ import numpy as np
 
 from ..program.ground_rule import GroundRule
 from ..program.queries import costliest
-from ..solvers.store import Store
 from ..support.arrays import Array, padded
 from ..support.limits import peak_memory
 from ..support.version import __version__
 from .algorithm import Inference, Outcome
-from .settings import Settings
 
 
-def inference_report(inference: Inference, outcome: Outcome, settings: Settings, store: Store) -> dict[str, Any]:
-    grounder, solution = inference.grounder, outcome.solution
+def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:
+    grounder, solution, settings = inference.grounder, outcome.solution, inference.settings
+    unknowns = grounder.instance.database.unknown_count
     lazy = {rule for family in grounder.lazy for rule in family.rules}
     costs = inference.held.weights * inference.held.penalties(solution.x)
     rules = [
@@ -44,15 +43,17 @@ def inference_report(inference: Inference, outcome: Outcome, settings: Settings,
         "solver": settings.solver_name,
         "distance": settings.distance,
         "threads": grounder.limits.threads,
-        "cluster": store.report(),
+        "cluster": inference.held.store.report(),
         "version": __version__,
-        "unknowns": grounder.instance.database.size,
-        "untouched_targets": int(np.count_nonzero(~inference.held.touched())),
+        "unknowns": unknowns,
+        "untouched_targets": unknowns - int(np.count_nonzero(inference.held.touched())),
         "ground_rules": grounder.total,
         "iterations": sum(each.iterations for each in inference.rounds),
         "peak_memory_mb": round(peak_memory() / 2**20, 1),
         "rounds": [asdict(each) for each in inference.rounds],
         "rules": rules,
+        "resumed": outcome.is_resumed,
+        "changes": None,
     }
 
 

@@ -27,7 +27,7 @@ class Result:
     def __init__(
         self, database: Database, x: Array, report: dict[str, Any], costliest: Sequence[Sequence[object]]
     ) -> None:
-        self._database, self._x = database, padded(x, database.size)
+        self._database, self._x = database.snapshot(), padded(x, database.size)
         self.costliest = costliest  # ground rules for the report page, if one was asked for
         self.report = report
 

@@ -12,6 +12,8 @@ from ..program.ground_rule import Conflict
 from ..program.hard_rows import Clamp, Loosening
 from ..program.shares import Rows
 from ..solvers.goal import Goal
+from ..solvers.hybrid import HybridSolver
+from ..solvers.incremental import IncrementalSolver
 from ..solvers.problem import Problem, RuleArrays, Solution
 from ..solvers.registry import open_solver
 from ..solvers.store import Store
@@ -23,9 +25,11 @@ class HeldProgram:
 
     def __init__(self, grounder: Grounder, store: Store, solver_name: str, keeps_all_duals: bool) -> None:
         """With `keeps_all_duals`, no row is folded into its atom, so that every row has a dual to show."""
-        self._grounder, self._store, self._database = grounder, store, grounder.instance.database
+        self._grounder, self.store, self._database = grounder, store, grounder.instance.database
         self._solver_name, self._solver = solver_name, open_solver(solver_name)
         self._folds = self._solver.folds and not keeps_all_duals
+        is_default = isinstance(self._solver, HybridSolver) and self._folds
+        self.incremental = IncrementalSolver(store.program) if is_default and store.program is not None else None
         self._loosening: Loosening | None = None
         self._loosened_by = 0.0
         self._squared = np.array([rule.squared for rule in grounder.instance.rules], np.int32)
@@ -34,7 +38,7 @@ class HeldProgram:
         self.on_values: Callable[[Array], None] = lambda x: None  # is given the values now and then during a solve
 
     def rows(self) -> Rows:
-        return self._store.rows(self._database.size)
+        return self.store.rows(self._database.size)
 
     def rules(self) -> RuleArrays:
         return RuleArrays(self.weights, self._squared, self._grounder.counts)
@@ -44,20 +48,33 @@ class HeldProgram:
         return queries.penalties(self.rows(), padded(x, self._database.size))
 
     def touched(self) -> Array:
-        return queries.touched(self.rows())
+        known = self.incremental.touched if self.incremental else None
+        return known if known is not None and len(known) == self._database.size else queries.touched(self.rows())
 
     def problem(self, loosened: bool = True) -> Problem:
-        lazy, loosening = self._grounder.lazy, self._loosening if loosened else None
-        rows, folded = self._store.for_solver(self.weights, self._database.size, self._folds, self.clamp, loosening)
-        curvatures = prior_curvatures(lazy, self.weights, self._database) if lazy else None
-        problem = Problem(rows, folded, self.rules(), curvatures)
+        loosening = self._loosening if loosened else None
+        rows, folded = self.store.for_solver(self.weights, self._database.size, self._folds, self.clamp, loosening)
+        problem = Problem(rows, folded, self.rules(), self._prior_curvatures())
         problem.on_values, problem.warn = self.on_values, self._grounder.instance.warnings.add
         return problem
+
+    def resume(self, x: Array, goal: Goal, earlier: IncrementalSolver | None, is_solved: bool) -> None:
+        """Go on from another run on this program. `is_solved` says that x was optimal before the program's changes."""
+        if self.incremental and earlier:
+            self.incremental = earlier
+        elif self.incremental and is_solved:
+            self.incremental.start_before_changes(self.problem, x, goal)
 
     def forget(self) -> None:
         """Make the next solve start without duals."""
         self._solver = open_solver(self._solver_name)
-        queries.reset_duals(self.rows())
+        self.reset_duals()
+
+    def reset_duals(self, x: Array | None = None) -> None:
+        """Set the duals to 0, or to what the soft ones would be if x were the optimum."""
+        queries.reset_duals(self.rows(), x)
+        if self.incremental:
+            self.incremental.forget()
 
     def solve(self, x: Array, goal: Goal, may_loosen: bool) -> Solution:
         """Raises Conflict if the hard rows cannot hold."""
@@ -70,8 +87,10 @@ class HeldProgram:
 
     def certify(self, solution: Solution, x: Array, goal: Goal) -> Solution:
         """Judge a solution again after rows were added. Its lower bound still holds, since no row costs less than 0."""
-        problem, bound = self.problem(), solution.lower_bound
-        scored = problem.certify(x, goal, bound) if goal.tests_values else problem.score(x, bound)
+        bound, incremental = solution.lower_bound, self._usable_incremental()
+        if not (incremental and (scored := incremental.certify(x, goal, self.rules(), self._prior_curvatures()))):
+            problem = self.problem()
+            scored = problem.certify(x, goal, bound) if goal.tests_values else problem.score(x, bound)
         return self._with_true_violation(replace(scored, is_cut_short=solution.is_cut_short))
 
     def _solve_within_tolerance(self, x: Array, goal: Goal) -> Solution:
@@ -84,7 +103,25 @@ class HeldProgram:
         return solution
 
     def _solve_once(self, x: Array, goal: Goal) -> Solution:
-        return self._with_true_violation(self._solver.solve(self.problem(), x, goal, self._grounder.limits))
+        limits, steps = self._grounder.limits, 0
+        if incremental := self._usable_incremental():
+            if found := incremental.solve(x, goal, self.rules(), self._prior_curvatures(), limits):
+                self.on_values(found.x)
+                return found
+            x, steps = x if incremental.x is None else incremental.x, incremental.steps
+            incremental.forget()
+        problem = self.problem()
+        found = self._solver.solve(problem, x, goal, limits)
+        if incremental and found.meets(goal):
+            incremental.start_from(problem, found.x, goal)
+        return self._with_true_violation(replace(found, iterations=found.iterations + steps))
+
+    def _usable_incremental(self) -> IncrementalSolver | None:
+        return None if self.clamp or self._loosening else self.incremental
+
+    def _prior_curvatures(self) -> Array | None:
+        lazy = self._grounder.lazy
+        return prior_curvatures(lazy, self.weights, self._database) if lazy else None
 
     def _with_true_violation(self, solution: Solution) -> Solution:
         if not self._loosening:
@@ -101,5 +138,5 @@ class HeldProgram:
             return False
         self._loosening = Loosening(x)
         self._loosened_by = max(float(np.abs(self._loosening.breaches(each, size)).max(initial=0)) for each in blocks)
-        queries.reset_duals(self.rows())  # they grew without bound while the rows could not hold
+        self.reset_duals()  # they grew without bound while the rows could not hold
         return True

@@ -1,12 +1,14 @@
 """The stages before Algorithm 1: checking and loading one phase of a model, and making it ready to ground."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
+from ..backends.base import Backend
 from ..backends.registry import open_backend
-from ..data.database import load_database
+from ..data.database import Database, load_database
 from ..data.instance import Instance
+from ..data.symbols import Symbols
 from ..datalog.views import views_of
 from ..grounding.builder import Observer
 from ..grounding.differences import warn_of_differences
@@ -14,7 +16,9 @@ from ..grounding.executor import LocalExecutor
 from ..grounding.grounder import Grounder
 from ..model.checking import check_rules
 from ..model.options import flag, report_unused
+from ..model.potential import CheckedRules
 from ..model.schema import ModelSpec
+from ..similarity.computed import Computed
 from ..similarity.registry import FUNCTIONS
 from ..solvers.store import LocalStore, Store
 from ..support.errors import TooLargeError, Warnings
@@ -34,24 +38,49 @@ def load_instance(
     warnings: Warnings,
     stopwatch: Stopwatch,
     rules_phase: str | None = None,
+    symbols: Symbols | None = None,
 ) -> Instance:
     """The data of one phase. The rules and options are that phase's too, unless `rules_phase` names another."""
+    with stopwatch.stage("check"):
+        checked = checked_rules(spec, phase, distance, warnings, rules_phase)
+    with stopwatch.stage("load"):
+        database = load_database(checked.predicates, phase, warnings, symbols)
+    return instance_of(spec, rules_phase or phase, checked, database, limits, warnings)
+
+
+def checked_rules(
+    spec: ModelSpec, phase: str, distance: str, warnings: Warnings, rules_phase: str | None = None
+) -> CheckedRules:
     options = spec.options_of(rules_phase or phase)
     report_unused(options, warnings)
-    with stopwatch.stage("check"):
-        rules = spec.rules_of(rules_phase or phase)
-        checked = check_rules(rules, spec, phase, options, distance == "l2", FUNCTIONS, warnings)
-    with stopwatch.stage("load"):
-        database = load_database(checked.predicates, phase, warnings)
+    return check_rules(spec.rules_of(rules_phase or phase), spec, phase, options, distance == "l2", FUNCTIONS, warnings)
+
+
+def instance_of(
+    spec: ModelSpec, rules_phase: str, checked: CheckedRules, database: Database, limits: Limits, warnings: Warnings
+) -> Instance:
     if limits.memory_left <= 0:
         taken = size_text(limits.memory - limits.memory_left)
         cause = f"with its data loaded this run takes {taken}, which is over the memory limit"
         raise TooLargeError(cause, spec.location, "raise --memory-limit")
     if not database.unknown:
-        warnings.add(f"no predicate has targets in the {phase} phase", spec.location)
-    instance = Instance(checked.rules, checked.families, database, warnings, not flag(options, "pam.throw", True))
+        warnings.add(f"no predicate has targets in the {database.phase} phase", spec.location)
+    drop_missing = not flag(spec.options_of(rules_phase), "pam.throw", True)
+    instance = Instance(checked.rules, checked.families, database, warnings, drop_missing)
     warn_of_differences(instance)
     return instance
+
+
+def derive_predicates(
+    instance: Instance, backend: Backend, stopwatch: Stopwatch, earlier: Mapping[str, Computed] | None = None
+) -> dict[str, Computed]:
+    """Compute the instance's sets and similarities. See `derive`."""
+    if not any(predicate.definition for predicate in instance.database.predicates.values()):
+        return {}
+    from ..similarity.derive import derive  # needs SciPy, which is slow to import
+
+    with stopwatch.stage("similarities"):
+        return derive(instance, backend, backend.limits, earlier)
 
 
 def open_cluster(
@@ -78,11 +107,7 @@ def open_grounder(
     with stopwatch.stage("ground"):
         backend = open_backend(backend_name, limits, instance.warnings)
     with contextlib.closing(backend):
-        if any(predicate.definition for predicate in instance.database.predicates.values()):
-            from ..similarity.derive import derive  # needs SciPy, which is slow to import
-
-            with stopwatch.stage("similarities"):
-                derive(instance, backend, limits)
+        derive_predicates(instance, backend, stopwatch)
         views = views_of(instance)
         if cluster:
             with cluster.holding(instance) as (remote, store):

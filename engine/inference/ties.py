@@ -11,17 +11,17 @@ from ..support.errors import PslError
 from ..support.limits import OutOfTime
 from .algorithm import Inference, Outcome
 
+TIES = "several optima are likely to tie"
 _MOST_MOVED = 2_000
 _MOST_MOVED_LAZILY = 200  # each may bring many ground rules
 _ROUNDS = 5
 _SHOWN = 5
 
 
-def warn_of_ties(inference: Inference, outcome: Outcome) -> None:
-    """Under lazy grounding this adds ground rules, so the report must be made first."""
-    accuracy = outcome.solution.accuracy
-    if outcome.status != "optimal" or not accuracy or accuracy.is_unique:
-        return
+def warn_of_ties(inference: Inference, outcome: Outcome) -> bool:
+    """Returns whether it found any. Under lazy grounding this adds ground rules, so the report must be made first."""
+    if not outcome.may_tie:
+        return False
     # Trying other optima may need an unlisted atom, or more time or memory. The optimum that was found is still right.
     with contextlib.suppress(PslError, OutOfTime):
         if len(tied := _tied(inference, outcome.solution.x)):
@@ -32,9 +32,11 @@ def warn_of_ties(inference: Inference, outcome: Outcome) -> None:
             prior = f"{0.01 * (least.min() if len(least) else 1):.2g}: !{predicate.name}({variables}) ^2"
             more = f" and at least {len(tied) - _SHOWN:,} more" * (len(tied) > _SHOWN)
             instance.warnings.add(
-                f"several optima are likely to tie, so other settings may give other values for {', '.join(names)}"
+                f"{TIES}, so other settings may give other values for {', '.join(names)}"
                 f"{more}; a small squared prior, such as `{prior}`, settles that"
             )
+            return True
+    return False
 
 
 def _tied(inference: Inference, x: Array) -> Array:

@@ -49,7 +49,7 @@ def check_rules(
         rule = each.rule if each.rule.weight is not None else replace(each.rule, **relaxed)  # type: ignore[arg-type]
         is_l2 = l2 and each.rule.weight is not None
         try:
-            first = seen.setdefault(_identity(each.rule), each)
+            first = seen.setdefault(identity_of(each.rule), each)
             if first is not each:
                 warnings.add(f"this rule repeats the one at {first.location}, which stays", each.location)
                 continue
@@ -90,7 +90,8 @@ def _relaxation(parsed: Sequence[ParsedRule], options: Options, warnings: Warnin
     return {"weight": weight, "squared": flag(options, "inference.relax.squared", True)}
 
 
-def _identity(rule: ast.Rule) -> Hashable:
+def identity_of(rule: ast.Rule) -> tuple[Hashable, ...]:
+    """What two rules share if one repeats the other."""
     statement = frozenset(clause_of(rule.statement)) if isinstance(rule.statement, ast.Implication) else rule.statement
     return statement, rule.filters, rule.squared, rule.weight is None
 

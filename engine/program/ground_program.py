@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,18 +12,21 @@ from .stored_block import Selection, StoredBlock
 
 # Smaller blocks are joined, since each block costs a call in every pass of the solver.
 _SMALL_BLOCK = 20_000
-_MOST_NOTED = 0.1  # of the rows
 
-Change = tuple[int, Block]  # 1 and rows that were added, or -1 and rows that were removed
+
+@dataclass
+class Changes:
+    """The atoms of the rows that were added, and of those that were removed, as blocks hold them."""
+
+    added: list[Array] = field(default_factory=list)
+    removed: list[Array] = field(default_factory=list)
 
 
 class GroundProgram:
     def __init__(self, rule_count: int) -> None:
         self.counts = np.zeros(rule_count, np.int64)  # rows by rule
         self.version = 0
-        # Whoever wants the changes noted puts a list here. It is taken away again if they are many.
-        self.changes: list[Change] | None = None
-        self._noted_rows = 0
+        self.changes: Changes | None = None  # whoever wants them noted puts an empty one here
         self._groups: dict[tuple[int | None, int, int], list[StoredBlock]] = defaultdict(list)
 
     def __len__(self) -> int:
@@ -74,14 +77,24 @@ class GroundProgram:
             group[:] = filter(len, group)
         return removed
 
-    def renumber(self, rules: Array, rule_count: int, owners: Mapping[int, int]) -> None:
-        """Give the rules and the owners new numbers. The rows of a rule that has the number -1 must be gone."""
-        if rule_count == len(rules) and (rules == np.arange(rule_count)).all() and all(map(_is_same, owners.items())):
-            return
-        held, self.changes = list(self.owned_blocks()), None
-        self.counts, self._groups = np.zeros(rule_count, np.int64), defaultdict(list)
-        for owner, block in held:
-            self.adopt(replace(block, rules=rules[block.rules]), None if owner is None else owners[owner])
+    def renumber(self, owners: Mapping[int, tuple[int, Array]], rule_count: int) -> None:
+        """Each owner that has rows gets a new number, and a table of new numbers for its rules."""
+        is_same = (
+            new == old and ((rules < 0) | (rules == np.arange(len(rules)))).all()
+            for old, (new, rules) in owners.items()
+        )
+        if rule_count != len(self.counts) or not all(is_same):
+            held = list(self.owned_blocks())
+            self.clear()
+            self.counts = np.zeros(rule_count, np.int64)
+            for owner, block in held:
+                assert owner is not None
+                self.adopt(replace(block, rules=owners[owner][1][block.rules]), owners[owner][0])
+
+    def clear(self) -> None:
+        self._groups.clear()
+        self.counts[:], self.changes = 0, None
+        self.version += 1
 
     def _note(self, sign: int, block: Block) -> None:
         self.version += 1
@@ -89,12 +102,8 @@ class GroundProgram:
             self.counts[block.rules[0]] += sign * len(block)
         else:
             self.counts += sign * np.bincount(block.rules, minlength=len(self.counts))
-        if self.changes is not None:
-            self._noted_rows = len(block) + self._noted_rows * bool(self.changes)
-            if self._noted_rows > max(_SMALL_BLOCK, _MOST_NOTED * len(self)):
-                self.changes = None
-            else:
-                self.changes.append((sign, replace(block, atoms=block.atoms.copy())))
+        if self.changes:
+            (self.changes.added if sign > 0 else self.changes.removed).append(block.atoms)
 
 
 def _joined(group: list[StoredBlock]) -> list[StoredBlock]:
@@ -102,7 +111,3 @@ def _joined(group: list[StoredBlock]) -> list[StoredBlock]:
     if len(small) > 1:
         group[:] = [*(stored for stored in group if len(stored.block) >= _SMALL_BLOCK), StoredBlock(concatenate(small))]
     return group
-
-
-def _is_same(pair: tuple[int, int]) -> bool:
-    return pair[0] == pair[1]

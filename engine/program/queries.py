@@ -22,8 +22,15 @@ def penalties(rows: Rows, x: Array) -> Array:
 
 
 def _penalties(program: GroundProgram, x: Array) -> Array:
-    totals, tile = np.zeros(len(program.counts)), kernels.aligned_zeros(kernels.TILE)
-    for block in program.blocks:
+    stored = program.stored()  # cutting out the removed rows would take far longer than this pass
+    totals = _total_by_rule([each.block for each in stored], x, len(program.counts))
+    totals -= _total_by_rule([each.dropped() for each in stored if each.removed], x, len(program.counts))
+    return totals.clip(min=0) * (program.counts > 0)
+
+
+def _total_by_rule(blocks: list[Block], x: Array, rule_count: int) -> Array:
+    totals, tile = np.zeros(rule_count), kernels.aligned_zeros(kernels.TILE)
+    for block in blocks:
         layout = kernels.layout_of(block, 0, len(block), block.rules)
         kernels.total_by_rule(block.atoms, block.slopes, block.offsets, block.rules, layout, tile, x, totals)
     return totals

@@ -35,6 +35,10 @@ class StoredBlock:
     def kept(self) -> Block:
         return self.block if self._is_removed is None else self.block.where(~self._is_removed)
 
+    def dropped(self) -> Block:
+        """The removed rows, as the block still has them."""
+        return self.block.take(np.empty(0, int) if self._is_removed is None else np.flatnonzero(self._is_removed))
+
     def select(self, rows: Array) -> "Selection":
         return Selection(self, rows if self._is_removed is None else rows[~self._is_removed[rows]])
 

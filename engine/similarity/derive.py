@@ -1,6 +1,6 @@
 """Filling in the predicates that sets and functions gave rise to, so that rules read them as observations."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 
 import numpy as np
 import scipy.sparse as sparse
@@ -15,6 +15,7 @@ from ..model.potential import Term
 from ..support.arrays import Array
 from ..support.errors import InputError, TooLargeError
 from ..support.limits import Limits, OutOfRoom, OutOfTime
+from .computed import Computed, Found
 from .measures import ROUNDING, Measure, Products, function_measure
 from .relations import members_of
 from .uses import Use, similarity_atoms
@@ -23,7 +24,10 @@ from .uses import Use, similarity_atoms
 _BYTES_PER_PAIR = 100
 
 
-def derive(instance: Instance, backend: Backend, limits: Limits) -> None:
+def derive(
+    instance: Instance, backend: Backend, limits: Limits, earlier: Mapping[str, Computed] | None
+) -> dict[str, Computed]:
+    """If `earlier` is given, its values are not computed again, and this run's are returned."""
     database = instance.database
     views = views_of(instance)
     for name, predicate in database.predicates.items():
@@ -34,7 +38,7 @@ def derive(instance: Instance, backend: Backend, limits: Limits) -> None:
             owners = KeyIndex(predicate.arity)
             sizes = np.bincount(owners.add(database.observed[predicate.definition.members].keys[:-1]))
             database.observed[name] = Facts(keys := np.ascontiguousarray(owners.keys), keys, sizes.astype(float))
-    tables = _Tables(instance, limits)
+    tables = _Tables(instance, limits, earlier)
     for family in instance.families:
         rule = instance.rules[family.rules[0]]
         known: list[Term] = []
@@ -49,13 +53,15 @@ def derive(instance: Instance, backend: Backend, limits: Limits) -> None:
                     f"`{rule.text}` has more similar pairs than fit in memory", rule.location, fix
                 ) from None
             known += [atom] if isinstance(atom, Term) else []
+    return tables.computed
 
 
 class _Tables:
     """A similarity's table gathers the pairs of every rule that uses it, and no pair is computed twice."""
 
-    def __init__(self, instance: Instance, limits: Limits) -> None:
-        self._database, self._limits = instance.database, limits
+    def __init__(self, instance: Instance, limits: Limits, earlier: Mapping[str, Computed] | None) -> None:
+        self._database, self._limits, self._earlier = instance.database, limits, earlier
+        self.computed: dict[str, Computed] = {}
         self._tried: dict[str, KeyIndex] = {}
         self._crossed: dict[str, list[tuple[Array, Array, float]]] = {}
 
@@ -70,20 +76,49 @@ class _Tables:
         else:
             self._function_across(name, *map(use.values_of, use.atom.arguments), use.floor())  # type: ignore[call-arg, arg-type]
 
-    def _measure(self, name: str, *sides: Array) -> tuple[Function, Measure, Array]:
-        """The function, its measure, and the sorted constants that the measure's places stand for."""
-        database = self._database
-        function = database.predicates[name].definition
+    def _function(self, name: str) -> Function:
+        function = self._database.predicates[name].definition
         assert isinstance(function, Function)
-        corpus = [database.observed[each].keys[at] for each, at in function.corpus]
-        corpus += [database.unknown[each].keys[at] for each, at in function.corpus if each in database.unknown]
-        items = database.symbols.distinct(np.concatenate([*sides, *corpus]))
-        in_corpus = np.isin(items, np.concatenate([items[:0], *corpus]))
-        return (
-            function,
-            function_measure(function, database.symbols.texts(items), in_corpus, self._limits.threads),
-            items,
-        )
+        return function
+
+    def _corpus(self, name: str) -> Array:
+        """The constants that the function's values depend on, beside those of the pair."""
+        database, places = self._database, self._function(name).corpus
+        columns = [database.observed[each].keys[at] for each, at in places]
+        columns += [database.unknown[each].keys[at] for each, at in places if each in database.unknown]
+        return database.symbols.distinct(np.concatenate([np.empty(0, np.int32), *columns]))
+
+    def _measure(self, name: str, *sides: Array) -> tuple[Measure, Array]:
+        """The function's measure, and the sorted constants that the measure's places stand for."""
+        symbols, corpus = self._database.symbols, self._corpus(name)
+        items = symbols.distinct(np.concatenate([*sides, corpus]))
+        return function_measure(
+            self._function(name), symbols.texts(items), np.isin(items, corpus), self._limits.threads
+        ), items
+
+    def _memory(self, name: str) -> tuple[Computed, Computed] | None:
+        """Where this run keeps the function's values, and the earlier ones that still hold."""
+        if self._earlier is None:
+            return None
+        nothing, old = Computed(bool(self._function(name).batch), self._corpus(name)), self._earlier.get(name)
+        earlier = old if old and np.array_equal(old.corpus, nothing.corpus) else nothing
+        return self.computed.setdefault(name, Computed(nothing.is_own, nothing.corpus)), earlier
+
+    def _paired(self, name: str, pairs: Array) -> Array:
+        def compute(pairs: Array) -> Array:
+            measure, items = self._measure(name, *pairs)
+            return measure.paired(*np.searchsorted(items, pairs))
+
+        return memory[0].paired(memory[1], pairs, compute) if (memory := self._memory(name)) else compute(pairs)
+
+    def _across(self, name: str, left: Array, right: Array, floor: float) -> Found:
+        def compute(left: Array, right: Array) -> Found:
+            measure, items = self._measure(name, left, right)
+            found = measure.crossed(np.searchsorted(items, left), np.searchsorted(items, right), floor)
+            return ((np.array([items[one], items[other]]), values) for one, other, values in found)
+
+        memory = self._memory(name)
+        return memory[0].crossed(memory[1], left, right, floor, compute) if memory else compute(left, right)
 
     def _function_on(self, name: str, pairs: Array) -> None:
         new = self._tried.setdefault(name, KeyIndex(2)).add_new(pairs)
@@ -91,9 +126,8 @@ class _Tables:
             new &= ~(np.isin(pairs[0], left) & np.isin(pairs[1], right) & (floor == 0))
         if new.any():
             pairs = pairs[:, new]
-            function, measure, items = self._measure(name, *pairs)
-            values = measure.paired(*np.searchsorted(items, pairs))
-            kept = values >= max(function.threshold - ROUNDING, ROUNDING)
+            values = self._paired(name, pairs)
+            kept = values >= max(self._function(name).threshold - ROUNDING, ROUNDING)
             self._store(name, iter([(pairs[:, kept], values[kept])]))
 
     def _function_across(self, name: str, left: Array, right: Array, floor: float) -> None:
@@ -103,11 +137,7 @@ class _Tables:
                 left = left[~np.isin(left, earlier_left)]
         if len(left) and len(right):
             done.append((left, right, floor))
-            function, measure, items = self._measure(name, left, right)
-            found = measure.crossed(
-                np.searchsorted(items, left), np.searchsorted(items, right), max(floor, function.threshold)
-            )
-            self._store(name, ((np.array([items[one], items[other]]), values) for one, other, values in found))
+            self._store(name, self._across(name, left, right, float(max(floor, self._function(name).threshold))))
 
     def _overlap(self, name: str, overlap: Overlap, pairs: Array | None, floor: float) -> None:
         database = self._database
@@ -135,7 +165,7 @@ class _Tables:
             found = iter([(one[values > 0], other[values > 0], values[values > 0])])
         self._store(name, ((np.vstack([owners[0].keys[:, a], owners[1].keys[:, b]]), values) for a, b, values in found))
 
-    def _store(self, name: str, found: Iterator[tuple[Array, Array]]) -> None:
+    def _store(self, name: str, found: Found) -> None:
         old = self._database.observed[name]
         keys, values = [old.keys], [old.values]
         room = self._limits.memory_left // _BYTES_PER_PAIR

@@ -14,6 +14,7 @@ An atom without curvature may have no one optimal value, so its terms are set ag
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -21,13 +22,13 @@ from ..program.blocks import Block
 from ..program.kernels import layout_of
 from ..support.arrays import Array
 from . import atom_kernels as kernels
+from .atom_costs import AtomCosts
 from .certificate_kernels import BREACH, FORCE, NEARBY_GAP, OWN_COST, OWN_GAP, lightest_rows
-from .folding import AtomCosts, Folded
+from .folding import Folded
 from .goal import Accuracy, Goal
-from .rows import ProblemRows
 
 # In a component of more atoms than this, the values may be tested and not proved.
-_PROVED_UP_TO = 10_000
+PROVED_UP_TO = 10_000
 _FLAT_AS_A_WHOLE_UP_TO = 1_000
 _NEARBY_TIMES = 2.0
 # Duals that cancel can make forces of any size, so rounding may excuse only this share of an atom's lightest row.
@@ -36,17 +37,39 @@ MOST_EXCUSED = 0.01
 _COST_SHARE = 10.0
 
 
+class TestedRows(Protocol):
+    """What the test asks of the rows. `ProblemRows` explains each."""
+
+    aty_parts: Array
+
+    def gaps(self, x: Array, atoms: Array) -> Array: ...
+    def components(self, hard: bool) -> Array: ...
+    def curvatures(self) -> Array: ...
+    def lightest(self) -> Array: ...
+
+
 class ValueTest:
     def __init__(
-        self, rows: ProblemRows, folded: Folded, costs: AtomCosts, weights: Array, floors: Array | None
+        self, rows: TestedRows, folded: Folded, costs: AtomCosts, weights: Array, floors: Array | None
     ) -> None:
         """`floors` are curvatures that the atoms are known to have, although the rows may not show them yet."""
         self._rows, self._folded, self._costs, self._weights, self._floors = rows, folded, costs, weights, floors
         self._size = len(folded.lowest)
+        self._whole_sizes: Array | None = None
+
+    def as_part_of(self, whole: "ValueTest", atoms: Array) -> None:
+        """Test as that one does. These are some of its atoms, and the others are held at their values."""
+        self.curvatures, self.lightest = whole.curvatures[atoms], whole.lightest[atoms]
+        self._whole_sizes = whole.sizes[atoms]
 
     @cached_property
     def components(self) -> Array:
         return self._rows.components(hard=False)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The number of atoms in each atom's component."""
+        return np.bincount(self.components)[self.components]
 
     @cached_property
     def curvatures(self) -> Array:
@@ -59,7 +82,9 @@ class ValueTest:
 
         Without one, its component's.
         """
-        own = np.minimum(self._rows.lightest(), _lightest_of(self._folded.priors, self._weights, self._size))
+        own = lightest_of(self._folded.priors, self._weights, self._rows.lightest().copy())
+        if own.max(initial=0) < np.inf:
+            return own
         least = np.full(self._size, np.inf)
         np.minimum.at(least, self.components, own)
         return np.where(own < np.inf, own, np.where(least < np.inf, least, 1.0)[self.components])
@@ -72,6 +97,13 @@ class ValueTest:
         """How far the atoms can fall and rise at no more cost than their gaps plus a share of their lightest rows."""
         aty, own, rows = self._terms(x, atoms)
         return self._reach(atoms, x, aty, own + rows[:, NEARBY_GAP] + share * self.lightest[atoms])
+
+    def stand_out(self, x: Array, atoms: Array, goal: Goal) -> Array:
+        """Which of some atoms of large components fail the test by their own terms and their rows'."""
+        aty, own, rows = self._terms(x, atoms)
+        nearby, is_curved = own + rows[:, NEARBY_GAP], self.curvatures[atoms] > 0
+        errors = np.maximum(*self._reach(atoms, x, aty, _NEARBY_TIMES * nearby - own))
+        return np.where(is_curved, errors, nearby / self.lightest[atoms]) > goal.value_error
 
     def __call__(self, x: Array, atoms: Array, goal: Goal) -> Accuracy:
         """The accuracy of x on these atoms, which must be whole components.
@@ -90,12 +122,14 @@ class ValueTest:
         whole, nearby, sizes = summed(own + rows[:, OWN_GAP]), own + rows[:, NEARBY_GAP], summed()
         costs = summed(rows[:, OWN_COST] + self._costs.at(atoms, x))
         errors = distance(whole)
+        whole_sizes = sizes if self._whole_sizes is None else self._whole_sizes[atoms]
         is_open = errors > goal.value_error
-        if (tested := is_open & (curvatures > 0) & (sizes > _PROVED_UP_TO)).any():
+        if (tested := is_open & (curvatures > 0) & (whole_sizes > PROVED_UP_TO)).any():
             errors = np.where(tested, distance(np.minimum(whole, _NEARBY_TIMES * nearby)), errors)
         if (flat := is_open & (curvatures == 0)).any():
             lightest = self.lightest[atoms]
-            scales = lightest + _COST_SHARE * np.minimum(costs, summed(lightest)) * (sizes > _FLAT_AS_A_WHOLE_UP_TO)
+            is_large = whole_sizes > _FLAT_AS_A_WHOLE_UP_TO
+            scales = lightest + _COST_SHARE * np.minimum(costs, summed(lightest)) * is_large
             estimates = np.maximum(np.sqrt(2 * whole / scales), nearby / lightest)
             errors = np.where(flat, np.minimum(errors, estimates), errors)
         errors = np.minimum(errors + self._drift(atoms, rows[:, BREACH], goal), 1.0)
@@ -134,8 +168,8 @@ class ValueTest:
         return np.bincount(component, breaches)[component]
 
 
-def _lightest_of(blocks: Sequence[Block], weights: Array, size: int) -> Array:
-    lightest = np.full(size, np.inf)
+def lightest_of(blocks: Sequence[Block], weights: Array, lightest: Array) -> Array:
+    """Lowers each atom's entry to its lightest row among these."""
     for block in blocks:
         if not block.kind.is_hard:
             layout = layout_of(block, 0, len(block), block.rules)

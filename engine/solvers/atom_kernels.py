@@ -1,7 +1,7 @@
 """The solver's passes over atoms.
 
 The rows of one atom alone add up to a convex piecewise quadratic. A piece is four numbers: where it
-ends, and q, l and c of q*x*x/2 + l*x + c. Atom j has the pieces from starts[j] up to starts[j + 1].
+ends, and q, l and c of q*x*x/2 + l*x + c. Atom j has the pieces from starts[j] up to stops[j].
 """
 
 import math
@@ -63,9 +63,9 @@ def build_pieces(
 
 
 @helper
-def _minimiser(pieces: F64, starts: I64, cursors: I64, atom: int, curvature: float, tilt: float) -> float:
+def _minimiser(pieces: F64, starts: I64, stops: I64, cursors: I64, atom: int, curvature: float, tilt: float) -> float:
     """The least x in [0, 1] that minimises the atom's cost plus curvature*x*x/2 + tilt*x."""
-    first, last, at = PIECE * starts[atom], PIECE * (starts[atom + 1] - 1), PIECE * cursors[atom]
+    first, last, at = PIECE * starts[atom], PIECE * (stops[atom] - 1), PIECE * cursors[atom]
     while at < last and (pieces[at + QUADRATIC] + curvature) * pieces[at + END] + pieces[at + LINEAR] + tilt < 0:
         at += PIECE
     while at > first:
@@ -82,9 +82,9 @@ def _minimiser(pieces: F64, starts: I64, cursors: I64, atom: int, curvature: flo
 
 
 @helper
-def _cost(pieces: F64, starts: I64, cursors: I64, atom: int, x: float) -> float:
+def _cost(pieces: F64, starts: I64, stops: I64, cursors: I64, atom: int, x: float) -> float:
     at = PIECE * cursors[atom]
-    while x > pieces[at + END] and at < PIECE * (starts[atom + 1] - 1):
+    while x > pieces[at + END] and at < PIECE * (stops[atom] - 1):
         at += PIECE
     while at > PIECE * starts[atom] and x < pieces[at - PIECE + END]:
         at -= PIECE
@@ -93,7 +93,7 @@ def _cost(pieces: F64, starts: I64, cursors: I64, atom: int, x: float) -> float:
 
 @kernel
 def step_atoms(
-    pieces: F64, starts: I64, cursors: I64, atoms: I32, state: F64, aty_parts: F64, shares: int, size: int,
+    pieces: F64, starts: I64, stops: I64, cursors: I64, atoms: I32, state: F64, aty_parts: F64, shares: int, size: int,
     x_new: F64, x_bar: F64, sums: F64, start: int, stop: int, omega: float, blend: float,
 ) -> None:  # fmt: skip
     """Blend the last step with the anchor, using the A'y in `aty_parts`, and then take the next primal step."""
@@ -112,7 +112,7 @@ def step_atoms(
             state[at + X_ANCHOR] = x
             state[at + ATY_ANCHOR] = aty
         stiffness = omega * state[at + COLUMN]
-        new = _minimiser(pieces, starts, cursors, atom, stiffness, aty - stiffness * x)
+        new = _minimiser(pieces, starts, stops, cursors, atom, stiffness, aty - stiffness * x)
         new = max(state[at + LOWEST], min(state[at + HIGHEST], new))
         state[at + X], state[at + ATY], state[at + X_NEW] = x, aty, new
         x_new[atom], x_bar[atom] = new, 2 * new - x
@@ -141,7 +141,7 @@ def take_columns(atoms: I32, count: int, state: F64, columns: F64, shares: int, 
 
 @kernel
 def least_costs(
-    pieces: F64, starts: I64, cursors: I64, atoms: I32, count: int, lowest: F64, highest: F64,
+    pieces: F64, starts: I64, stops: I64, cursors: I64, atoms: I32, count: int, lowest: F64, highest: F64,
     aty_parts: F64, shares: int, size: int, best: F64,
 ) -> float:  # fmt: skip
     """The sum, over some atoms, of the least that cost plus aty * x can be. Each best x is kept."""
@@ -152,24 +152,24 @@ def least_costs(
         for share in range(shares):
             aty += aty_parts[share * size + atom]
         cursor = cursors[atom]
-        x = max(lowest[atom], min(highest[atom], _minimiser(pieces, starts, cursors, atom, 0.0, aty)))
-        total += _cost(pieces, starts, cursors, atom, x) + aty * x
+        x = max(lowest[atom], min(highest[atom], _minimiser(pieces, starts, stops, cursors, atom, 0.0, aty)))
+        total += _cost(pieces, starts, stops, cursors, atom, x) + aty * x
         cursors[atom], best[atom] = cursor, x
     return total
 
 
 @kernel
-def costs_at(pieces: F64, starts: I64, cursors: I64, atoms: I32, count: int, x: F64, out: F64) -> None:
+def costs_at(pieces: F64, starts: I64, stops: I64, cursors: I64, atoms: I32, count: int, x: F64, out: F64) -> None:
     for place in range(count):
-        out[place] = _cost(pieces, starts, cursors, atoms[place], x[atoms[place]])
+        out[place] = _cost(pieces, starts, stops, cursors, atoms[place], x[atoms[place]])
 
 
 @kernel
-def least_curvatures(pieces: F64, starts: I64, size: int, out: F64) -> None:
+def least_curvatures(pieces: F64, starts: I64, stops: I64, size: int, out: F64) -> None:
     """The least second derivative that each atom's cost has anywhere from 0 to 1."""
     for atom in range(size):
         least, begin = math.inf, 0.0
-        for at in range(PIECE * starts[atom], PIECE * starts[atom + 1], PIECE):
+        for at in range(PIECE * starts[atom], PIECE * stops[atom], PIECE):
             if pieces[at + END] - begin > _SLIVER:
                 least = min(least, pieces[at + QUADRATIC])
             begin = pieces[at + END]
@@ -178,18 +178,18 @@ def least_curvatures(pieces: F64, starts: I64, size: int, out: F64) -> None:
 
 @kernel
 def atom_gaps(
-    pieces: F64, starts: I64, cursors: I64, atoms: I32, count: int, lowest: F64, highest: F64,
+    pieces: F64, starts: I64, stops: I64, cursors: I64, atoms: I32, count: int, lowest: F64, highest: F64,
     aty: F64, x: F64, out: F64,
 ) -> None:  # fmt: skip
     """How far cost plus aty * x lies above its least. Slopes are summed, since heavy costs would cancel."""
     for place in range(count):
         atom = atoms[place]
         cursor = cursors[atom]
-        best = max(lowest[atom], min(highest[atom], _minimiser(pieces, starts, cursors, atom, 0.0, aty[atom])))
+        best = max(lowest[atom], min(highest[atom], _minimiser(pieces, starts, stops, cursors, atom, 0.0, aty[atom])))
         cursors[atom] = cursor
         left, right = min(best, x[atom] + ROUNDING), max(best, x[atom] - ROUNDING)
         total = begin = 0.0
-        for at in range(PIECE * starts[atom], PIECE * starts[atom + 1], PIECE):
+        for at in range(PIECE * starts[atom], PIECE * stops[atom], PIECE):
             low, high = max(begin, left), min(pieces[at + END], right)
             if low < high:
                 slope = pieces[at + QUADRATIC] * 0.5 * (low + high) + pieces[at + LINEAR] + aty[atom]
@@ -200,13 +200,13 @@ def atom_gaps(
 
 @kernel
 def reach(
-    pieces: F64, starts: I64, cursors: I64, atoms: I32, count: int, ends: F64, aty: F64, x: F64,
+    pieces: F64, starts: I64, stops: I64, cursors: I64, atoms: I32, count: int, ends: F64, aty: F64, x: F64,
     curvatures: F64, budgets: F64, out: F64,
 ) -> None:  # fmt: skip
     """How far each atom can go towards its end before cost + aty * x + curvature * move²/2 rises by its budget."""
     for place in range(count):
         atom = atoms[place]
-        first, last = PIECE * starts[atom], PIECE * (starts[atom + 1] - 1)
+        first, last = PIECE * starts[atom], PIECE * (stops[atom] - 1)
         sign = 1.0 if ends[atom] > x[atom] else -1.0
         at = PIECE * cursors[atom]
         while at < last and pieces[at + END] < x[atom]:

@@ -24,7 +24,7 @@ def _gap(kind: int, distance: float, dual: float, rounding: float) -> float:
 
 @kernel
 def row_gaps(atoms: I32, slopes: F64, offsets: F64, weights: F64, duals: F64, layout: I64, x: F64, out: F64) -> None:
-    """Adds each row's part of the duality gap to its atoms."""
+    """Adds each row's part of the duality gap to its atoms. Negated weights take it away again."""
     kind, count, width, stride = layout[0], layout[1], layout[2], layout[5]
     for row in range(layout[3], layout[4] if width else 0):
         distance, steepest = offsets[row * layout[6]], 0.0
@@ -45,7 +45,7 @@ def row_gaps(atoms: I32, slopes: F64, offsets: F64, weights: F64, duals: F64, la
             if slope:
                 at = FIELDS * atoms[place * count + row]
                 out[at + NEARBY_GAP] += gap
-                out[at + FORCE] += abs(weight * dual * slope)
+                out[at + FORCE] += weight * abs(dual * slope)
                 if kind >= AT_MOST:
                     out[at + BREACH] = max(out[at + BREACH], excess / steepest)
 

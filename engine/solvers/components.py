@@ -8,9 +8,11 @@ from ..support.arrays import Array
 from . import certificate_kernels as kernels
 
 
-def components_of(links: Iterable[Array], size: int) -> Array:
-    """Each column of each array holds atoms that belong together."""
+def components_of(links: Iterable[Array], size: int, earlier: Array | None = None) -> Array:
+    """Each column of each array holds atoms that belong together, as do those of one `earlier` component."""
     parents = np.arange(size, dtype=np.int32)
+    if earlier is not None:
+        parents[: len(earlier)] = earlier
     for atoms in links:
         kernels.join_atoms(np.ascontiguousarray(atoms, np.int32), atoms.shape[1], len(atoms), parents)
     kernels.flatten(parents, size)

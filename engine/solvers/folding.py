@@ -4,56 +4,17 @@ The primal step then minimises over them exactly, and they cost nothing per pass
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..program.blocks import Block, Kind
 from ..support.arrays import Array
 from . import atom_kernels as kernels
+from .atom_costs import AtomCosts
 
 # Folding takes three times the memory of the rows, so more than this many are left unfolded.
 MOST_FOLDED = 20_000_000
-
-
-@dataclass(frozen=True)
-class AtomCosts:
-    pieces: Array
-    starts: Array
-    cursors: Array  # the piece where each atom was last found
-    load: Array  # the weight of the folded rows on each atom
-
-    @property
-    def arrays(self) -> tuple[Array, Array, Array]:
-        return self.pieces, self.starts, self.cursors
-
-    def at(self, atoms: Array, x: Array) -> Array:
-        costs = np.empty(len(atoms))
-        kernels.costs_at(*self.arrays, atoms, len(atoms), x, costs)
-        return costs
-
-    def curvatures(self) -> Array:
-        least = np.empty(len(self.load))
-        kernels.least_curvatures(self.pieces, self.starts, len(least), least)
-        return least
-
-    def between(self, lowest: Array, highest: Array) -> tuple[Array, Array, Array, Array]:
-        """The pieces within these bounds: each one's atom, length and curvature, and its slope where it begins."""
-        table = self.pieces.reshape(-1, kernels.PIECE)
-        owners = np.repeat(np.arange(len(lowest)), np.diff(self.starts))
-        begins = np.r_[0.0, table[:-1, kernels.END]]
-        begins[self.starts[:-1]] = 0
-        begins, ends = (each.clip(lowest[owners], highest[owners]) for each in (begins, table[:, kernels.END]))
-        kept = ends - begins > 0.01 * kernels.ROUNDING
-        bends = table[kept, kernels.QUADRATIC]
-        return owners[kept], (ends - begins)[kept], bends, bends * begins[kept] + table[kept, kernels.LINEAR]
-
-    def of(self, atoms: Array) -> "AtomCosts":
-        counts = np.diff(self.starts)[atoms]
-        starts = np.concatenate([[0], np.cumsum(counts)])
-        places = np.arange(starts[-1]) + np.repeat(self.starts[atoms] - starts[:-1], counts)
-        pieces = self.pieces.reshape(-1, kernels.PIECE)[places]
-        return AtomCosts(pieces.ravel(), starts, starts[:-1].copy(), self.load[atoms])
 
 
 class Folded:
@@ -89,7 +50,7 @@ class Folded:
         atoms, slopes, offsets, rules = self._rows
         rows = (atoms, slopes, offsets, rules, len(atoms), self._kinked)
         kernels.build_pieces(*rows, weights, squared, self._starts, self._size, pieces, load, np.zeros(kernels.PIECE))
-        return AtomCosts(pieces, self._starts, self._starts[:-1].copy(), load)
+        return AtomCosts.in_order(pieces, self._starts, load)
 
     def _sort(self, blocks: list[Block]) -> None:
         def joined(name: str, kind: type) -> Array:
@@ -182,24 +143,35 @@ class Summed(Folded):
     def costs(self, weights: Array, squared: Array) -> AtomCosts:
         pieces = self._sums.T.copy()
         pieces[:, kernels.END] = 1.0
-        return AtomCosts(pieces.ravel(), self._starts, self._starts[:-1].copy(), self._sums[0])
+        return AtomCosts.in_order(pieces.ravel(), self._starts, self._sums[0])
 
 
-class Restricted(Folded):
-    """Some atoms of another program, numbered from 0, with the costs that they have there."""
+class Given(Folded):
+    """Atoms whose costs and bounds are known already, and rows on them."""
 
-    def __init__(self, whole: Folded, costs: AtomCosts, atoms: Array, rows: Sequence[Block]) -> None:
-        self._costs = costs.of(atoms)
-        self.lowest, self.highest = whole.lowest[atoms], whole.highest[atoms]
-        numbers = np.full(len(whole.lowest), -1, np.int32)
-        numbers[atoms] = np.arange(len(atoms))
-
-        def renumbered(blocks: Iterable[Block]) -> list[Block]:
-            return [replace(block, atoms=numbers[block.atoms]) for block in blocks if len(block)]
-
-        self.rest = renumbered(rows)
-        self.priors = renumbered(block.where(numbers[block.atoms[0]] >= 0) for block in whole.priors)
-        self.bounding = []
+    def __init__(
+        self, costs: AtomCosts, box: tuple[Array, Array], rest: Sequence[Block] = (), priors: Sequence[Block] = ()
+    ) -> None:
+        self._costs, (self.lowest, self.highest) = costs, box
+        self.rest, self.priors, self.bounding = list(rest), list(priors), []
 
     def costs(self, weights: Array, squared: Array) -> AtomCosts:
         return self._costs
+
+
+def restricted(whole: Folded, costs: AtomCosts, atoms: Array, rows: Sequence[Block]) -> Folded:
+    """Some atoms of a program, numbered from 0, with the costs that they have there."""
+    numbers = numbering(atoms, len(whole.lowest))
+
+    def renumbered(blocks: Iterable[Block]) -> list[Block]:
+        return [replace(block, atoms=numbers[block.atoms]) for block in blocks if len(block)]
+
+    priors = renumbered(block.where(numbers[block.atoms[0]] >= 0) for block in whole.priors)
+    return Given(costs.of(atoms), (whole.lowest[atoms], whole.highest[atoms]), renumbered(rows), priors)
+
+
+def numbering(atoms: Array, size: int) -> Array:
+    """Each atom's place among some of them, or -1."""
+    numbers = np.full(size, -1, np.int32)
+    numbers[atoms] = np.arange(len(atoms))
+    return numbers

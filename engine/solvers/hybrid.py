@@ -20,7 +20,7 @@ from .pdhg import Pdhg
 from .problem import Problem, Solution
 
 # It aims at this share of the goal, so that the result still passes after another program's rounding.
-_AIM = 0.8
+AIM = 0.8
 # The unfinished components are first looked at after this many steps.
 _FIRST_LOOK = 128
 # The solver gives up only after at least this many steps without progress.
@@ -45,7 +45,7 @@ class HybridSolver:
         self._omega = 1.0  # kept as part of the warm start
 
     def solve(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
-        aim = goal.scaled(_AIM)
+        aim = goal.scaled(AIM)
         pdhg = Pdhg(problem, x, aim, limits, min(max(self._omega, 0.1), 10.0))
         other_steps, best, improved_at = 0, math.inf, 0
         while True:

@@ -14,7 +14,7 @@ from ..support.arrays import Array
 from ..support.limits import Limits
 from . import atom_kernels as kernels
 from .accuracy import ValueTest
-from .folding import Folded, Restricted
+from .folding import Folded, restricted
 from .goal import Accuracy, Goal
 from .rows import ProblemRows
 from .weighted_rows import weighted_rows
@@ -37,7 +37,7 @@ class Solution:
     violation: float
     # This is what the objective saves by breaking hard rows, at the prices of their duals.
     gain: float
-    floor: float  # gaps are relative to at least this, since an optimum can be 0
+    floor: float  # see `RuleArrays`
     iterations: int = 0
     accuracy: Accuracy | None = None  # once the values have been tested
     is_cut_short: bool = False  # some part was not solved, although the gap of the whole may not show it
@@ -77,6 +77,23 @@ class RuleArrays:
     def used_weights(self) -> Array:
         return self.weights[(self.weights > 0) & (self.counts > 0)]
 
+    @property
+    def total_weight(self) -> float:
+        return float((self.weights * self.counts).sum())
+
+    @property
+    def floor(self) -> float:
+        """Gaps are relative to at least this, since an optimum can be 0."""
+        used = self.used_weights
+        return max(1e-3 * float(used.min()), _ROUNDING * self.total_weight) if len(used) else 1.0
+
+    def counting(self, blocks: Sequence[Block]) -> "RuleArrays":
+        """The same rules, with only these rows."""
+        counts = np.zeros(len(self.weights), np.int64)
+        for block in blocks:
+            counts += np.bincount(block.rules, minlength=len(counts)) * (len(block) if len(block.rules) == 1 else 1)
+        return replace(self, counts=counts)
+
 
 class Problem:
     def __init__(self, rows: ProblemRows, folded: Folded, rules: RuleArrays, curvatures: Array | None = None) -> None:
@@ -86,8 +103,7 @@ class Problem:
         self.size = len(folded.lowest)
         used = rules.used_weights
         self.least_weight = float(used.min()) if len(used) else math.inf
-        self.total_weight = float((rules.weights * rules.counts).sum())
-        self.floor = max(1e-3 * self.least_weight, _ROUNDING * self.total_weight) if len(used) else 1.0
+        self.total_weight, self.floor = rules.total_weight, rules.floor
         self.lowest, self.highest = folded.lowest, folded.highest
         # It is given the values now and then during a solve.
         self.on_values: Callable[[Array], None] = lambda x: None
@@ -137,13 +153,10 @@ class Problem:
 
     def part(self, atoms: Array, rows: list[Block], threads: int) -> "Problem":
         """The problem of some whole components, given with their rows. It shares those rows' duals."""
-        folded = Restricted(self.folded, self.costs, atoms, rows)
+        folded = restricted(self.folded, self.costs, atoms, rows)
         curvatures = None if self._curvatures is None else self._curvatures[atoms]
-        counts = np.zeros(len(self.weights), np.int64)
-        for block in folded.rest + folded.priors:
-            counts += np.bincount(block.each(block.rules), minlength=len(counts))
         own = weighted_rows(folded.rest, self.weights, len(atoms), threads)
-        return Problem(ProblemRows(own), folded, replace(self.rules, counts=counts), curvatures)
+        return Problem(ProblemRows(own), folded, self.rules.counting(folded.rest + folded.priors), curvatures)
 
     def refute(self) -> None:
         """Raise Conflict if the duals of the hard rows prove that those cannot all hold."""

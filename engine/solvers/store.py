@@ -13,6 +13,8 @@ from .weighted_rows import weighted_rows
 
 
 class Store(Protocol):
+    program: GroundProgram | None  # if the rows are in this process
+
     def rows(self, size: int) -> Rows:
         """All rows, for the passes of `program.queries`."""
 
@@ -27,6 +29,7 @@ class Store(Protocol):
 
 class LocalStore:
     def __init__(self, program: GroundProgram, threads: int) -> None:
+        self.program: GroundProgram | None = program
         self._program, self._threads = program, threads
         # Learning solves with and without a clamp in turn, so one folding of each kind is kept.
         self._folded: dict[bool, tuple[tuple[object, ...], Folded]] = {}

@@ -56,14 +56,21 @@ class TooLargeError(PslError):
 class Warnings:
     """Each warning is logged once, and kept for the report."""
 
-    def __init__(self, logged: Iterable[str] = ()) -> None:
-        self._texts = dict.fromkeys(logged)
+    def __init__(self, earlier: Iterable[str] = (), logged: set[str] | None = None) -> None:
+        """`earlier` ones have been logged. Several runs that share `logged` log each warning once among them."""
+        self._texts = dict.fromkeys(earlier)
+        self._logged = set() if logged is None else logged
+        self._logged.update(self._texts)
+        self.located: list[tuple[str, Location | None]] = []  # as `add` got them
 
     def add(self, text: str, location: Location | None = None) -> None:
-        text = f"{location}: {text}" if location else text
-        if text not in self._texts:
-            self._texts[text] = None
-            log.warning(text)
+        whole = f"{location}: {text}" if location else text
+        if whole not in self._texts:
+            self._texts[whole] = None
+            self.located.append((text, location))
+        if whole not in self._logged:
+            self._logged.add(whole)
+            log.warning(whole)
 
     @property
     def texts(self) -> list[str]:

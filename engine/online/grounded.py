@@ -1,0 +1,37 @@
+"""What a run leaves for the next. Predicates and families go by their signatures."""
+
+from dataclasses import dataclass, field
+
+from ..data.database import Unknowns
+from ..data.facts import Facts
+from ..data.symbols import Symbols
+from ..datalog.views import Levels
+from ..program.ground_program import GroundProgram
+from ..similarity.computed import Computed
+from ..solvers.incremental import IncrementalSolver
+from ..support.arrays import Array
+
+
+@dataclass(frozen=True)
+class GroundedFamily:
+    owner: int  # of its rows in the program
+    rules: dict[tuple[str, ...], int]  # their numbers, by their constants
+    is_lazy: bool
+    warnings: list[str]  # those that grounding it gave
+
+
+@dataclass
+class Grounded:
+    symbols: Symbols
+    observed: dict[str, Facts]
+    unknown: dict[str, Unknowns]
+    domains: dict[str, Array]  # by type, where some variable takes every constant
+    similarities: dict[str, Computed]
+    families: dict[str, GroundedFamily]
+    weights: dict[str, float | None]  # by the text of the rule
+    program: GroundProgram  # its rows keep their keys
+    x: Array
+    levels: Levels  # every ground rule of a lazy family that these violate is held
+    edited_facts: int = 0  # since the last full run
+    tie_warnings: list[str] = field(default_factory=list)
+    solver: IncrementalSolver | None = None
