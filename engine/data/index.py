@@ -3,7 +3,9 @@
 import numpy as np
 
 from ..support.arrays import Array
-from .kernels import index_keys
+from .kernels import align_keys, index_keys
+
+_REACH = 32
 
 
 def slot_count(entries: int) -> int:
@@ -63,6 +65,17 @@ def index_of(keys: Array) -> KeyIndex:
     index = KeyIndex(len(keys))
     index.add(keys)
     return index
+
+
+def places_among(old: Array, new: Array) -> Array:
+    """Each new key's place among the old, or -1. Neither has repeats. It is quick where they have one order."""
+    old, new, places = np.ascontiguousarray(old), np.ascontiguousarray(new), np.empty(new.shape[1], np.int32)
+    align_keys(old, old.shape[1], new, len(places), len(old), _REACH, places)
+    is_free = np.ones(old.shape[1] + 1, bool)
+    is_free[places] = False
+    free, lost = np.flatnonzero(is_free[:-1]), np.flatnonzero(places < 0)
+    places[lost] = np.append(free, -1)[index_of(old.take(free, axis=1)).find(new.take(lost, axis=1))]
+    return places
 
 
 def distinct(keys: Array) -> Array:

@@ -1,13 +1,15 @@
 """Finding the records that hold certain ids, at a cost that follows the number found."""
 
+from functools import cached_property
+
 import numpy as np
 
-from ..native import I32, I64, U8, kernel
-from ..support.arrays import Array
+from ..native import I32, U8, kernel
+from ..support.arrays import Array, in_order, ranges
 
 # An index costs about this many scans to build, so it waits until that many have found few records.
 _SCANS = 12
-_FEW = 1 / 32
+_FEW = 1 / 16
 _SMALLEST_INDEXED = 20_000
 
 
@@ -19,7 +21,7 @@ def mark_by_scan(columns: I32, width: int, count: int, wanted: U8, marks: U8) ->
 
 
 @kernel
-def list_records(columns: I32, width: int, count: int, starts: I64, records: I32) -> None:
+def list_records(columns: I32, width: int, count: int, starts: I32, records: I32) -> None:
     """`starts` comes with the end of each id's list, and is left with its start."""
     for place in range(width):
         for record in range(count):
@@ -27,11 +29,15 @@ def list_records(columns: I32, width: int, count: int, starts: I64, records: I32
             records[starts[columns[place * count + record]]] = record
 
 
-@kernel
-def mark_by_index(ids: I64, count: int, starts: I64, records: I32, marks: U8) -> None:
-    for place in range(count):
-        for at in range(starts[ids[place]], starts[ids[place] + 1]):
-            marks[records[at]] = 1
+class Wanted:
+    """Some ids. The mask must cover all ids."""
+
+    def __init__(self, mask: Array) -> None:
+        self.mask = mask
+
+    @cached_property
+    def ids(self) -> Array:
+        return np.flatnonzero(self.mask)
 
 
 class InvertedIndex:
@@ -41,22 +47,28 @@ class InvertedIndex:
         self._needless_scans = 0
         self._lists: tuple[Array, Array] | None = None
 
-    def find(self, wanted: Array) -> Array:
-        """The records, in order, that have an id of the mask in some column. The mask must cover all ids."""
+    def find(self, wanted: Wanted) -> Array:
+        """The records, in order, that have one of the ids in some column."""
         width, count = self._columns.shape
+        if self._lists and len(wanted.ids) < _FEW * len(wanted.mask):
+            starts, records = self._lists
+            ids = wanted.ids[: np.searchsorted(wanted.ids, len(starts) - 1)]
+            return in_order(records[ranges(starts[ids], starts[ids + 1])])
         marks = np.zeros(count, bool)
-        if self._lists and np.count_nonzero(wanted) < 4 * _FEW * len(wanted):
-            ids = np.flatnonzero(wanted[: len(self._lists[0]) - 1])
-            mark_by_index(ids, len(ids), *self._lists, marks.view(np.uint8))
-            return np.flatnonzero(marks)
-        mark_by_scan(self._columns, width, count, wanted.view(np.uint8), marks.view(np.uint8))
+        mark_by_scan(self._columns, width, count, wanted.mask.view(np.uint8), marks.view(np.uint8))
         found = np.flatnonzero(marks)
-        self._needless_scans += len(found) < _FEW * count and width * count >= max(_SMALLEST_INDEXED, len(wanted) / 2)
-        if self._needless_scans >= _SCANS and not self._lists:
-            starts = np.append(np.cumsum(np.bincount(self._columns.ravel())), width * count)
-            self._lists = starts, np.empty(width * count, np.int32)
-            list_records(self._columns, width, count, *self._lists)
+        self._needless_scans += len(found) < _FEW * count
+        if self._needless_scans == _SCANS:
+            self.build()
         return found
+
+    def build(self) -> None:
+        """Unless a scan is quick, or the lists' starts would take far more room than the columns."""
+        size = self._columns.size
+        if not self._lists and _SMALLEST_INDEXED <= size < 2**31 and self._columns.max() < 4 * size:
+            starts = np.append(np.cumsum(np.bincount(self._columns.ravel())), size).astype(np.int32)
+            self._lists = starts, np.empty(size, np.int32)
+            list_records(self._columns, len(self._columns), self._columns.shape[1], *self._lists)
 
 
 def mask_of(ids: Array, size: int) -> Array:

@@ -153,6 +153,21 @@ def index_keys(
 
 
 @kernel
+def align_keys(old: I32, old_count: int, new: I32, new_count: int, width: int, reach: int, places: I32) -> None:
+    """Give each new key its place among the old ones, if that is within reach of the last one found, or else -1."""
+    first = 0
+    for record in range(new_count):
+        places[record] = -1
+        for place in range(first, min(first + reach, old_count)):
+            column = 0
+            while column < width and old[column * old_count + place] == new[column * new_count + record]:
+                column += 1
+            if column == width:
+                places[record], first = place, place + 1
+                break
+
+
+@kernel
 def bucket_order(values: I32, count: int, shift: int, starts: I64, order: I64) -> None:
     """Sort places by value >> shift, keeping ties in order. `starts` must hold the first place of each bucket."""
     for at in range(count):

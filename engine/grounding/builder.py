@@ -45,6 +45,7 @@ class RowBuilder:
         }
         self._held: KeyIndex | None = None
         self._earlier: list[StoredBlock] = []  # their keys are read only when an answer has rows
+        self._counts_earlier = False
         # A sum over open-world atoms gains terms as they appear, and its row is then replaced.
         sums = [each for each in self._open.values() if each.role is Role.SUM]
         self._grows = any(self._is_open_world(each) and not each.enumerated for each in sums)
@@ -61,8 +62,8 @@ class RowBuilder:
         """From now on, drop the ground rules that come again. `earlier` counts those that another builder added."""
         if self._held is None:
             self._held = KeyIndex(len(self._key))
-            if earlier and self.owner is not None:
-                self._earlier = self.program.owned_by(self.owner)
+        if earlier and self.owner is not None and not self._counts_earlier:
+            self._earlier, self._counts_earlier = self.program.owned_by(self.owner), True
 
     def into(self, program: GroundProgram) -> "RowBuilder":
         """A builder that goes on from here into another program, and leaves this one as it is."""

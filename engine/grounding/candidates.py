@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..data.inverted import Wanted
 from ..datalog.bodies import VIOLATED
 from ..datalog.views import Delta, Levels
 from ..native import F64, I32, I64, U8, kernel
@@ -31,12 +32,12 @@ def mark_violated(atoms: I32, slopes: F64, offsets: F64, layout: I64, low: F64, 
 
 def take_violated(candidates: GroundProgram, levels: Levels | None, delta: Delta | None) -> list[Block]:
     """Remove and return the rows that the levels violate, through the delta if there is one. Without levels, all."""
-    moved = delta.moved(True, True) if delta else None
+    moved = Wanted(delta.moved(True, True)) if delta else None
 
     def violated(stored: StoredBlock) -> Selection:
         if levels is None:
             return stored.select(np.arange(len(stored.block)))
-        if moved is None or np.count_nonzero(moved) > _FEW_MOVED * len(moved):
+        if moved is None or len(moved.ids) > _FEW_MOVED * len(moved.mask):
             return stored.select(_violated(stored.block, levels))
         near = stored.on(moved)
         return stored.select(near.rows[_violated(near.copy(), levels)])

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..data.database import Unknowns
 from ..data.facts import Facts
-from ..data.inverted import InvertedIndex, mask_of
+from ..data.inverted import InvertedIndex, Wanted, mask_of
 from ..datalog.bodies import RULE
 from ..datalog.views import Pattern, Views
 from ..model.potential import Family, Guard, Role, Term
 from ..model.typing_rules import is_parameter
-from ..support.arrays import Array
+from ..support.arrays import Array, in_order
 
 Atom = Term | Guard
 Possible = dict[str, Array]  # for some variables, a mask of the constants that they may take
@@ -53,7 +53,7 @@ def matches(views: Views, atom: Atom, possible: Mapping[str, Array]) -> Matches:
         is_growing = kind == "unknown" and database.predicates[name].open_world
         key = "inverted", name, kind, first
         places = views.cached(name if is_growing else None, key, lambda: InvertedIndex(keys[first][None]))
-        found = places.find(masks[first])
+        found = places.find(Wanted(masks[first]))
         for at, mask in masks.items():
             found = found[mask[keys[at, found]]]
         return found
@@ -102,14 +102,9 @@ def _within(views: Views, found: Mapping[str, list[Matches]]) -> Views:
     whole = views.database
     part = replace(whole, observed={}, unknown={})
     for name, own in found.items():
-        observed, unknown = (_union(places) for places in zip(*own))
+        observed, unknown = (in_order(np.concatenate(places)) for places in zip(*own))
         part.observed[name] = whole.observed[name].take(observed)
         if name in whole.unknown:
             keys = np.ascontiguousarray(whole.unknown[name].keys[:, unknown])
             part.unknown[name] = Unknowns(Facts(keys, keys, np.zeros(len(unknown))), whole.unknown[name].ids[unknown])
     return views.within(part)
-
-
-def _union(places: Sequence[Array]) -> Array:
-    joined = np.sort(np.concatenate(places), kind="stable")
-    return joined[np.diff(joined, prepend=-1) > 0]

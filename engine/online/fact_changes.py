@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data.database import Database, Unknowns
 from ..data.facts import Facts
-from ..data.index import distinct, index_of
+from ..data.index import distinct, index_of, places_among
 from ..data.inverted import mask_of
 from ..datalog.views import Views
 from ..support.arrays import Array
@@ -69,7 +69,7 @@ def _compared(old: Facts, new: Facts) -> tuple[FactChanges, Array]:
     """Also gives each new fact's place among the old ones, or -1."""
     if old is new:
         return FactChanges(*[new.keys[:, :0]] * 3), np.arange(len(new))
-    places = np.arange(len(new)) if np.array_equal(old.keys, new.keys) else index_of(old.keys).find(new.keys)
+    places = places_among(old.keys, new.keys)
     is_kept = mask_of(places, len(old) + 1)[:-1]
     is_revalued = (places >= 0) & (np.append(old.values, 0.0)[places] != new.values)
     chosen = (new.keys, places < 0), (old.keys, ~is_kept), (new.keys, is_revalued)

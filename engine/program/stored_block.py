@@ -1,12 +1,12 @@
 """A block as the ground program holds it: its rows can be found by atom or by key, and removed, without a copy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..data.index import index_of
-from ..data.inverted import InvertedIndex, mask_of
+from ..data.inverted import InvertedIndex, Wanted, mask_of
 from ..support.arrays import Array
 from .blocks import Block
 
@@ -29,7 +29,7 @@ class StoredBlock:
         return len(self.block) - self.removed
 
     @cached_property
-    def _by_atom(self) -> InvertedIndex:
+    def by_atom(self) -> InvertedIndex:
         return InvertedIndex(self.block.atoms)
 
     def kept(self) -> Block:
@@ -42,9 +42,9 @@ class StoredBlock:
     def select(self, rows: Array) -> "Selection":
         return Selection(self, rows if self._is_removed is None else rows[~self._is_removed[rows]])
 
-    def on(self, atoms: Array) -> "Selection":
-        """The rows that have one of the atoms of a mask."""
-        return self.select(self._by_atom.find(atoms))
+    def on(self, atoms: Wanted) -> "Selection":
+        """The rows that have one of the atoms."""
+        return self.select(self.by_atom.find(atoms))
 
     def with_keys(self, columns: list[int], keys: Array, constants: int) -> "Selection":
         """The rows that have one of these keys in those columns, as `key_columns` numbers them."""
@@ -53,7 +53,7 @@ class StoredBlock:
             return self.select(np.flatnonzero(self.block.each(np.isin(self.block.rules, keys[0]))))
         if columns[first] not in self._by_key:
             self._by_key[columns[first]] = InvertedIndex(tags[columns[first]][None])
-        rows = self._by_key[columns[first]].find(mask_of(keys[first], constants))
+        rows = self._by_key[columns[first]].find(Wanted(mask_of(keys[first], constants)))
         return self.select(rows[index_of(keys).find(key_columns(self.block.take(rows), columns)) >= 0])
 
     def remove(self, rows: Array) -> None:
@@ -75,8 +75,8 @@ class Selection:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def copy(self) -> Block:
-        return self.stored.block.take(self.rows)
+    def copy(self, with_tags: bool = True) -> Block:
+        return (self.stored.block if with_tags else replace(self.stored.block, tags=None)).take(self.rows)
 
     def set_duals(self, duals: Array) -> None:
         self.stored.block.duals[self.rows] = duals

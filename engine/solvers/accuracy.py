@@ -13,7 +13,8 @@ An atom without curvature may have no one optimal value, so its terms are set ag
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, reduce
 from typing import Protocol
 
 import numpy as np
@@ -37,6 +38,21 @@ MOST_EXCUSED = 0.01
 _COST_SHARE = 10.0
 
 
+_Terms = tuple[Array, Array, Array]
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the whole program says of each atom."""
+
+    curvatures: Array
+    lightest: Array
+    is_large: Array  # whether its component is too large for a proof
+
+    def of(self, atoms: Array) -> "Context":
+        return Context(self.curvatures[atoms], self.lightest[atoms], self.is_large[atoms])
+
+
 class TestedRows(Protocol):
     """What the test asks of the rows. `ProblemRows` explains each."""
 
@@ -55,21 +71,15 @@ class ValueTest:
         """`floors` are curvatures that the atoms are known to have, although the rows may not show them yet."""
         self._rows, self._folded, self._costs, self._weights, self._floors = rows, folded, costs, weights, floors
         self._size = len(folded.lowest)
-        self._whole_sizes: Array | None = None
+        self._is_large: Array | None = None
 
-    def as_part_of(self, whole: "ValueTest", atoms: Array) -> None:
-        """Test as that one does. These are some of its atoms, and the others are held at their values."""
-        self.curvatures, self.lightest = whole.curvatures[atoms], whole.lightest[atoms]
-        self._whole_sizes = whole.sizes[atoms]
+    def assume(self, context: Context) -> None:
+        """The rows here are only a part of the program, so that large components may go on beyond them."""
+        self.curvatures, self.lightest, self._is_large = context.curvatures, context.lightest, context.is_large
 
     @cached_property
     def components(self) -> Array:
         return self._rows.components(hard=False)
-
-    @cached_property
-    def sizes(self) -> Array:
-        """The number of atoms in each atom's component."""
-        return np.bincount(self.components)[self.components]
 
     @cached_property
     def curvatures(self) -> Array:
@@ -98,53 +108,66 @@ class ValueTest:
         aty, own, rows = self._terms(x, atoms)
         return self._reach(atoms, x, aty, own + rows[:, NEARBY_GAP] + share * self.lightest[atoms])
 
-    def stand_out(self, x: Array, atoms: Array, goal: Goal) -> Array:
-        """Which of some atoms of large components fail the test by their own terms and their rows'."""
-        aty, own, rows = self._terms(x, atoms)
-        nearby, is_curved = own + rows[:, NEARBY_GAP], self.curvatures[atoms] > 0
-        errors = np.maximum(*self._reach(atoms, x, aty, _NEARBY_TIMES * nearby - own))
-        return np.where(is_curved, errors, nearby / self.lightest[atoms]) > goal.value_error
-
     def __call__(self, x: Array, atoms: Array, goal: Goal) -> Accuracy:
         """The accuracy of x on these atoms, which must be whole components.
 
         It uses the duals and A'y that the rows hold.
         """
-        aty, own, rows = self._terms(x, atoms)
-        curvatures, component = self.curvatures[atoms], self.components[atoms]
-
-        def summed(values: Array | None = None) -> Array:
-            return np.bincount(component, values)[component]
-
-        def distance(gaps: Array) -> Array:
-            return np.maximum(*self._reach(atoms, x, aty, np.maximum(gaps - own, 0)))
-
-        whole, nearby, sizes = summed(own + rows[:, OWN_GAP]), own + rows[:, NEARBY_GAP], summed()
-        costs = summed(rows[:, OWN_COST] + self._costs.at(atoms, x))
-        errors = distance(whole)
-        whole_sizes = sizes if self._whole_sizes is None else self._whole_sizes[atoms]
-        is_open = errors > goal.value_error
-        if (tested := is_open & (curvatures > 0) & (whole_sizes > PROVED_UP_TO)).any():
-            errors = np.where(tested, distance(np.minimum(whole, _NEARBY_TIMES * nearby)), errors)
-        if (flat := is_open & (curvatures == 0)).any():
-            lightest = self.lightest[atoms]
-            is_large = whole_sizes > _FLAT_AS_A_WHOLE_UP_TO
-            scales = lightest + _COST_SHARE * np.minimum(costs, summed(lightest)) * is_large
-            estimates = np.maximum(np.sqrt(2 * whole / scales), nearby / lightest)
-            errors = np.where(flat, np.minimum(errors, estimates), errors)
+        _, _, rows = terms = self._terms(x, atoms)
+        sums = self._sums(x, atoms, terms)
+        errors, is_open = self._errors(x, atoms, terms, sums, goal)
         errors = np.minimum(errors + self._drift(atoms, rows[:, BREACH], goal), 1.0)
 
-        unfinished = np.zeros(self._size, bool)
+        unfinished, (whole, costs, sizes) = np.zeros(self._size, bool), sums
         # Half of the gap goes to the components by their costs, and half by their sizes.
         by_size = sizes * (costs / sizes).sum() / max(1, len(atoms))
         falls_short = (errors > goal.value_error) | (whole > goal.gap * 0.5 * (costs + by_size))
         falls_short |= rows[:, BREACH] > goal.violation
-        unfinished[atoms] = summed(falls_short) > 0
+        unfinished[atoms] = self._summed(atoms, falls_short) > 0
         return Accuracy(float(errors.max(initial=0)), not is_open.any(), bool(self.curvatures.all()), unfinished)
+
+    def errors(self, x: Array, atoms: Array, goal: Goal) -> tuple[Array, Array]:
+        """Each atom's error, apart from what broken hard rows add, and whether it is only tested."""
+        return self._errors(x, atoms, self._terms(x, atoms), None, goal)
+
+    def _summed(self, atoms: Array, values: Array | None = None) -> Array:
+        component = self.components[atoms]
+        return np.bincount(component, values)[component]
+
+    def _sums(self, x: Array, atoms: Array, terms: _Terms) -> _Terms:
+        """The gap, the cost and the size of each atom's component."""
+        _, own, rows = terms
+        costs = rows[:, OWN_COST] + self._costs.at(atoms, x)
+        return self._summed(atoms, own + rows[:, OWN_GAP]), self._summed(atoms, costs), self._summed(atoms)
+
+    def _errors(self, x: Array, atoms: Array, terms: _Terms, sums: _Terms | None, goal: Goal) -> tuple[Array, Array]:
+        aty, own, rows = terms
+        nearby, is_curved = own + rows[:, NEARBY_GAP], self.curvatures[atoms] > 0
+
+        def distance(gaps: Array) -> Array:
+            return np.maximum(*self._reach(atoms, x, aty, np.maximum(gaps - own, 0)))
+
+        goes_on = np.zeros(len(atoms), bool) if self._is_large is None else self._is_large[atoms]
+        errors, is_open = np.zeros(len(atoms)), goes_on
+        if not goes_on.all():
+            whole, costs, sizes = sums or self._sums(x, atoms, terms)
+            errors = distance(whole)
+            is_open = goes_on | (errors > goal.value_error)
+            if (tested := is_open & is_curved & (sizes > PROVED_UP_TO)).any():
+                errors = np.where(tested, distance(np.minimum(whole, _NEARBY_TIMES * nearby)), errors)
+            if (flat := is_open & ~is_curved).any():
+                lightest, is_large = self.lightest[atoms], sizes > _FLAT_AS_A_WHOLE_UP_TO
+                scales = lightest + _COST_SHARE * np.minimum(costs, self._summed(atoms, lightest)) * is_large
+                estimates = np.maximum(np.sqrt(2 * whole / scales), nearby / lightest)
+                errors = np.where(flat, np.minimum(errors, estimates), errors)
+        if goes_on.any():
+            by_itself = np.where(is_curved, distance(_NEARBY_TIMES * nearby), nearby / self.lightest[atoms])
+            errors = np.where(goes_on, by_itself, errors)
+        return errors, is_open
 
     def _terms(self, x: Array, atoms: Array) -> tuple[Array, Array, Array]:
         """A'y, these atoms' own terms of the gap, and the terms of their rows."""
-        aty, own = self._rows.aty_parts.sum(axis=0), np.empty(len(atoms))
+        aty, own = reduce(np.add, self._rows.aty_parts), np.empty(len(atoms))
         box = (self._folded.lowest, self._folded.highest)
         kernels.atom_gaps(*self._costs.arrays, atoms, len(atoms), *box, aty, x, own)
         rows = self._rows.gaps(x, atoms)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.arrays import Array
+from ..support.arrays import Array, ranges
 from . import atom_kernels as kernels
 
 
@@ -54,12 +54,9 @@ class AtomCosts:
         return owners[kept], (ends - begins)[kept], bends, bends * begins[kept] + table[kept, kernels.LINEAR]
 
     def of(self, atoms: Array) -> "AtomCosts":
-        counts = self.stops[atoms] - self.starts[atoms]
-        edges = np.concatenate([[0], np.cumsum(counts)])
-        places = np.arange(edges[-1]) + np.repeat(self.starts[atoms] - edges[:-1], counts)
-        return AtomCosts.in_order(
-            self.pieces.reshape(-1, kernels.PIECE).take(places, 0).ravel(), edges, self.load[atoms]
-        )
+        starts, stops = self.starts[atoms], self.stops[atoms]
+        pieces = self.pieces.reshape(-1, kernels.PIECE).take(ranges(starts, stops), axis=0)
+        return AtomCosts.in_order(pieces.ravel(), np.concatenate([[0], np.cumsum(stops - starts)]), self.load[atoms])
 
     def with_room(self, size: int, more: int) -> "AtomCosts":
         """A copy for `size` atoms, of which the new ones cost nothing. It has room for `more` pieces at least."""

@@ -41,12 +41,15 @@ _DIRECT, _DIRECT_PER_ENTRY, _DIRECT_PER_FLOP = 150_000_000, 10_000, 10
 class HybridSolver:
     folds = True
 
-    def __init__(self) -> None:
+    def __init__(self, least_steps: int = 0) -> None:
+        """No time is spent on checks before `least_steps`."""
+        self._least_steps = least_steps
         self._omega = 1.0  # kept as part of the warm start
 
     def solve(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
         aim = goal.scaled(AIM)
         pdhg = Pdhg(problem, x, aim, limits, min(max(self._omega, 0.1), 10.0))
+        pdhg.next_check = self._least_steps
         other_steps, best, improved_at = 0, math.inf, 0
         while True:
             found = pdhg.run(max(_FIRST_LOOK, 2 * pdhg.steps))

@@ -1,10 +1,12 @@
 """Some atoms with all their rows, as a problem of their own in which every other atom keeps its value."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
-from ..program.blocks import Block, blocks_from_columns
+from ..data.inverted import Wanted
+from ..program.blocks import Block, blocks_from_columns, concatenate
 from ..program.ground_program import GroundProgram
 from ..support.arrays import Array
 from .folding import numbering
@@ -20,42 +22,50 @@ class TooWide(Exception):
 class Neighbourhood:
     def __init__(self, program: GroundProgram, is_inside: Array, most_entries: float) -> None:
         """It adds to the mask whatever hard rows tie to its atoms, since those could not move without the others."""
-        stored = program.stored()
+        stored, inside = program.stored(), Wanted(is_inside)
         for _ in range(_HARD_STEPS):
-            before = np.count_nonzero(is_inside)
-            for each in stored:
-                if each.block.kind.is_hard and each.block.width > 1:
-                    is_inside[each.block.atoms[:, each.on(is_inside).rows]] = True
-            if np.count_nonzero(is_inside) == before:
+            hard = [each.on(inside) for each in stored if each.block.kind.is_hard and each.block.width > 1]
+            tied = [each.stored.block.atoms.take(each.rows, axis=1) for each in hard]
+            if all(is_inside[atoms].all() for atoms in tied):
                 break
+            for atoms in tied:
+                is_inside[atoms] = True
+            inside = Wanted(is_inside)
         else:
             raise TooWide
-        self._selections = list(filter(len, (each.on(is_inside) for each in stored)))
+        self._selections = list(filter(len, (each.on(inside) for each in stored)))
         self.entries = sum(len(each) * each.stored.block.width for each in self._selections)
         if self.entries > most_entries:
             raise TooWide
-        self.atoms = np.flatnonzero(is_inside).astype(np.int32)
-        self.rows = [each.copy() for each in self._selections]
+        self.atoms = inside.ids.astype(np.int32)
+        self.rows = [each.copy(with_tags=False) for each in self._selections]
         is_near = np.zeros(len(is_inside), bool)
         for block in self.rows:
             is_near[block.atoms] = True
-        self.neighbours = np.flatnonzero(is_near & ~is_inside).astype(np.int32)
-        self._parts: list[tuple[Block, Block]] = []
+        is_near[self.atoms] = False
+        self.neighbours = np.flatnonzero(is_near).astype(np.int32)
+        self._own_rows: list[Block] = []
 
     def own_rows(self, x: Array) -> list[Block]:
         """The rows that are not folded, on the atoms' places here, and with the neighbours' values in their offsets."""
-        numbers, outside = numbering(self.atoms, len(x)), x.copy()
-        outside[self.atoms] = 0.0
+        numbers = numbering(self.atoms, len(x))
+        groups, first = defaultdict(list), 0
         for block in (each for each in self.rows if each.width > 1):
-            pinned = replace(
-                block, atoms=numbers[block.atoms], offsets=block.distances(outside), tags=np.arange(len(block))
-            )
-            self._parts += [(block, part.compact()) for part in blocks_from_columns(pinned)]
-        return [part for _, part in self._parts]
+            tags, first = np.arange(first, first + len(block)), first + len(block)
+            atoms = numbers.take(block.atoms)
+            offsets = block.offsets + (block.slopes * np.where(atoms < 0, x.take(block.atoms), 0.0)).sum(axis=0)
+            pinned = replace(block, atoms=atoms, offsets=offsets, tags=tags)
+            for part in blocks_from_columns(pinned):
+                groups[part.kind, part.width].append(part)
+        self._own_rows = list(map(concatenate, groups.values()))
+        return self._own_rows
 
     def return_duals(self) -> None:
         """Copy the duals of `own_rows` to `rows`, and to the program."""
-        for block, part in self._parts:
-            block.duals[part.tags] = part.duals
+        duals, first = np.empty(sum(map(len, self._own_rows))), 0
+        for block in self._own_rows:
+            duals[block.tags] = block.duals
         for selection, block in zip(self._selections, self.rows):
-            selection.set_duals(block.duals)
+            if block.width > 1:
+                block.duals[:], first = duals[first : first + len(block)], first + len(block)
+                selection.set_duals(block.duals)

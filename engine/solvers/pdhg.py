@@ -98,7 +98,7 @@ class Pdhg:
         while True:
             dual_value = self._epoch(steps)
             is_last = self.steps >= steps or self._limits.seconds_left <= 0
-            if is_last or self.steps >= self._next_check:
+            if is_last or self.steps >= self.next_check:
                 found = self._check(dual_value)
                 if is_last or found.meets(self._goal):
                     found = found if found.accuracy or found.meets(self._goal) else self._tested(found)
@@ -114,7 +114,7 @@ class Pdhg:
     def _start_at(self, x: Array) -> float:
         """Make x and the rows' duals the point that the next step starts from. Returns the dual value."""
         self._primal.move_to(x)
-        self._is_fresh, self._has_diverged, self._next_check = True, False, 0.0
+        self._is_fresh, self._has_diverged, self.next_check = True, False, 0.0
         # Of the last test of the values: its step, the gap then, and the factor by which it fell short.
         self._last_test = 0, 1.0, 0.0
         self._problem.rows.aty_parts[:] = 0
@@ -172,7 +172,7 @@ class Pdhg:
         self._shortfall = min(self._shortfall, found.shortfall(goal))
         # A check costs a few steps, and the errors fall by about the same factor in each.
         remaining = max(found.shortfall(goal) if found.accuracy else found.error / goal.gap, 1.0)
-        self._next_check = self.steps * (1 + min(0.07 * math.log(remaining), 0.3))
+        self.next_check = self.steps * (1 + min(0.07 * math.log(remaining), 0.3))
         return found
 
     def _is_worth_testing(self, found: Solution) -> bool:

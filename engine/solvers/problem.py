@@ -78,14 +78,17 @@ class RuleArrays:
         return self.weights[(self.weights > 0) & (self.counts > 0)]
 
     @property
+    def least_weight(self) -> float:
+        return float(self.used_weights.min(initial=math.inf))
+
+    @property
     def total_weight(self) -> float:
         return float((self.weights * self.counts).sum())
 
     @property
     def floor(self) -> float:
         """Gaps are relative to at least this, since an optimum can be 0."""
-        used = self.used_weights
-        return max(1e-3 * float(used.min()), _ROUNDING * self.total_weight) if len(used) else 1.0
+        return max(1e-3 * self.least_weight, _ROUNDING * self.total_weight) if len(self.used_weights) else 1.0
 
     def counting(self, blocks: Sequence[Block]) -> "RuleArrays":
         """The same rules, with only these rows."""
@@ -101,15 +104,13 @@ class Problem:
         self.rows, self.folded, self.rules, self.weights = rows, folded, rules, rules.weights
         self.costs = folded.costs(rules.weights, rules.squared)
         self.size = len(folded.lowest)
-        used = rules.used_weights
-        self.least_weight = float(used.min()) if len(used) else math.inf
-        self.total_weight, self.floor = rules.total_weight, rules.floor
+        self.least_weight, self.total_weight, self.floor = rules.least_weight, rules.total_weight, rules.floor
         self.lowest, self.highest = folded.lowest, folded.highest
         # It is given the values now and then during a solve.
         self.on_values: Callable[[Array], None] = lambda x: None
         self.warn: Callable[[str], None] = lambda text: None
         self.value_test = ValueTest(rows, folded, self.costs, rules.weights, curvatures)
-        self._curvatures = curvatures
+        self.floors = curvatures
         self._all = np.arange(self.size, dtype=np.int32)
 
     def least_cost(self, atoms: Array, best: Array) -> float:
@@ -154,7 +155,7 @@ class Problem:
     def part(self, atoms: Array, rows: list[Block], threads: int) -> "Problem":
         """The problem of some whole components, given with their rows. It shares those rows' duals."""
         folded = restricted(self.folded, self.costs, atoms, rows)
-        curvatures = None if self._curvatures is None else self._curvatures[atoms]
+        curvatures = None if self.floors is None else self.floors[atoms]
         own = weighted_rows(folded.rest, self.weights, len(atoms), threads)
         return Problem(ProblemRows(own), folded, self.rules.counting(folded.rest + folded.priors), curvatures)
 

@@ -35,7 +35,7 @@ class Edits:
         self.facts = {name: {} for name in self.arities}  # a target has the value None
         for key, spec in config["predicates"].items():
             own = self.facts[name := key.partition("/")[0]]
-            own |= {tuple(row[: self.arities[name]]): (row + [1.0])[self.arities[name]] for row in spec["observations"]}
+            own |= {tuple(row[: self.arities[name]]): [*row, 1.0][self.arities[name]] for row in spec["observations"]}
             own |= dict.fromkeys(map(tuple, spec.get("targets", [])))
         self._constants = list(CONSTANTS)
         if with_sets:

@@ -4,7 +4,7 @@ import pytest
 
 from deltapsl import Model, PslError
 from deltapsl.grounding import join_costs, requests
-from deltapsl.solvers import accuracy, incremental
+from deltapsl.solvers import accuracy, incremental, kept_errors
 from tests.brute_force import World
 from tests.conftest import needs_souffle
 from tests.online.random_edits import Edits
@@ -51,7 +51,7 @@ def case(edit_seed, monkeypatch):
         for name, value in (("_SMALLEST_PROGRAM", 0), ("_WIDEST", 10), ("_ALL_TOGETHER", 100)):
             monkeypatch.setattr(incremental, name, value)
     if as_large and not with_sets:
-        for module in (accuracy, incremental):
+        for module in (accuracy, kept_errors):
             monkeypatch.setattr(module, "PROVED_UP_TO", 0)
     return Edits(edit_seed, open_world, with_sets), "lazy" if is_lazy else "eager", not (open_world or is_lazy)
 
