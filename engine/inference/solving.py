@@ -111,7 +111,10 @@ class HeldProgram:
             x, steps = x if incremental.x is None else incremental.x, incremental.steps
             incremental.forget()
         problem = self.problem()
-        found = self._solver.solve(problem, x, goal, limits)
+        if incremental and isinstance(self._solver, HybridSolver) and x.any():
+            found = self._solver.solve_again(problem, x, goal, limits)
+        else:
+            found = self._solver.solve(problem, x, goal, limits)
         if incremental and found.meets(goal):
             incremental.start_from(problem, found.x, goal)
         return self._with_true_violation(replace(found, iterations=found.iterations + steps))

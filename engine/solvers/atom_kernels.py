@@ -63,7 +63,7 @@ def build_pieces(
 
 
 @helper
-def _minimiser(pieces: F64, starts: I64, stops: I64, cursors: I64, atom: int, curvature: float, tilt: float) -> float:
+def minimiser(pieces: F64, starts: I64, stops: I64, cursors: I64, atom: int, curvature: float, tilt: float) -> float:
     """The least x in [0, 1] that minimises the atom's cost plus curvature*x*x/2 + tilt*x."""
     first, last, at = PIECE * starts[atom], PIECE * (stops[atom] - 1), PIECE * cursors[atom]
     while at < last and (pieces[at + QUADRATIC] + curvature) * pieces[at + END] + pieces[at + LINEAR] + tilt < 0:
@@ -112,7 +112,7 @@ def step_atoms(
             state[at + X_ANCHOR] = x
             state[at + ATY_ANCHOR] = aty
         stiffness = omega * state[at + COLUMN]
-        new = _minimiser(pieces, starts, stops, cursors, atom, stiffness, aty - stiffness * x)
+        new = minimiser(pieces, starts, stops, cursors, atom, stiffness, aty - stiffness * x)
         new = max(state[at + LOWEST], min(state[at + HIGHEST], new))
         state[at + X], state[at + ATY], state[at + X_NEW] = x, aty, new
         x_new[atom], x_bar[atom] = new, 2 * new - x
@@ -152,7 +152,7 @@ def least_costs(
         for share in range(shares):
             aty += aty_parts[share * size + atom]
         cursor = cursors[atom]
-        x = max(lowest[atom], min(highest[atom], _minimiser(pieces, starts, stops, cursors, atom, 0.0, aty)))
+        x = max(lowest[atom], min(highest[atom], minimiser(pieces, starts, stops, cursors, atom, 0.0, aty)))
         total += _cost(pieces, starts, stops, cursors, atom, x) + aty * x
         cursors[atom], best[atom] = cursor, x
     return total
@@ -185,7 +185,7 @@ def atom_gaps(
     for place in range(count):
         atom = atoms[place]
         cursor = cursors[atom]
-        best = max(lowest[atom], min(highest[atom], _minimiser(pieces, starts, stops, cursors, atom, 0.0, aty[atom])))
+        best = max(lowest[atom], min(highest[atom], minimiser(pieces, starts, stops, cursors, atom, 0.0, aty[atom])))
         cursors[atom] = cursor
         left, right = min(best, x[atom] + ROUNDING), max(best, x[atom] - ROUNDING)
         total = begin = 0.0

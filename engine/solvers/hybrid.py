@@ -18,6 +18,7 @@ from ..support.limits import Limits
 from .goal import Goal
 from .pdhg import Pdhg
 from .problem import Problem, Solution
+from .relaxation import relax
 
 # It aims at this share of the goal, so that the result still passes after another program's rounding.
 AIM = 0.8
@@ -45,6 +46,17 @@ class HybridSolver:
         """No time is spent on checks before `least_steps`."""
         self._least_steps = least_steps
         self._omega = 1.0  # kept as part of the warm start
+        self._relaxes = True
+
+    def solve_again(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
+        """For values that were optimal before some rows changed. The rows must be in this process."""
+        if not (self._relaxes and (relaxed := relax(problem, x, goal.scaled(AIM), limits))):
+            return self.solve(problem, x, goal, limits)
+        if relaxed.meets(goal.scaled(AIM)):
+            return relaxed
+        self._relaxes = False
+        found = self.solve(problem, relaxed.x, goal, limits)
+        return replace(found, iterations=found.iterations + relaxed.iterations)
 
     def solve(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
         aim = goal.scaled(AIM)

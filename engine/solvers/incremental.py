@@ -30,7 +30,7 @@ from .weighted_rows import weighted_rows
 _ENTRIES_PER_ATOM = 1.0
 _SMALLEST_PROGRAM = 100_000
 _WIDEST = 0.25  # a neighbourhood's share of the program
-_ALL_TOGETHER = 0.75  # the share for all neighbourhoods of one solve
+_ALL_TOGETHER = 0.5  # the share for all neighbourhoods of one solve
 _MANY_FAILING = 0.6
 _LEAST_STEPS = 18
 # With weights further apart, rounding in the heavy terms that were taken away could hide the light ones.
@@ -163,6 +163,9 @@ class IncrementalSolver:
         for atoms in (*changes.added, *changes.removed, self._unsolved):
             is_changed[atoms] = True
         near = Neighbourhood(self._program, is_changed, _WIDEST * size)
+        # A change is mostly felt two steps away, and each step multiplies the rows as the first did.
+        if near.entries * (len(near.neighbours) / max(1, len(near.atoms))) ** 2 > _ALL_TOGETHER * size:
+            raise TooWide
         kept = self._kept(len(x))
         is_changed[kept.errors.reconnect(changes.added, changes.removed, size)] = True
         kept.errors.add_small_components(is_changed)
@@ -198,7 +201,7 @@ class IncrementalSolver:
         own = ProblemRows(weighted_rows(rows, rules.weights, len(atoms), limits.threads))
         problem = Problem(own, folded, rules.counting(near.rows))
         problem.value_test.assume(kept.errors.context.of(atoms))
-        found = HybridSolver(_LEAST_STEPS).solve(problem, terms.x[atoms] * terms.touched[atoms], self._goal, limits)
+        found = HybridSolver(_LEAST_STEPS).solve_again(problem, terms.x[atoms] * terms.touched[atoms], self._goal, limits)
         import os
         import time
         if os.environ.get("V"): print("wave",len(atoms),len(near.neighbours),near.entries,found.iterations,round(time.time()%100,3)) #DBG

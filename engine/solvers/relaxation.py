@@ -1,0 +1,117 @@
+"""Successive over-relaxation: a quick way back to the optimum from values that are near it.
+
+It moves one atom at a time, or the atoms of one hard row together, to where they cost least. The duals then follow
+from the values, so that none lags behind as in PDHG. That needs smooth costs: the soft rows that join atoms must be
+squared, and no atom may be in two hard rows. It is slow along stiff chains, and gives up where it sees that.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..program.blocks import Block, Kind
+from ..program.kernels import layout_of
+from ..support.arrays import Array
+from ..support.limits import Limits
+from ..support.progress import progress
+from . import relaxation_kernels as kernels
+from .goal import Goal
+from .problem import Problem, Solution
+
+_MOST_SWEEPS = 40
+_SWEEPS_FOR_A_RATE = 4
+# The test of the values is first tried once the forces are this share of what it allows, and then at each tenth.
+_AIM = 0.5
+_TESTS = 3
+_BYTES_PER_ENTRY = 24
+
+
+def relax(problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution | None:
+    """None if the problem is not of this kind. The rows get the new duals, even if the goal is not met."""
+    hard = [block for block in problem.folded.rest if block.kind.is_hard]
+    soft = [block for block in problem.folded.rest if not block.kind.is_hard]
+    entries = sum(block.atoms.size for block in soft)
+    if not goal.tests_values or any(block.kind is Kind.HINGE or not block.width for block in soft):
+        return None
+    if _BYTES_PER_ENTRY * entries > limits.memory_left or entries >= 2**31:
+        return None
+    if not (groups := _HardRows(hard, problem.size)).are_apart:
+        return None
+    x = x.clip(problem.lowest, problem.highest)
+    edges, rows, slopes, distances = _entries(soft, problem.weights, x)
+    groups.leads[(groups.leads == kernels.FREE) & (edges[1:] == edges[:-1]) & (problem.costs.load == 0)] = kernels.LED
+    test = problem.value_test
+    scales = test.curvatures if test.curvatures.all() else np.where(test.curvatures > 0, test.curvatures, test.lightest)
+    by_atom = *problem.costs.arrays, problem.size, problem.lowest, problem.highest, scales
+    sweep = kernels.sweep.bind(*by_atom, edges, rows, slopes, distances, *groups.arrays, x)
+    forces: list[float] = []
+    for attempt in range(_TESTS):
+        aim = _AIM * 0.1**attempt * goal.value_error
+        forces.append(sweep())
+        while forces[-1] > aim and _may_reach(forces, aim) and limits.seconds_left > 0:
+            progress.update()
+            forces.append(sweep())
+        groups.return_duals()
+        _set_duals(soft, problem.weights, distances)
+        found = problem.certify(x, goal) if forces[-1] <= aim else problem.score(x, 0.0)
+        import os
+        if os.environ.get("V"): print("relax",len(forces),' '.join(f"{f:.1e}" for f in forces),found.accuracy and found.accuracy.error) #DBG
+        if found.meets(goal) or forces[-1] > aim:
+            break
+    return replace(found, iterations=len(forces))
+
+
+def _may_reach(forces: list[float], aim: float) -> bool:
+    if len(forces) <= 2 * _SWEEPS_FOR_A_RATE:
+        return True
+    rate = math.log(forces[-1 - _SWEEPS_FOR_A_RATE] / forces[-1]) / _SWEEPS_FOR_A_RATE
+    return rate * (_MOST_SWEEPS - len(forces)) > math.log(forces[-1] / aim) and len(forces) < _MOST_SWEEPS
+
+
+def _entries(blocks: list[Block], weights: Array, x: Array) -> tuple[Array, Array, Array, Array]:
+    counts = sum((np.bincount(block.atoms.ravel(), minlength=len(x)) for block in blocks), np.zeros(len(x), np.int64))
+    edges = np.concatenate([[0], np.cumsum(counts)])
+    rows, slopes, distances = np.empty(edges[-1], np.int32), np.empty(edges[-1]), np.empty(sum(map(len, blocks)))
+    ends, first = edges[:-1].copy(), 0
+    for block in blocks:
+        scales = np.sqrt(2 * weights[block.rules])
+        layout = layout_of(block, 0, len(block), scales)
+        kernels.list_entries(block.atoms, block.slopes, block.offsets, scales, layout, first, x, ends, rows, slopes, distances)
+        first += len(block)
+    return edges, rows, slopes, distances
+
+
+def _set_duals(blocks: list[Block], weights: Array, distances: Array) -> None:
+    first = 0
+    for block in blocks:
+        factors = np.sqrt(2 / np.where(weights > 0, weights, 1.0))[block.rules]
+        np.multiply(np.maximum(distances[first : first + len(block)], 0), factors, out=block.duals)
+        first += len(block)
+
+
+class _HardRows:
+    def __init__(self, blocks: list[Block], size: int) -> None:
+        def joined(arrays: list[Array], kind: type) -> Array:
+            return np.concatenate([np.empty(0, kind), *arrays])
+
+        self._blocks, slopes = blocks, [block.each(block.slopes).T for block in blocks]
+        members = joined([block.atoms.T[own != 0] for block, own in zip(blocks, slopes)], np.int32)
+        self.leads = np.full(size, kernels.FREE, np.int32)
+        self.leads[members] = kernels.LED
+        self.are_apart = np.count_nonzero(self.leads == kernels.LED) == len(members)
+        lengths = joined([np.count_nonzero(own, axis=1) for own in slopes], np.int64)
+        edges = np.concatenate([[0], np.cumsum(lengths)])
+        self.leads[members[edges[:-1]]] = np.arange(len(lengths))
+        self._table = np.empty((len(lengths), kernels.HARD))
+        least = joined([np.full(len(block), -np.inf if block.kind is Kind.EQUAL else 0.0) for block in blocks], float)
+        self._table[:, kernels.OFFSET] = joined([block.each(block.offsets) for block in blocks], float)
+        self._table[:, kernels.LEAST_DUAL] = least
+        self._table[:, kernels.DUAL] = np.maximum(joined([block.duals for block in blocks], float), least)
+        member_slopes, scratch = joined([own[own != 0] for own in slopes], float), np.empty(kernels.SCRATCH * lengths.max(initial=1))
+        self.arrays = self.leads, self._table, edges, members, member_slopes, scratch
+
+    def return_duals(self) -> None:
+        first = 0
+        for block in self._blocks:
+            block.duals[:], first = self._table[first : first + len(block), kernels.DUAL], first + len(block)
