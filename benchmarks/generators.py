@@ -12,6 +12,7 @@ from benchmarks.cases import Case
 from deltapsl.support.arrays import Array
 
 _CLASSES = 7
+_RECORDS = 40
 _ITEMS, _BLOCK, _TAGS = 2000, 250, 12
 
 
@@ -135,6 +136,38 @@ def recommender(folder: Path, size: int, seed: int = 0) -> Case:
         "1: !Rec(U, A)",
     ]
     return _case(folder, rules, predicates)
+
+
+def blocked_records(folder: Path, size: int, seed: int = 0) -> Case:
+    """Transitivity within blocks of 40 records, in which every pair is a target. An entity has three records."""
+    rng = np.random.default_rng(seed)
+    left, right = _crossed(np.arange(size - size % _RECORDS), _RECORDS)
+    left, right = _distinct_pairs(left, left - left % _RECORDS + right, size)
+    alike = rng.random(len(left)) < np.where(left // 3 == right // 3, 0.7, 0.005)
+    similar = left[alike], right[alike], rng.uniform(0.5, 1, np.count_nonzero(alike)).round(3)
+    predicates = {
+        "Block/2": {"observations": _save(folder, "block", left, right)},
+        "Similar/2": {"observations": _save(folder, "similar", *similar)},
+        "Same/2": {"targets": _save(folder, "pairs", left, right)},
+    }
+    rules = [
+        "10: Similar(A, B) -> Same(A, B) ^2",
+        "5: Same(A, B) & Same(B, C) & Block(A, C) -> Same(A, C) ^2",
+        "1: !Same(A, B) ^2",
+    ]
+    return _case(folder, rules, predicates)
+
+
+def contagion(folder: Path, size: int, seed: int = 0) -> Case:
+    """One person in a thousand is ill, and that fades within a few of each person's ten contacts."""
+    rng = np.random.default_rng(seed)
+    people, is_ill = np.arange(size), rng.random(size) < 0.001
+    contacts = _distinct_pairs(*rng.integers(size, size=(2, 10 * size)), size)
+    predicates = {
+        "Meets/2": {"observations": _save(folder, "meets", *contacts, rng.uniform(0.3, 0.7, len(contacts[0])).round(2))},
+        "Ill/1": {"observations": _save(folder, "ill", people[is_ill]), "targets": _save(folder, "others", people[~is_ill])},
+    }
+    return _case(folder, ["5: Ill(A) & Meets(A, B) -> Ill(B) ^2", "1: !Ill(A) ^2"], predicates)
 
 
 GENERATORS: dict[str, Callable[..., Case]] = {

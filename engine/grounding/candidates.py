@@ -40,7 +40,7 @@ def take_violated(candidates: GroundProgram, levels: Levels | None, delta: Delta
         if moved is None or len(moved.ids) > _FEW_MOVED * len(moved.mask):
             return stored.select(_violated(stored.block, levels))
         near = stored.on(moved)
-        return stored.select(near.rows[_violated(near.copy(), levels)])
+        return stored.select(near.rows[_violated(near.copy(with_tags=False), levels)])
 
     return candidates.remove([violated(stored) for stored in candidates.stored()])
 

@@ -104,6 +104,7 @@ class LocalExecutor:
                     jobs += planned.pop(family) if family in planned else self._jobs(place, request, views, all_keyed)
                 if family in self._listers:
                     listed.append((place, replace(request, levels=views.levels)))
+        self._join_costs.end_round()
         growth = self._run(jobs)
         return sum((self._take_candidates(place, request, all_keyed) for place, request in listed), growth)
 
@@ -121,12 +122,21 @@ class LocalExecutor:
         if request.levels:
             self._lazy.add(family)
         may_repeat = family in self._lazy or patterns is not None
-        jobs = jobs_of(family, patterns, views, request.seeded, keyed or may_repeat)
-        if request.rounds_follow and not self._observer:
-            listing = self._join_costs.listing(family, jobs, keyed or builder.remembers, self.limits)
-            if listing is not None:
+
+        def listing() -> list[Job] | None:
+            may_list = request.rounds_follow and not self._observer
+            found = self._join_costs.listing(family, keyed or builder.remembers, self.limits) if may_list else None
+            if found is not None:
                 self._listers[family] = builder.into(GroundProgram(len(instance.rules)))
-                return listing
+            return found
+
+        self._join_costs.begin_round(family)
+        if (whole := listing()) is not None:
+            return whole
+        jobs = jobs_of(family, patterns, views, request.seeded, keyed or may_repeat)
+        self._join_costs.note(family, jobs)
+        if (whole := listing()) is not None:
+            return whole
         if may_repeat:
             builder.remember(earlier=family in self._lazy)
         return jobs

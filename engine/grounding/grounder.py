@@ -20,8 +20,10 @@ from .strategy import choose_eager, has_open_world, needs_keys
 _ROUND_ROWS = 10_000
 # Under `auto`, the rest of a family's candidates are taken once its rounds have cost this share of that.
 _SHARE_IN_ROUNDS = 0.25
-# Under `lazy`, that waits for this many rounds too.
+# Under `lazy`, they must have cost as many times more, in this many rounds.
 _LONG_TAIL = 10
+# Or else the family must hold most of its rows, and many, after these rounds.
+_FEW_ROUNDS, _MANY_HELD = 3, 2_000
 
 
 class Grounder:
@@ -134,10 +136,16 @@ class Grounder:
         due = []
         for place, waiting in candidates.items():
             family = self.instance.families[place]
+            held = int(self.counts[list(family.rules)].sum())
             self._rounds[family] += 1
-            self._round_costs[family] += _ROUND_ROWS + int(self.counts[list(family.rules)].sum())
-            may_complete = self._mode == "auto" or (waiting and self._rounds[family] > _LONG_TAIL)
-            if may_complete and self._round_costs[family] >= _SHARE_IN_ROUNDS * waiting:
+            self._round_costs[family] += _ROUND_ROWS + held
+            if self._mode == "auto":
+                is_due = self._round_costs[family] >= _SHARE_IN_ROUNDS * waiting
+            else:
+                is_long = self._rounds[family] > _LONG_TAIL and self._round_costs[family] >= waiting / _SHARE_IN_ROUNDS
+                is_most = self._rounds[family] > _FEW_ROUNDS and held >= max(waiting, _MANY_HELD)
+                is_due = waiting > 0 and (is_long or is_most)
+            if is_due:
                 due.append(family)
         if self._mode == "auto":
             self.lazy = [family for family in self.lazy if family not in due]

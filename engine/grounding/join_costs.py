@@ -14,32 +14,55 @@ from ..support.limits import Limits
 from .strategy import fits, has_open_world
 
 _QUERY = 100_000  # the cost of any query, in the planner's units
-# Few runs end within three rounds, so the listing comes once the joins have cost a third of it.
-_ROUNDS = 3
+_ROW = 3  # and of each ground rule that it gives
+_ROUNDS = 3  # a round is likely to be followed by two more of its cost
+
+
+def _cost(jobs: Sequence[Job]) -> float:
+    return sum(_QUERY + job.cost + _ROW * job.rows for job in jobs)
 
 
 class JoinCosts:
     def __init__(self, instance: Instance, views: Views, backend: Backend) -> None:
         self._instance, self._views, self._backend = instance, views, backend
         self._spent: dict[Family, float] = defaultdict(float)
+        self._latest: dict[Family, float] = defaultdict(float)
         self._listings: dict[Family, float] = {}
         self._settled: set[Family] = set()
+        self._all_unknowns: Views | None = None
 
-    def listing(self, family: Family, jobs: Sequence[Job], keyed: bool, limits: Limits) -> list[Job] | None:
-        """Count a round's jobs. If it is time to list the family in their place, the jobs for that; but only once."""
+    def begin_round(self, family: Family) -> None:
+        """A join reads all the facts of its predicates."""
+        self._spent[family] += self._latest[family]
+        self._latest[family] = _QUERY + self._facts(family) * (len(family.potential.terms) > 1)
+
+    def note(self, family: Family, jobs: Sequence[Job]) -> None:
+        self._latest[family] += _cost(jobs)
+
+    def listing(self, family: Family, keyed: bool, limits: Limits) -> list[Job] | None:
+        """If it is time to list the family, the jobs for that; but only once."""
         if family in self._settled or has_open_world(family, self._instance):
             return None
-        self._spent[family] += _QUERY * max(1, len(jobs)) + sum(job.cost for job in jobs)
+        expected = self._spent[family] + _ROUNDS * self._latest[family]
         # Even planning the listing reads all the facts, so their number stands in for its cost at first.
-        if _ROUNDS * self._spent[family] < self._listings.get(family, self._facts(family)):
+        if expected < self._listings.get(family, 2 * self._facts(family)):
             return None
-        unknowns = np.ones(self._instance.database.size, bool)
-        whole = translate(family, self._views.at(delta=Delta(unknowns, unknowns)), None, keyed)
-        self._listings[family] = sum(_QUERY + job.cost for job in whole)
-        if _ROUNDS * self._spent[family] < self._listings[family]:
+        whole = translate(family, self._everything(), None, keyed)
+        self._listings[family] = _cost(whole)
+        if expected < self._listings[family]:
             return None
         self._settled.add(family)
         return whole if fits(whole, family, self._instance, self._backend, limits) else None
+
+    def end_round(self) -> None:
+        self._all_unknowns = None
+
+    def _everything(self) -> Views:
+        """The families of one round share these views."""
+        if not self._all_unknowns:
+            unknowns = np.ones(self._instance.database.size, bool)
+            self._all_unknowns = self._views.at(delta=Delta(unknowns, unknowns))
+        return self._all_unknowns
 
     def _facts(self, family: Family) -> int:
         database, names = self._instance.database, [term.predicate for term in family.potential.terms]

@@ -9,11 +9,12 @@ from ..model.potential import Family, Role
 from ..support.errors import TooLargeError
 from ..support.limits import Limits, OutOfRoom, size_text
 from .jobs import sampled_size
+from .transitivity import closure_rows
 
-# Up to this many rows, holding them all costs less than more rounds of lazy grounding would.
-_ALWAYS_EAGER = 3_000_000
-# With more rows than this for each atom, few of them can matter at the optimum, so lazy grounding pays.
-_ROWS_PER_ATOM = 100
+# Up to this many rows, holding them all costs less than any round of lazy grounding would.
+_ALWAYS_EAGER = 500_000
+# Where rules push this share of the atoms above 0, most rows will be needed, unless there are many for each atom.
+_MANY_PUSHED, _ROWS_PER_ATOM = 0.25, 20
 _SAMPLE_ABOVE = 20_000_000
 # Sizes are estimates, so eager grounding may plan on only this share of the free memory.
 _SAFE_SHARE = 0.5
@@ -42,15 +43,17 @@ def choose_eager(
 ) -> set[Family]:
     room = limits.memory_left
     sizes = {family: _size(own, family, instance, backend, room) for family, own in jobs.items()}
+    if mode == "eager":
+        sizes = {family: max(rows, closure_rows(family, instance.database)) for family, rows in sizes.items()}
     needs = {family: rows * bytes_per_row(family, instance) for family, rows in sizes.items()}
     if mode == "eager":
         if sum(needs.values()) > room:
             largest = max(needs, key=needs.__getitem__)
             raise too_large(largest, sizes[largest], instance, limits, lazy=False)
         return set(jobs)
-    eager = set()
+    eager, most = set(), _most_eager(sizes, instance)
     for family in sorted(jobs, key=needs.__getitem__):
-        if needs[family] <= _SAFE_SHARE * room and _suits_eager(family, sizes[family], instance):
+        if needs[family] <= _SAFE_SHARE * room and _suits_eager(family, sizes[family] <= most, instance):
             eager.add(family)
             room -= int(needs[family])
     return eager
@@ -64,10 +67,9 @@ def fits(jobs: list[Job], family: Family, instance: Instance, backend: Backend, 
 
 
 def _size(jobs: list[Job], family: Family, instance: Instance, backend: Backend, room: int) -> float:
-    """The number of rows. The planner's estimate runs high, so a sample is run where the choice depends on it."""
+    """The number of rows. The planner's estimate runs high, so a sample is run where memory may be short."""
     rows = sum(job.rows for job in jobs)
-    dense = rows > max(_ALWAYS_EAGER, _ROWS_PER_ATOM * instance.database.size)
-    if dense or rows > _SAMPLE_ABOVE or rows * bytes_per_row(family, instance) > room / 10:
+    if rows > _SAMPLE_ABOVE or rows * bytes_per_row(family, instance) > room / 10:
         try:
             return sum(sampled_size(job, backend) for job in jobs)
         except OutOfRoom:
@@ -75,12 +77,25 @@ def _size(jobs: list[Job], family: Family, instance: Instance, backend: Backend,
     return rows
 
 
-def _suits_eager(family: Family, rows: float, instance: Instance) -> bool:
+def _most_eager(sizes: Mapping[Family, float], instance: Instance) -> float:
+    """The most rows for which a family is grounded in full at once. Larger ones start lazily."""
+    unknown, pushed = instance.database.unknown, 0.0
+    for family, rows in sizes.items():
+        potential = family.potential
+        terms = [term for term in potential.terms if term.predicate in unknown]
+        if not (potential.equality and potential.constant != 0) and any(term.may_raise for term in terms):
+            continue
+        pushed += sum(len(unknown[term.predicate].ids) if term.role is Role.SUM else rows for term in terms)
+    atoms = instance.database.size
+    return max(_ALWAYS_EAGER, atoms * (_ROWS_PER_ATOM if pushed >= _MANY_PUSHED * atoms else 0))
+
+
+def _suits_eager(family: Family, is_small: bool, instance: Instance) -> bool:
     open_terms = [term for term in family.potential.terms if term.predicate in instance.database.unknown]
     if has_open_world(family, instance):
         # If it were grounded in full, a rule that chains open-world atoms would create every atom that it can reach.
         return len(open_terms) == 1 or not any(term.may_lower and term.role is not Role.JOIN for term in open_terms)
-    return rows <= max(_ALWAYS_EAGER, _ROWS_PER_ATOM * instance.database.size)
+    return is_small
 
 
 def can_repeat(family: Family, instance: Instance) -> bool:

@@ -89,15 +89,15 @@ class Inference:
         return Goal(gap) if self.settings.discrete else Goal.of(gap)
 
     def _algorithm_1(self, goal: Goal) -> Outcome:
-        added, swept = self._ground_at_start(), False
+        added = self._ground_at_start()
         while True:
-            aim = self._choose_aim(goal, added, swept)
+            aim = self._choose_aim(goal, added)
             solution = self._solve(aim)
             in_time = self.grounder.limits.seconds_left > 0
-            added, swept = self._ground_from_changed_atoms() if in_time else 0, False
+            added = self._ground_from_changed_atoms() if in_time else 0
             if in_time and (added or self._needs_full_solve(solution, aim, goal)):
                 continue
-            added, swept = self._sweep(), True
+            added = self._sweep()
             solution = self.held.certify(solution, self._values(), goal) if added else solution
             if self._is_optimal(solution, goal, added):
                 return Outcome(solution, "optimal")
@@ -118,13 +118,10 @@ class Inference:
                 self.held.reset_duals(self._values())
         return self._record(0, growth, sweep=False)
 
-    def _choose_aim(self, goal: Goal, added: int, swept: bool) -> Goal:
-        """The goal itself if this solve is likely to be the last. If it is not, a cheaper aim will do."""
-        if not self.grounder.lazy or not added:
-            return goal
-        if added > _MANY * self.grounder.total:
-            return Goal(max(goal.gap, _ROUGH_GAP))
-        return goal if swept else Goal(goal.gap)
+    def _choose_aim(self, goal: Goal, added: int) -> Goal:
+        """While many ground rules are still arriving, a cheaper aim will do."""
+        is_early = self.grounder.lazy and added > _MANY * self.grounder.total
+        return Goal(max(goal.gap, _ROUGH_GAP)) if is_early else goal
 
     def _solve(self, aim: Goal) -> Solution:
         with self.stopwatch.stage("solve"):

@@ -11,6 +11,7 @@ from ..program import queries
 from ..program.ground_rule import Conflict
 from ..program.hard_rows import Clamp, Loosening
 from ..program.shares import Rows
+from ..solvers.compaction import Compacted, compacted, conflicts_among
 from ..solvers.goal import Goal
 from ..solvers.hybrid import HybridSolver
 from ..solvers.incremental import IncrementalSolver
@@ -87,10 +88,14 @@ class HeldProgram:
 
     def certify(self, solution: Solution, x: Array, goal: Goal) -> Solution:
         """Judge a solution again after rows were added. Its lower bound still holds, since no row costs less than 0."""
-        bound, incremental = solution.lower_bound, self._usable_incremental()
+        def judged(problem: Problem, x: Array) -> Solution:
+            bound = solution.lower_bound
+            return problem.certify(x, goal, bound) if goal.tests_values else problem.score(x, bound)
+
+        incremental = self._usable_incremental()
         if not (incremental and (scored := incremental.certify(x, goal, self.rules(), self._prior_curvatures()))):
-            problem = self.problem()
-            scored = problem.certify(x, goal, bound) if goal.tests_values else problem.score(x, bound)
+            few = self._compacted()
+            scored = few.whole(judged(few.problem, x[few.atoms]), x) if few else judged(self.problem(), x)
         return self._with_true_violation(replace(scored, is_cut_short=solution.is_cut_short))
 
     def _solve_within_tolerance(self, x: Array, goal: Goal) -> Solution:
@@ -110,14 +115,24 @@ class HeldProgram:
                 return found
             x, steps = x if incremental.x is None else incremental.x, incremental.steps
             incremental.forget()
-        problem = self.problem()
+        solve = self._solver.solve
         if incremental and isinstance(self._solver, HybridSolver) and x.any():
-            found = self._solver.solve_again(problem, x, goal, limits)
+            solve = self._solver.solve_again
+        if few := self._compacted():
+            with conflicts_among(few.atoms):
+                found = few.whole(solve(few.problem, x[few.atoms], goal, limits), x)
+            self.on_values(found.x)
         else:
-            found = self._solver.solve(problem, x, goal, limits)
-        if incremental and found.meets(goal):
-            incremental.start_from(problem, found.x, goal)
+            found = solve(problem := self.problem(), x, goal, limits)
+            if incremental and found.meets(goal):
+                incremental.start_from(problem, found.x, goal)
         return self._with_true_violation(replace(found, iterations=found.iterations + steps))
+
+    def _compacted(self) -> Compacted | None:
+        if self.store.program is None or not self._usable_incremental():
+            return None
+        size, threads = self._database.size, self._grounder.limits.threads
+        return compacted(self.store.program, size, self.rules(), self._prior_curvatures(), threads)
 
     def _usable_incremental(self) -> IncrementalSolver | None:
         return None if self.clamp or self._loosening else self.incremental

@@ -21,12 +21,6 @@ class AtomCosts:
         """Each atom's pieces stop where those of the next start."""
         return cls(pieces, edges[:-1], edges[1:], edges[:-1].copy(), load)
 
-    @classmethod
-    def nothing(cls, size: int) -> "AtomCosts":
-        pieces = np.zeros(kernels.PIECE)
-        pieces[kernels.END] = 1.0
-        return cls(pieces, np.zeros(size, np.int64), np.ones(size, np.int64), np.zeros(size, np.int64), np.zeros(size))
-
     @property
     def arrays(self) -> tuple[Array, Array, Array, Array]:
         return self.pieces, self.starts, self.stops, self.cursors

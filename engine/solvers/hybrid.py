@@ -15,6 +15,7 @@ from ..program.ground_rule import Conflict
 from ..program.shares import THREAD_LATENCY
 from ..support.arrays import Array
 from ..support.limits import Limits
+from .compaction import conflicts_among
 from .goal import Goal
 from .pdhg import Pdhg
 from .problem import Problem, Solution
@@ -95,16 +96,16 @@ def _finish_slow_components(
     atoms, copies = np.flatnonzero(unfinished), rows.rows_on(unfinished)
     part, x = problem.part(atoms, list(itertools.chain(*copies)), limits.threads), found.x.copy()
     try:
-        if are_few:
-            solution = HybridSolver().solve(part, x[atoms], replace(goal, gap=goal.gap / 2), limits)
-            x[atoms], steps = solution.x, solution.iterations
-        else:
-            from .direct import solve_directly  # needs SciPy, which is slow to import
+        with conflicts_among(atoms):
+            if are_few:
+                solution = HybridSolver().solve(part, x[atoms], replace(goal, gap=goal.gap / 2), limits)
+                x[atoms], steps = solution.x, solution.iterations
+            else:
+                from .direct import solve_directly  # needs SciPy, which is slow to import
 
-            x[atoms], steps = solve_directly(part, x[atoms], min(2 * spent / _DIRECT_PER_FLOP, _MOST_FLOPS), limits)
+                x[atoms], steps = solve_directly(part, x[atoms], min(2 * spent / _DIRECT_PER_FLOP, _MOST_FLOPS), limits)
     except Conflict as conflict:
-        renamed = [replace(each, atoms=tuple(atoms[list(each.atoms)].tolist())) for each in conflict.ground_rules]
-        raise problem.conflict(renamed) from None
+        raise problem.conflict(conflict.ground_rules) from None
     if steps:
         rows.set_duals(unfinished, copies)
     return x, steps

@@ -148,18 +148,14 @@ class IncrementalSolver:
 
     def _take_changes(self, x: Array, goal: Goal, rules: RuleArrays, floors: Array | None) -> tuple[_Kept, Neighbourhood]:
         """Bring the terms up to date with the program and with x. The neighbourhood has what that affects."""
-        if not self._suits(rules, len(x)):
-            raise TooWide
-        is_current = self._state and self._program.changes is self._changes and np.array_equal(self._weights, rules.weights)
-        if not is_current or goal.gap < self._goal.gap or goal.value_error < self._goal.value_error:
-            # This can pay too, if few of the atoms are in any row.
-            self._state, self._weights, self._goal = None, rules.weights.copy(), goal
-            self._changes = Changes([each.block.atoms for each in self._program.stored()])
-        assert self._changes
         changes, size = self._changes, self._size(len(x))
+        is_current = changes is self._program.changes and np.array_equal(self._weights, rules.weights)
+        is_as_strict = self._goal.gap <= goal.gap and self._goal.value_error <= goal.value_error
+        if not (self._state and changes and is_current and is_as_strict and self._suits(rules, len(x))):
+            raise TooWide
         if sum(atoms.size for atoms in changes.added + changes.removed) > _WIDEST * size:
             raise TooWide
-        is_changed = x != (padded(self._state.x, len(x)) if self._state else 0.0)
+        is_changed = x != padded(self._state.x, len(x))
         for atoms in (*changes.added, *changes.removed, self._unsolved):
             is_changed[atoms] = True
         near = Neighbourhood(self._program, is_changed, _WIDEST * size)
@@ -182,15 +178,13 @@ class IncrementalSolver:
 
     def _kept(self, size: int) -> _Kept:
         state = self._state
-        if not isinstance(state, _Kept):
-            state = state or _Solved(np.zeros(size), AtomCosts.nothing(size), (np.zeros(0), np.ones(0)), None, 1.0)
+        assert state
+        if isinstance(state, _Solved):
             terms = KeptTerms(self._program, self._weights, state.costs, state.box, padded(state.x, size))
-            errors = KeptErrors(terms, self._goal)
+            errors, atoms = KeptErrors(terms, self._goal), terms.count_all_rows()
             errors.reconnect([], [], math.inf)
-            if self._state:
-                atoms = terms.count_all_rows()
-                errors.take_costs(atoms, None if state.floors is None else padded(state.floors, size), state.least_weight)
-                errors.test(atoms)
+            errors.take_costs(atoms, None if state.floors is None else padded(state.floors, size), state.least_weight)
+            errors.test(atoms)
             state = self._state = _Kept(terms, errors)
         state.terms.grow(size)
         return state

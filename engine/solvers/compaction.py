@@ -1,0 +1,50 @@
+"""The problem of the atoms that are in some row, where those are few, so that the others cost a solve nothing."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..program.ground_program import GroundProgram
+from ..program.ground_rule import Conflict
+from ..support.arrays import Array, in_order
+from .folding import Folded, numbering
+from .problem import Problem, RuleArrays, Solution
+from .rows import ProblemRows
+from .weighted_rows import weighted_rows
+
+_FEW = 0.25  # entries of the matrix, for each atom
+_LEAST_ATOMS = 20_000
+
+
+@dataclass(frozen=True)
+class Compacted:
+    problem: Problem  # it shares the program's duals
+    atoms: Array
+
+    def whole(self, solution: Solution, x: Array) -> Solution:
+        """The other atoms keep their values in x."""
+        x = x.copy()
+        x[self.atoms] = solution.x
+        return replace(solution, x=x)
+
+
+def compacted(program: GroundProgram, size: int, rules: RuleArrays, floors: Array | None, threads: int) -> Compacted | None:
+    if size < _LEAST_ATOMS or not 0 < sum(each.block.atoms.size for each in program.stored()) <= _FEW * size:
+        return None
+    atoms = in_order(np.concatenate([block.atoms.ravel() for block in program.blocks]))
+    numbers = numbering(atoms, size)
+    folded = Folded([replace(block, atoms=numbers[block.atoms]) for block in program.blocks], len(atoms))
+    rows = ProblemRows(weighted_rows(folded.rest, rules.weights, len(atoms), threads))
+    return Compacted(Problem(rows, folded, rules, None if floors is None else floors[atoms]), atoms)
+
+
+@contextlib.contextmanager
+def conflicts_among(atoms: Array) -> Iterator[None]:
+    """Gives the atoms of a conflict in a problem of these atoms their own numbers back."""
+    try:
+        yield
+    except Conflict as conflict:
+        renamed = [replace(each, atoms=tuple(atoms[list(each.atoms)].tolist())) for each in conflict.ground_rules]
+        raise Conflict(renamed) from None
