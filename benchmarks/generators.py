@@ -164,8 +164,13 @@ def contagion(folder: Path, size: int, seed: int = 0) -> Case:
     people, is_ill = np.arange(size), rng.random(size) < 0.001
     contacts = _distinct_pairs(*rng.integers(size, size=(2, 10 * size)), size)
     predicates = {
-        "Meets/2": {"observations": _save(folder, "meets", *contacts, rng.uniform(0.3, 0.7, len(contacts[0])).round(2))},
-        "Ill/1": {"observations": _save(folder, "ill", people[is_ill]), "targets": _save(folder, "others", people[~is_ill])},
+        "Meets/2": {
+            "observations": _save(folder, "meets", *contacts, rng.uniform(0.3, 0.7, len(contacts[0])).round(2))
+        },
+        "Ill/1": {
+            "observations": _save(folder, "ill", people[is_ill]),
+            "targets": _save(folder, "others", people[~is_ill]),
+        },
     }
     return _case(folder, ["5: Ill(A) & Meets(A, B) -> Ill(B) ^2", "1: !Ill(A) ^2"], predicates)
 

@@ -8,8 +8,11 @@ from ..support.limits import Limits
 
 
 class Backend(Protocol):
-    name: str
     limits: Limits
+    reason: str  # why it is the one that runs
+
+    @property
+    def name(self) -> str: ...
 
     def run(self, queries: Sequence[Query]) -> Iterator[Answer]:
         """One answer per query, in order. Facts come in the same order on every run."""

@@ -81,7 +81,7 @@ class _Connection:
 
 
 class DuckDB:
-    name = "duckdb"
+    name, reason = "duckdb", "it was asked for"
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits

@@ -1,9 +1,8 @@
 """The backends by name, and the choice of one."""
 
-import shutil
 from typing import TYPE_CHECKING
 
-from ..support.errors import BackendError, Warnings
+from ..support.errors import Warnings
 from ..support.lazy import Lazy
 
 if TYPE_CHECKING:
@@ -15,14 +14,8 @@ BACKENDS = {
     "souffle": Lazy(__name__, "souffle", "Souffle"),
     "duckdb": Lazy(__name__, "duck", "DuckDB"),
 }
+_AUTO = Lazy(__name__, "auto", "Auto")
 
 
 def open_backend(choice: str, limits: "Limits", warnings: Warnings) -> "Backend":
-    if choice != "auto":
-        return BACKENDS[choice](limits)
-    if shutil.which("souffle"):
-        try:
-            return BACKENDS["souffle"](limits)
-        except BackendError as error:
-            warnings.add(f"{error.cause}; DuckDB grounds instead")
-    return BACKENDS["duckdb"](limits)
+    return _AUTO(limits, warnings) if choice == "auto" else BACKENDS[choice](limits)

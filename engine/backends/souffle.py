@@ -18,7 +18,10 @@ from ..support.limits import Limits, OutOfRoom, OutOfTime
 from ..support.progress import progress
 from ..support.signals import uninterrupted
 from .souffle_files import read_facts, write_facts
+from .souffle_indexes import Indexes
+from .souffle_processes import groups_of, parts_of, process_count
 from .souffle_text import is_packed, program_text, relation_name
+from .souffle_tuning import Tuned, tuned
 
 _OLDEST = (2, 4)
 _INSTALL = "install a 64-bit Soufflé, 2.4 or later, from https://souffle-lang.github.io, or use --backend duckdb"
@@ -53,11 +56,11 @@ def export(queries: Sequence[Query], folder: Path | None) -> str:
     for table, name in names.items():
         if folder:
             write_facts(table, folder / f"{name}.facts")
-    return program_text(queries, names)
+    return program_text(dict(enumerate(queries)), names)
 
 
 class Souffle:
-    name = "souffle"
+    name, reason = "souffle", "it was asked for"
 
     def __init__(self, limits: Limits) -> None:
         self._executable = _find_souffle()
@@ -65,16 +68,24 @@ class Souffle:
         self._temporary = tempfile.TemporaryDirectory(prefix="deltapsl-")
         self._folder = Path(self._temporary.name)
         self._written: dict[FactTable, str] = {}
-        self._numbers = itertools.count()
+        self._numbers, self._indexes = itertools.count(), Indexes()
 
     def run(self, queries: Sequence[Query]) -> Iterator[Answer]:
         if not queries:
             return
+        processes = process_count(queries, self.limits.threads)
+        parts = parts_of(queries, processes)
+        rewritten = list(map(tuned, self._indexes.arranged(list(itertools.chain(*parts)))))
+        groups = groups_of(list(itertools.chain(*parts)), processes)
         try:
-            self._write(queries)
-            self._call()
-            for number, query in enumerate(queries):
-                yield self._read(query, number)
+            self._write_facts([each.query for each in rewritten])
+            for at, group in enumerate(groups):
+                text = program_text({number: rewritten[number].query for number in group}, self._written)
+                (self._folder / f"program{at}.dl").write_text(text, encoding="utf-8")
+            self._call(len(groups))
+            answers = (self._read(each, number) for number, each in enumerate(rewritten))
+            for own in parts:
+                yield _joined(list(itertools.islice(answers, len(own))))
         except (OSError, ValueError) as error:
             raise BackendError(f"Soufflé failed: {error}", fix="check the free space in the temporary folder") from None
 
@@ -84,8 +95,8 @@ class Souffle:
     def close(self) -> None:
         self._temporary.cleanup()
 
-    def _write(self, queries: Sequence[Query]) -> None:
-        """Write the program and its facts. Facts that the last call also used are still on disk."""
+    def _write_facts(self, queries: Sequence[Query]) -> None:
+        """Facts that the last call also used are still on disk."""
         tables = dict.fromkeys(table for query in queries for table in query.tables)
         for table in self._written.keys() - tables:
             (self._folder / f"{self._written.pop(table)}.facts").unlink()
@@ -93,35 +104,36 @@ class Souffle:
             if table not in self._written:
                 self._written[table] = relation_name(table, next(self._numbers))
                 write_facts(table, self._folder / f"{self._written[table]}.facts")
-        (self._folder / "program.dl").write_text(program_text(queries, self._written), encoding="utf-8")
 
-    def _call(self) -> None:
-        command = [
-            self._executable,
-            "--no-preprocessor",
-            "--no-warn",
-            f"--jobs={self.limits.threads}",
-            "program.dl",
-        ]
-        messages = self._folder / "messages"
+    def _call(self, programs: int) -> None:
+        command = [self._executable, "--no-preprocessor", "--no-warn", f"--jobs={self.limits.threads // programs}"]
+        processes = []
         with contextlib.ExitStack() as stack:
-            # An interrupt just after the start would leave Soufflé running, with nothing to stop it.
-            with uninterrupted(), messages.open("wb") as log:
-                process = subprocess.Popen(command, cwd=self._folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-                stack.callback(process.wait)
-                stack.callback(process.kill)
-            while not self._finishes_soon(process):
-                progress.update()
-                if self.limits.grounding_seconds_left < 0:
-                    raise OutOfTime
-                with contextlib.suppress(psutil.Error):
-                    if psutil.Process(process.pid).memory_info().rss > self.limits.memory_left:
-                        raise OutOfRoom
-        if process.returncode:
-            said = messages.read_text(errors="replace").strip()[-1000:]
-            raise BackendError(
-                f"Soufflé failed with exit code {process.returncode}: {said}", fix="use --backend duckdb"
-            )
+            for at in range(programs):
+                # An interrupt just after the start would leave Soufflé running, with nothing to stop it.
+                with uninterrupted(), (self._folder / f"messages{at}").open("wb") as log:
+                    line = [*command, f"program{at}.dl"]
+                    processes.append(
+                        subprocess.Popen(line, cwd=self._folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+                    )
+                    stack.callback(processes[-1].wait)
+                    stack.callback(processes[-1].kill)
+            for at, process in enumerate(processes):
+                while not self._finishes_soon(process):
+                    self._watch(processes[at:])
+                if process.returncode:
+                    said = (self._folder / f"messages{at}").read_text(errors="replace").strip()[-1000:]
+                    raise BackendError(
+                        f"Soufflé failed with exit code {process.returncode}: {said}", fix="use --backend duckdb"
+                    )
+
+    def _watch(self, processes: Sequence[subprocess.Popen[bytes]]) -> None:
+        progress.update()
+        if self.limits.grounding_seconds_left < 0:
+            raise OutOfTime
+        with contextlib.suppress(psutil.Error):
+            if sum(psutil.Process(each.pid).memory_info().rss for each in processes) > self.limits.memory_left:
+                raise OutOfRoom
 
     @staticmethod
     def _finishes_soon(process: subprocess.Popen[bytes]) -> bool:
@@ -129,14 +141,24 @@ class Souffle:
             process.wait(0.01)
         return process.returncode is not None
 
-    def _read(self, query: Query, number: int) -> Answer:
+    def _read(self, rewritten: Tuned, number: int) -> Answer:
         answer = {}
-        for head, wanted in query.outputs.items():
+        for head, wanted in rewritten.query.outputs.items():
             path = self._folder / f"{relation_name(head, number)}.csv"
-            facts = read_facts(path, len(head.floats))
+            facts = read_facts(path, len(head.floats), head in rewritten.packings)
             path.unlink()
             if is_packed(head):  # records are numbered as threads make them, so their order varies
                 facts = facts[np.lexsort(facts.T[::-1])]
-            kinds = [np.float64 if is_float else np.int32 for is_float in head.floats]
-            answer[head.name] = {name: facts[:, at].astype(kinds[at]) for name, at in wanted.items()}
+            if head in rewritten.packings:
+                answer[head.name] = rewritten.columns(head, facts)
+            else:
+                kinds = [np.float64 if is_float else np.int32 for is_float in head.floats]
+                answer[head.name] = {name: facts[:, at].astype(kinds[at]) for name, at in wanted.items()}
         return answer
+
+
+def _joined(answers: list[Answer]) -> Answer:
+    return {
+        relation: {name: np.concatenate([each[relation][name] for each in answers]) for name in columns}
+        for relation, columns in answers[0].items()
+    }

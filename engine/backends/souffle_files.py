@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..datalog.syntax import FactTable
-from ..native import F64, U8, kernel
+from ..native import F64, I64, U8, kernel
 from ..support.arrays import Array
 from .souffle_text import is_packed
 
@@ -93,6 +93,22 @@ def parse_cells(text: U8, size: int, cells: F64, capacity: int) -> int:
     return count
 
 
+@kernel
+def parse_whole_cells(text: U8, size: int, cells: I64, capacity: int) -> int:
+    """The same for whole numbers, which may be too large for a float."""
+    count = at = 0
+    while at < size and count < capacity:
+        first, value = at, 0
+        while at < size and ZERO <= text[at] <= NINE:
+            value = value * 10 + (np.int64(text[at]) - ZERO)  # type: ignore[assignment]
+            at += 1
+        if at > first:
+            cells[count] = -value if first and text[first - 1] == MINUS else value
+            count += 1
+        at += 1
+    return count
+
+
 def write_facts(table: FactTable, path: Path) -> None:
     with path.open("wb") as file:
         for first in range(0, len(table), _FACTS_AT_ONCE):
@@ -104,10 +120,10 @@ def write_facts(table: FactTable, path: Path) -> None:
             file.write(text)
 
 
-def read_facts(path: Path, width: int) -> Array:
-    """A relation as floats, by fact and then column."""
+def read_facts(path: Path, width: int, is_whole: bool) -> Array:
+    """A relation by fact and then column."""
     text = np.fromfile(path, np.uint8)
-    cells = np.empty((int(np.count_nonzero(text == NEWLINE)), width))
-    if parse_cells(text, len(text), cells, cells.size) != cells.size:
+    cells = np.empty((int(np.count_nonzero(text == NEWLINE)), width), np.int64 if is_whole else np.float64)
+    if (parse_whole_cells if is_whole else parse_cells)(text, len(text), cells, cells.size) != cells.size:
         raise ValueError(f"{path.name} holds something other than {width} numbers a row")
     return cells

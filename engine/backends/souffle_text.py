@@ -1,13 +1,14 @@
 """Datalog as the text of a Soufflé program."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ..datalog.syntax import Absent, Clause, FactTable, Literal, Query, Relation, Scan, Test
+from ..datalog.syntax import Absent, Aggregate, Clause, FactTable, Literal, Query, Relation, Scan, Test
 from ..model.expressions import Call, Expr
 from ..support.errors import BackendError
+from .souffle_tuning import BITS_OF
 
 # Soufflé's interpreter takes no wider relation, so a wider fact is packed into one of its records.
 _MAX_ARITY = 20
@@ -18,11 +19,12 @@ def relation_name(relation: Relation, number: int) -> str:
     return f"{'in' if isinstance(relation, FactTable) else 'out'}{number}_{relation.name}"
 
 
-def program_text(queries: Sequence[Query], tables: Mapping[FactTable, str]) -> str:
+def program_text(queries: Mapping[int, Query], tables: Mapping[FactTable, str]) -> str:
+    """A query's number goes into the names of its relations."""
     lines = ['.pragma "RamSIPS" "strict"', ""]
-    for table in dict.fromkeys(table for query in queries for table in query.tables):
+    for table in dict.fromkeys(table for query in queries.values() for table in query.tables):
         lines += [_declaration(table, tables[table]), f".input {tables[table]}"]
-    for number, query in enumerate(queries):
+    for number, query in queries.items():
         heads = {clause.head: relation_name(clause.head, number) for clause in query.clauses}
         names: dict[Relation, str] = {**{table: tables[table] for table in query.tables}, **heads}  # type: ignore[dict-item]
         lines += ["", f"// {query.title}"]
@@ -34,6 +36,11 @@ def program_text(queries: Sequence[Query], tables: Mapping[FactTable, str]) -> s
 
 def is_packed(relation: Relation) -> bool:
     return len(relation.floats) > _MAX_ARITY
+
+
+def can_express(query: Query) -> bool:
+    literals = (literal for clause in query.clauses for literal in clause.body)
+    return not any(isinstance(each, Aggregate) and is_packed(each.relation) for each in literals)
 
 
 def _declaration(relation: Relation, name: str) -> str:
@@ -79,6 +86,8 @@ def _literal(literal: Literal, names: Mapping[Relation, str]) -> str:
 def _value(expression: Expr) -> str:
     if isinstance(expression, Call):
         left, right = _value(expression.left), _value(expression.right)
+        if expression.function == BITS_OF:
+            return f"as({left}, number)"
         if expression.function in ("min", "max"):
             return f"{expression.function}({left}, {right})"
         return f"({left} {'band' if expression.function == '&' else expression.function} {right})"

@@ -52,7 +52,7 @@ def _command(commands: Any, name: str, summary: str, *examples: str, model: str 
 
 
 def _backend_flag(parser: argparse.ArgumentParser, default: str = "auto") -> None:
-    text = f"auto takes Soufflé if a usable one is on PATH (default: {default})"
+    text = f"auto takes the quicker for the size of the joins (default: {default})"
     parser.add_argument("--backend", choices=CHOICES["backend"], default=default, help=text)
 
 

@@ -36,6 +36,9 @@ class FactTable:
     def where(self, chosen: Array) -> "FactTable":
         return FactTable(self.name, self.keys.compress(chosen, axis=1), tuple(each[chosen] for each in self.extras))
 
+    def between(self, start: int, stop: int) -> "FactTable":
+        return FactTable(self.name, self.keys[:, start:stop], tuple(each[start:stop] for each in self.extras))
+
     def spread(self, columns: tuple[int, ...]) -> tuple[int, float]:
         """The number of distinct values in some key columns, and how many facts have the same value there as a
         typical fact.
@@ -90,6 +93,7 @@ class Aggregate:
     relation: Relation
     arguments: Arguments
     totals: tuple[Total, ...]
+    always_matches: bool = False  # it is a lookup, and the fact is known to be there
 
 
 @dataclass(frozen=True)
@@ -116,6 +120,7 @@ class Query:
     clauses: tuple[Clause, ...]
     outputs: Mapping[Derived, Mapping[str, int]]  # each wanted column by a name
     title: str = ""
+    cost: float = 0.0  # the planner's estimate
 
     @property
     def tables(self) -> list[FactTable]:

@@ -27,6 +27,7 @@ from .views import OBSERVED, Pattern, Reading, Views
 _WORTH_SEEDING = 30_000
 # Those several queries are used only if together they cost less than this share of the one.
 _SEEDING_MUST_COST = 0.8
+_WORTH_TUNING = 30_000  # substitutions
 _COMPARISONS: dict[str, Callable[..., bool]] = {"!=": operator.ne, "<": operator.lt, ">": operator.gt}
 
 
@@ -129,13 +130,31 @@ def _without_sums(
     if decided is None:
         return None
     planned = plan(decided)
+    if planned.size > _WORTH_TUNING:
+        listed = set() if may_be_missing(bodies) else {f"#id{place}" for place in bodies.open_terms}
+        planned = plan([_as_listed(each, listed) for each in decided] + _early_tests(bodies, readings))
     columns = _row_columns(bodies, readings)
     row = _relation("row", list(columns))
     wanted = {name: at for at, name in enumerate(columns) if keyed or name == RULE or name not in bodies.key}
     if not bodies.parameters:
         del wanted[RULE]
-    query = Query((Clause(row, tuple(columns.values()), planned.body),), {row: wanted})
+    query = Query((Clause(row, tuple(columns.values()), planned.body),), {row: wanted}, cost=planned.cost)
     return Job(bodies.family, query, planned.size, planned.cost)
+
+
+def _early_tests(bodies: Bodies, readings: dict[int, Reading]) -> list[Literal]:
+    """The head of a clause can only lower its distance, so the body alone can show that no lookup is needed."""
+    terms = bodies.potential.terms
+    raising = {place: reading for place, reading in readings.items() if terms[place].may_raise}
+    if not bodies.potential.logical or len(raising) == len(readings):
+        return []
+    return _decided(bodies.violation(raising)) or []
+
+
+def _as_listed(literal: Literal, ids: set[str]) -> Literal:
+    if isinstance(literal, Aggregate) and any(total.variable in ids for total in literal.totals):
+        return replace(literal, always_matches=True)
+    return literal
 
 
 def _with_sums(bodies: Bodies, body: list[Literal]) -> Job | None:
@@ -182,7 +201,7 @@ def _with_sums(bodies: Bodies, body: list[Literal]) -> Job | None:
         if place in bodies.open_terms:
             clauses.append(Clause(head, names, (Scan(member, (*names, None, None)), kept, Test("!=", "#id", OBSERVED))))
             outputs[head] = {name: at for at, name in enumerate(names)}
-    return Job(bodies.family, Query(tuple(clauses), outputs), rows, planned.cost + rows)
+    return Job(bodies.family, Query(tuple(clauses), outputs, cost=planned.cost + rows), rows, planned.cost + rows)
 
 
 def _members(bodies: Bodies, place: int, base: Scan) -> tuple[Derived, list[Clause]]:

@@ -1,5 +1,6 @@
 """Cutting jobs into slices that fit in memory and can run on several cores."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -29,7 +30,9 @@ def restricted(job: Job, table: FactTable) -> Job:
     scan, *rest = clause.body
     assert isinstance(scan, Scan)
     share = len(table) / len(first_table(job))
-    query = replace(job.query, clauses=(replace(clause, body=(Scan(table, scan.arguments), *rest)), *others))
+    query = replace(
+        job.query, clauses=(replace(clause, body=(Scan(table, scan.arguments), *rest)), *others), cost=job.cost * share
+    )
     return replace(job, query=query, rows=job.rows * share, cost=job.cost * share)
 
 
@@ -44,11 +47,8 @@ def split(job: Job, count: int) -> list[Job]:
     count = min(count, len(table))
     if count <= 1:
         return [job]
-    cuts = [slice(len(table) * at // count, len(table) * (at + 1) // count) for at in range(count)]
-    return [
-        restricted(job, FactTable(table.name, table.keys[:, cut], tuple(each[cut] for each in table.extras)))
-        for cut in cuts
-    ]
+    edges = [len(table) * at // count for at in range(count + 1)]
+    return [restricted(job, table.between(*ends)) for ends in itertools.pairwise(edges)]
 
 
 def slice_rows(limits: Limits, wanted: float = 0) -> float:

@@ -11,8 +11,12 @@ def closure_rows(family: Family, database: Database) -> float:
     potential, name = family.potential, family.potential.terms[0].predicate
     steps = [term.arguments for term in potential.terms if term.role is Role.JOIN]
     heads = [term.arguments for term in potential.terms if term.role is Role.LOOKUP]
-    is_plain = potential.logical and not potential.parameters and all(each.operator == "!=" for each in potential.conditions)
-    is_on_pairs = all(term.predicate == name and len(set(term.arguments)) == len(term.arguments) == 2 for term in potential.terms)
+    is_plain = (
+        potential.logical and not potential.parameters and all(each.operator == "!=" for each in potential.conditions)
+    )
+    is_on_pairs = all(
+        term.predicate == name and len(set(term.arguments)) == len(term.arguments) == 2 for term in potential.terms
+    )
     if not (is_plain and is_on_pairs and database.predicates[name].open_world and (len(steps), len(heads)) == (2, 1)):
         return 0.0
     if not any(one[1] == other[0] and (one[0], other[1]) == heads[0] for one, other in (steps, steps[::-1])):

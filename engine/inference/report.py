@@ -40,6 +40,7 @@ def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:
         "value_error": accuracy.error if accuracy else None,
         "value_error_proved": bool(accuracy and accuracy.is_proved and not grounder.lazy),
         "backend": grounder.backend.name,
+        "backend_reason": grounder.backend.reason,
         "solver": settings.solver_name,
         "distance": settings.distance,
         "threads": grounder.limits.threads,

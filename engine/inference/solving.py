@@ -88,6 +88,7 @@ class HeldProgram:
 
     def certify(self, solution: Solution, x: Array, goal: Goal) -> Solution:
         """Judge a solution again after rows were added. Its lower bound still holds, since no row costs less than 0."""
+
         def judged(problem: Problem, x: Array) -> Solution:
             bound = solution.lower_bound
             return problem.certify(x, goal, bound) if goal.tests_values else problem.score(x, bound)

@@ -105,7 +105,7 @@ def open_grounder(
 ) -> Iterator[tuple[Grounder, Store]]:
     """A grounder, and the store that its rows go to. The instance's sets and similarities are computed first."""
     with stopwatch.stage("ground"):
-        backend = open_backend(backend_name, limits, instance.warnings)
+        backend = open_backend(cluster.backend if cluster else backend_name, limits, instance.warnings)
     with contextlib.closing(backend):
         derive_predicates(instance, backend, stopwatch)
         views = views_of(instance)

@@ -69,6 +69,7 @@ def learn(
         "weights": weights,
         "steps": task.steps,
         "backend": train.inference.grounder.backend.name,
+        "backend_reason": train.inference.grounder.backend.reason,
         "ground_rules": train.inference.grounder.total,
         "iterations": sum(each.iterations for each in train.inference.rounds + clamped.rounds),
         "seconds": stopwatch.report(),

@@ -22,8 +22,9 @@ from ..support.errors import InputError
 def distinct_facts(variables: Sequence[str], bodies: Sequence[Sequence[Literal]], backend: Backend) -> Array:
     """The distinct values of some variables over a union of bodies, sorted, so alike on both backends."""
     head = Derived("found", (False,) * len(variables), may_repeat=True)
-    clauses = tuple(Clause(head, tuple(variables), plan(body).body) for body in bodies)
-    (answer,) = backend.run([Query(clauses, {head: {str(at): at for at in range(len(variables))}})])
+    plans = list(map(plan, bodies))
+    clauses, cost = tuple(Clause(head, tuple(variables), each.body) for each in plans), sum(each.cost for each in plans)
+    (answer,) = backend.run([Query(clauses, {head: {str(at): at for at in range(len(variables))}}, cost=cost)])
     facts = np.array(list(answer["found"].values()), np.int32)
     return np.ascontiguousarray(facts[:, np.lexsort(facts[::-1])])
 

@@ -146,7 +146,9 @@ class IncrementalSolver:
         has_atoms = all(each.block.width for each in self._program.stored())
         return is_even and has_atoms and self._size(atoms) >= _SMALLEST_PROGRAM
 
-    def _take_changes(self, x: Array, goal: Goal, rules: RuleArrays, floors: Array | None) -> tuple[_Kept, Neighbourhood]:
+    def _take_changes(
+        self, x: Array, goal: Goal, rules: RuleArrays, floors: Array | None
+    ) -> tuple[_Kept, Neighbourhood]:
         """Bring the terms up to date with the program and with x. The neighbourhood has what that affects."""
         changes, size = self._changes, self._size(len(x))
         is_current = changes is self._program.changes and np.array_equal(self._weights, rules.weights)
@@ -195,10 +197,16 @@ class IncrementalSolver:
         own = ProblemRows(weighted_rows(rows, rules.weights, len(atoms), limits.threads))
         problem = Problem(own, folded, rules.counting(near.rows))
         problem.value_test.assume(kept.errors.context.of(atoms))
-        found = HybridSolver(_LEAST_STEPS).solve_again(problem, terms.x[atoms] * terms.touched[atoms], self._goal, limits)
+        found = HybridSolver(_LEAST_STEPS).solve_again(
+            problem, terms.x[atoms] * terms.touched[atoms], self._goal, limits
+        )
         import os
         import time
-        if os.environ.get("V"): print("wave",len(atoms),len(near.neighbours),near.entries,found.iterations,round(time.time()%100,3)) #DBG
+
+        if os.environ.get("V"):
+            print(
+                "wave", len(atoms), len(near.neighbours), near.entries, found.iterations, round(time.time() % 100, 3)
+            )  # DBG
         terms.take_away(near.rows)
         near.return_duals()
         terms.put(atoms, found.x, near.rows, near.neighbours)

@@ -56,8 +56,13 @@ class KeptTerms:
             self.costs = self.costs.with_room(size, 0)
             self.x, self.lowest = padded(self.x, size), padded(self.lowest, size)
             self._terms, self.touched = padded(self._terms, size), padded(self.touched, size)
-            self.aty_parts, self._by_atom = (np.pad(each, ((0, 0), (0, more))) for each in (self.aty_parts, self._by_atom))
-            self.highest, self._lightest = np.append(self.highest, np.ones(more)), np.append(self._lightest, np.full(more, np.inf))
+            self.aty_parts, self._by_atom = (
+                np.pad(each, ((0, 0), (0, more))) for each in (self.aty_parts, self._by_atom)
+            )
+            self.highest, self._lightest = (
+                np.append(self.highest, np.ones(more)),
+                np.append(self._lightest, np.full(more, np.inf)),
+            )
 
     def refold(self, atoms: Array, rows: Sequence[Block], squared: Array) -> bool:
         """Take the costs and bounds of some atoms from the rows on them. False if the bounds conflict."""
@@ -125,7 +130,9 @@ class KeptTerms:
         hard = [block for block in rows if block.kind.is_hard]
         for block in hard:
             distances = block.distances(self.x)
-            np.maximum.at(self._by_atom[_VIOLATION], block.atoms[0], abs(distances) if block.kind is Kind.EQUAL else distances)
+            np.maximum.at(
+                self._by_atom[_VIOLATION], block.atoms[0], abs(distances) if block.kind is Kind.EQUAL else distances
+            )
         tied = components_of((np.searchsorted(atoms, block.atoms) for block in hard if block.width > 1), len(atoms))
         self.drifts[atoms] = np.bincount(tied, self._terms[atoms, BREACH])[tied]
 

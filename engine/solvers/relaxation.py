@@ -56,7 +56,11 @@ def relax(problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution | 
         _set_duals(soft, problem.weights, distances)
         found = problem.certify(x, goal) if forces[-1] <= aim else problem.score(x, 0.0)
         import os
-        if os.environ.get("V"): print("relax",len(forces),' '.join(f"{f:.1e}" for f in forces),found.accuracy and found.accuracy.error) #DBG
+
+        if os.environ.get("V"):
+            print(
+                "relax", len(forces), " ".join(f"{f:.1e}" for f in forces), found.accuracy and found.accuracy.error
+            )  # DBG
         if found.meets(goal) or forces[-1] > aim:
             break
     return replace(found, iterations=len(forces))
@@ -77,7 +81,9 @@ def _entries(blocks: list[Block], weights: Array, x: Array) -> tuple[Array, Arra
     for block in blocks:
         scales = np.sqrt(2 * weights[block.rules])
         layout = layout_of(block, 0, len(block), scales)
-        kernels.list_entries(block.atoms, block.slopes, block.offsets, scales, layout, first, x, ends, rows, slopes, distances)
+        kernels.list_entries(
+            block.atoms, block.slopes, block.offsets, scales, layout, first, x, ends, rows, slopes, distances
+        )
         first += len(block)
     return edges, rows, slopes, distances
 
@@ -108,7 +114,10 @@ class _HardRows:
         self._table[:, kernels.OFFSET] = joined([block.each(block.offsets) for block in blocks], float)
         self._table[:, kernels.LEAST_DUAL] = least
         self._table[:, kernels.DUAL] = np.maximum(joined([block.duals for block in blocks], float), least)
-        member_slopes, scratch = joined([own[own != 0] for own in slopes], float), np.empty(kernels.SCRATCH * lengths.max(initial=1))
+        member_slopes, scratch = (
+            joined([own[own != 0] for own in slopes], float),
+            np.empty(kernels.SCRATCH * lengths.max(initial=1)),
+        )
         self.arrays = self.leads, self._table, edges, members, member_slopes, scratch
 
     def return_duals(self) -> None:

@@ -39,7 +39,9 @@ def list_entries(
 
 
 @helper
-def _model(edges: I64, rows: I32, slopes: F64, distances: F64, atom: int, value: float, least: float, out: F64, at: int) -> None:
+def _model(
+    edges: I64, rows: I32, slopes: F64, distances: F64, atom: int, value: float, least: float, out: F64, at: int
+) -> None:
     """The atom's rows as one parabola, stiffness * t² / 2 + tilt * t, that has their slope at its value."""
     force = active = total = 0.0
     for entry in range(edges[atom], edges[atom + 1]):
