@@ -162,7 +162,7 @@ def contagion(folder: Path, size: int, seed: int = 0) -> Case:
     """One person in a thousand is ill, and that fades within a few of each person's ten contacts."""
     rng = np.random.default_rng(seed)
     people, is_ill = np.arange(size), rng.random(size) < 0.001
-    contacts = _distinct_pairs(*rng.integers(size, size=(2, 10 * size)), size)
+    contacts = _distinct_pairs(rng.integers(size, size=10 * size), rng.integers(size, size=10 * size), size)
     predicates = {
         "Meets/2": {
             "observations": _save(folder, "meets", *contacts, rng.uniform(0.3, 0.7, len(contacts[0])).round(2))

@@ -123,7 +123,7 @@ def write_facts(table: FactTable, path: Path) -> None:
 def read_facts(path: Path, width: int, is_whole: bool) -> Array:
     """A relation by fact and then column."""
     text = np.fromfile(path, np.uint8)
-    cells = np.empty((int(np.count_nonzero(text == NEWLINE)), width), np.int64 if is_whole else np.float64)
+    cells: Array = np.empty((int(np.count_nonzero(text == NEWLINE)), width), np.int64 if is_whole else np.float64)
     if (parse_whole_cells if is_whole else parse_cells)(text, len(text), cells, cells.size) != cells.size:
         raise ValueError(f"{path.name} holds something other than {width} numbers a row")
     return cells

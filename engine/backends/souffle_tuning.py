@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..datalog.syntax import Absent, Aggregate, Clause, Derived, Literal, Query, Scan, Test
+from ..datalog.syntax import Absent, Aggregate, Clause, Derived, FactTable, Literal, Query, Scan, Test
 from ..model.expressions import Call, Expr, call, combine, variables_in
 from ..support.arrays import Array, Columns
 
@@ -19,30 +19,27 @@ class Packing:
     """How the columns of a relation lie in fewer ones: several small numbers in each, and a float as its bits."""
 
     values: tuple[Expr, ...]
-    words: tuple[tuple[int, ...], ...]
     floats: tuple[bool, ...]
-    bits: int
+    places: dict[int, tuple[int, int, int]]  # for each column that varies: its word, its lowest bit, and its bits
 
-    def packed(self) -> Iterator[Expr]:
-        for word in self.words:
-            if self.floats[word[0]]:
-                yield Call(BITS_OF, _folded(self.values[word[0]]), 0)
-                continue
-            total: Expr = -_LEAST * sum(1 << self.bits * place for place in range(len(word)))
-            for place, column in enumerate(word):
-                total = call("+", total, call("*", self.values[column], 1 << self.bits * place))
-            yield total
+    def words(self) -> list[Expr]:
+        words: dict[int, Expr] = {}
+        for column, (word, shift, _) in self.places.items():
+            value = self.values[column]
+            if self.floats[column]:
+                words[word] = Call(BITS_OF, _folded(value), 0)
+            else:
+                words[word] = combine("+", (call("*", value, 1 << shift), -_LEAST << shift), words.get(word, 0))
+        return [_folded(words[word]) for word in sorted(words)]
 
     def column(self, facts: Array, column: int) -> Array:
         """One of the relation's own columns, from the packed facts."""
-        for at, word in enumerate(self.words):
-            if column in word and self.floats[column]:
-                return np.ascontiguousarray(facts[:, at]).view(np.float64)
-            if column in word:
-                return ((facts[:, at] >> self.bits * word.index(column) & (1 << self.bits) - 1) + _LEAST).astype(
-                    np.int32
-                )
-        return np.full(len(facts), self.values[column], np.float64 if self.floats[column] else np.int32)
+        if column not in self.places:
+            return np.full(len(facts), self.values[column], np.float64 if self.floats[column] else np.int32)
+        word, shift, bits = self.places[column]
+        if self.floats[column]:
+            return np.ascontiguousarray(facts[:, word]).view(np.float64)
+        return ((facts[:, word] >> shift & (1 << bits) - 1) + _LEAST).astype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -59,27 +56,36 @@ def tuned(query: Query) -> Tuned:
     if len(clauses) > 1:
         return Tuned(replace(query, clauses=tuple(clauses)), {})
     (clause,) = clauses
-    packing = _packing(clause, query)
-    head = replace(clause.head, floats=(False,) * len(packing.words))
-    packed = Query((Clause(head, tuple(packing.packed()), clause.body),), {head: query.outputs[clause.head]})
+    packing = _packing(clause)
+    head = replace(clause.head, floats=(False,) * len(words := tuple(packing.words())))
+    packed = Query((Clause(head, words, clause.body),), {head: query.outputs[clause.head]})
     return Tuned(packed, {head: packing})
 
 
-def _packing(clause: Clause, query: Query) -> Packing:
-    columns = (column for table in query.tables for column in table.columns if column.dtype.kind == "i")
-    largest = max(
-        [
-            0,
-            *(int(column.max(initial=0)) for column in columns),
-            *(each for each in clause.values if isinstance(each, int)),
-        ]
-    )
-    bits, floats = (largest - _LEAST).bit_length(), clause.head.floats
-    varying = [at for at, each in enumerate(clause.values) if variables_in(each)] or [0]
-    numbers, step = [at for at in varying if not floats[at]], _WORD_BITS // bits
-    # The first column lies highest, so that facts come out in the order of the columns.
-    words = [tuple(reversed(numbers[first : first + step])) for first in range(0, len(numbers), step)]
-    return Packing(clause.values, (*words, *((at,) for at in varying if floats[at])), floats, bits)
+def _packing(clause: Clause) -> Packing:
+    """The variables that are bound first lie highest, so that each new fact goes next to the last."""
+    sources: dict[Expr | None, Array] = {}
+    for literal in clause.body:
+        if isinstance(literal, Scan | Aggregate) and isinstance(literal.relation, FactTable):
+            for name, column in zip(_names(literal), literal.relation.columns):
+                sources.setdefault(name, column)
+    values, floats, bound = clause.values, clause.head.floats, list(sources)
+    varying = [at for at, each in enumerate(values) if variables_in(each)] or [0]
+    places, word, free = {}, -1, 0
+    for at in sorted(
+        varying, key=lambda at: len(bound) if floats[at] or values[at] not in bound else bound.index(values[at])
+    ):
+        largest = int(sources[values[at]].max(initial=0)) if not floats[at] and values[at] in sources else 2**31
+        bits = _WORD_BITS if floats[at] else (largest - _LEAST).bit_length()
+        word, free = (word, free - bits) if bits <= free else (word + 1, _WORD_BITS - bits)
+        places[at] = word, free, bits
+    return Packing(values, floats, places)
+
+
+def _names(literal: Scan | Aggregate) -> tuple[str | None, ...]:
+    """The variable of each column."""
+    totals = {total.column: total.variable for total in literal.totals} if isinstance(literal, Aggregate) else {}
+    return tuple(totals.get(at, each) for at, each in enumerate(literal.arguments))
 
 
 def _folded(expression: Expr) -> Expr:
@@ -104,12 +110,12 @@ def _with_fewer_lookups(clause: Clause) -> Iterator[Literal]:
 
     for literal in clause.body:
         if isinstance(literal, Test):
-            yield from (*needed_by(literal.left, literal.right), replace(literal, left=_folded(literal.left)))
+            yield from needed_by(literal.left, literal.right)
+            yield replace(literal, left=_folded(literal.left))
         elif isinstance(literal, Scan | Absent):
             yield literal
         elif literal.always_matches:
-            names = {total.column: total.variable for total in literal.totals}
-            yield Scan(literal.relation, tuple(names.get(at, each) for at, each in enumerate(literal.arguments)))
+            yield Scan(literal.relation, _names(literal))
         else:
             waiting |= {total.variable: replace(literal, totals=(total,)) for total in literal.totals}
     yield from needed_by(*clause.values)

@@ -17,7 +17,7 @@ from ..support.progress import Stopwatch
 from .fact_edits import ListedFacts, Sources
 from .grounded import Grounded
 from .rule_edits import Rules, with_rules, with_weight, without_rule
-from .runs import OnlineRun, is_worn
+from .runs import OnlineRun
 
 
 class EditedModel:
@@ -69,7 +69,7 @@ class EditedModel:
         self._backend.restart(limits)
         # A run that fails or is interrupted leaves its program half edited.
         earlier, self._grounded = self._grounded, None
-        earlier = None if earlier and is_worn(earlier) else earlier
+        earlier = None if earlier and earlier.is_worn else earlier
         run = OnlineRun(instance, self._evaluators, settings, self._backend, stopwatch)
         result, self._grounded = run.infer(earlier, lists_costliest)
         if self._grounded and self._grounded.solver:

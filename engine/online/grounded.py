@@ -11,6 +11,8 @@ from ..similarity.computed import Computed
 from ..solvers.incremental import IncrementalSolver
 from ..support.arrays import Array
 
+_FEW_FACTS = 100_000
+
 
 @dataclass(frozen=True)
 class GroundedFamily:
@@ -35,3 +37,9 @@ class Grounded:
     edited_facts: int = 0  # since the last full run
     tie_warnings: list[str] = field(default_factory=list)
     solver: IncrementalSolver | None = None
+
+    @property
+    def is_worn(self) -> bool:
+        """Whether so much has been edited that a full run should clear out the atoms and constants that are gone."""
+        facts = sum(map(len, self.observed.values())) + sum(len(each.ids) for each in self.unknown.values())
+        return self.edited_facts > max(facts, _FEW_FACTS)

@@ -31,13 +31,6 @@ from .signatures import family_signatures, predicate_signatures, rule_texts
 
 # In a program of more rows, the search for ties would take longer than most edits, so its last warning stands.
 _SEARCHED_FOR_TIES = 100_000
-_FEW_FACTS = 100_000
-
-
-def is_worn(grounded: Grounded) -> bool:
-    """Whether so much has been edited that a full run should clear out the atoms and constants that are gone."""
-    facts = sum(map(len, grounded.observed.values())) + sum(len(each.ids) for each in grounded.unknown.values())
-    return grounded.edited_facts > max(facts, _FEW_FACTS)
 
 
 class OnlineRun:

@@ -4,10 +4,11 @@ It is a NumPy .npz file, read without pickles, in which each array has a checksu
 `contents` is JSON: the fields of `Grounded`, with the name of an array in place of each array.
 """
 
+import contextlib
 import json
-import zipfile
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -42,21 +43,45 @@ def write_state(grounded: Grounded, path: Path) -> None:
         np.savez(file, format=FORMAT, contents=np.frombuffer(contents, np.uint8), **arrays)
 
 
-def read_state(path: Path) -> Grounded:
-    try:
-        with np.load(path, allow_pickle=False) as file:
-            if (version := int(file["format"])) != FORMAT:
+class StateFile:
+    """It reads the symbols at once, and the rest in `read`, so that the data can be loaded meanwhile."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        with _checked():
+            self._arrays = np.load(file, allow_pickle=False)
+            if (version := int(self._arrays["format"])) != FORMAT:
                 raise Unusable(f"has format {version}, from a later deltapsl")
-            text = file["contents"].tobytes()
-            grounded = _grounded(
-                json.loads(text, object_hook=lambda each: file[each[_ARRAY]] if _ARRAY in each else each)
+            self._plain = json.loads(self._arrays["contents"].tobytes())
+            self.symbols = Symbols.of(*self._loaded(self._plain.pop("symbols")))
+            self._constants = len(self.symbols)
+            self.is_worn = bool(self._plain["is_worn"])
+
+    def read(self) -> Grounded:
+        with _checked():
+            grounded = _grounded(self._loaded(self._plain), self.symbols)
+            _check(grounded, self._constants)
+        return grounded
+
+    def _loaded(self, plain: Any) -> Any:
+        if isinstance(plain, dict):
+            return (
+                self._arrays[plain[_ARRAY]]
+                if _ARRAY in plain
+                else {name: self._loaded(each) for name, each in plain.items()}
             )
-        _check(grounded)
+        return list(map(self._loaded, plain)) if isinstance(plain, list) else plain
+
+
+@contextlib.contextmanager
+def _checked() -> Iterator[None]:
+    try:
+        yield
+    except Unusable:
+        raise
     except MemoryError:
         raise Unusable("does not fit in memory") from None
-    except (OSError, EOFError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, zipfile.BadZipFile):
+    except Exception:  # the readers of zip, NumPy and JSON files have many kinds
         raise Unusable("is damaged") from None
-    return grounded
 
 
 def _plain(grounded: Grounded) -> dict[str, Any]:
@@ -89,6 +114,7 @@ def _plain(grounded: Grounded) -> dict[str, Any]:
         "x": grounded.x,
         "levels": [grounded.levels.low, grounded.levels.high],
         "edited_facts": grounded.edited_facts,
+        "is_worn": grounded.is_worn,
         "tie_warnings": grounded.tie_warnings,
     }
 
@@ -101,7 +127,7 @@ def _long(values: Array, count: int) -> Array:
     return values if len(values) == count else np.full(count, values.item())
 
 
-def _grounded(plain: dict[str, Any]) -> Grounded:
+def _grounded(plain: dict[str, Any], symbols: Symbols) -> Grounded:
     def facts(keys: Array, values: Array) -> Facts:
         return Facts(keys, keys, _long(values, keys.shape[1]))
 
@@ -115,7 +141,7 @@ def _grounded(plain: dict[str, Any]) -> Grounded:
     for owner, kind, atoms, slopes, offsets, rules, tags, duals in plain["blocks"]:
         program.adopt(Block(Kind(kind), atoms, slopes, offsets, rules, tags, _long(duals, atoms.shape[1])), owner)
     return Grounded(
-        Symbols.of(*plain["symbols"]),
+        symbols,
         {name: facts(*each) for name, each in plain["observed"].items()},
         {name: unknowns(*each) for name, each in plain["unknown"].items()},
         plain["domains"],
@@ -136,13 +162,13 @@ def _grounded(plain: dict[str, Any]) -> Grounded:
     )
 
 
-def _check(grounded: Grounded) -> None:
+def _check(grounded: Grounded, constants: int) -> None:
     """Kernels do not check their indexes, so arrays that do not belong together must be found here."""
 
     def are_ids(ids: Array, count: int) -> bool:
         return ids.dtype == np.int32 and (not ids.size or ids.view(np.uint32).max() < count)
 
-    atoms, constants = len(grounded.x), len(grounded.symbols)
+    atoms = len(grounded.x)
     checks: list[object] = [are_ids(each.keys, constants) for each in grounded.observed.values()]
     checks += [are_ids(each.keys, constants) for each in grounded.unknown.values()]
     checks += [are_ids(each.ids, atoms) and len(each.ids) == each.keys.shape[1] for each in grounded.unknown.values()]

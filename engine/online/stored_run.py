@@ -1,22 +1,26 @@
 """A run that goes on from the state in a folder, and leaves its own there."""
 
 import contextlib
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from ..backends.registry import open_backend
+from ..data.instance import Instance
+from ..data.symbols import Symbols
 from ..evaluation.evaluators import evaluators_of
 from ..inference.result import Result
 from ..inference.settings import Settings
 from ..inference.stages import load_instance
 from ..model.schema import ModelSpec
 from ..support.atomic import check_writable
-from ..support.errors import InputError, Location, Warnings
+from ..support.errors import InputError, Location, Warnings, log
 from ..support.limits import Limits
 from ..support.progress import Stopwatch
 from .grounded import Grounded
-from .runs import OnlineRun, is_worn
+from .runs import OnlineRun
 from .signatures import predicate_signatures
-from .state import Unusable, read_state, write_state
+from .state import StateFile, Unusable, write_state
 
 _FILE = "state.npz"
 
@@ -42,13 +46,13 @@ def infer_from_state(
             "this is a file and no state, so this run is a full one, and keeps none; give a folder",
             Location(str(folder)),
         )
-    with stopwatch.stage("state"):
-        earlier = _read(path, limits, warnings) if keeps and path.exists() else None
-    symbols = earlier.symbols if earlier else None
-    instance = load_instance(spec, "infer", settings.distance, limits, warnings, stopwatch, symbols=symbols)
-    if earlier and earlier.unknown.keys().isdisjoint(predicate_signatures(instance).values()):
-        _warn("is of another model", path, warnings)
-        earlier = None
+
+    def load(symbols: Symbols | None) -> Instance:
+        return load_instance(spec, "infer", settings.distance, limits, warnings, stopwatch, symbols=symbols)
+
+    instance, earlier = (
+        _loaded(path, load, limits, warnings, stopwatch) if keeps and path.exists() else (load(None), None)
+    )
     with contextlib.closing(open_backend(settings.backend, limits, warnings)) as backend:
         result, grounded = OnlineRun(instance, evaluators, settings, backend, stopwatch).infer(earlier, lists_costliest)
     if grounded and keeps:
@@ -61,16 +65,25 @@ def infer_from_state(
     return result
 
 
-def _read(path: Path, limits: Limits, warnings: Warnings) -> Grounded | None:
+def _loaded(
+    path: Path, load: Callable[[Symbols | None], Instance], limits: Limits, warnings: Warnings, stopwatch: Stopwatch
+) -> tuple[Instance, Grounded | None]:
+    """The data, under the state's symbols, and the state, if it can be used."""
     try:
-        if path.stat().st_size > limits.memory_left:
+        if path.stat().st_size > limits.memory_left / 2:
             raise Unusable("does not fit in memory")
-        earlier = read_state(path)
-    except Unusable as problem:
-        _warn(str(problem), path, warnings)
-        return None
-    return None if is_worn(earlier) else earlier
-
-
-def _warn(problem: str, path: Path, warnings: Warnings) -> None:
-    warnings.add(f"this state {problem}, so this run is a full one, and replaces it", Location(str(path)))
+        with path.open("rb") as file, ThreadPoolExecutor(1) as pool:
+            if (state := StateFile(file)).is_worn:
+                log.info("many facts have changed since the last full run, so this run is one")
+                return load(None), None
+            reading = pool.submit(state.read)
+            instance = load(state.symbols)
+            with stopwatch.stage("state"):
+                earlier = reading.result()
+        if earlier.unknown and earlier.unknown.keys().isdisjoint(predicate_signatures(instance).values()):
+            raise Unusable("is of another model")
+        return instance, earlier
+    except (Unusable, OSError) as error:
+        problem = f"cannot be read ({error.strerror})" if isinstance(error, OSError) else error
+        warnings.add(f"this state {problem}, so this run is a full one, and replaces it", Location(str(path)))
+    return load(None), None

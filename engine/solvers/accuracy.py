@@ -172,9 +172,11 @@ class ValueTest:
         kernels.atom_gaps(*self._costs.arrays, atoms, len(atoms), *box, aty, x, own)
         rows = self._rows.gaps(x, atoms)
         # A force is a row's term in A'y. Without curvature, the rounding in forces would count over the whole range.
-        forces = rows[:, FORCE] + self._costs.load[atoms]
-        excused = np.minimum(kernels.FORCE_ROUNDING * forces, MOST_EXCUSED * self.lightest[atoms])
-        return aty, np.maximum(own - excused * (self.curvatures[atoms] == 0), 0), rows
+        if (is_flat := self.curvatures[atoms] == 0).any():
+            forces = rows[:, FORCE] + self._costs.load[atoms]
+            excused = np.minimum(kernels.FORCE_ROUNDING * forces, MOST_EXCUSED * self.lightest[atoms])
+            own = np.maximum(own - excused * is_flat, 0)
+        return aty, own, rows
 
     def _reach(self, atoms: Array, x: Array, aty: Array, budgets: Array) -> tuple[Array, Array]:
         """How far the atoms can fall and rise before they alone use up their budgets of the gap."""

@@ -200,13 +200,6 @@ class IncrementalSolver:
         found = HybridSolver(_LEAST_STEPS).solve_again(
             problem, terms.x[atoms] * terms.touched[atoms], self._goal, limits
         )
-        import os
-        import time
-
-        if os.environ.get("V"):
-            print(
-                "wave", len(atoms), len(near.neighbours), near.entries, found.iterations, round(time.time() % 100, 3)
-            )  # DBG
         terms.take_away(near.rows)
         near.return_duals()
         terms.put(atoms, found.x, near.rows, near.neighbours)

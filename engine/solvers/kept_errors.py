@@ -1,4 +1,4 @@
-"""Each atom's result in the test of the values, kept so that only the atoms whose terms have changed are tested again."""
+"""Each atom's result in the test of the values, kept so that only atoms whose terms change are tested again."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ class KeptErrors:
         self._removed = 0
 
     def reconnect(self, added: Sequence[Array], removed: Sequence[Array], entries: float) -> Array:
-        """Bring the components up to date with the atoms of changed rows. Returns the atoms that are newly in small ones."""
+        """Bring the components up to date with the changed rows. Returns the atoms that are newly in small ones."""
         terms, was_large, size = self._terms, self.context.is_large, len(self._terms.x)
         self._removed += sum(atoms.size for atoms in removed)
         known = terms.known_components

@@ -21,7 +21,7 @@ from .components import components_of
 from .folding import Folded, numbering
 from .problem import RuleArrays, Solution
 
-# An atom's gap and cost are its own, and those of the rows that it comes first in. So is its worst breach of a hard row.
+# An atom's gap and cost are its own plus those of the rows that it comes first in. Its violation is those rows' worst.
 _GAP, _COST, _VIOLATION, _DRIFT = range(4)
 
 
@@ -78,7 +78,7 @@ class KeptTerms:
         self._add(rows, -1.0)
 
     def put(self, atoms: Array, values: Array, rows: Sequence[Block], neighbours: Array) -> None:
-        """Give some atoms, which are in order, new values. `rows` are all those on them, and no hard one has any of the neighbours."""
+        """New values for some atoms, in order. `rows` are all their rows, and no hard one has a neighbour."""
         self.x[atoms] = values
         self.aty_parts[0, atoms] = self._terms[atoms] = self._by_atom[_VIOLATION, atoms] = 0.0
         self._lightest[atoms], self.touched[atoms] = np.inf, False

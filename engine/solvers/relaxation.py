@@ -7,6 +7,7 @@ squared, and no atom may be in two hard rows. It is slow along stiff chains, and
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..program.kernels import layout_of
 from ..support.arrays import Array
 from ..support.limits import Limits
 from ..support.progress import progress
+from ..support.threads import CallingThread, Thread, run_together, threads_for
 from . import relaxation_kernels as kernels
 from .goal import Goal
 from .problem import Problem, Solution
@@ -22,9 +24,10 @@ from .problem import Problem, Solution
 _MOST_SWEEPS = 40
 _SWEEPS_FOR_A_RATE = 4
 # The test of the values is first tried once the forces are this share of what it allows, and then at each tenth.
-_AIM = 0.5
+_AIM = 0.9
 _TESTS = 3
 _BYTES_PER_ENTRY = 24
+_ENTRIES_PER_THREAD, _MOST_THREADS = 1_000_000, 4
 
 
 def relax(problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution | None:
@@ -38,11 +41,12 @@ def relax(problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution | 
         return None
     if not (groups := _HardRows(hard, problem.size)).are_apart:
         return None
-    x = x.clip(problem.lowest, problem.highest)
-    edges, rows, slopes, distances = _entries(soft, problem.weights, x)
-    groups.leads[(groups.leads == kernels.FREE) & (edges[1:] == edges[:-1]) & (problem.costs.load == 0)] = kernels.LED
-    test = problem.value_test
+    x, test = x.clip(problem.lowest, problem.highest), problem.value_test
     scales = test.curvatures if test.curvatures.all() else np.where(test.curvatures > 0, test.curvatures, test.lightest)
+    threads = threads_for(min(limits.threads, 1 + entries // _ENTRIES_PER_THREAD, _MOST_THREADS))
+    edges, rows, slopes, distances = _entries(soft, problem.weights, x, threads)
+    threads[-1].start(lambda: test.components)  # the test will need them, and sweeps use only one thread
+    groups.leads[(groups.leads == kernels.FREE) & (edges[1:] == edges[:-1]) & (problem.costs.load == 0)] = kernels.LED
     by_atom = *problem.costs.arrays, problem.size, problem.lowest, problem.highest, scales
     sweep = kernels.sweep.bind(*by_atom, edges, rows, slopes, distances, *groups.arrays, x)
     forces: list[float] = []
@@ -52,15 +56,11 @@ def relax(problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution | 
         while forces[-1] > aim and _may_reach(forces, aim) and limits.seconds_left > 0:
             progress.update()
             forces.append(sweep())
+        if not attempt:
+            threads[-1].finish()
         groups.return_duals()
         _set_duals(soft, problem.weights, distances)
         found = problem.certify(x, goal) if forces[-1] <= aim else problem.score(x, 0.0)
-        import os
-
-        if os.environ.get("V"):
-            print(
-                "relax", len(forces), " ".join(f"{f:.1e}" for f in forces), found.accuracy and found.accuracy.error
-            )  # DBG
         if found.meets(goal) or forces[-1] > aim:
             break
     return replace(found, iterations=len(forces))
@@ -73,18 +73,28 @@ def _may_reach(forces: list[float], aim: float) -> bool:
     return rate * (_MOST_SWEEPS - len(forces)) > math.log(forces[-1] / aim) and len(forces) < _MOST_SWEEPS
 
 
-def _entries(blocks: list[Block], weights: Array, x: Array) -> tuple[Array, Array, Array, Array]:
-    counts = sum((np.bincount(block.atoms.ravel(), minlength=len(x)) for block in blocks), np.zeros(len(x), np.int64))
-    edges = np.concatenate([[0], np.cumsum(counts)])
-    rows, slopes, distances = np.empty(edges[-1], np.int32), np.empty(edges[-1]), np.empty(sum(map(len, blocks)))
-    ends, first = edges[:-1].copy(), 0
-    for block in blocks:
-        scales = np.sqrt(2 * weights[block.rules])
-        layout = layout_of(block, 0, len(block), scales)
-        kernels.list_entries(
-            block.atoms, block.slopes, block.offsets, scales, layout, first, x, ends, rows, slopes, distances
-        )
-        first += len(block)
+def _entries(
+    blocks: list[Block], weights: Array, x: Array, threads: list[CallingThread | Thread]
+) -> tuple[Array, Array, Array, Array]:
+    """Each thread lists the entries of some blocks, after those of the threads before it."""
+    firsts, counts = np.cumsum([0, *map(len, blocks)]), np.zeros((len(threads), len(x)), np.int64)
+    shares = (firsts[:-1] + firsts[1:]) * len(threads) // max(1, 2 * firsts[-1] + 1)
+
+    def count(share: int) -> None:
+        for at in np.flatnonzero(shares == share):
+            kernels.count_entries(blocks[at].atoms, blocks[at].atoms.size, counts[share])
+
+    def fill(share: int) -> None:
+        for at in np.flatnonzero(shares == share):
+            block, scales = blocks[at], np.sqrt(2 * weights)[blocks[at].rules]
+            by_row = block.atoms, block.slopes, block.offsets, scales, layout_of(block, 0, len(block), scales)
+            kernels.list_entries(*by_row, int(firsts[at]), x, ends[share], rows, slopes, distances)
+
+    run_together(threads, [partial(count, share) for share in range(len(threads))])
+    edges = np.concatenate([[0], np.cumsum(counts.sum(axis=0))])
+    ends = edges[:-1] + np.cumsum(counts, axis=0) - counts
+    rows, slopes, distances = np.empty(edges[-1], np.int32), np.empty(edges[-1]), np.empty(firsts[-1])
+    run_together(threads, [partial(fill, share) for share in range(len(threads))])
     return edges, rows, slopes, distances
 
 

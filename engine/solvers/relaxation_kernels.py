@@ -21,6 +21,12 @@ _NO_MOVE = 1e-13
 
 
 @kernel
+def count_entries(atoms: I32, entries: int, counts: I64) -> None:
+    for entry in range(entries):
+        counts[atoms[entry]] += 1
+
+
+@kernel
 def list_entries(
     atoms: I32, slopes: F64, offsets: F64, scales: F64, layout: I64, first: int, x: F64,
     ends: I64, entry_rows: I32, entry_slopes: F64, distances: F64,
