@@ -29,7 +29,7 @@ def _arguments() -> argparse.Namespace:
     add("--sizes", type=int, nargs="+", default=[100, 1000, 10_000, 100_000, 1_000_000], help="for the sweeps")
     add("--time-cap", type=float, default=Caps.seconds, metavar="SECONDS", help="for each run")
     add("--memory-cap", type=float, default=Caps.megabytes, metavar="MB", help="for each run")
-    add("--repeats", type=int, default=3, help="of deltapsl's runs under 10 s; the median counts")
+    add("--repeats", type=int, default=3, help="of deltapsl's runs in the suites that compare them")
     add("-o", "--output", type=Path, default=Path("benchmarks/out"), help="suites that are not run keep their results")
     arguments = parser.parse_args()
     for name in set(arguments.suites) - SUITES.keys():

@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,22 @@ def run_ours(
             return record
         report = json.loads(Path(folder, "inferred", "report.json").read_text())
         record |= {name: report.get(name) for name in ("objective", "ground_rules", "iterations", "metrics", "cluster")}
+        record["backend"] = report["backend"]
         record |= {"stages": report["seconds"], "violation": report["max_violation"], "rounds": len(report["rounds"])}
         record["peak_mb"] = max(record["peak_mb"], report["peak_memory_mb"])
         return record | score(case, Path(folder, "inferred"))
+
+
+def run_in_turn(
+    case: Case, variants: Mapping[str, Sequence[str]], caps: Caps, repeats: int, score: Scorer = unscored
+) -> Iterator[dict[str, Any]]:
+    """The quickest run of each variant. They take turns, since the machine's speed drifts."""
+    best = {name: run_ours(case, flags, caps, score) for name, flags in variants.items()}
+    for _ in range(repeats - 1):
+        for name, flags in variants.items():
+            if (
+                best[name]["outcome"] == "ok"
+                and (again := run_ours(case, flags, caps))["seconds"] < best[name]["seconds"]
+            ):
+                best[name] |= {field: again[field] for field in ("seconds", "stages")}
+    return ({"case": case.name, "engine": name} | record for name, record in best.items())

@@ -3,15 +3,16 @@
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from benchmarks.cases import LARGE, Case
-from benchmarks.generators import GENERATORS, generate
+from benchmarks.edits import in_python, with_state
+from benchmarks.generators import GENERATORS, blocked_records, classification, contagion, generate, recommender
 from benchmarks.learning import learn_beside_linqs
 from benchmarks.linqs import run_linqs
-from benchmarks.ours import refereed, run_ours, unscored
+from benchmarks.ours import refereed, run_in_turn, run_ours, unscored
 from benchmarks.processes import Caps
 from benchmarks.uneven import chain, hard_rules_as_weights
 
@@ -43,16 +44,34 @@ def cases(plan: Plan) -> Iterator[Record]:
     for case in plan.cases:
         label = {"case": case.name, "optimum": case.optimum}
         yield label | {"engine": "linqs"} | run_linqs(case, plan.caps, refereed)
-        for backend in ("duckdb", "souffle") if shutil.which("souffle") else ("duckdb",):
-            yield (
-                label | {"engine": backend} | run_ours(case, ["--backend", backend], plan.caps, refereed, plan.repeats)
-            )
+        backends = ("duckdb", "souffle", "auto") if shutil.which("souffle") else ("duckdb",)
+        variants = {each: ("--backend", each) for each in backends}
+        yield from (label | record for record in run_in_turn(case, variants, plan.caps, plan.repeats, refereed))
 
 
 def design(plan: Plan) -> Iterator[Record]:
     for case in plan.cases:
-        for name, flags in VARIANTS.items():
-            yield {"case": case.name, "engine": name} | run_ours(case, flags, plan.caps, repeats=plan.repeats)
+        yield from run_in_turn(case, VARIANTS, plan.caps, plan.repeats)
+
+
+def grounding(plan: Plan) -> Iterator[Record]:
+    """Models of several million ground rules, of which nearly all or very few are needed."""
+    variants = {name: VARIANTS[name] for name in ("default", "eager", "lazy")}
+    for make, size in ((recommender, 600), (classification, 35_000), (blocked_records, 8000), (contagion, 500_000)):
+        with tempfile.TemporaryDirectory() as folder:
+            case = replace(make(Path(folder), size), name=make.__name__.replace("_", " "))
+            yield from run_in_turn(case, variants, plan.caps, plan.repeats)
+
+
+def edits(plan: Plan) -> Iterator[Record]:
+    """Classification with 2, 6 and 20 million ground rules."""
+    for size, counts in ((35_000, [40]), (100_000, [40]), (325_000, [4, 40, 400, 4000, 40_000, 400_000])):
+        with tempfile.TemporaryDirectory() as folder:
+            case, label = generate("classification", size, Path(folder)), {"case": "classification", "size": size}
+            yield from (label | record for record in in_python(case, counts))
+    with tempfile.TemporaryDirectory() as folder:
+        case = generate("classification", size, Path(folder))
+        yield from (label | record for record in with_state(case, [1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1], plan.caps))
 
 
 def solvers(plan: Plan) -> Iterator[Record]:
@@ -85,10 +104,10 @@ def sweeps(plan: Plan) -> Iterator[Record]:
 
 
 def scale(plan: Plan) -> Iterator[Record]:
-    for name, size, grounding in (("classification", 1_650_000, "eager"), ("entity-resolution", 100_000, "lazy")):
+    for name, size, mode in (("classification", 1_650_000, "eager"), ("entity-resolution", 100_000, "lazy")):
         with tempfile.TemporaryDirectory() as folder:
-            record = run_ours(generate(name, size, Path(folder)), [*DUCKDB, "--grounding", grounding], plan.caps)
-        yield {"case": f"{name}, size {size:,}", "engine": grounding} | record
+            record = run_ours(generate(name, size, Path(folder)), [*DUCKDB, "--grounding", mode], plan.caps)
+        yield {"case": f"{name}, size {size:,}", "engine": mode} | record
 
 
 def passes(plan: Plan) -> Iterator[Record]:
@@ -129,5 +148,5 @@ def learning(plan: Plan) -> Iterator[Record]:
 
 SUITES = {
     each.__name__: each
-    for each in (cases, design, solvers, weights, sweeps, scale, passes, first_run, learning, cluster)
+    for each in (cases, design, grounding, edits, solvers, weights, sweeps, scale, passes, first_run, learning, cluster)
 }

@@ -17,6 +17,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def cell(record: Record | None, field: str, form: str) -> str:
     if record and record["outcome"] != "ok":
         stopped = f"over {record['seconds']:.0f}" if record["outcome"] == "time cap" else record["outcome"]
+        stopped = f"refused in {record['seconds']:.1f}" if stopped == "exit 2" else stopped
         return stopped if field == "seconds" else ""
     return format(record[field], form) if record and record.get(field) is not None else ""
 
@@ -49,8 +50,9 @@ def _cases(records: Sequence[Record]) -> str:
         ratios = [f"{ratio:.1f}×" if (ratio := speedup(runs, each)) else "" for each in engines[1:]]
         memory = " / ".join(cell(runs.get(each), "peak_mb", ",.0f") or "-" for each in engines)
         excess = " / ".join(_excess(runs.get(each)) or "-" for each in engines[:2])
+        times.append(f"{cell(runs.get('auto'), 'seconds', '.2f')} {cell(runs.get('auto'), 'backend', '.1').upper()}")
         rows.append([name, cell(runs.get("duckdb"), "ground_rules", ","), *times, *ratios, memory, excess])
-    header = ["case", "ground rules", "LINQS s", "DuckDB s", "Soufflé s", "DuckDB", "Soufflé"]
+    header = ["case", "ground rules", "LINQS s", "DuckDB s", "Soufflé s", "auto s", "DuckDB", "Soufflé"]
     text = table([*header, "peak MB, same order", "above optimum: LINQS / ours"], rows)
     for engine in engines[1:]:
         large = [ratio for name in LARGE if (ratio := speedup(groups.get(name, {}), engine))]
@@ -80,6 +82,47 @@ def _runs(records: Sequence[Record]) -> str:
     return table(["case", "run", "ground rules", "iterations", "seconds", "peak MB"], rows)
 
 
+def _ratio(runs: Mapping[str, Record], engine: str, *others: str) -> str:
+    """Of one engine's time to the best of the others'."""
+    times = {name: run["seconds"] for name, run in runs.items() if run["outcome"] == "ok"}
+    known = [times[name] for name in others if name in times]
+    return f"{times[engine] / min(known):.2f}" if engine in times and known else ""
+
+
+def _design(records: Sequence[Record]) -> str:
+    engines, cold = list(dict.fromkeys(record["engine"] for record in records)), "lazy, cold starts"
+    ratios = {"lazy / eager": ("lazy", "eager"), "default / better": ("default", "lazy", "eager")}
+    ratios |= {"warm / cold": ("lazy", cold)} if cold in engines else {}
+    rows = (
+        [
+            name,
+            *(cell(runs[each], "seconds", ".2f") for each in engines),
+            *(_ratio(runs, *each) for each in ratios.values()),
+            " / ".join(cell(runs[each], "ground_rules", ",") or "-" for each in ("lazy", "eager")),
+        ]
+        for name, runs in grouped(records).items()
+    )
+    return table(["case", *(f"{each} s" for each in engines), *ratios, "ground rules: lazy / eager"], rows)
+
+
+def _edits(records: Sequence[Record]) -> str:
+    forms = {
+        "engine": "",
+        "ground_rules": ",",
+        "changed": ",",
+        "share": ".4%",
+        "seconds": ".2f",
+        "fresh_seconds": ".1f",
+    }
+    rows = (
+        [*(cell(each, *form) for form in forms.items()), f"{each['fresh_seconds'] / each['seconds']:.1f}×"]
+        for each in records
+    )
+    return table(
+        ["way", "ground rules", "links changed", "share of the facts", "seconds", "fresh run, s", "faster"], rows
+    )
+
+
 def _passes(records: Sequence[Record]) -> str:
     forms = {"case": "", "rows": ",", "pass_ns": ".1f", "stream_ns": ".2f", "ratio": ".1f"}
     rows = ([format(each[field], form) for field, form in forms.items()] for each in records)
@@ -89,7 +132,9 @@ def _passes(records: Sequence[Record]) -> str:
 _SECONDS = ("seconds", ".2f", "s")
 TABLES: dict[str, Callable[[Sequence[Record]], str]] = {
     "cases": _cases,
-    "design": _by_engine(_SECONDS),
+    "design": _design,
+    "grounding": _design,
+    "edits": _edits,
     "solvers": _by_engine(_SECONDS),
     "weights": _by_engine(_SECONDS),
     "sweeps": _by_engine(_SECONDS, ("peak_mb", ",.0f", "MB"), ("ground_rules", ",", "rules")),

@@ -28,7 +28,7 @@ def run_examples(page, folder):
     return len(blocks)
 
 
-@pytest.mark.parametrize("page", ["tutorial", "language", "api", "learning", "linqs"])
+@pytest.mark.parametrize("page", ["tutorial", "language", "api", "edits", "learning", "linqs"])
 def test_the_examples_in_the_manual(tmp_path, page):
     assert run_examples(ROOT / "docs" / f"{page}.md", tmp_path)
 

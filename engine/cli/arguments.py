@@ -87,7 +87,7 @@ def _solving_flags(parser: argparse.ArgumentParser) -> None:
         "--theta",
         type=float,
         default=0.01,
-        help="change at which an atom is grounded from again (default: 0.01)",
+        help="the margin of lazy grounding (default: 0.01)",
     )
     add("--cluster", metavar="ADDRESS", help="a Dask scheduler, or local:N for N worker processes")
     add("--checkpoint", type=Path, metavar="DIR", help="save progress there, and go on from it after a kill")

@@ -9,6 +9,8 @@ import numpy as np
 from ..datalog.views import Delta, Levels
 from ..support.arrays import Array, padded
 
+_NARROW = 0.03
+
 
 class DeltaTracker:
     def __init__(self, levels: Levels) -> None:
@@ -16,17 +18,20 @@ class DeltaTracker:
         self.levels = Levels(levels.low.copy(), levels.high.copy())
         self._margins = np.empty(0)
 
-    def advance(self, x: Array, theta: float, margin: float) -> Delta:
+    def advance(self, x: Array, theta: float, margin: float, many: float) -> Delta:
         """The atoms that are more than theta outside their ranges. They get new ones, around their values.
 
         An atom's margin doubles each time, so that one which keeps moving comes back only a few times.
+        It starts narrower if over the share `many` of the atoms has moved.
         """
         self.levels, self._margins = self.levels.padded(len(x)), padded(self._margins, len(x))
         low, high = self.levels.low, self.levels.high
         delta = Delta(x > high + theta, x < low - theta)
         atoms = np.flatnonzero(delta.rose | delta.fell)
         values, rose = x[atoms], delta.rose[atoms]
-        self._margins[atoms] = np.maximum(2 * self._margins[atoms], margin) * (margin > 0)
+        self._margins[atoms] = np.maximum(
+            2 * self._margins[atoms], margin if len(atoms) <= many * len(x) else _NARROW * margin
+        )
         # An atom at 0 gets no margin, since joins leave out the atoms that cannot be above 0.
         margins = self._margins[atoms] * (values > 0)
         low[atoms] = np.maximum(values - margins, low[atoms] * rose)

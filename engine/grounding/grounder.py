@@ -51,6 +51,11 @@ class Grounder:
         return self._steps_begun == self._steps_done > 0
 
     @property
+    def has_listed_all(self) -> bool:
+        """Whether every lazy family that joins atoms has its candidates listed."""
+        return all(family in self._rounds or len(family.potential.terms) == 1 for family in self.lazy)
+
+    @property
     def total(self) -> int:
         return int(self.counts.sum())
 

@@ -1,7 +1,7 @@
 """Algorithm 1 of the paper: ground the rules that the values violate, solve, and repeat.
 
 The paper grounds only from the atoms that have changed by more than theta. That can miss a violated ground rule,
-so before the loop ends, a sweep checks every rule against the values.
+so before the loop ends, a sweep grounds from every atom that has left its range at all.
 """
 
 import math
@@ -26,6 +26,7 @@ from .solving import HeldProgram
 
 _ROUGH_GAP = 1e-2  # enough while many ground rules are still arriving
 _MANY = 0.05  # of the ground rules held
+_MANY_MOVED = 0.25  # of the atoms
 _MARGIN = 0.95  # of the gap, for a solution that is accepted without solving for the last sweep's ground rules
 
 
@@ -142,11 +143,13 @@ class Inference:
         if not self.grounder.lazy:
             return 0
         with self.stopwatch.stage("ground"):
-            delta = self.tracker.advance(self._values(), theta, self.settings.theta)
+            # While most atoms move, wide margins would make joins give many ground rules that are never needed.
+            most = 1.0 if self.grounder.has_listed_all else _MANY_MOVED
+            delta = self.tracker.advance(self._values(), theta, self.settings.theta, most)
             changed = int(np.count_nonzero(delta.rose | delta.fell))
             if theta and not changed:
                 return 0
-            is_whole = not self.settings.delta_tracking or changed > 0.5 * len(self.x)
+            is_whole = not self.settings.delta_tracking or changed > 2 * _MANY_MOVED * len(self.x)
             levels = self.tracker.levels
             growth = self.grounder.sweep(levels) if is_whole else self.grounder.through(levels, delta)
         return self._record(changed, growth, sweep=not theta or not self.settings.delta_tracking)

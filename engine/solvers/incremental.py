@@ -31,8 +31,9 @@ _ENTRIES_PER_ATOM = 1.0
 _SMALLEST_PROGRAM = 100_000
 _WIDEST = 0.25  # a neighbourhood's share of the program
 _ALL_TOGETHER = 0.5  # the share for all neighbourhoods of one solve
-_MANY_FAILING = 0.6
-_LEAST_STEPS = 18
+_MOST_NEIGHBOURHOODS = 24
+_MANY_FAILING = 0.6  # of the atoms solved last
+_LEAST_STEPS = 18  # PDHG seldom passes the test sooner
 # With weights further apart, rounding in the heavy terms that were taken away could hide the light ones.
 _WEIGHT_RANGE = 1e6
 
@@ -110,16 +111,7 @@ class IncrementalSolver:
         self.steps, self.x = 0, None
         try:
             kept, near = self._take_changes(x, goal, rules, floors)
-            room = _ALL_TOGETHER * self._size(len(x))
-            while len(near.atoms):
-                self._solve(kept, near, rules, limits)
-                failing, room = self._failing(kept, near, rules), room - near.entries
-                if not len(failing):
-                    break
-                # Many failing atoms will move those solved before, so the two go together. A few go alone.
-                is_wide = len(failing) > _MANY_FAILING * len(near.atoms)
-                inside = mask_of(np.concatenate([near.atoms, failing]) if is_wide else failing, len(x))
-                near = Neighbourhood(self._program, inside, min(room, _WIDEST * self._size(len(x))))
+            self._spread(kept, near, rules, limits)
         except (TooWide, Conflict):  # a solve of the whole program names the rules that conflict
             self.forget()
             return None
@@ -190,6 +182,22 @@ class IncrementalSolver:
             state = self._state = _Kept(terms, errors)
         state.terms.grow(size)
         return state
+
+    def _spread(self, kept: _Kept, near: Neighbourhood, rules: RuleArrays, limits: Limits) -> None:
+        """Solve one neighbourhood after another, until no neighbour fails."""
+        size, solved = self._size(len(kept.x)), np.zeros(len(kept.x), bool)
+        room = _ALL_TOGETHER * size
+        for step in range(_MOST_NEIGHBOURHOODS):
+            if len(near.atoms):
+                self._solve(kept, near, rules, limits)
+            if not len(failing := self._failing(kept, near, rules)):
+                return
+            solved[near.atoms], room = True, room - near.entries
+            # Many failing atoms will move those solved before, so the two go together. A few go alone, at first.
+            is_wide = len(failing) > _MANY_FAILING * len(near.atoms) or 2 * step >= _MOST_NEIGHBOURHOODS
+            inside = mask_of(failing, len(solved))
+            near = Neighbourhood(self._program, inside | solved if is_wide else inside, min(room, _WIDEST * size))
+        raise TooWide
 
     def _solve(self, kept: _Kept, near: Neighbourhood, rules: RuleArrays, limits: Limits) -> None:
         terms, atoms, rows = kept.terms, near.atoms, near.own_rows(kept.x)

@@ -48,7 +48,7 @@ def relax(problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution | 
     threads[-1].start(lambda: test.components)  # the test will need them, and sweeps use only one thread
     groups.leads[(groups.leads == kernels.FREE) & (edges[1:] == edges[:-1]) & (problem.costs.load == 0)] = kernels.LED
     by_atom = *problem.costs.arrays, problem.size, problem.lowest, problem.highest, scales
-    sweep = kernels.sweep.bind(*by_atom, edges, rows, slopes, distances, *groups.arrays, x)
+    sweep = kernels.sweep.bind(*by_atom, edges, rows, slopes, distances, *groups.arrays, x, np.ones(1))
     forces: list[float] = []
     for attempt in range(_TESTS):
         aim = _AIM * 0.1**attempt * goal.value_error
@@ -67,9 +67,9 @@ def relax(problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution | 
 
 
 def _may_reach(forces: list[float], aim: float) -> bool:
-    if len(forces) <= 2 * _SWEEPS_FOR_A_RATE:
-        return True
-    rate = math.log(forces[-1 - _SWEEPS_FOR_A_RATE] / forces[-1]) / _SWEEPS_FOR_A_RATE
+    if len(forces) <= 2 * _SWEEPS_FOR_A_RATE or math.inf in forces:
+        return math.inf not in forces
+    rate = math.log(max(forces[-1 - _SWEEPS_FOR_A_RATE] / forces[-1], 1.0)) / _SWEEPS_FOR_A_RATE
     return rate * (_MOST_SWEEPS - len(forces)) > math.log(forces[-1] / aim) and len(forces) < _MOST_SWEEPS
 
 

@@ -115,7 +115,7 @@ def test_an_interrupt_just_as_souffle_starts_leaves_no_child(infer, tmp_path, mo
     class Interrupted(subprocess.Popen):
         def __init__(self, command, **options):
             super().__init__(command, **options)
-            if "program.dl" in command:
+            if command[-1].endswith(".dl"):
                 started.append(self)
                 signal.raise_signal(signal.SIGTERM)
 

@@ -56,7 +56,7 @@ def queries_of(kind):
     rules, mode = KINDS[kind]
     instance = loaded(Model.from_config(model(rules.split("\n"), **DATA)).spec)
     with contextlib.closing(duck.DuckDB(Limits())) as backend:
-        derive(instance, backend, Limits())
+        derive(instance, backend, Limits(), None)
     size = instance.database.size
     rose = np.arange(size) % 2 == 1
     levels = None if mode == "eager" else Levels.at(np.arange(size) * 7 % 10 / 10)
