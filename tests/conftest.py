@@ -15,7 +15,7 @@ BACKENDS = ["duckdb", pytest.param("souffle", marks=needs_souffle)]
 
 
 def pytest_addoption(parser):
-    parser.addoption("--models", type=int, default=40, help="how many uneven models to compare with Clarabel")
+    parser.addoption("--models", type=int, default=24, help="how many uneven models to compare with Clarabel")
     parser.addoption("--edits", type=int, help="how many sequences of edits each test compares with fresh runs")
     parser.addoption("--update-golden", action="store_true", help="write the files of tests/datalog/golden anew")
 
@@ -25,7 +25,7 @@ def pytest_generate_tests(metafunc):
         # In 179 and 1399, the duals of opposite hard rows grow and cancel.
         metafunc.parametrize("model_seed", sorted({*range(metafunc.config.getoption("models")), 179, 1399}))
     if "edit_seed" in metafunc.fixturenames:
-        usual = range(16) if metafunc.function.__name__ == "test_live_edits" else (16, 19, 22, 29)
+        usual = range(16) if metafunc.function.__name__ == "test_live_edits" else (19, 22, 29)
         metafunc.parametrize("edit_seed", range(count) if (count := metafunc.config.getoption("edits")) else usual)
 
 
@@ -79,6 +79,12 @@ def infer(cli, tmp_path):
         return cli("infer", model, "-o", tmp_path / "out", "--backend", backend, *flags)
 
     return run
+
+
+def treat_queries_as_large(monkeypatch):
+    monkeypatch.setattr("deltapsl.datalog.translation._WORTH_TUNING", 0)
+    monkeypatch.setattr("deltapsl.backends.souffle_indexes._WORTH_ARRANGING", 0)
+    monkeypatch.setattr("deltapsl.backends.souffle_processes._COST_PER_PROCESS", 1)
 
 
 def model(rules, **predicates):

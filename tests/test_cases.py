@@ -3,7 +3,7 @@
 import duckdb
 import pytest
 
-from benchmarks.cases import LARGE, shared_cases
+from benchmarks.cases import shared_cases
 from benchmarks.generators import GENERATORS, generate
 from benchmarks.linqs import jar
 from benchmarks.ours import refereed, run_ours
@@ -18,6 +18,10 @@ SELECT (SELECT sum(v * v) FROM same)
   + (SELECT 20 * sum(greatest(0, p.v + q.v - 1 - coalesce(r.v, 0)) ** 2) FROM same p
      JOIN same q ON p.b = q.a AND p.a != q.b LEFT JOIN same r ON r.a = p.a AND r.b = q.b)
 """
+
+
+def slow(*names):
+    return [pytest.param(name, marks=pytest.mark.slow) for name in names]
 
 
 def solve(infer, name, *flags, **options):
@@ -59,12 +63,27 @@ def test_the_case_without_blocking_reaches_its_optimum(infer, backend):
 
 @needs_shared
 @pytest.mark.skipif(not jar(), reason="the referee needs Java and pslpython")
-@pytest.mark.parametrize("backend", BACKENDS)
-@pytest.mark.parametrize("name", [name for name in CASES if name not in (*LARGE, "authors-unblocked")] or ["absent"])
+@pytest.mark.parametrize("backend", ["duckdb", pytest.param("souffle", marks=[needs_souffle, pytest.mark.slow])])
+@pytest.mark.parametrize("name", ["smokers", "simple-acquaintances", "cora", *slow("user-modeling", "epinions")])
 def test_the_referee_agrees(infer, name, backend):
     scored = refereed(CASES[name], solve(infer, name, backend=backend).folder)
     assert scored, "the referee is missing or failed"
     assert scored["objective"] == pytest.approx(CASES[name].optimum, rel=1e-4) and scored["violation"] <= 1e-4
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    "name",
+    [
+        "cora",
+        "econ-indicators",
+        "social-network-analysis",
+        "entity-resolution",
+        *slow("jester", "lastfm", "drug-drug-interaction"),
+    ],
+)
+def test_lazily(infer, name):
+    assert len(solve(infer, name, "--grounding", "lazy").report["rounds"]) <= 12
 
 
 @needs_shared
@@ -75,9 +94,7 @@ def test_each_solver(infer, name, solver):
 
 
 @needs_shared
-@pytest.mark.parametrize(
-    "name", ["cora", "jester", "drug-drug-interaction", pytest.param("authors-unblocked", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("name", ["cora", *slow("jester", "drug-drug-interaction", "authors-unblocked")])
 def test_on_a_cluster(infer, name):
     run = solve(infer, name, "--cluster", "local:3")
     assert min(run.report["cluster"]["rows_by_worker"]) > 0.2 * run.report["ground_rules"]

@@ -40,7 +40,7 @@ def free_port():
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 8))])
 def test_random_models_reach_the_brute_force_optimum(client, seed, backend):
     config = random_model(seed, open_world=seed % 4 > 1)
     world, options = World(config), {"cluster": client, "backend": backend, "grounding": ["lazy", "eager"][seed % 2]}

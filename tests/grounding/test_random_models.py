@@ -13,7 +13,7 @@ from deltapsl.grounding import jobs
 from deltapsl.inference.settings import Settings
 from deltapsl.support.errors import InfeasibleError
 from tests.brute_force import World
-from tests.conftest import BACKENDS
+from tests.conftest import BACKENDS, treat_queries_as_large
 from tests.random_models import random_model
 
 SEEDS = range(12)
@@ -32,6 +32,7 @@ def test_ground_rows_cost_what_brute_force_says(seed, backend, tmp_path, monkeyp
         monkeypatch.setattr(translation, "_WORTH_SEEDING", 0)
         monkeypatch.setattr(translation, "_SEEDING_MUST_COST", np.inf)
         monkeypatch.setattr(jobs, "_SLICE_ROWS", 40)
+        treat_queries_as_large(monkeypatch)
     world, optimum = reference(seed, False)
     (tmp_path / "model.json").write_text(json.dumps(random_model(seed)))
     instance = loaded(Model.load(tmp_path / "model.json").spec)

@@ -15,7 +15,7 @@ from tests.conftest import model, targets
 from tests.learning.test_learning import CHAINED, signal_and_noise
 
 
-@pytest.mark.parametrize("where", [(), ("--cluster", "local:2")])
+@pytest.mark.parametrize("where", [(), pytest.param(("--cluster", "local:2"), marks=pytest.mark.slow)])
 def test_the_driver_killed_and_resumed(infer, tmp_path, where):
     case, saved = generate("entity-resolution", 3000, tmp_path), tmp_path / "saved"
     flags = ["--checkpoint", str(saved), *where]

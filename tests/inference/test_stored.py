@@ -51,3 +51,14 @@ def test_a_checkpoint_from_before_blank_texts_were_corrected_is_a_start(infer, s
     assert [run.value("Same", *pair) for pair in ("ab", "cd")] == pytest.approx([0.75, 0])
     Path("names.json").write_text(Path("names.json").read_text().replace("3:", "4:"))
     assert "has changed since" in infer("names.json", "--checkpoint", stored / "names").err
+
+
+def test_a_run_goes_on_from_a_state(infer, stored):
+    unchanged = infer("nightly.json", "--state", stored / "state").report
+    assert unchanged["changes"]["facts"] == {} and unchanged["changes"]["ground_rules"]["removed"] == 0
+    assert not unchanged["warnings"]
+    Path("nightly.json").write_text(Path("nightly.json").read_text().replace("elm", "oaky"))
+    fresh = infer("nightly.json", "--gap", "1e-7").values
+    run = infer("nightly.json", "--state", stored / "state", "--gap", "1e-7")
+    assert run.report["changes"]["facts"] == {"NAME": {"added": 1, "removed": 1, "changed": 0}}
+    assert run.values == pytest.approx(fresh, abs=2e-3) and run.value("Same", "d", "a") > 0.1

@@ -37,7 +37,8 @@ class Edits:
             own = self.facts[name := key.partition("/")[0]]
             own |= {tuple(row[: self.arities[name]]): [*row, 1.0][self.arities[name]] for row in spec["observations"]}
             own |= dict.fromkeys(map(tuple, spec.get("targets", [])))
-        self._constants = list(CONSTANTS)
+        self._constants, self._drops = list(CONSTANTS), seed % 3 == 1
+        self.is_plain = not (with_sets or self._drops)  # so that the brute-force grounder takes it
         if with_sets:
             self.facts["Name"] = {(each, rng.choice(NAMES)): 1.0 for each in CONSTANTS}
             chosen = rng.sample(SETS_AND_FUNCTIONS, 5)
@@ -51,7 +52,7 @@ class Edits:
                 spec["targets"] = [list(key) for key, value in facts.items() if value is None]
                 spec["open-world" if self._open_world else "force-open"] = True
             predicates[f"{name}/{self.arities[name]}"] = spec
-        return {"rules": PRIORS + self.rules, "predicates": predicates}
+        return {"rules": PRIORS + self.rules, "predicates": predicates, "options": {"pam.throw": not self._drops}}
 
     def next(self):
         kinds = [self._observe] * 3 + [self._remove, self._remove, self._to_target, self._add_constant]
@@ -74,7 +75,7 @@ class Edits:
         yield "add_data", (name,), {"targets": [key]}
 
     def _remove(self):
-        name = self._rng.choice(["C", "D", "E", "Name", *"PQ" * self._open_world])
+        name = self._rng.choice(["C", "D", "E", "Name", *"PQ" * (self._open_world or self._drops)])
         yield from self._without(name, self._rng.sample(list(self.facts[name]), min(2, len(self.facts[name]))))
 
     def _without(self, name, keys):

@@ -4,9 +4,9 @@ import pytest
 
 from deltapsl import Model, PslError
 from deltapsl.grounding import join_costs, requests
-from deltapsl.solvers import accuracy, incremental, kept_errors
+from deltapsl.solvers import accuracy, compaction, incremental, kept_errors
 from tests.brute_force import World
-from tests.conftest import needs_souffle
+from tests.conftest import needs_souffle, treat_queries_as_large
 from tests.online.random_edits import Edits
 
 STEPS = 6
@@ -46,10 +46,14 @@ def case(edit_seed, monkeypatch):
     """The seed's low bits choose the kind of model, and whether it is treated as a large one is."""
     open_world, with_sets, is_lazy, as_large = (bool(edit_seed >> bit & 1) for bit in range(4))
     if as_large != with_sets:
+        treat_queries_as_large(monkeypatch)
         monkeypatch.setattr(requests, "_SMALL_DELTA", 1.0)
         monkeypatch.setattr(join_costs, "_ROUNDS", 0)
         for name, value in (("_SMALLEST_PROGRAM", 0), ("_WIDEST", 10), ("_ALL_TOGETHER", 100)):
             monkeypatch.setattr(incremental, name, value)
+    if as_large and with_sets:
+        monkeypatch.setattr(compaction, "_LEAST_ATOMS", 0)
+        monkeypatch.setattr(compaction, "_FEW", 100)
     if as_large and not with_sets:
         for module in (accuracy, kept_errors):
             monkeypatch.setattr(module, "PROVED_UP_TO", 0)
@@ -71,7 +75,7 @@ def follow_live(case, backend):
                 assert (result.report["changes"] is not None) == has_run
                 compare(result.report, values_of(result), fresh, is_exact)
             has_run = bool(fresh)
-    if fresh and not edits.facts["Name"] and not any("Name" in rule or "{A." in rule for rule in edits.rules):
+    if fresh and edits.is_plain:
         cost, violation = World(edits.config()).score(values_of(result))
         assert cost == pytest.approx(result.report["objective"], rel=1e-6, abs=1e-8) and violation <= 1e-4
 
