@@ -21,7 +21,7 @@ from . import jobs as slicing
 from .builder import Create, NeedsKeys, Observer, RowBuilder
 from .candidates import take_violated
 from .join_costs import JoinCosts
-from .requests import Growth, Request, jobs_of
+from .requests import Growth, Request, has_small_delta, jobs_of
 from .strategy import can_repeat, has_open_world, needs_keys, too_large
 
 _SOLVER_BYTES_PER_ROW = 16  # beyond the rows themselves
@@ -130,7 +130,7 @@ class LocalExecutor:
                 self._listers[family] = builder.into(GroundProgram(len(instance.rules)))
             return found
 
-        self._join_costs.begin_round(family)
+        self._join_costs.begin_round(family, patterns is not None or has_small_delta(views, request.seeded))
         if (whole := listing()) is not None:
             return whole
         jobs = jobs_of(family, patterns, views, request.seeded, keyed or may_repeat)

@@ -31,10 +31,10 @@ class JoinCosts:
         self._settled: set[Family] = set()
         self._all_unknowns: Views | None = None
 
-    def begin_round(self, family: Family) -> None:
-        """A join reads all the facts of its predicates."""
+    def begin_round(self, family: Family, is_narrowed: bool) -> None:
+        """A join reads all the facts of its predicates, unless they were narrowed to those near a pattern."""
         self._spent[family] += self._latest[family]
-        self._latest[family] = _QUERY + self._facts(family) * (len(family.potential.terms) > 1)
+        self._latest[family] = _QUERY + self._facts(family) * (len(family.potential.terms) > 1 and not is_narrowed)
 
     def note(self, family: Family, jobs: Sequence[Job]) -> None:
         self._latest[family] += _cost(jobs)

@@ -46,17 +46,22 @@ class Growth:
 def jobs_of(
     family: Family, patterns: Sequence[Pattern] | None, views: Views, seeded: bool | None, keyed: bool
 ) -> list[Job]:
-    if patterns is None and seeded and views.levels:
-        patterns = _small_delta(family, views)
+    if patterns is None and has_small_delta(views, seeded):
+        patterns = _delta_patterns(family, views)
     if patterns is None:
         return translate(family, views, seeded, keyed)
     return [job for each in patterns for job in translate_matching(family, narrowed(views, family, each), each)]
 
 
-def _small_delta(family: Family, views: Views) -> list[Pattern] | None:
+def has_small_delta(views: Views, seeded: bool | None) -> bool:
+    if not (seeded and views.levels and views.delta):
+        return False
+    return bool(np.count_nonzero(views.delta.moved(True, True)) <= _SMALL_DELTA * views.database.size)
+
+
+def _delta_patterns(family: Family, views: Views) -> list[Pattern] | None:
     delta, database = views.delta, views.database
-    if not delta or np.count_nonzero(delta.moved(True, True)) > _SMALL_DELTA * database.size:
-        return None
+    assert delta
 
     def moved(atom: Atom) -> Array | None:
         if not isinstance(atom, Term) or atom.predicate not in database.unknown:

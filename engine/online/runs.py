@@ -4,8 +4,6 @@ import contextlib
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ..backends.base import Backend
 from ..data.instance import Instance
 from ..datalog.views import Views, views_of
@@ -137,7 +135,7 @@ class OnlineRun:
             families,
             self._weights,
             program,
-            np.array(padded(inference.x, database.size)),
+            padded(inference.x, database.size).clip(0, 1),
             inference.tracker.levels,
             edited_facts,
             [text for text, _ in warnings if text.startswith(TIES)],

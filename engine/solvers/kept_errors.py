@@ -59,7 +59,10 @@ class KeptErrors:
             test = self._value_test(None)
             test.assume(self.context)
             errors, is_open = test.errors(self._terms.x, atoms, self._goal)
-            self._errors[atoms], self._is_open[atoms] = errors + self._terms.drifts[atoms], is_open
+            self._errors[atoms], self._is_open[atoms] = (
+                errors + self._terms.drifts[atoms],
+                is_open & self._terms.touched[atoms],
+            )
         return self._errors[atoms]
 
     def accuracy(self, floors: Array | None) -> Accuracy | None:
