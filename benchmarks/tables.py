@@ -96,9 +96,9 @@ def _design(records: Sequence[Record]) -> str:
     rows = (
         [
             name,
-            *(cell(runs[each], "seconds", ".2f") for each in engines),
+            *(cell(runs.get(each), "seconds", ".2f") for each in engines),
             *(_ratio(runs, *each) for each in ratios.values()),
-            " / ".join(cell(runs[each], "ground_rules", ",") or "-" for each in ("lazy", "eager")),
+            " / ".join(cell(runs.get(each), "ground_rules", ",") or "-" for each in ("lazy", "eager")),
         ]
         for name, runs in grouped(records).items()
     )

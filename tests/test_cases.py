@@ -4,10 +4,12 @@ import duckdb
 import pytest
 
 from benchmarks.cases import shared_cases
+from benchmarks.edits import in_python, with_state
 from benchmarks.generators import GENERATORS, generate
 from benchmarks.linqs import jar
 from benchmarks.ours import refereed, run_ours
 from benchmarks.processes import Caps
+from benchmarks.tables import TABLES
 from tests.conftest import BACKENDS, needs_shared, needs_souffle
 
 CASES = shared_cases()
@@ -108,3 +110,10 @@ def test_generators_are_seeded_and_the_runner_measures_them(tmp_path, name):
     assert all(file.read_bytes() == (other / file.name).read_bytes() for file in one.iterdir())
     record = run_ours(generate(name, 200, tmp_path), ["--backend", "duckdb"], Caps())
     assert record["outcome"] == "ok" and record["ground_rules"] > 1000 and record["peak_mb"] > 20
+
+
+def test_the_benchmark_of_edits_compares_with_a_fresh_run(tmp_path):
+    case = generate("classification", 300, tmp_path)
+    records = [*in_python(case, [40]), *with_state(case, [0.01], Caps())]
+    assert [(each["outcome"], each["changed"]) for each in records] == [("ok", 40), ("ok", 36)]
+    assert TABLES["edits"](records).count("×") == 2
