@@ -26,7 +26,10 @@ class DeltaTracker:
         """
         self.levels, self._margins = self.levels.padded(len(x)), padded(self._margins, len(x))
         low, high = self.levels.low, self.levels.high
-        delta = Delta(x > high + theta, x < low - theta)
+        delta = Delta(x > high, x < low)
+        outside = np.flatnonzero(delta.rose | delta.fell)
+        near = outside[(x[outside] <= high[outside] + theta) & (x[outside] >= low[outside] - theta)]
+        delta.rose[near] = delta.fell[near] = False
         atoms = np.flatnonzero(delta.rose | delta.fell)
         values, rose = x[atoms], delta.rose[atoms]
         self._margins[atoms] = np.maximum(

@@ -99,7 +99,8 @@ class Grounder:
         """Add the ground rules that the levels violate, among those that have an atom of the delta."""
         unknown = self.instance.database.unknown
         rose, fell = (
-            {name for name, atoms in unknown.items() if way[atoms.ids].any()} for way in (delta.rose, delta.fell)
+            {name for name, atoms in unknown.items() if way.any() and way.take(atoms.ids).any()}
+            for way in (delta.rose, delta.fell)
         )
 
         def is_touched(potential: Potential) -> bool:

@@ -33,6 +33,7 @@ class HeldProgram:
         self.incremental = IncrementalSolver(store.program) if is_default and store.program is not None else None
         self._loosening: Loosening | None = None
         self._loosened_by = 0.0
+        self._priors: tuple[tuple[object, ...], Array | None] = (), None  # their curvatures, and what those depend on
         self._squared = np.array([rule.squared for rule in grounder.instance.rules], np.int32)
         self.weights = np.array([rule.weight or 0.0 for rule in grounder.instance.rules])
         self.clamp: Clamp | None = None
@@ -140,7 +141,9 @@ class HeldProgram:
 
     def _prior_curvatures(self) -> Array | None:
         lazy = self._grounder.lazy
-        return prior_curvatures(lazy, self.weights, self._database) if lazy else None
+        if self._priors[0] != (state := (*lazy, self._database.size, self.weights.tobytes())):
+            self._priors = state, prior_curvatures(lazy, self.weights, self._database) if lazy else None
+        return self._priors[1]
 
     def _with_true_violation(self, solution: Solution) -> Solution:
         if not self._loosening:
