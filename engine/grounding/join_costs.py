@@ -37,7 +37,7 @@ class JoinCosts:
         self._latest[family] = _QUERY + self._facts(family) * (len(family.potential.terms) > 1 and not is_narrowed)
 
     def note(self, family: Family, jobs: Sequence[Job]) -> None:
-        self._latest[family] += _cost(jobs)
+        self._latest[family] += max(0.0, _cost(jobs) - _QUERY)  # the round has counted one query
 
     def listing(self, family: Family, keyed: bool, limits: Limits) -> list[Job] | None:
         """If it is time to list the family, the jobs for that; but only once."""
