@@ -86,9 +86,11 @@ class Database:
         return np.flatnonzero(seen).astype(np.int32)
 
     def describe(self, atom: int) -> str:
-        for name, atoms in self.unknown.items():
-            for place in np.flatnonzero(atoms.ids == atom):
-                return atom_text(name, atoms.keys[:, place], self.symbols)
+        # Ids are in order unless the model was edited, and `explain` describes many atoms.
+        for find in (np.searchsorted, lambda ids, wanted: np.argmax(ids == wanted)):
+            for name, atoms in self.unknown.items():
+                if len(atoms.ids) and atoms.ids[place := min(int(find(atoms.ids, atom)), len(atoms.ids) - 1)] == atom:
+                    return atom_text(name, atoms.keys[:, place], self.symbols)
         raise IndexError(atom)
 
     def truth(self, name: str, warnings: Warnings) -> Facts:

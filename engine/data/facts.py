@@ -31,11 +31,7 @@ class Facts:
         return len(self.values)
 
     def where(self, chosen: Array) -> "Facts":
-        if chosen.all():
-            return self
-        keys = self.keys.compress(chosen, axis=1)
-        spellings = keys if self.spellings is self.keys else self.spellings.compress(chosen, axis=1)
-        return Facts(keys, spellings, self.values[chosen])
+        return self if chosen.all() else self.take(np.flatnonzero(chosen))
 
     def take(self, records: Array) -> "Facts":
         keys = self.keys.take(records, axis=1)

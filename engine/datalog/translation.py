@@ -38,7 +38,10 @@ class Job:
     family: Family
     query: Query
     rows: float  # estimated substitutions
-    cost: float
+
+    @property
+    def cost(self) -> float:
+        return self.query.cost
 
 
 def translate(family: Family, views: Views, seeded: bool | None, keyed: bool, keep_empty: bool = False) -> list[Job]:
@@ -139,7 +142,7 @@ def _without_sums(
     if not bodies.parameters:
         del wanted[RULE]
     query = Query((Clause(row, tuple(columns.values()), planned.body),), {row: wanted}, cost=planned.cost)
-    return Job(bodies.family, query, planned.size, planned.cost)
+    return Job(bodies.family, query, planned.size)
 
 
 def _early_tests(bodies: Bodies, readings: dict[int, Reading]) -> list[Literal]:
@@ -201,7 +204,7 @@ def _with_sums(bodies: Bodies, body: list[Literal]) -> Job | None:
         if place in bodies.open_terms:
             clauses.append(Clause(head, names, (Scan(member, (*names, None, None)), kept, Test("!=", "#id", OBSERVED))))
             outputs[head] = {name: at for at, name in enumerate(names)}
-    return Job(bodies.family, Query(tuple(clauses), outputs, cost=planned.cost + rows), rows, planned.cost + rows)
+    return Job(bodies.family, Query(tuple(clauses), outputs, cost=planned.cost + rows), rows)
 
 
 def _members(bodies: Bodies, place: int, base: Scan) -> tuple[Derived, list[Clause]]:

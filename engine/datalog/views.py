@@ -66,6 +66,10 @@ class Delta:
     rose: Array
     fell: Array
 
+    @classmethod
+    def everything(cls, size: int) -> "Delta":
+        return cls(atoms := np.ones(size, bool), atoms)
+
     def moved(self, up: bool, down: bool) -> Array:
         return self.rose | self.fell if up and down else self.rose if up else self.fell
 

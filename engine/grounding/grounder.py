@@ -66,8 +66,7 @@ class Grounder:
         """
         families = self.instance.families if families is None else families
         self._mode, self.has_started = mode, True
-        unknowns = np.ones(self.instance.database.size, bool)
-        everything = Delta(unknowns, unknowns)
+        everything = Delta.everything(self.instance.database.size)
         planned = {} if mode == "lazy" else self._plan_eager(families, everything, None)
         eager, lazy = list(planned), [family for family in families if family not in planned]
         self._note(eager, lazy)

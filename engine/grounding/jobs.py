@@ -33,7 +33,7 @@ def restricted(job: Job, table: FactTable) -> Job:
     query = replace(
         job.query, clauses=(replace(clause, body=(Scan(table, scan.arguments), *rest)), *others), cost=job.cost * share
     )
-    return replace(job, query=query, rows=job.rows * share, cost=job.cost * share)
+    return replace(job, query=query, rows=job.rows * share)
 
 
 def hashed_share(job: Job, share: int, shares: int) -> Job:

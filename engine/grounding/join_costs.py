@@ -3,8 +3,6 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..backends.base import Backend
 from ..data.instance import Instance
 from ..datalog.translation import Job, translate
@@ -60,8 +58,7 @@ class JoinCosts:
     def _everything(self) -> Views:
         """The families of one round share these views."""
         if not self._all_unknowns:
-            unknowns = np.ones(self._instance.database.size, bool)
-            self._all_unknowns = self._views.at(delta=Delta(unknowns, unknowns))
+            self._all_unknowns = self._views.at(delta=Delta.everything(self._instance.database.size))
         return self._all_unknowns
 
     def _facts(self, family: Family) -> int:

@@ -54,8 +54,7 @@ def dumping(instance: Instance, file: BinaryIO) -> Observer:
 
 def souffle_program(instance: Instance, folder: Path | None) -> str:
     """The program for every ground rule that can be violated. The folder gets its facts, and the text of each id."""
-    everything = np.ones(instance.database.size, bool)
-    views = views_of(instance).at(delta=Delta(everything, everything))
+    views = views_of(instance).at(delta=Delta.everything(instance.database.size))
     queries = []
     for family in instance.families:
         rule, others = instance.rules[family.rules[0]], len(family.rules) - 1

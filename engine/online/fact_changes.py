@@ -51,7 +51,7 @@ def carry_over(earlier: Grounded, views: Views, signatures: Mapping[str, str]) -
     after = replace(before, observed=database.observed, unknown={})
     changes, dropped = {}, {}
     for name, observed in database.observed.items():
-        nothing = observed.take(np.empty(0, int))
+        nothing = Facts.none(len(observed.keys))
         before.observed[name] = earlier.observed.get(signatures[name], nothing)
         changes[name], _ = _compared(before.observed[name], observed)
         if name in database.unknown:

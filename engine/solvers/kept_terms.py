@@ -67,8 +67,8 @@ class KeptTerms:
     def refold(self, atoms: Array, rows: Sequence[Block], squared: Array) -> bool:
         """Take the costs and bounds of some atoms from the rows on them. False if the bounds conflict."""
         numbers = numbering(atoms, len(self.x))
-        singles = (replace(block, atoms=numbers[block.atoms]) for block in rows if block.width == 1)
-        folded = Folded([block.where(block.atoms[0] >= 0) for block in singles], len(atoms))
+        singles = [replace(block, atoms=numbers[block.atoms]) for block in rows if block.width == 1]
+        folded = Folded(singles, len(atoms))
         self.costs.replace(atoms, folded.costs(self.weights, squared))
         self.lowest[atoms], self.highest[atoms] = folded.lowest, folded.highest
         return not folded.rest
