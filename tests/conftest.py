@@ -84,6 +84,8 @@ def infer(cli, tmp_path):
 def treat_queries_as_large(monkeypatch):
     monkeypatch.setattr("deltapsl.datalog.translation._WORTH_TUNING", 0)
     monkeypatch.setattr("deltapsl.backends.souffle_indexes._WORTH_ARRANGING", 0)
+    monkeypatch.setattr("deltapsl.backends.souffle_ranges._WORTH_A_RANGE", -1)
+    monkeypatch.setattr("deltapsl.backends.souffle_ranges._MOST_PASSING", 1)
     monkeypatch.setattr("deltapsl.backends.souffle_processes._COST_PER_PROCESS", 1)
 
 

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -20,10 +21,12 @@ from ..support.signals import uninterrupted
 from .souffle_files import read_facts, write_facts
 from .souffle_indexes import Indexes
 from .souffle_processes import groups_of, parts_of, process_count
+from .souffle_ranges import with_ranges
 from .souffle_text import is_packed, program_text, relation_name
 from .souffle_tuning import Tuned, tuned
 
 _OLDEST = (2, 4)
+_POLL_SECONDS, _POLLS_PER_WATCH = 0.003, 20
 _INSTALL = "install a 64-bit Soufflé, 2.4 or later, from https://souffle-lang.github.io, or use --backend duckdb"
 
 
@@ -75,7 +78,7 @@ class Souffle:
             return
         processes = process_count(queries, self.limits.threads)
         parts = parts_of(queries, processes)
-        rewritten = list(map(tuned, self._indexes.arranged(list(itertools.chain(*parts)))))
+        rewritten = list(map(tuned, self._indexes.arranged(with_ranges(itertools.chain(*parts)))))
         groups = groups_of(list(itertools.chain(*parts)), processes)
         try:
             self._write_facts([each.query for each in rewritten])
@@ -137,9 +140,12 @@ class Souffle:
 
     @staticmethod
     def _finishes_soon(process: subprocess.Popen[bytes]) -> bool:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            process.wait(0.01)
-        return process.returncode is not None
+        """One long wait would see the end late, since it sleeps for longer and longer."""
+        for _ in range(_POLLS_PER_WATCH):
+            if process.poll() is not None:
+                return True
+            time.sleep(_POLL_SECONDS)
+        return False
 
     def _read(self, rewritten: Tuned, number: int) -> Answer:
         answer = {}

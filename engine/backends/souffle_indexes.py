@@ -46,12 +46,20 @@ class Indexes:
         order = tuple(sorted(range(len(table.keys)), key=lambda at: bound.get(arguments[at], len(bound))))
         if (table, order) not in self._tables:
             known = self._earlier.get((table, order))
-            self._tables[table, order] = _sorted(table, order) if known is None else known
+            self._tables[table, order] = self._single(_sorted(table, order)) if known is None else known
         return replace(
             literal,
             relation=self._tables[table, order],
             arguments=(*(arguments[at] for at in order), *arguments[len(order) :]),
         )
+
+    def _single(self, table: FactTable) -> FactTable:
+        """Tables with the same facts become one, which is written and read once."""
+        for other in (*self._tables.values(), *self._earlier.values()):
+            is_alike = other.keys.shape == table.keys.shape and other.floats == table.floats
+            if is_alike and all(map(np.array_equal, other.columns, table.columns)):
+                return other
+        return table
 
 
 def _sorted(table: FactTable, order: tuple[int, ...]) -> FactTable:

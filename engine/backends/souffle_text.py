@@ -8,6 +8,7 @@ import numpy as np
 from ..datalog.syntax import Absent, Aggregate, Clause, FactTable, Literal, Query, Relation, Scan, Test
 from ..model.expressions import Call, Expr
 from ..support.errors import BackendError
+from .souffle_ranges import WHOLE
 from .souffle_tuning import BITS_OF
 
 # Soufflé's interpreter takes no wider relation, so a wider fact is packed into one of its records.
@@ -88,6 +89,8 @@ def _value(expression: Expr) -> str:
         left, right = _value(expression.left), _value(expression.right)
         if expression.function == BITS_OF:
             return f"as({left}, number)"
+        if expression.function == WHOLE:
+            return f"to_number({left})"
         if expression.function in ("min", "max"):
             return f"{expression.function}({left}, {right})"
         return f"({left} {'band' if expression.function == '&' else expression.function} {right})"

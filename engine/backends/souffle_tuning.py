@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..datalog.syntax import Absent, Aggregate, Clause, Derived, FactTable, Literal, Query, Scan, Test
-from ..model.expressions import Call, Expr, call, combine, variables_in
+from ..model.expressions import Call, Expr, call, combine, summands, variables_in
 from ..support.arrays import Array, Columns
 
 BITS_OF = "bits"  # a function of its left side alone: the bits of a float, as a number
@@ -88,17 +88,30 @@ def _names(literal: Scan | Aggregate) -> tuple[str | None, ...]:
     return tuple(totals.get(at, each) for at, each in enumerate(literal.arguments))
 
 
+def _constants_apart(expression: Expr) -> tuple[list[Expr], list[float]]:
+    parts = summands(expression)
+    constants: list[float] = [each for each in parts if isinstance(each, int | float)]
+    return [each for each in parts if not isinstance(each, int | float)], constants
+
+
 def _folded(expression: Expr) -> Expr:
     """With the constants of a sum added up, since the interpreter would add them for each fact."""
+    others, constants = _constants_apart(expression)
+    return expression if len(constants) < 2 else combine("+", others, sum(constants))
 
-    def summands(each: Expr) -> list[Expr]:
-        return summands(each.left) + summands(each.right) if isinstance(each, Call) and each.function == "+" else [each]
 
-    parts = summands(expression)
-    constants = [each for each in parts if isinstance(each, int | float)]
-    if len(constants) < 2:
-        return expression
-    return combine("+", (each for each in parts if not isinstance(each, int | float)), sum(constants))
+def _shortened(test: Test) -> Test:
+    """The test of a sum in the fewest steps: it subtracts, and has its constants on the right."""
+    if test.operator != ">" or not isinstance(test.right, float):
+        return test
+    others, constants = _constants_apart(test.left)
+    total: Expr = 0.0
+    for each in others:
+        if isinstance(each, Call) and each.function == "*" and each.left == -1:
+            total = Call("-", total, each.right)
+        else:
+            total = call("+", total, each)
+    return Test(">", total, test.right - sum(constants))
 
 
 def _with_fewer_lookups(clause: Clause) -> Iterator[Literal]:
@@ -111,7 +124,7 @@ def _with_fewer_lookups(clause: Clause) -> Iterator[Literal]:
     for literal in clause.body:
         if isinstance(literal, Test):
             yield from needed_by(literal.left, literal.right)
-            yield replace(literal, left=_folded(literal.left))
+            yield _shortened(literal)
         elif isinstance(literal, Scan | Absent):
             yield literal
         elif literal.always_matches:

@@ -25,7 +25,8 @@ from .requests import Growth, Request, has_small_delta, jobs_of
 from .strategy import can_repeat, has_open_world, needs_keys, too_large
 
 _SOLVER_BYTES_PER_ROW = 16  # beyond the rows themselves
-_SLICES_PER_CALL = 4
+# Soufflé reads its tables again in each call, and keeps the answers on disk until the call ends.
+_SLICES_PER_CALL, _LEAST_SLICES_PER_THREAD = 32, 4
 
 
 class Executor(Protocol):
@@ -154,8 +155,8 @@ class LocalExecutor:
     def _run(self, jobs: Sequence[Job]) -> Growth:
         jobs = list(filter(None, map(self._ownership.narrowed, jobs))) if self._ownership else jobs
         growth = Growth(rules={rule for job in jobs for rule in job.family.rules})
-        batch_rows = _SLICES_PER_CALL * self.limits.threads * slicing.slice_rows(self.limits)
-        for batch in slicing.batches(slicing.sliced(jobs, self.limits), batch_rows):
+        slices = max(_SLICES_PER_CALL, _LEAST_SLICES_PER_THREAD * self.limits.threads)
+        for batch in slicing.batches(slicing.sliced(jobs, self.limits), slices * slicing.slice_rows(self.limits)):
             growth.rows += self._run_batch(batch)
         return growth
 

@@ -59,6 +59,12 @@ def parts(expression: Expr) -> Iterator[Expr]:
         yield from parts(expression.right)
 
 
+def summands(expression: Expr) -> list[Expr]:
+    if isinstance(expression, Call) and expression.function == "+":
+        return summands(expression.left) + summands(expression.right)
+    return [expression]
+
+
 def variables_in(*expressions: Expr | None) -> set[str]:
     return {part for each in expressions if each is not None for part in parts(each) if isinstance(part, str)}
 
