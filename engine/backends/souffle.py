@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -78,8 +79,9 @@ class Souffle:
             return
         processes = process_count(queries, self.limits.threads)
         parts = parts_of(queries, processes)
-        rewritten = list(map(tuned, self._indexes.arranged(with_ranges(itertools.chain(*parts)))))
-        groups = groups_of(list(itertools.chain(*parts)), processes)
+        all_parts = list(itertools.chain(*parts))
+        rewritten = list(map(tuned, self._indexes.arranged(with_ranges(all_parts))))
+        groups = groups_of(all_parts, processes)
         try:
             self._write_facts([each.query for each in rewritten])
             for at, group in enumerate(groups):
@@ -103,10 +105,10 @@ class Souffle:
         tables = dict.fromkeys(table for query in queries for table in query.tables)
         for table in self._written.keys() - tables:
             (self._folder / f"{self._written.pop(table)}.facts").unlink()
-        for table in tables:
-            if table not in self._written:
-                self._written[table] = relation_name(table, next(self._numbers))
-                write_facts(table, self._folder / f"{self._written[table]}.facts")
+        new = {table: relation_name(table, next(self._numbers)) for table in tables if table not in self._written}
+        with ThreadPoolExecutor(self.limits.threads) as pool:
+            list(pool.map(write_facts, new, (self._folder / f"{name}.facts" for name in new.values())))
+        self._written |= new
 
     def _call(self, programs: int) -> None:
         command = [self._executable, "--no-preprocessor", "--no-warn", f"--jobs={self.limits.threads // programs}"]

@@ -4,13 +4,13 @@ In `P(A, B, x), P(B, C, y), x + y > 1`, only a large y can pass. Soufflé's inte
 alone, so the table gets a key that is y in coarse steps. The test stays, and the range only has to hold all that pass.
 """
 
-import functools
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..datalog.syntax import Clause, FactTable, Literal, Query, Scan, Test
+from ..datalog.syntax import Clause, FactTable, Query, Scan, Test
 from ..model.expressions import Call, Expr, call, combine, parts, substitute, summands, times, variables_in
 from ..support.arrays import Array
 
@@ -19,35 +19,60 @@ _STEPS, _MARGIN = 32.0, 1e-6
 _WORTH_A_RANGE = 200_000  # a query's cost
 _SAMPLES, _MOST_PASSING = 100, 0.25
 _MOST_COLUMNS = 16  # a much wider table becomes a record, which has no index
+_Column = tuple[FactTable, int]
 
 
-def with_ranges(queries: Iterable[Query]) -> list[Query]:
-    stepped = functools.cache(_stepped)  # the slices of a job share their tables
-    return [
-        replace(query, clauses=tuple(_clause(each, stepped) for each in query.clauses))
-        if query.cost > _WORTH_A_RANGE
-        else query
-        for query in queries
-    ]
+@dataclass(frozen=True)
+class _Range:
+    """A test that bounds a column of an earlier scan from below."""
+
+    place: int  # of the scan, in its clause
+    scan: Scan
+    table: FactTable
+    name: str  # of the column's variable
+    test: Test
+    sources: dict[str, Array]  # the columns that bind the variables so far
+
+    @property
+    def column(self) -> _Column:
+        return self.table, self.scan.arguments.index(self.name)
 
 
-def _clause(clause: Clause, stepped: Callable[[FactTable, int], FactTable]) -> Clause:
+def with_ranges(queries: Sequence[Query]) -> list[Query]:
+    """Once one query needs a table with steps, the others use that too, so that the table is loaded only once."""
+    costly = (clause for query in queries if query.cost > _WORTH_A_RANGE for clause in query.clauses)
+    stepped: dict[_Column, FactTable] = {}
+    for each in itertools.chain.from_iterable(map(_ranges, costly)):
+        if each.column not in stepped and _mostly_fails(each.test, each.sources):
+            stepped[each.column] = _stepped(*each.column)
+    if not stepped:
+        return list(queries)
+    return [replace(query, clauses=tuple(_clause(each, stepped) for each in query.clauses)) for query in queries]
+
+
+def _ranges(clause: Clause) -> Iterator[_Range]:
     sources: dict[str, Array] = {}
-    body: list[Literal] = []
     for at, literal in enumerate(clause.body):
-        body.append(literal)
         if not (isinstance(literal, Scan) and isinstance(table := literal.relation, FactTable) and len(table)):
             continue
         new = {name: each for name, each in zip(literal.arguments, table.columns) if name and name not in sources}
         fans_out = bool(sources) and any(name in new for name in literal.arguments[: len(table.keys)])
-        sources |= new
+        sources = sources | new
         for test in clause.body[at + 1 :] if fans_out and len(table.columns) < _MOST_COLUMNS else ():
             if not isinstance(test, Test):
                 break
-            if (name := _bounded(test, new)) and _mostly_fails(test, sources):
-                scan = Scan(stepped(table, literal.arguments.index(name)), (f"#step{at}", *literal.arguments))
-                body[-1:] = scan, Test(">=", f"#step{at}", _least_step(test, name))
+            if (name := _bounded(test, new)) and _is_computable(test, sources):
+                yield _Range(at, literal, table, name, test, sources)
                 break
+
+
+def _clause(clause: Clause, stepped: dict[_Column, FactTable]) -> Clause:
+    body = list(clause.body)
+    for each in reversed(list(_ranges(clause))):
+        if each.column in stepped:
+            step = f"#step{each.place}"
+            scan = Scan(stepped[each.column], (step, *each.scan.arguments))
+            body[each.place : each.place + 1] = scan, Test(">=", step, _least_step(each.test, each.name))
     return replace(clause, body=tuple(body))
 
 
@@ -61,11 +86,13 @@ def _bounded(test: Test, new: dict[str, Array]) -> str | None:
     return name if is_added and new[name].dtype.kind == "f" and 0 <= new[name].min() <= new[name].max() <= 1 else None
 
 
+def _is_computable(test: Test, sources: dict[str, Array]) -> bool:
+    divides = any(isinstance(each, Call) and each.function == "/" for each in parts(test.left))
+    return not divides and sources.keys() >= variables_in(test.left)
+
+
 def _mostly_fails(test: Test, sources: dict[str, Array]) -> bool:
     names = sorted(variables_in(test.left))
-    divides = any(isinstance(each, Call) and each.function == "/" for each in parts(test.left))
-    if divides or not sources.keys() >= set(names):
-        return False
     rng = np.random.default_rng(0)
     samples = zip(*(rng.choice(sources[name], _SAMPLES).tolist() for name in names))
     passing = sum(substitute(test.left, dict(zip(names, each))) > test.right for each in samples)  # type: ignore[operator]

@@ -37,3 +37,22 @@ def test_a_range_search_finds_all_that_pass(constant, slope, is_shared, monkeypa
         (answer,) = backend.run([query])
     expected = np.argwhere(constant + slope * x[:, :, None] + y[None] > 1e-12)
     assert sorted(zip(*answer["row"].values())) == sorted(map(tuple, expected))
+
+
+def test_a_cheap_query_shares_the_stepped_table_of_a_costly_one(monkeypatch):
+    monkeypatch.setattr("deltapsl.backends.souffle_ranges._WORTH_A_RANGE", 1)
+    x, y, z = np.random.default_rng(0).random((3, SIZE, SIZE))
+    shared, head, firsts = table_of(y), Derived("row", (False,) * 3), (z, x / 10)
+    test = syntax.Test(">", combine("+", ("x", "y"), -1.0), 1e-12)
+    bodies = [(Scan(table_of(each), ("A", "B", "x")), Scan(shared, ("B", "C", "y")), test) for each in firsts]
+    queries = [
+        Query((Clause(head, ("A", "B", "C"), body),), {head: {"A": 0, "B": 1, "C": 2}}, cost=cost)
+        for body, cost in zip(bodies, (0, 2))
+    ]
+    tables = {table for query in with_ranges(queries) for table in query.tables}
+    assert len(tables) == 3
+    assert shared not in tables
+    with contextlib.closing(Souffle(Limits())) as backend:
+        for first, answer in zip(firsts, backend.run(queries), strict=True):
+            expected = np.argwhere(first[:, :, None] + y[None] - 1 > 1e-12)
+            assert sorted(zip(*answer["row"].values())) == sorted(map(tuple, expected))
