@@ -86,11 +86,12 @@ class Database:
         return np.flatnonzero(seen).astype(np.int32)
 
     def describe(self, atom: int) -> str:
-        # Ids are in order unless the model was edited, and `explain` describes many atoms.
-        for find in (np.searchsorted, lambda ids, wanted: np.argmax(ids == wanted)):
-            for name, atoms in self.unknown.items():
-                if len(atoms.ids) and atoms.ids[place := min(int(find(atoms.ids, atom)), len(atoms.ids) - 1)] == atom:
-                    return atom_text(name, atoms.keys[:, place], self.symbols)
+        for name, atoms in self.unknown.items():  # `explain` describes many atoms, so a quick search comes first
+            if (place := np.searchsorted(atoms.ids, atom)) < len(atoms.ids) and atoms.ids[place] == atom:
+                return atom_text(name, atoms.keys[:, place], self.symbols)
+        for name, atoms in self.unknown.items():  # edits leave the ids out of order
+            if len(places := np.flatnonzero(atoms.ids == atom)):
+                return atom_text(name, atoms.keys[:, places[0]], self.symbols)
         raise IndexError(atom)
 
     def truth(self, name: str, warnings: Warnings) -> Facts:
