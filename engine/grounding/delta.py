@@ -10,6 +10,7 @@ from ..datalog.views import Delta, Levels
 from ..support.arrays import Array, padded
 
 _NARROW = 0.03
+_FEW = 1_000  # atoms, which add little to what a round costs anyway
 
 
 class DeltaTracker:
@@ -21,6 +22,7 @@ class DeltaTracker:
     def advance(self, x: Array, theta: float, margin: float, many: float) -> Delta:
         """The atoms that are more than theta outside their ranges. They get new ones, around their values.
 
+        If there are any, the atoms that are less far outside go with them, provided that those are few.
         An atom's margin doubles each time, so that one which keeps moving comes back only a few times.
         It starts narrower if over the share `many` of the atoms has moved.
         """
@@ -29,7 +31,8 @@ class DeltaTracker:
         delta = Delta(x > high, x < low)
         outside = np.flatnonzero(delta.rose | delta.fell)
         near = outside[(x[outside] <= high[outside] + theta) & (x[outside] >= low[outside] - theta)]
-        delta.rose[near] = delta.fell[near] = False
+        if len(near) == len(outside) or len(near) > _FEW:
+            delta.rose[near] = delta.fell[near] = False
         atoms = np.flatnonzero(delta.rose | delta.fell)
         values, rose = x[atoms], delta.rose[atoms]
         self._margins[atoms] = np.maximum(
