@@ -1,11 +1,11 @@
 """The root of deltapsl's errors, kept here because the parser raises the first of them."""
 
-import difflib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+
+from .frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Location:
     file: str
     line: int | None = None
@@ -43,6 +43,10 @@ class InputError(PslError):
     """The model, its data or an option is wrong."""
 
 
+class NoRule(Exception):
+    """Its arguments are the position at which a text stops being a rule, and what was expected there."""
+
+
 MAX_REPORTED = 20
 
 
@@ -58,6 +62,8 @@ def raise_together(errors: Sequence[PslError]) -> None:
 
 def suggest(name: str, known: Iterable[str], otherwise: str) -> str:
     """A fix that offers the nearest known name."""
+    import difflib  # only a run that fails pays for it
+
     spellings = {each.lower(): each for each in known}
     nearest = difflib.get_close_matches(name.lower(), spellings, n=1)
     return f"did you mean {spellings[nearest[0]]}?" if nearest else otherwise

@@ -6,16 +6,15 @@ pyparsing takes a millisecond a rule. So each shape is parsed once and then fill
 
 import math
 import re
-import threading
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 
-import pyparsing as pp
-
 from . import syntax as ast
-from .errors import MAX_REPORTED, InputError, Location, raise_together
-from .parser import NUMBER, STRING, rule_grammar, unquote
+from .common_forms import common_rule
+from .errors import MAX_REPORTED, InputError, Location, NoRule, raise_together
+from .frozen import frozen
+from .tokens import NUMBER, STRING, unquote
 
 MAX_RULE_LENGTH = 20_000
 MAX_NESTING = 16
@@ -26,10 +25,9 @@ _WEIGHT = re.compile(rf"\s*(-?{NUMBER})\s*:")
 _CONTINUES = re.compile(r"[&|,()\[\]{}:+*/=<>%^∪.-]|[!~]=")
 _UNFINISHED = "&|,([{:+-*/=<>!~%^∪"
 _PLACEHOLDER = "\0"
-_PARSING = threading.Lock()  # pyparsing changes its grammar as it parses
 
 
-@dataclass(frozen=True)
+@frozen
 class ParsedRule:
     rule: ast.Rule
     location: Location
@@ -94,15 +92,15 @@ def _parse_chunk(chunk: str, location: Location) -> list[tuple[int, ast.Rule]]:
     _check_limits(chunk, location)
     try:
         return [(len(chunk) - len(chunk.lstrip()), _fill_shape(chunk))]
-    except (pp.ParseBaseException, LookupError):
+    except (NoRule, LookupError):
         pass  # several rules, or an error that must be shown in the user's own text
     found, position = [], 0
     while chunk[position:].strip():
         position = len(chunk) - len(chunk[position:].lstrip())
         try:
-            _, (rule,), length = _parse(chunk[position:], whole=False)
-        except pp.ParseBaseException as error:
-            raise _syntax_error(chunk, position + error.loc, error.msg, location) from None
+            rule, length = _parse(chunk[position:], whole=False)
+        except NoRule as error:
+            raise _syntax_error(chunk, position + error.args[0], error.args[1], location) from None
         found.append((position, rule))
         position += length
     return found
@@ -127,12 +125,13 @@ def _fill_shape(chunk: str) -> ast.Rule:
 
 @lru_cache(maxsize=4096)
 def _parse_shape(shape: str) -> ast.Rule:
-    return _parse(shape, whole=True)[1][0]
+    return common_rule(shape) or _parse(shape, whole=True)[0]
 
 
-def _parse(text: str, whole: bool) -> pp.ParseResults:
-    with _PARSING:
-        return rule_grammar().parse_string(text, parse_all=whole)
+def _parse(text: str, whole: bool) -> tuple[ast.Rule, int]:
+    from .parser import first_rule  # needs pyparsing, which is slow to import
+
+    return first_rule(text, whole)
 
 
 def _check_limits(chunk: str, location: Location) -> None:

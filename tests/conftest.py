@@ -11,7 +11,7 @@ from deltapsl.cli import main
 SHARED = Path(__file__).parents[2] / "shared"
 needs_souffle = pytest.mark.skipif(not shutil.which("souffle"), reason="there is no souffle on PATH")
 needs_shared = pytest.mark.skipif(not (SHARED / "cases").is_dir(), reason="../shared/cases is absent")
-BACKENDS = ["duckdb", pytest.param("souffle", marks=needs_souffle)]
+BACKENDS = ["built-in", "duckdb", pytest.param("souffle", marks=needs_souffle)]
 
 
 def pytest_addoption(parser):

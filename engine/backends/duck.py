@@ -16,6 +16,7 @@ from ..datalog.syntax import Answer, Derived, FactTable, Query, Relation, Test
 from ..support.errors import BackendError
 from ..support.limits import Limits, OutOfRoom, OutOfTime
 from ..support.progress import progress
+from .base import most_cells
 from .sql import select
 
 # The planner has chosen the order and the sides of each join; the other passes cost more than they save.
@@ -23,8 +24,6 @@ _DISABLED = {
     *("join_order", "build_side_probe_side", "compressed_materialization", "statistics_propagation"),
     *("join_filter_pushdown", "common_subplan", "late_materialization"),
 }
-# One cell of an answer takes this much, over DuckDB's result, NumPy's copy and the rows built from it.
-_BYTES_PER_CELL = 32
 _MAX_REGISTERED = 256
 
 
@@ -81,7 +80,7 @@ class _Connection:
 
 
 class DuckDB:
-    name, reason = "duckdb", "it was asked for"
+    name, reason, keeps_indexes = "duckdb", "it was asked for", False
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
@@ -129,7 +128,7 @@ class DuckDB:
             if thread not in self._connections:
                 memory = max(64 << 20, limits.memory_left // (3 * limits.threads))
                 self._connections[thread] = _Connection(os.path.join(self._folder.name, str(thread)), memory)
-            return self._connections[thread].answer(query, limits.memory_left // (_BYTES_PER_CELL * limits.threads))
+            return self._connections[thread].answer(query, most_cells(limits))
         except (duckdb.OutOfMemoryException, MemoryError):
             raise OutOfRoom from None
         except duckdb.Error as error:

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from ..support.errors import Warnings
 from ..support.lazy import Lazy
 
 if TYPE_CHECKING:
@@ -11,11 +10,15 @@ if TYPE_CHECKING:
 
 # Each is called with the limits, and gives a `Backend`.
 BACKENDS = {
+    "built-in": Lazy(__name__, "built_in", "BuiltIn"),
     "souffle": Lazy(__name__, "souffle", "Souffle"),
     "duckdb": Lazy(__name__, "duck", "DuckDB"),
 }
-_AUTO = Lazy(__name__, "auto", "Auto")
 
 
-def open_backend(choice: str, limits: "Limits", warnings: Warnings) -> "Backend":
-    return _AUTO(limits, warnings) if choice == "auto" else BACKENDS[choice](limits)
+def open_backend(choice: str, limits: "Limits") -> "Backend":
+    if choice != "auto":
+        return BACKENDS[choice](limits)
+    backend = BACKENDS["built-in"](limits)
+    backend.reason = "it is the quickest, for small joins and for large"
+    return backend

@@ -64,7 +64,7 @@ def export(queries: Sequence[Query], folder: Path | None) -> str:
 
 
 class Souffle:
-    name, reason = "souffle", "it was asked for"
+    name, reason, keeps_indexes = "souffle", "it was asked for", False
 
     def __init__(self, limits: Limits) -> None:
         self._executable = _find_souffle()

@@ -39,11 +39,6 @@ def is_packed(relation: Relation) -> bool:
     return len(relation.floats) > _MAX_ARITY
 
 
-def can_express(query: Query) -> bool:
-    literals = (literal for clause in query.clauses for literal in clause.body)
-    return not any(isinstance(each, Aggregate) and is_packed(each.relation) for each in literals)
-
-
 def _declaration(relation: Relation, name: str) -> str:
     columns = ", ".join(f"c{at}: {'float' if each else 'number'}" for at, each in enumerate(relation.floats))
     if is_packed(relation):

@@ -6,10 +6,11 @@ Vectors come and go with entries only for the atoms that these rows use.
 import functools
 import pickle
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..backends.registry import open_backend
 from ..data.instance import Instance
@@ -31,7 +32,7 @@ from .problem import WorkerProblem
 from .provisional import ProvisionalAtoms
 
 
-@dataclass(frozen=True)
+@frozen
 class Holdings:
     """What the driver must know of a share after it has grounded."""
 
@@ -60,7 +61,7 @@ class Actor:
     def begin(self, pickled: Array, backend: str, threads: int, memory: int | None, share: int, shares: int) -> None:
         self._instance: Instance = pickle.loads(pickled.data)
         instance, limits = self._instance, Limits(threads, memory or default_memory())
-        self._backend, views = open_backend(backend, limits, instance.warnings), views_of(instance)
+        self._backend, views = open_backend(backend, limits), views_of(instance)
         self._provisional = ProvisionalAtoms(instance.database)
         ownership = HashOwnership(instance.families, views.at(), share, shares)
         self._executor = LocalExecutor(

@@ -41,7 +41,7 @@ class Cluster:
     ) -> None:
         """The address may also be "local:N" or a Dask client. Without `worker_memory`, Dask's limits count."""
         self._address, self._worker_memory = address, worker_memory
-        self.backend = "duckdb" if backend == "auto" else backend  # a cluster is for joins too large for Soufflé to win
+        self._backend = backend
         self._limits, self._stopwatch = limits, stopwatch
         self._stack = contextlib.ExitStack()
 
@@ -56,7 +56,7 @@ class Cluster:
 
         def begin(share: int, shares: int, worker: dict[str, Any]) -> Call[None]:
             threads = worker.get("nthreads", 1)
-            return Call(Actor.begin, pickled(), self.backend, threads, self._memory_of(worker), share, shares)
+            return Call(Actor.begin, pickled(), self._backend, threads, self._memory_of(worker), share, shares)
 
         with contextlib.closing(Workers(self._client, begin, instance.warnings)) as workers:
             even = self._limits.memory // workers.count

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any, Self
 
-from deltapsl.grammar.parser import NUMBER
+from deltapsl.grammar.tokens import NUMBER
 
 from ..support.errors import InputError
 

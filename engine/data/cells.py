@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..model.schema import Predicate
 from ..support.arrays import Array
@@ -15,7 +16,7 @@ from .symbols import packed
 _CONTROL = bytes(range(33))
 
 
-@dataclass(frozen=True)
+@frozen
 class Cells:
     file: str
     buffer: Array

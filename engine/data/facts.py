@@ -1,11 +1,11 @@
 """The listed facts of one predicate, checked and without repeats."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from deltapsl.grammar.errors import MAX_REPORTED
+from deltapsl.grammar.frozen import frozen
 from deltapsl.grammar.printer import quote
 
 from ..model.schema import Predicate
@@ -17,7 +17,7 @@ from .sources import read_source
 from .symbols import Symbols, WrongType
 
 
-@dataclass(frozen=True)
+@frozen
 class Facts:
     keys: Array  # by argument, then record
     spellings: Array  # the same constants as they were written, such as 007 for 7

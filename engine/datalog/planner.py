@@ -1,7 +1,8 @@
 """Join order, chosen from measured fan-outs, for both backends."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+
+from deltapsl.grammar.frozen import frozen
 
 from ..model.expressions import variables_in
 from .syntax import Absent, Aggregate, FactTable, Literal, Scan, Test
@@ -12,7 +13,7 @@ _MAX_STARTS = 8
 _TYPICAL_DERIVED = 1000.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Plan:
     body: tuple[Literal, ...]
     size: float  # estimated substitutions, before tests

@@ -4,16 +4,18 @@ There is no recursion. A body runs in the order written.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..data.index import KeyIndex
 from ..model.expressions import Expr
 from ..support.arrays import Array
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class FactTable:
     """Given facts. The key columns tell facts apart."""
 
@@ -53,7 +55,7 @@ class FactTable:
         return self._spreads[columns]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Derived:
     """A relation that clauses define."""
 
@@ -66,19 +68,19 @@ Relation = FactTable | Derived
 Arguments = tuple[str | None, ...]  # a variable, or None for any value
 
 
-@dataclass(frozen=True)
+@frozen
 class Scan:
     relation: Relation
     arguments: Arguments
 
 
-@dataclass(frozen=True)
+@frozen
 class Absent:
     relation: Relation
     arguments: Arguments
 
 
-@dataclass(frozen=True)
+@frozen
 class Total:
     variable: str
     column: int | None  # None counts facts, as a float
@@ -86,7 +88,7 @@ class Total:
     default: int | float = 0.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Aggregate:
     """Sums over the facts that match bound variables. On a table's whole key, it is a lookup."""
 
@@ -96,7 +98,7 @@ class Aggregate:
     always_matches: bool = False  # it is a lookup, and the fact is known to be there
 
 
-@dataclass(frozen=True)
+@frozen
 class Test:
     operator: str  # = != < <= > >=
     left: Expr
@@ -106,14 +108,14 @@ class Test:
 Literal = Scan | Absent | Aggregate | Test
 
 
-@dataclass(frozen=True)
+@frozen
 class Clause:
     head: Derived
     values: tuple[Expr, ...]
     body: tuple[Literal, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Query:
     """Clauses, each after those it depends on, and the columns wanted of some of their heads."""
 

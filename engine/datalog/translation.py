@@ -12,7 +12,9 @@ The open summands of term 3 are in the relation `term3`, under the same variable
 
 import operator
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+
+from deltapsl.grammar.frozen import frozen
 
 from ..model.expressions import Expr, combine, magnitude, variables_in
 from ..model.normal_forms import SMALLEST_DIVISOR
@@ -31,7 +33,7 @@ _WORTH_TUNING = 30_000  # substitutions
 _COMPARISONS: dict[str, Callable[..., bool]] = {"!=": operator.ne, "<": operator.lt, ">": operator.gt}
 
 
-@dataclass(frozen=True)
+@frozen
 class Job:
     """One query. Its first clause starts at a table, so slices of that table split the work."""
 

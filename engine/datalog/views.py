@@ -1,11 +1,12 @@
 """The tables that clauses read: parts of a predicate, cut down to the facts that can matter."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from enum import Enum
 from typing import Any, TypeVar
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..data.database import Database
 from ..data.index import distinct
@@ -30,7 +31,7 @@ class Part(Enum):
     REST = "rest"
 
 
-@dataclass(frozen=True)
+@frozen
 class Reading:
     """An atom in a clause. Its value is `known` if it is observed, and `level` if it is not."""
 
@@ -39,7 +40,7 @@ class Reading:
     level: Expr
 
 
-@dataclass(frozen=True)
+@frozen
 class View:
     """A table of atoms. A field that is the same for all of them is a number here, and has no column."""
 
@@ -59,7 +60,7 @@ class View:
         return [Aggregate(self.table, (*arguments, *[None] * len(stored)), totals)] * bool(totals), reading
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Delta:
     """The unknown atoms that have risen and those that have fallen, as masks."""
 
@@ -74,7 +75,7 @@ class Delta:
         return self.rose | self.fell if up and down else self.rose if up else self.fell
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Levels:
     """A range for each unknown atom. A query asks for the ground rules that some values in these ranges violate."""
 
@@ -90,7 +91,7 @@ class Levels:
         return Levels(low, low if self.high is self.low else padded(self.high, size))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Pattern:
     """The substitutions that give some variables one of these keys."""
 

@@ -1,7 +1,9 @@
 """The evaluators that a model names, with their options checked."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+
+from deltapsl.grammar.frozen import frozen
 
 from ..model.options import Options, flag, number, short_name
 from ..model.schema import Evaluation, ModelSpec, Option, Predicate
@@ -22,7 +24,7 @@ _METRICS = {  # the first is the default
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Evaluator:
     name: str
     predicate: str

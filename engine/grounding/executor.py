@@ -156,7 +156,9 @@ class LocalExecutor:
         jobs = list(filter(None, map(self._ownership.narrowed, jobs))) if self._ownership else jobs
         growth = Growth(rules={rule for job in jobs for rule in job.family.rules})
         slices = max(_SLICES_PER_CALL, _LEAST_SLICES_PER_THREAD * self.limits.threads)
-        for batch in slicing.batches(slicing.sliced(jobs, self.limits), slices * slicing.slice_rows(self.limits)):
+        for batch in slicing.batches(
+            slicing.sliced(jobs, self._backend, self.limits), slices * slicing.slice_rows(self.limits)
+        ):
             growth.rows += self._run_batch(batch)
         return growth
 

@@ -1,11 +1,13 @@
 """Grounding for its own sake: counts and times by rule, the ground rules as text, the Soufflé program."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..backends.souffle import export
 from ..data.instance import Instance
@@ -21,7 +23,7 @@ from .grounder import Grounder
 _LINES_AT_ONCE = 50_000
 
 
-@dataclass(frozen=True)
+@frozen
 class RuleCount:
     rule: CheckedRule
     ground_rules: int

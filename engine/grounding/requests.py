@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from deltapsl.grammar.frozen import frozen
+
 from ..datalog.translation import Job, translate, translate_matching
 from ..datalog.views import Delta, Levels, Pattern, Views
 from ..model.potential import Family, Term
@@ -17,7 +19,7 @@ from .patterns import patterns_of
 _SMALL_DELTA = 0.02
 
 
-@dataclass(frozen=True)
+@frozen
 class Request:
     """Families to ground, by their places in the instance. The rest is as `Views` and `translate` take it."""
 

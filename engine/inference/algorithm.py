@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from deltapsl.grammar.frozen import frozen
+
 from ..datalog.views import Levels
 from ..grounding.delta import DeltaTracker
 from ..grounding.grounder import Grounder
@@ -41,7 +43,7 @@ class Round:
     gap: float | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Outcome:
     solution: Solution
     status: str  # optimal, time_limit or stalled

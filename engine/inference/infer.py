@@ -12,7 +12,6 @@ from ..support.errors import Warnings
 from ..support.limits import Limits
 from ..support.progress import Stopwatch
 from .algorithm import Inference, Outcome
-from .checkpoint import Checkpoint
 from .report import inference_report, most_violated
 from .result import Result
 from .settings import Settings
@@ -56,6 +55,8 @@ def solve(inference: Inference) -> Outcome:
     """From nothing, or from the checkpoint."""
     settings, checkpoint = inference.settings, None
     if settings.checkpoint:
+        from .checkpoint import Checkpoint
+
         checkpoint = Checkpoint(Path(settings.checkpoint), "values", inference.grounder.instance, settings.discrete)
         inference.x, inference.held.on_values = checkpoint.values(), checkpoint.save_values
     is_resumed = bool(len(inference.x))

@@ -105,9 +105,7 @@ def open_grounder(
 ) -> Iterator[tuple[Grounder, Store]]:
     """A grounder, and the store that its rows go to. The instance's sets and similarities are computed first."""
     with stopwatch.stage("ground"):
-        backend = open_backend(cluster.backend if cluster else backend_name, limits, instance.warnings)
-    if cluster and cluster.backend != backend_name:
-        backend.reason = "a cluster is for large joins"
+        backend = open_backend(backend_name, limits)
     with contextlib.closing(backend):
         derive_predicates(instance, backend, stopwatch)
         views = views_of(instance)

@@ -5,9 +5,11 @@ rule's distance at the truth less its distance at the optimum. It shrinks with a
 their scale is fixed by taking E(truth) as the unit: the loss here is 1 - E(optimum) / E(truth).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..data.database import Database
 from ..datalog.views import Levels
@@ -21,7 +23,7 @@ from ..support.errors import InputError, Location, Warnings
 from ..support.limits import OutOfTime
 
 
-@dataclass(frozen=True)
+@frozen
 class Distances:
     """Each rule's unweighted distance, summed over its ground rules."""
 

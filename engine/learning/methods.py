@@ -1,7 +1,8 @@
 """Which learner runs, and for how long: from our names, or from LINQS PSL's names and options."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+
+from deltapsl.grammar.frozen import frozen
 
 from ..model.options import Options, number, short_name
 from ..model.schema import Option
@@ -26,7 +27,7 @@ _NEAREST = {  # for each learner of LINQS PSL: ours that is most like it, and th
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Method:
     name: str
     needs_metric: bool

@@ -1,12 +1,13 @@
 """The learners by name."""
 
 import functools
-from dataclasses import dataclass
+
+from deltapsl.grammar.frozen import frozen
 
 from ..support.lazy import Lazy
 
 
-@dataclass(frozen=True)
+@frozen
 class Learner:
     run: Lazy  # is called with a `Task` and the most steps, and returns why it stopped
     steps: int  # by default

@@ -1,14 +1,15 @@
 """What a caller asks of learning, and what it gets back. This imports no learner, so inference need not load them."""
 
-from dataclasses import dataclass
 from typing import Any
+
+from deltapsl.grammar.frozen import frozen
 
 from ..model.schema import ModelSpec
 
 INTERRUPTED, TIME_LIMIT = "interrupted", "time limit"
 
 
-@dataclass(frozen=True)
+@frozen
 class LearningRequest:
     """What is None here comes from the model's options."""
 
@@ -17,7 +18,7 @@ class LearningRequest:
     seed: int | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class LearnedWeights:
     spec: ModelSpec  # with the new weights
     report: dict[str, Any]

@@ -1,16 +1,16 @@
 """How the predicates that stand for sets and similarities get their facts."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from deltapsl.grammar import syntax as ast
+from deltapsl.grammar.frozen import frozen
 
 # It takes two lists of texts of one length, and gives a number for each pair.
 BatchFunction = Callable[[Sequence[str], Sequence[str]], Any]
 
 
-@dataclass(frozen=True)
+@frozen
 class BuiltIn:
     """A similarity function that rules may use without declaring it."""
 
@@ -19,7 +19,7 @@ class BuiltIn:
     is_equality: bool = False  # it is above 0 for so few pairs that it is computed before the others
 
 
-@dataclass(frozen=True)
+@frozen
 class Function:
     name: str
     threshold: float
@@ -27,7 +27,7 @@ class Function:
     batch: BatchFunction | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Members:
     """The members of a set, as a union of conjunctions. Each fact has the set's owners and then one member."""
 
@@ -35,12 +35,12 @@ class Members:
     conjunctions: tuple[tuple[tuple[ast.Atom | ast.Comparison, bool], ...], ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Size:
     members: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Overlap:
     """Set similarity. Its arguments are the owners of the left set, then those of the right."""
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+
+from deltapsl.grammar.frozen import frozen
 
 from ..support.errors import InputError, Location, raise_together, suggest
 
 MAX_DEPTH = 32
 
 
-@dataclass(frozen=True)
+@frozen
 class Value:
     content: str | list[Value] | dict[str, Value] | None
     location: Location

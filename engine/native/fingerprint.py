@@ -1,21 +1,24 @@
 """The key of a module's compiled code. It is taken from the code in memory, since the files may have changed."""
 
-import hashlib
+import importlib.util
+import platform
 import sys
 from collections.abc import Iterator
 from types import CodeType, FunctionType
 
 from .catalogue import COMPILER_SOURCE, KERNELS
+from .processor import processor
 
 
-def fingerprint(module: str, machine: object) -> str:
-    parts = [part for kernel in KERNELS[module] for part in _parts(kernel.function)]
-    return hashlib.sha256(repr((parts, COMPILER_SOURCE, sys.version, machine)).encode()).hexdigest()[:20]
+def fingerprint(module: str) -> str:
+    parts = [(kernel.signature, *_parts(kernel.function)) for kernel in KERNELS[module]]
+    machine = sys.implementation.cache_tag, sys.platform, platform.machine(), processor()
+    return importlib.util.source_hash(repr((parts, machine)).encode() + COMPILER_SOURCE).hex()
 
 
 def _parts(function: FunctionType) -> Iterator[object]:
     """What decides a function's code. That includes the constants and helpers that it names, which Numba builds in."""
-    yield function.__name__, function.__annotations__, function.__defaults__
+    yield function.__name__, function.__defaults__
     yield from _code_parts(function.__code__)
     for name in function.__code__.co_names:
         value = function.__globals__.get(name)

@@ -65,7 +65,7 @@ class EditedModel:
         instance = instance_of(self._spec, "infer", self._checked, self._database(), limits, warnings)
         if settings.cluster is not None:  # the workers do not keep their rows
             return infer_instance(instance, self._evaluators, settings, limits, stopwatch, lists_costliest)
-        self._backend = self._backend or open_backend(settings.backend, limits, self._data_warnings)
+        self._backend = self._backend or open_backend(settings.backend, limits)
         self._backend.restart(limits)
         # A run that fails or is interrupted leaves its program half edited.
         earlier, self._grounded = self._grounded, None

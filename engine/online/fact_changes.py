@@ -1,9 +1,11 @@
 """How the facts of two runs differ, and which unknown atoms carry over."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..data.database import Database, Unknowns
 from ..data.facts import Facts
@@ -14,7 +16,7 @@ from ..support.arrays import Array
 from .grounded import Grounded
 
 
-@dataclass(frozen=True)
+@frozen
 class FactChanges:
     """The keys of one predicate's facts."""
 
@@ -36,7 +38,7 @@ class FactChanges:
         return {"added": added - moved, "removed": removed - moved, "changed": revalued + moved}
 
 
-@dataclass(frozen=True)
+@frozen
 class Carried:
     before: Database  # the earlier facts, under today's names
     after: Database  # today's facts. An atom that was there before has kept its id

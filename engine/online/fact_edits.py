@@ -1,9 +1,11 @@
 """The facts of a model in memory, with rows added and removed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..data.facts import Facts, atom_text, joined_facts, load_facts
 from ..data.index import index_of
@@ -16,7 +18,7 @@ from ..support.errors import InputError, Warnings
 Sources = tuple[Source, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class ListedFacts:
     """Those of one predicate. An edit gives new ones, so one that is refused changes nothing."""
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from deltapsl.grammar.frozen import frozen
+
 from ..data.database import Unknowns
 from ..data.facts import Facts
 from ..data.symbols import Symbols
@@ -14,7 +16,7 @@ from ..support.arrays import Array
 _FEW_FACTS = 100_000
 
 
-@dataclass(frozen=True)
+@frozen
 class GroundedFamily:
     owner: int  # of its rows in the program
     rules: dict[tuple[str, ...], int]  # their numbers, by their constants

@@ -53,7 +53,7 @@ def infer_from_state(
     instance, earlier = (
         _loaded(path, load, limits, warnings, stopwatch) if keeps and path.exists() else (load(None), None)
     )
-    with contextlib.closing(open_backend(settings.backend, limits, warnings)) as backend:
+    with contextlib.closing(open_backend(settings.backend, limits)) as backend:
         result, grounded = OnlineRun(instance, evaluators, settings, backend, stopwatch).infer(earlier, lists_costliest)
     if grounded and keeps:
         with stopwatch.stage("state"):

@@ -5,10 +5,12 @@ axis has length 1 holds one value for the whole block.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from enum import IntEnum
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..data.kernels import bucket_order
 from ..support.arrays import Array
@@ -32,7 +34,7 @@ class Kind(IntEnum):
         return self >= Kind.AT_MOST
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Block:
     kind: Kind
     atoms: Array

@@ -1,7 +1,8 @@
 """The way back from a row to the user's rule and atoms, for messages and reports."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+
+from deltapsl.grammar.frozen import frozen
 
 from ..data.instance import Instance
 from ..support.errors import InfeasibleError
@@ -10,7 +11,7 @@ from .blocks import Block
 _ATOMS_SHOWN = 6
 
 
-@dataclass(frozen=True)
+@frozen
 class GroundRule:
     """One row, by the numbers of its rule and its atoms. `strength` is the dual or distance that singled it out."""
 

@@ -1,15 +1,17 @@
 """Changes that one solve makes to the hard rows, without changing the ground program."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..support.arrays import Array, padded
 from .blocks import HARD_TOLERANCE, Block, Kind
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Clamp:
     """Atoms held at given values. Hard rows that this breaks are set aside."""
 
@@ -39,7 +41,7 @@ class Clamp:
         ]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Loosening:
     """Hard rows that hold only within the tolerance are shifted, so that these values keep them exactly."""
 

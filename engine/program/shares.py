@@ -7,10 +7,11 @@ So a new pass needs no change to any share, and a new kind of share needs no cha
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..support.arrays import Array
 from ..support.threads import CallingThread, Thread, threads_for
@@ -20,7 +21,7 @@ R = TypeVar("R")
 THREAD_LATENCY = 30_000  # nanoseconds
 
 
-@dataclass(frozen=True)
+@frozen
 class ByAtom:
     """What a pass writes for each atom, and how the entries of two shares are merged."""
 
@@ -32,7 +33,7 @@ class ByAtom:
 SUM = ByAtom()
 
 
-@dataclass(frozen=True)
+@frozen
 class Pass(Generic[R]):
     """A call of `function(held, x, out, *arguments)`, where `held` is the rows of one share.
 
@@ -68,7 +69,7 @@ class ThreadShare:
         return [self._thread.finish()]
 
 
-@dataclass(frozen=True)
+@frozen
 class Rows:
     """All shares of some rows."""
 

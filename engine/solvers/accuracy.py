@@ -13,11 +13,12 @@ An atom without curvature may have no one optimal value, so its terms are set ag
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Protocol
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..program.blocks import Block
 from ..program.kernels import layout_of
@@ -41,7 +42,7 @@ _COST_SHARE = 10.0
 _Terms = tuple[Array, Array, Array]
 
 
-@dataclass(frozen=True)
+@frozen
 class Context:
     """What the whole program says of each atom."""
 

@@ -2,9 +2,11 @@
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..program.ground_program import GroundProgram
 from ..program.ground_rule import Conflict
@@ -18,7 +20,7 @@ _FEW = 0.25  # entries of the matrix, for each atom
 _LEAST_ATOMS = 20_000
 
 
-@dataclass(frozen=True)
+@frozen
 class Compacted:
     problem: Problem  # it shares the program's duals
     atoms: Array

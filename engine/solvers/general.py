@@ -4,9 +4,11 @@ Its tolerances are relative to the whole program, so the default solver finishes
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..support.arrays import Array
 from ..support.limits import Limits, OutOfTime
@@ -19,7 +21,7 @@ from .problem import Problem, Solution
 Box = tuple[Array, Array]
 
 
-@dataclass(frozen=True)
+@frozen
 class ConicAnswer:
     x: Array
     duals: Array

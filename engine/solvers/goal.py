@@ -1,7 +1,9 @@
 """What a solve must reach, and how close its values are."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+
+from deltapsl.grammar.frozen import frozen
 
 from ..program.blocks import HARD_TOLERANCE
 from ..support.arrays import Array
@@ -12,7 +14,7 @@ _DEFAULT_GAP = 1e-4
 _LEAST_VALUE_TOLERANCE = 5e-4
 
 
-@dataclass(frozen=True)
+@frozen
 class Goal:
     gap: float
     # It is infinite where the values need no test.
@@ -32,7 +34,7 @@ class Goal:
         return Goal(share * self.gap, share * self.value_error, share * self.violation)
 
 
-@dataclass(frozen=True)
+@frozen
 class Accuracy:
     error: float  # how far a value may be from an optimum
     # If it is false, the error is only tested.

@@ -6,9 +6,11 @@ the values join them, until none does. The result earns the same certificate as 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..data.inverted import mask_of
 from ..program.ground_program import Changes, GroundProgram
@@ -38,7 +40,7 @@ _LEAST_STEPS = 18  # PDHG seldom passes the test sooner
 _WEIGHT_RANGE = 1e6
 
 
-@dataclass(frozen=True)
+@frozen
 class _Solved:
     """What a solve of the whole program left."""
 
@@ -49,7 +51,7 @@ class _Solved:
     least_weight: float
 
 
-@dataclass(frozen=True)
+@frozen
 class _Kept:
     terms: KeptTerms
     errors: KeptErrors

@@ -11,10 +11,10 @@ parameter and step length, and ends on its own scale. A conic solver has one tol
 a light rule beside a heavy one. The steps are Mehrotra's predictor and corrector.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.sparse as sparse
+
+from deltapsl.grammar.frozen import frozen
 
 from ..program.blocks import Kind
 from ..support.arrays import Array
@@ -34,7 +34,7 @@ _STIFFEST = (1e11, 1e17)
 _ERROR, _GOOD_ENOUGH = 1e-11, 1e-6
 
 
-@dataclass(frozen=True)
+@frozen
 class Saddle:
     """The saddle problem above. Each atom must have a piece, and each row an entry."""
 
@@ -52,7 +52,7 @@ class Saddle:
     lightest: Array
 
 
-@dataclass(frozen=True)
+@frozen
 class SaddlePoint:
     x: Array
     duals: Array

@@ -7,11 +7,13 @@ HiGHS has one gap for all that it is given, so it gets a large component alone, 
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
+
+from deltapsl.grammar.frozen import frozen
 
 from ..program.blocks import HARD_TOLERANCE, Kind
 from ..support.arrays import Array
@@ -24,7 +26,7 @@ _COST_RANGE = 1e12
 _ALLOWED = HARD_TOLERANCE - 1e-7  # HiGHS adds a tolerance of its own
 
 
-@dataclass(frozen=True)
+@frozen
 class ZeroOne:
     slopes: sparse.csr_array  # each row has an entry
     offsets: Array
@@ -62,7 +64,7 @@ class ZeroOne:
         return float(own.sum() + self.row_costs(self.slopes @ x + self.offsets).sum())
 
 
-@dataclass(frozen=True)
+@frozen
 class Found:
     x: Array
     lower_bound: float  # in the terms of `ZeroOne.cost`

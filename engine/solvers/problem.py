@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..model.potential import CheckedRule
 from ..program.blocks import Block, Kind
@@ -29,7 +31,7 @@ _NEARLY_HARD = 100.0
 _ROUNDING = 1e-11
 
 
-@dataclass(frozen=True)
+@frozen
 class Solution:
     x: Array
     objective: float
@@ -61,7 +63,7 @@ class Solution:
         return self.shortfall(goal) <= 1 and not self.is_cut_short
 
 
-@dataclass(frozen=True)
+@frozen
 class RuleArrays:
     """What the solvers know of each rule: its weight, whether it is squared, and its number of rows."""
 

@@ -2,9 +2,11 @@
 
 import functools
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..program.blocks import Block
 from ..program.ground_rule import GroundRule
@@ -16,7 +18,7 @@ from .goal import Accuracy, Goal
 from .weighted_rows import WeightedRows
 
 
-@dataclass(frozen=True)
+@frozen
 class LocalSolution:
     """What is known of the components that were solved where their rows are held."""
 

@@ -1,10 +1,11 @@
 """One thread's share of a problem's rows, and the passes that run on it. `ProblemRows` says what each pass is for."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from deltapsl.grammar.frozen import frozen
 
 from ..native.kernel import Kernel
 from ..program.blocks import Block
@@ -22,7 +23,7 @@ _SAMPLE, _SLIGHT_DUAL = 4096, 0.02
 _SHRINKING = 100.0  # how far below its first size a row's step may fall
 
 
-@dataclass(frozen=True)
+@frozen
 class _Steps:
     """What PDHG keeps for the rows of one block, beside their duals."""
 

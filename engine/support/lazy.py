@@ -2,11 +2,12 @@
 
 import importlib
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
+from deltapsl.grammar.frozen import frozen
 
-@dataclass(frozen=True)
+
+@frozen
 class Lazy:
     """A function or class, named by a module beside the table's own."""
 

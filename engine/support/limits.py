@@ -1,11 +1,14 @@
 """The time, memory and threads that a run may use."""
 
+import contextlib
 import math
 import os
+import sys
 import time
-from dataclasses import dataclass, field
+from dataclasses import field
+from typing import Any
 
-import psutil
+from deltapsl.grammar.frozen import frozen
 
 from . import cgroups
 
@@ -28,11 +31,28 @@ def available_threads() -> int:
 
 
 def default_memory() -> int:
-    return int(_SHARE_OF_FREE_MEMORY * min(psutil.virtual_memory().available, cgroups.free_memory())) + used_memory()
+    return int(_SHARE_OF_FREE_MEMORY * min(_available_memory(), cgroups.free_memory())) + used_memory()
 
 
 def used_memory() -> int:
-    return psutil.Process().memory_info().rss
+    return _listed("/proc/self/status", "VmRSS") or _psutil().Process().memory_info().rss
+
+
+def _available_memory() -> int:
+    return _listed("/proc/meminfo", "MemAvailable") or _psutil().virtual_memory().available
+
+
+def _listed(path: str, name: str) -> int | None:
+    """A size from one of Linux's own lists."""
+    with contextlib.suppress(OSError, IndexError), open(path, "rb", buffering=0) as file:
+        return 1024 * int(file.read().partition(f"{name}:".encode())[2].split(maxsplit=1)[0])
+    return None
+
+
+def _psutil() -> Any:
+    import psutil  # slow to import
+
+    return psutil
 
 
 def note_child_memory(peak: int) -> None:
@@ -42,22 +62,23 @@ def note_child_memory(peak: int) -> None:
 
 def peak_memory() -> int:
     """The most that this process, or any one child of it, has held."""
-    if psutil.WINDOWS:
-        return psutil.Process().memory_info().peak_wset  # type: ignore[attr-defined]
+    if sys.platform == "win32":
+        return _psutil().Process().memory_info().peak_wset
     import resource
 
-    own, children = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    if psutil.LINUX:  # where ru_maxrss starts at the size of whoever started this process
-        with open("/proc/self/status") as status:
-            own = next((int(line.split()[1]) for line in status if line.startswith("VmHWM")), own)
-    return max(max(own, children) * (1 if psutil.MACOS else 1024), _child_peak)
+    unit = 1 if sys.platform == "darwin" else 1024
+    own, children = (
+        unit * resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    )
+    # On Linux, ru_maxrss starts at the size of whoever started this process.
+    return max(_listed("/proc/self/status", "VmHWM") or own, children, _child_peak)
 
 
 def size_text(size: float) -> str:
     return f"{size / 2**30:,.1f} GB" if size >= 2**30 else f"{size / 2**20:,.0f} MB"
 
 
-@dataclass(frozen=True)
+@frozen
 class Limits:
     threads: int = field(default_factory=available_threads)
     memory: int = field(default_factory=default_memory)

@@ -1,12 +1,19 @@
 """Threads that run one short call each, thousands of times. Bare queues wake them sooner than a pool does."""
 
+import itertools
 import threading
 import weakref
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, TypeVar
 
+from .progress import progress
+
+T = TypeVar("T")
+R = TypeVar("R")
 Work = Callable[[], Any]
+_POLL_SECONDS = 0.1
 
 
 class Thread:
@@ -52,6 +59,28 @@ def run_together(threads: Sequence[CallingThread | Thread], works: Iterable[Work
     for thread, work in zip(threads, works):
         thread.start(work)
     return [thread.finish() for thread in threads]
+
+
+def mapped(
+    function: Callable[[T], R], items: Sequence[T], threads: int, stop: Callable[[], object] = lambda: None
+) -> Iterator[R]:
+    """The results in order, worked out a few ahead of the caller. At the end, `stop` is to hurry the calls that run."""
+    if threads <= 1:
+        yield from map(function, items)
+        return
+    from concurrent.futures import ThreadPoolExecutor, wait
+
+    pool, waiting = ThreadPoolExecutor(threads), iter(items)
+    try:
+        running = deque(pool.submit(function, item) for item in itertools.islice(waiting, threads + 1))
+        while running:
+            while not wait([running[0]], timeout=_POLL_SECONDS).done:
+                progress.update()
+            running.extend(pool.submit(function, item) for item in itertools.islice(waiting, 1))
+            yield running.popleft().result()
+    finally:
+        stop()
+        pool.shutdown(cancel_futures=True)
 
 
 def _serve(orders: SimpleQueue[Work | None], replies: SimpleQueue[tuple[Any, BaseException | None]]) -> None:

@@ -2,7 +2,8 @@
 
 import functools
 import re
-from dataclasses import dataclass
+
+from deltapsl.grammar.frozen import frozen
 
 from ...model.schema import FileSource, ModelSpec
 from ...support.errors import InputError, raise_together
@@ -10,7 +11,7 @@ from ...support.lazy import Lazy
 from ...support.textfile import read_bytes
 
 
-@dataclass(frozen=True)
+@frozen
 class Format:
     read: Lazy  # is called with a `FileSource`, a `Predicate` and `Warnings`, and gives a list of `Cells`
     signature: bytes | None = None  # a pattern for the file's first 16 bytes, by which it is known without its name

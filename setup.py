@@ -1,0 +1,32 @@
+"""The build step that pyproject.toml cannot express: compiling the kernels."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from setuptools import Distribution, setup
+from setuptools.command.build_py import build_py
+
+
+class BuildWithKernels(build_py):
+    def run(self) -> None:
+        environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+        command = [sys.executable, "-m", "deltapsl.native.shipping", Path("engine/native/compiled").absolute()]
+        with tempfile.TemporaryDirectory() as folder:
+            for source, place in (("engine", "deltapsl"), ("grammar", "deltapsl/grammar")):
+                shutil.copytree(source, Path(folder, place))
+            if subprocess.run(command, cwd=folder, env=environment).returncode:
+                self.warn("the kernels could not be compiled now, so the first run will compile them")
+        vars(self).pop("data_files", None)  # that list was made before the kernels were there
+        super().run()
+
+
+class ForOnePlatform(Distribution):
+    def has_ext_modules(self) -> bool:
+        return True
+
+
+setup(cmdclass={"build_py": BuildWithKernels}, distclass=ForOnePlatform)
