@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ..datalog.syntax import Absent, Aggregate, Clause, FactTable, Literal, Query, Relation, Scan, Test
+from ..datalog.syntax import Absent, Clause, FactTable, Literal, Query, Relation, Scan, Test
 from ..model.expressions import Call, Expr
 from ..support.errors import BackendError
 from .souffle_ranges import WHOLE

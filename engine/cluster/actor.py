@@ -105,7 +105,7 @@ class Actor:
         """Begin a solve. Returns the atoms' own costs, as `summed_pieces` gives them."""
         self._return_duals()
         blocks = self._store.folded(self._size, False, clamp, loosening).rest
-        rules = RuleArrays.of(self._instance.rules, weights, self._executor.counts)
+        rules = RuleArrays(weights, self._executor.counts)
         self._problem = WorkerProblem(blocks, rules, clamp, self._used[~is_shared], self._size, self._executor.limits)
         return self._problem.summed_costs().take(self._used, axis=1)
 

@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..native import I32, I64, kernel
+from ..native import I32, I64, helper, kernel
 from ..support.arrays import Array
-from .index import KeyIndex
+from .index import KeyIndex, hashes_of, slot_count
 
 # A grid has a cell for each combination of the columns' values. It may have this many for each record, or in all.
 _CELLS_PER_RECORD, _FEW_CELLS = 4, 1 << 19
+_LEAST_FILTERED, _MANY_FAILING = 1000, 0.4
 
 
 @kernel
@@ -89,11 +90,33 @@ def list_members(groups: I32, count: int, starts: I32, progress: I64, room: int,
     return size
 
 
+@helper
+def _bits_of(hashed: int) -> int:
+    return (1 << (hashed >> 27 & 31)) | (1 << (hashed >> 22 & 31))
+
+
+@kernel
+def fill_filter(hashes: I32, count: int, words: I32, mask: int) -> None:
+    """A Bloom filter, in which a key sets two bits of one word."""
+    for at in range(count):
+        words[hashes[at] & mask] |= _bits_of(hashes[at])
+
+
+@kernel
+def passing(hashes: I32, count: int, words: I32, mask: int, places: I64) -> int:
+    """List the keys that may be in the filter. Returns how many there are."""
+    size = 0
+    for at in range(count):
+        places[size] = at
+        size += (_bits_of(hashes[at]) & ~words[hashes[at] & mask]) == 0
+    return size
+
+
 class Groups:
     """Groups are numbered in order of first sight. So where no key repeats, a group's number is its record's."""
 
     def __init__(self, columns: Sequence[Array], count: int) -> None:
-        self._count, self._hashed = count, None
+        self._count, self._hashed, self._mostly_fail = count, None, False
         self._dimensions = _dimensions(columns, count)
         if self._dimensions is None:
             self._hashed = KeyIndex(len(columns))
@@ -119,9 +142,27 @@ class Groups:
     def find(self, columns: Sequence[Array], count: int) -> Array:
         """The group of each key, or -1."""
         if self._hashed is not None:
-            return self._hashed.find(np.array(columns, np.int32))
+            return self._find_by_hash(self._hashed, columns, count)
         read_cells(cells := self._cells(columns, count), count, self._grid)
         return cells
+
+    def _find_by_hash(self, hashed: KeyIndex, columns: Sequence[Array], count: int) -> Array:
+        """A search that fails is slow, since its branches cannot be foreseen. So a filter stops most of those."""
+        if count < _LEAST_FILTERED or not self._mostly_fail:
+            found = hashed.find(np.array(columns, np.int32))
+        else:
+            places, found = np.empty(count + 1, np.int64), np.full(count, -1, np.int32)
+            places = places[: passing(hashes_of(columns, count), count, self._filter, len(self._filter) - 1, places)]
+            found[places] = hashed.find(np.array([column.take(places, mode="wrap") for column in columns], np.int32))
+        self._mostly_fail = np.count_nonzero(found < 0) > _MANY_FAILING * count
+        return found
+
+    @cached_property
+    def _filter(self) -> Array:
+        assert self._hashed is not None
+        words = np.zeros(slot_count(self.size // 4), np.int32)
+        fill_filter(hashes_of(self._hashed.keys, self.size), self.size, words, len(words) - 1)
+        return words
 
     def _cells(self, columns: Sequence[Array], count: int) -> Array:
         cells = np.zeros(count, np.int32)

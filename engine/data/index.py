@@ -1,9 +1,11 @@
 """A growing set of integer tuples. Keys are int32 arrays with one row per column of the tuple."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..support.arrays import Array
-from .kernels import align_keys, index_keys
+from .kernels import align_keys, hash_keys, index_keys
 
 _REACH = 32
 
@@ -11,6 +13,13 @@ _REACH = 32
 def slot_count(entries: int) -> int:
     """The size of a hash table that stays at most two thirds full."""
     return 1 << max(4, (entries * 3 // 2).bit_length())
+
+
+def hashes_of(columns: Iterable[Array], count: int) -> Array:
+    hashes = np.ones(count, np.int32)
+    for column in columns:
+        hash_keys(np.ascontiguousarray(column, np.int32), count, hashes)
+    return hashes
 
 
 class KeyIndex:
@@ -49,9 +58,8 @@ class KeyIndex:
 
     def _visit(self, keys: Array, add: bool) -> Array:
         width, count = keys.shape
-        found = np.empty(count, np.int32)
         keys = np.ascontiguousarray(keys, np.int32)
-        mask = len(self._slots) - 1
+        found, mask = hashes_of(keys, count), len(self._slots) - 1
         self._count = index_keys(keys, width, count, found, self._stored, self._count, self._slots, mask, add)
         return found
 
@@ -84,8 +92,4 @@ def distinct(keys: Array) -> Array:
 
 def share_of(keys: Array, shares: int) -> Array:
     """Which of several even shares each key falls in, by a hash of all its columns."""
-    state = np.zeros(keys.shape[1], np.uint32)
-    for column in keys:
-        state = (state ^ column.astype(np.uint32)) * np.uint32(0x9E3779B1)
-        state ^= state >> 15
-    return (state * np.uint32(0x85EBCA6B)).astype(np.uint64) * np.uint64(shares) >> 32
+    return hashes_of(keys, keys.shape[1]).view(np.uint32).astype(np.uint64) * np.uint64(shares) >> 32

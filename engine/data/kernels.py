@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..native import F64, I32, I64, U8, helper, kernel
+from ..native import F64, I32, I64, U8, helper, kernel, prefetch
 
 TAB, NEWLINE, SPACE, PLUS, MINUS, DOT, ZERO, NINE = b"\t\n +-.09"
 _MIX = 0x2545F4914F6CDD1D
+_CACHED_SLOTS, _AHEAD = 1 << 15, 12
 
 
 @helper
@@ -126,15 +127,27 @@ def intern_texts(
 
 
 @kernel
+def hash_keys(column: I32, count: int, hashes: I32) -> None:
+    """Mix one more column of keys into their hashes."""
+    for record in range(count):
+        state = np.uint32((np.uint32(hashes[record]) ^ np.uint32(column[record])) * np.uint32(0x9E3779B1))
+        state = np.uint32((state ^ np.uint32(state >> 15)) * np.uint32(0x85EBCA6B))
+        hashes[record] = state ^ np.uint32(state >> 13)
+
+
+@kernel
 def index_keys(
     keys: I32, width: int, count: int, found: I32, stored: I32, known: int, slots: I32, mask: int, add: int
 ) -> int:
-    """Number keys in order of first sight; without `add`, a new key gets -1. Returns the number known."""
+    """Number keys in order of first sight; without `add`, a new key gets -1. Returns the number known.
+
+    `found` comes with the keys' hashes.
+    """
     for record in range(count):
-        slot = 1
-        for column in range(width):
-            slot = _mixed(slot, keys[column * count + record])
-        slot &= mask
+        if mask > _CACHED_SLOTS and record + 2 * _AHEAD < count:
+            prefetch(slots, found[record + 2 * _AHEAD] & mask)
+            prefetch(stored, (slots[found[record + _AHEAD] & mask] - 1) * width)
+        slot = found[record] & mask
         while slots[slot]:
             begin = (slots[slot] - 1) * width
             column = 0

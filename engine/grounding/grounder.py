@@ -46,6 +46,10 @@ class Grounder:
         return self._executor.counts
 
     @property
+    def is_keyed(self) -> bool:
+        return self._executor.is_keyed
+
+    @property
     def is_whole(self) -> bool:
         """Whether no step was cut short."""
         return self._steps_begun == self._steps_done > 0

@@ -34,7 +34,6 @@ class HeldProgram:
         self._loosening: Loosening | None = None
         self._loosened_by = 0.0
         self._priors: tuple[tuple[object, ...], Array | None] = (), None  # their curvatures, and what those depend on
-        self._squared = np.array([rule.squared for rule in grounder.instance.rules], np.int32)
         self.weights = np.array([rule.weight or 0.0 for rule in grounder.instance.rules])
         self.clamp: Clamp | None = None
         self.on_values: Callable[[Array], None] = lambda x: None  # is given the values now and then during a solve
@@ -43,7 +42,7 @@ class HeldProgram:
         return self.store.rows(self._database.size)
 
     def rules(self) -> RuleArrays:
-        return RuleArrays(self.weights, self._squared, self._grounder.counts)
+        return RuleArrays(self.weights, self._grounder.counts)
 
     def penalties(self, x: Array) -> Array:
         """By rule, without weights."""
@@ -125,10 +124,16 @@ class HeldProgram:
                 found = few.whole(solve(few.problem, x[few.atoms], goal, limits), x)
             self.on_values(found.x)
         else:
-            found = solve(problem := self.problem(), x, goal, limits)
-            if incremental and found.meets(goal):
+            problem = self.problem()
+            problem.keeps_duals = self._needs_duals()
+            found = solve(problem, x, goal, limits)
+            if incremental and problem.keeps_duals and found.meets(goal):
                 incremental.start_from(problem, found.x, goal)
         return self._with_true_violation(replace(found, iterations=found.iterations + steps))
+
+    def _needs_duals(self) -> bool:
+        """Whether anything will go on from the duals: `explain`, a later round, or an edit."""
+        return not self._folds or bool(self._grounder.lazy) or self._grounder.is_keyed
 
     def _compacted(self) -> Compacted | None:
         if self.store.program is None or not self._usable_incremental():

@@ -4,16 +4,18 @@ Row i has the distance offsets[i] + sum over k of slopes[k, i] * x[atoms[k, i]].
 axis has length 1 holds one value for the whole block.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import field, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
 from deltapsl.grammar.frozen import frozen
 
 from ..data.kernels import bucket_order
-from ..support.arrays import Array
+from ..native.kernel import Kernel
+from ..support.arrays import Array, untouched_zeros
 
 # The 1e-9 lets three times 0.3333 count as 1, however the floats round.
 HARD_TOLERANCE = 1e-4 + 1e-9
@@ -52,9 +54,17 @@ class Block:
     def width(self) -> int:
         return len(self.atoms)
 
+    @property
+    def entries(self) -> int:
+        return self.width * len(self)
+
     def each(self, values: Array) -> Array:
         """A per-row view of an array that may hold one value for all."""
         return np.broadcast_to(values, (*values.shape[:-1], len(self)))
+
+    def bound(self, kernel: Kernel[..., None], arguments: Callable[[], tuple[Any, ...]]) -> Callable[..., None]:
+        """A kernel with its leading arguments fixed, among which are this block's arrays."""
+        return kernel.bind(*arguments())
 
     def where(self, chosen: Array | np.bool_) -> "Block":
         return self if chosen.all() else self.take(np.flatnonzero(chosen))
@@ -90,7 +100,7 @@ class Block:
 
     def compact(self) -> "Block":
         """A block that is ready to be held: it has a dual for each row, and an array of equal values is cut to one."""
-        duals = self.each(self.duals).copy()
+        duals = self.each(self.duals).copy() if self.duals.any() else untouched_zeros(len(self))
         slopes, offsets, rules = map(_shrunk, (self.slopes, self.offsets, self.rules))
         return replace(self, slopes=slopes, offsets=offsets, rules=rules, duals=duals)
 

@@ -12,16 +12,21 @@ A kernel cannot ask an array for its shape, so it reads that from a layout:
     layout[8]      whether to prefetch, since the atoms' values do not fit in the cache
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..native import F64, I32, I64, helper, kernel
-from ..support.arrays import Array
+from ..support.arrays import Array, even_ranges
 from .blocks import CACHED_ATOMS, Block
 
 TILE = 256
+AHEAD = 40  # how many rows before its turn a row's atoms are prefetched
 
 
 HINGE, SQUARED, AT_MOST, EQUAL = range(4)
+# A block goes to one thread whole if it is small, or if there is room for many like it.
+_SPLIT_ABOVE, _BLOCKS_PER_THREAD = 4 * TILE, 16
 
 
 @helper
@@ -110,6 +115,19 @@ def layout_of(block: Block, start: int, stop: int, weights: Array, size: int = 0
     return np.array(
         [block.kind, len(block), block.width, start, stop, *strides, size > CACHED_ATOMS and block.width <= 4], np.int64
     )
+
+
+def ranges_by_thread(blocks: Sequence[Block], threads: int) -> list[list[tuple[int, int, int]]]:
+    """Even parts of the rows, each by a block's place, a start and a stop. They depend only on the blocks' sizes."""
+    ranges: list[list[tuple[int, int, int]]] = [[] for _ in range(threads)]
+    loads, whole_up_to = [0] * threads, sum(block.entries for block in blocks) // (_BLOCKS_PER_THREAD * threads)
+    for at, block in sorted(enumerate(blocks), key=lambda each: -each[1].entries):
+        is_whole = len(block) <= _SPLIT_ABOVE or block.entries <= whole_up_to
+        for part, (start, stop) in enumerate(even_ranges(len(block), 1 if is_whole else threads)):
+            thread = loads.index(min(loads)) if is_whole else part
+            ranges[thread].append((at, start, stop))
+            loads[thread] += (stop - start) * block.width
+    return list(map(sorted, ranges))
 
 
 def aligned_zeros(size: int) -> Array:

@@ -6,7 +6,7 @@ ends, and q, l and c of q*x*x/2 + l*x + c. Atom j has the pieces from starts[j] 
 
 import math
 
-from ..native import F64, I32, I64, helper, kernel
+from ..native import F64, I32, U8, helper, kernel
 
 END, QUADRATIC, LINEAR, CONSTANT, PIECE = range(5)
 X, X_ANCHOR, X_NEW, ATY, ATY_ANCHOR, COLUMN, LOWEST, HIGHEST, STATE = range(9)
@@ -17,53 +17,7 @@ _SLIVER = 1e-9  # the two sides of an equality can leave a piece this short betw
 
 
 @helper
-def _add_row(pieces: F64, at: int, slope: float, offset: float, weight: float, squared: int) -> None:
-    if squared:
-        pieces[at + QUADRATIC] += 2 * weight * slope * slope
-        pieces[at + LINEAR] += 2 * weight * slope * offset
-        pieces[at + CONSTANT] += weight * offset * offset
-    else:
-        pieces[at + LINEAR] += weight * slope
-        pieces[at + CONSTANT] += weight * offset
-
-
-@kernel
-def build_pieces(
-    atoms: I32, slopes: F64, offsets: F64, rules: I32, count: int, kinked: int,
-    weights: F64, squared: I32, starts: I64, size: int, pieces: F64, load: F64, falling: F64,
-) -> None:  # fmt: skip
-    """The first `kinked` rows turn on or off inside (0, 1), and are sorted by atom and then by that place.
-
-    A row is only ever added. Taking a heavy one away again would leave its rounding in the light ones.
-    """
-    for row in range(kinked):
-        pieces[PIECE * (row + atoms[row]) + END] = -offsets[row] / slopes[row]
-    for row in range(count):
-        load[atoms[row]] += weights[rules[row]] * abs(slopes[row])
-    for row in range(kinked, count):
-        rule = rules[row]
-        _add_row(pieces, PIECE * starts[atoms[row]], slopes[row], offsets[row], weights[rule], squared[rule])
-    for row in range(kinked):
-        at, rule = PIECE * (row + atoms[row]), rules[row]
-        for part in range(QUADRATIC, PIECE):
-            pieces[at + PIECE + part] = pieces[at + part]
-        if slopes[row] > 0:
-            _add_row(pieces, at + PIECE, slopes[row], offsets[row], weights[rule], squared[rule])
-    for row in range(kinked - 1, -1, -1):
-        at, rule = PIECE * (row + atoms[row]), rules[row]
-        if row == kinked - 1 or atoms[row] != atoms[row + 1]:
-            for part in range(QUADRATIC, PIECE):
-                falling[part] = 0.0
-        if slopes[row] < 0:
-            _add_row(falling, 0, slopes[row], offsets[row], weights[rule], squared[rule])
-        for part in range(QUADRATIC, PIECE):
-            pieces[at + part] += falling[part]
-    for atom in range(size):
-        pieces[PIECE * (starts[atom + 1] - 1) + END] = 1.0
-
-
-@helper
-def minimiser(pieces: F64, starts: I64, stops: I64, cursors: I64, atom: int, curvature: float, tilt: float) -> float:
+def minimiser(pieces: F64, starts: I32, stops: I32, cursors: I32, atom: int, curvature: float, tilt: float) -> float:
     """The least x in [0, 1] that minimises the atom's cost plus curvature*x*x/2 + tilt*x."""
     first, last, at = PIECE * starts[atom], PIECE * (stops[atom] - 1), PIECE * cursors[atom]
     while at < last and (pieces[at + QUADRATIC] + curvature) * pieces[at + END] + pieces[at + LINEAR] + tilt < 0:
@@ -82,7 +36,7 @@ def minimiser(pieces: F64, starts: I64, stops: I64, cursors: I64, atom: int, cur
 
 
 @helper
-def _cost(pieces: F64, starts: I64, stops: I64, cursors: I64, atom: int, x: float) -> float:
+def _cost(pieces: F64, starts: I32, stops: I32, cursors: I32, atom: int, x: float) -> float:
     at = PIECE * cursors[atom]
     while x > pieces[at + END] and at < PIECE * (stops[atom] - 1):
         at += PIECE
@@ -93,7 +47,7 @@ def _cost(pieces: F64, starts: I64, stops: I64, cursors: I64, atom: int, x: floa
 
 @kernel
 def step_atoms(
-    pieces: F64, starts: I64, stops: I64, cursors: I64, atoms: I32, state: F64, aty_parts: F64, shares: int, size: int,
+    pieces: F64, starts: I32, stops: I32, cursors: I32, atoms: I32, state: F64, aty_parts: F64, shares: int, size: int,
     x_new: F64, x_bar: F64, sums: F64, start: int, stop: int, omega: float, blend: float,
 ) -> None:  # fmt: skip
     """Blend the last step with the anchor, using the A'y in `aty_parts`, and then take the next primal step."""
@@ -141,10 +95,10 @@ def take_columns(atoms: I32, count: int, state: F64, columns: F64, shares: int, 
 
 @kernel
 def least_costs(
-    pieces: F64, starts: I64, stops: I64, cursors: I64, atoms: I32, count: int, lowest: F64, highest: F64,
-    aty_parts: F64, shares: int, size: int, best: F64,
+    pieces: F64, starts: I32, stops: I32, cursors: I32, atoms: I32, count: int, lowest: F64, highest: F64,
+    aty_parts: F64, shares: int, size: int, best: F64, keeps_best: int,
 ) -> float:  # fmt: skip
-    """The sum, over some atoms, of the least that cost plus aty * x can be. Each best x is kept."""
+    """The sum, over some atoms, of the least that cost plus aty * x can be. Each best x may be kept."""
     total = 0.0
     for place in range(count):
         atom = atoms[place]
@@ -154,31 +108,39 @@ def least_costs(
         cursor = cursors[atom]
         x = max(lowest[atom], min(highest[atom], minimiser(pieces, starts, stops, cursors, atom, 0.0, aty)))
         total += _cost(pieces, starts, stops, cursors, atom, x) + aty * x
-        cursors[atom], best[atom] = cursor, x
+        cursors[atom], best[atom * keeps_best] = cursor, x
     return total
 
 
 @kernel
-def costs_at(pieces: F64, starts: I64, stops: I64, cursors: I64, atoms: I32, count: int, x: F64, out: F64) -> None:
+def costs_at(pieces: F64, starts: I32, stops: I32, cursors: I32, atoms: I32, count: int, x: F64, out: F64) -> None:
     for place in range(count):
         out[place] = _cost(pieces, starts, stops, cursors, atoms[place], x[atoms[place]])
 
 
 @kernel
-def least_curvatures(pieces: F64, starts: I64, stops: I64, size: int, out: F64) -> None:
+def least_curvatures(pieces: F64, starts: I32, stops: I32, atoms: I32, count: int, out: F64) -> None:
     """The least second derivative that each atom's cost has anywhere from 0 to 1."""
-    for atom in range(size):
-        least, begin = math.inf, 0.0
+    for place in range(count):
+        atom, least, begin = atoms[place], math.inf, 0.0
         for at in range(PIECE * starts[atom], PIECE * stops[atom], PIECE):
             if pieces[at + END] - begin > _SLIVER:
                 least = min(least, pieces[at + QUADRATIC])
             begin = pieces[at + END]
-        out[atom] = least
+        out[place] = least
+
+
+@kernel
+def mark_loaded(pieces: F64, starts: I32, stops: I32, atoms: I32, count: int, marks: U8) -> None:
+    for place in range(count):
+        at = PIECE * starts[atoms[place]]
+        terms = abs(pieces[at + QUADRATIC]) + abs(pieces[at + LINEAR]) + abs(pieces[at + CONSTANT])
+        marks[place] = terms > 0 or stops[atoms[place]] - starts[atoms[place]] > 1
 
 
 @kernel
 def atom_gaps(
-    pieces: F64, starts: I64, stops: I64, cursors: I64, atoms: I32, count: int, lowest: F64, highest: F64,
+    pieces: F64, starts: I32, stops: I32, cursors: I32, atoms: I32, count: int, lowest: F64, highest: F64,
     aty: F64, x: F64, out: F64,
 ) -> None:  # fmt: skip
     """How far cost plus aty * x lies above its least. Slopes are summed, since heavy costs would cancel."""
@@ -200,7 +162,7 @@ def atom_gaps(
 
 @kernel
 def reach(
-    pieces: F64, starts: I64, stops: I64, cursors: I64, atoms: I32, count: int, ends: F64, aty: F64, x: F64,
+    pieces: F64, starts: I32, stops: I32, cursors: I32, atoms: I32, count: int, ends: F64, aty: F64, x: F64,
     curvatures: F64, budgets: F64, out: F64,
 ) -> None:  # fmt: skip
     """How far each atom can go towards its end before cost + aty * x + curvature * move²/2 rises by its budget."""
@@ -218,7 +180,7 @@ def reach(
             edge = pieces[at + END] if sign > 0 else pieces[at - PIECE + END] if at > first else 0.0
             length = min(abs(edge - x[atom]), room) - move
             slope = sign * (pieces[at + QUADRATIC] * (x[atom] + sign * move) + pieces[at + LINEAR] + aty[atom])
-            slope, bend = slope + curvatures[atom] * move, pieces[at + QUADRATIC] + curvatures[atom]
+            slope, bend = slope + curvatures[place] * move, pieces[at + QUADRATIC] + curvatures[place]
             rise = (slope + 0.5 * bend * length) * length
             if rise > budget:
                 root = math.sqrt(slope * slope + 2 * bend * budget)

@@ -1,7 +1,7 @@
 """The kernels that the test of the values is made of. Layouts are explained in `program.kernels`."""
 
-from ..native import F64, I32, I64, helper, kernel
-from ..program.kernels import AT_MOST, EQUAL, HINGE, SQUARED
+from ..native import F64, I32, I64, helper, kernel, prefetch
+from ..program.kernels import AHEAD, AT_MOST, EQUAL, HINGE, SQUARED
 from .atom_kernels import FORCE_ROUNDING, ROUNDING
 
 # For each atom: the gaps of all its rows; the gaps and the costs of the rows that it comes first in;
@@ -23,8 +23,13 @@ def _gap(kind: int, distance: float, dual: float, rounding: float) -> float:
 
 
 @kernel
-def row_gaps(atoms: I32, slopes: F64, offsets: F64, weights: F64, duals: F64, layout: I64, x: F64, out: F64) -> None:
-    """Adds each row's part of the duality gap to its atoms. Negated weights take it away again."""
+def row_gaps(
+    atoms: I32, slopes: F64, offsets: F64, weights: F64, duals: F64, layout: I64, x: F64, out: F64, step: int
+) -> None:
+    """Adds each row's part of the duality gap to its atoms, whose fields are `step` apart.
+
+    Negated weights take it away again.
+    """
     kind, count, width, stride = layout[0], layout[1], layout[2], layout[5]
     for row in range(layout[3], layout[4] if width else 0):
         distance, steepest = offsets[row * layout[6]], 0.0
@@ -37,13 +42,13 @@ def row_gaps(atoms: I32, slopes: F64, offsets: F64, weights: F64, duals: F64, la
             continue
         weight, excess = weights[row * layout[7]], abs(distance) if kind == EQUAL else max(distance, 0.0)
         gap = weight * _gap(kind, distance, min(dual, 1.0) if kind == HINGE else dual, ROUNDING * steepest)
-        out[FIELDS * atoms[row] + OWN_GAP] += gap
+        out[step * atoms[row] + OWN_GAP] += gap
         if kind < AT_MOST:
-            out[FIELDS * atoms[row] + OWN_COST] += weight * excess * (excess if kind == SQUARED else 1.0)
+            out[step * atoms[row] + OWN_COST] += weight * excess * (excess if kind == SQUARED else 1.0)
         for place in range(width):
             slope = slopes[place * count + row if stride else place]
             if slope:
-                at = FIELDS * atoms[place * count + row]
+                at = step * atoms[place * count + row]
                 out[at + NEARBY_GAP] += gap
                 out[at + FORCE] += weight * abs(dual * slope)
                 if kind >= AT_MOST:
@@ -75,10 +80,28 @@ def join_atoms(atoms: I32, count: int, width: int, parents: I32) -> None:
     """Union-find over the atoms of each row. A parent is never a later atom."""
     for place in range(1, width):
         for row in range(count):
+            prefetch(parents, atoms[min(row + AHEAD, count - 1)])
+            prefetch(parents, atoms[place * count + min(row + AHEAD, count - 1)])
             one, other = parents[atoms[row]], parents[atoms[place * count + row]]
             if one != other:
                 one, other = _root(parents, one), _root(parents, other)
                 parents[max(one, other)] = min(one, other)
+
+
+@kernel
+def add_by_component(components: I32, values: F64, count: int, totals: F64) -> None:
+    for at in range(count):
+        totals[components[at]] += values[at]
+
+
+@kernel
+def number_roots(parents: I32, size: int) -> None:
+    """Give the components the numbers 0, 1, 2... in place of their first atoms."""
+    count = 0
+    for atom in range(size):
+        is_root = parents[atom] == atom
+        parents[atom] = count if is_root else parents[parents[atom]]
+        count += is_root
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Connected components of the atoms. A component is named by its first atom."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -16,4 +16,14 @@ def components_of(links: Iterable[Array], size: int, earlier: Array | None = Non
     for atoms in links:
         kernels.join_atoms(np.ascontiguousarray(atoms, np.int32), atoms.shape[1], len(atoms), parents)
     kernels.flatten(parents, size)
+    return parents
+
+
+def numbered_components(firsts: Sequence[Array], size: int) -> Array:
+    """The components 0, 1, 2... that several results of `components_of` make together. It uses those up."""
+    if len(firsts) == 1:
+        parents = firsts[0]
+    else:
+        parents = components_of((np.array([np.arange(size), each]) for each in firsts), size)
+    kernels.number_roots(parents, size)
     return parents

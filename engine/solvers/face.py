@@ -121,7 +121,7 @@ def _nearest(rows: list[Block], box: tuple[Array, Array], x: Array, targets: Arr
     """The point of these rows that is nearest to the targets. A component that a few steps do not settle stays at x."""
     ones = np.ones(len(x))
     squares = Summed(np.array([ones, 2 * ones, -2 * targets, targets**2]), box)
-    rules = RuleArrays(np.ones(1), np.ones(1, np.int32), np.array([len(x)]))
+    rules = RuleArrays(np.ones(1), np.array([len(x)]))
     own = weighted_rows([each.compact() for each in rows if len(each)], rules.weights, len(x), limits.threads)
     try:
         found = Pdhg(Problem(ProblemRows(own), squares, rules), x, _PRECISION, limits, 1.0).run(_STEPS)

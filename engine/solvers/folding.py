@@ -3,74 +3,94 @@
 The primal step then minimises over them exactly, and they cost nothing per pass.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..program.blocks import Block, Kind
-from ..support.arrays import Array
+from ..program.kernels import layout_of
+from ..support.arrays import Array, even_ranges
+from ..support.threads import run_together, threads_for
 from . import atom_kernels as kernels
+from . import folding_kernels
 from .atom_costs import AtomCosts
+from .kernels import weigh_columns
 
-# Folding takes three times the memory of the rows, so more than this many are left unfolded.
-MOST_FOLDED = 20_000_000
+_PIECE_BYTES = 8 * kernels.PIECE
+_MOST_PIECES = 2**30
+_KINKS_PER_THREAD = 100_000
 
 
 class Folded:
-    """The rows sorted for folding, which is the same for any weights. `rest` is the rows that are not folded."""
+    """`rest` is the rows that are not folded, and `priors` and `bounding` are the soft and the hard ones that are."""
 
     def __init__(
-        self, blocks: Sequence[Block], size: int, fold: bool = True, box: tuple[Array, Array] | None = None
+        self,
+        blocks: Sequence[Block],
+        size: int,
+        fold: bool = True,
+        box: tuple[Array, Array] | None = None,
+        room: float = math.inf,
+        threads: int = 1,
     ) -> None:
+        """Rows with kinks are folded only if their pieces fit in `room` bytes."""
         box = box or (np.zeros(size), np.ones(size))
         singles = [block for block in blocks if fold and block.width == 1]
         self.rest = [block for block in blocks if not (fold and block.width == 1)]
         self.bounding = [block for block in singles if block.kind.is_hard]
-        self.lowest, self.highest = _bounds(self.bounding, box)
+        self.lowest, self.highest = _bounds(self.bounding, box) if self.bounding else box
         # The bounds conflict. They are left as rows, so that their duals show which.
-        if (self.lowest > self.highest + kernels.ROUNDING).any():
+        if self.bounding and (self.lowest > self.highest + kernels.ROUNDING).any():
             self.rest += self.bounding
             self.bounding = []
             self.lowest, self.highest = box
         self.highest = np.maximum(self.lowest, self.highest) if self.bounding else self.highest
-        self._size = size
+        self._threads = threads
         self.priors = [block for block in singles if not block.kind.is_hard]
-        self._sort(self.priors)
+        if sum(map(len, self.priors)) > (most := min(room / _PIECE_BYTES, _MOST_PIECES)):
+            kinked = [block for block in self.priors if not is_one_piece(block)]
+            if sum(map(len, kinked)) > most:
+                self.rest, self.priors = self.rest + kinked, [block for block in self.priors if block not in kinked]
         self._last: tuple[Array, AtomCosts] | None = None
 
-    def costs(self, weights: Array, squared: Array) -> AtomCosts:
+    def costs(self, weights: Array) -> AtomCosts:
         if self._last is None or not np.array_equal(self._last[0], weights):
             self._last = None  # so that its memory is free for the next
-            self._last = weights.copy(), self._build_costs(weights, squared)
+            self._last = weights.copy(), costs_of(self.priors, weights, len(self.lowest), self._threads)
         return self._last[1]
 
-    def _build_costs(self, weights: Array, squared: Array) -> AtomCosts:
-        pieces, load = np.zeros(kernels.PIECE * int(self._starts[-1])), np.zeros(self._size)
-        atoms, slopes, offsets, rules = self._rows
-        rows = (atoms, slopes, offsets, rules, len(atoms), self._kinked)
-        kernels.build_pieces(*rows, weights, squared, self._starts, self._size, pieces, load, np.zeros(kernels.PIECE))
-        return AtomCosts.in_order(pieces, self._starts, load)
 
-    def _sort(self, blocks: list[Block]) -> None:
-        def joined(name: str, kind: type) -> Array:
-            return np.concatenate([np.empty(0, kind), *(each.each(getattr(each, name)).ravel() for each in blocks)])
+def costs_of(priors: Sequence[Block], by_rule: Array, size: int, threads: int = 1) -> AtomCosts:
+    """What soft rows of one atom add up to."""
+    edges, by_rule = np.ones(size + 1, np.int32), by_rule.copy()
+    for block in priors:
+        layout = layout_of(block, 0, len(block), block.rules)
+        folding_kernels.count_kinks(block.atoms, block.slopes, block.offsets, layout, edges[1:])
+    most, edges[0] = int(edges.max()), 0
+    np.cumsum(edges, out=edges)
+    pieces, free = np.zeros(kernels.PIECE * int(edges[-1])), edges[:-1].copy()
+    for block in priors:
+        by_row = block.atoms, block.slopes, block.offsets, by_rule[block.rules]
+        folding_kernels.place_rows(*by_row, layout_of(block, 0, len(block), block.rules), edges[1:], free, pieces)
+    del free
 
-        atoms, rules = joined("atoms", np.int32), joined("rules", np.int32)
-        slopes, offsets = joined("slopes", np.float64), joined("offsets", np.float64)
-        kinks = np.divide(offsets, slopes)
-        # Halved, a kink is below 1, so that adding the atom's number gives one key to sort by.
-        kinks *= -0.5
-        inside = (kinks > 0) & (kinks < 0.5)
-        kinked = np.flatnonzero(inside)
-        kinked = kinked.take(np.argsort(np.add(kinks, atoms, out=kinks).take(kinked)))
-        others = np.flatnonzero(~inside)
-        order = np.concatenate([kinked, others[offsets[others] + 0.5 * slopes[others] > 0]])
-        self._rows = tuple(each.take(order) for each in (atoms, slopes, offsets, rules))
-        self._kinked = len(kinked)
-        self._starts = np.concatenate(
-            [[0], np.cumsum(1 + np.bincount(self._rows[0][: len(kinked)], minlength=self._size))]
-        )
+    def finish(start: int, stop: int) -> None:
+        room = np.empty(kernels.PIECE * most), np.empty(2 * most, np.int32)
+        folding_kernels.finish_pieces(edges, start, stop, pieces, *room)
+
+    def load() -> Array:
+        total = np.zeros(size)
+        for block in priors:
+            layout = layout_of(block, 0, len(block), block.rules)
+            weigh_columns(block.atoms, block.slopes, by_rule[block.rules], layout, total)
+        return total
+
+    count = min(threads, 1 + (int(edges[-1]) - size) // _KINKS_PER_THREAD)
+    run_together(threads_for(count), [partial(finish, *ends) for ends in even_ranges(size, count)])
+    return AtomCosts.in_order(pieces, edges, load)
 
 
 def _bounds(blocks: Sequence[Block], box: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -115,11 +135,7 @@ def is_one_piece(block: Block) -> bool:
 def curvatures_of(blocks: Sequence[Block], weights: Array, size: int) -> Array:
     """The least curvature that the squared rows of one atom give it, for rows that were left unfolded."""
     squares = [block for block in blocks if block.width == 1 and block.kind is Kind.SQUARED]
-    if not squares:
-        return np.zeros(size)
-    if sum(map(len, squares)) > MOST_FOLDED:
-        return summed_pieces(list(filter(is_one_piece, squares)), weights, size)[kernels.QUADRATIC]
-    return Folded(squares, size).costs(weights, np.ones(len(weights), np.int32)).curvatures()
+    return Folded(squares, size, room=2 * _PIECE_BYTES * max(size, _KINKS_PER_THREAD)).costs(weights).curvatures()
 
 
 def summed_pieces(blocks: Sequence[Block], weights: Array, size: int) -> Array:
@@ -140,10 +156,10 @@ class Summed(Folded):
         super().__init__([], sums.shape[1], box=box)
         self._sums = sums
 
-    def costs(self, weights: Array, squared: Array) -> AtomCosts:
+    def costs(self, weights: Array) -> AtomCosts:
         pieces = self._sums.T.copy()
         pieces[:, kernels.END] = 1.0
-        return AtomCosts.in_order(pieces.ravel(), self._starts, self._sums[0])
+        return AtomCosts.in_order(pieces.ravel(), np.arange(len(pieces) + 1), self._sums[0].view)
 
 
 class Given(Folded):
@@ -155,7 +171,7 @@ class Given(Folded):
         self._costs, (self.lowest, self.highest) = costs, box
         self.rest, self.priors, self.bounding = list(rest), list(priors), []
 
-    def costs(self, weights: Array, squared: Array) -> AtomCosts:
+    def costs(self, weights: Array) -> AtomCosts:
         return self._costs
 
 

@@ -17,6 +17,7 @@ from ..support.arrays import Array
 from ..support.limits import Limits
 from .compaction import conflicts_among
 from .goal import Goal
+from .gradient import Gradient, atoms_in_hard_rows
 from .pdhg import Pdhg
 from .problem import Problem, Solution
 from .relaxation import relax
@@ -29,6 +30,7 @@ _FIRST_LOOK = 128
 _PATIENCE = 30_000
 # The unfinished components go on alone if they have no more than this share of the matrix's entries.
 _FEW = 0.25
+_MOST_GRADIENT_STEPS = 600
 _SNAP, _GRID = 1e-5, 2.0**-26
 # A direct solve takes this much for each entry of the matrix, apart from the factors.
 _BYTES_PER_ENTRY = 1_000
@@ -47,7 +49,7 @@ class HybridSolver:
         """No time is spent on checks before `least_steps`."""
         self._least_steps = least_steps
         self._omega = 1.0  # kept as part of the warm start
-        self._relaxes = True
+        self._relaxes = self._descends = True
 
     def solve_again(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
         """For values that were optimal before some rows changed. The rows must be in this process."""
@@ -60,6 +62,18 @@ class HybridSolver:
         return replace(found, iterations=found.iterations + relaxed.iterations)
 
     def solve(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
+        problem.value_test.threads, steps = limits.threads, 0
+        if self._descends and (is_tied := atoms_in_hard_rows(problem)) is not None:
+            gradient = Gradient(problem, is_tied, x, goal.scaled(AIM), limits)
+            if found := gradient.run(_MOST_GRADIENT_STEPS):
+                return found
+            x, steps, self._descends = gradient.x, gradient.steps, False
+            del gradient
+            problem.rows.imply_duals(x)
+        found = self._by_pdhg(problem, x, goal, limits)
+        return replace(found, iterations=found.iterations + steps)
+
+    def _by_pdhg(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
         aim = goal.scaled(AIM)
         pdhg = Pdhg(problem, x, aim, limits, min(max(self._omega, 0.1), 10.0))
         pdhg.next_check = self._least_steps

@@ -165,7 +165,7 @@ class IncrementalSolver:
             near = Neighbourhood(self._program, is_changed, _WIDEST * size)
         self._changes, self._unsolved = Changes(), near.atoms
         self._program.changes = self._changes
-        if not kept.terms.refold(near.atoms, near.rows, rules.squared):
+        if not kept.terms.refold(near.atoms, near.rows):
             raise TooWide
         kept.terms.take_away(near.rows)
         kept.terms.put(near.atoms, x[near.atoms], near.rows, near.neighbours)

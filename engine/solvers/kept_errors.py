@@ -49,7 +49,7 @@ class KeptErrors:
 
     def take_costs(self, atoms: Array, floors: Array | None, least_weight: float) -> None:
         """These atoms have other rows than before."""
-        curvatures, lightest = self._terms.costs.of(atoms).curvatures(), self._terms.lightest()[atoms]
+        curvatures, lightest = self._terms.costs.curvatures(atoms), self._terms.lightest()[atoms]
         self.context.curvatures[atoms] = curvatures if floors is None else np.maximum(curvatures, floors[atoms])
         self.context.lightest[atoms] = np.where(lightest < np.inf, lightest, min(least_weight, 1.0))
 

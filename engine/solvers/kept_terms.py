@@ -64,12 +64,12 @@ class KeptTerms:
                 np.append(self._lightest, np.full(more, np.inf)),
             )
 
-    def refold(self, atoms: Array, rows: Sequence[Block], squared: Array) -> bool:
+    def refold(self, atoms: Array, rows: Sequence[Block]) -> bool:
         """Take the costs and bounds of some atoms from the rows on them. False if the bounds conflict."""
         numbers = numbering(atoms, len(self.x))
         singles = [replace(block, atoms=numbers[block.atoms]) for block in rows if block.width == 1]
         folded = Folded(singles, len(atoms))
-        self.costs.replace(atoms, folded.costs(self.weights, squared))
+        self.costs.replace(atoms, folded.costs(self.weights))
         self.lowest[atoms], self.highest[atoms] = folded.lowest, folded.highest
         return not folded.rest
 
@@ -97,8 +97,8 @@ class KeptTerms:
 
     # What `ValueTest` asks for.
 
-    def gaps(self, x: Array, atoms: Array) -> Array:
-        return np.maximum(self._terms.take(atoms, axis=0), 0)
+    def gaps(self, x: Array) -> Array:
+        return self._terms
 
     def components(self, hard: bool) -> Array:
         blocks = [stored.block for stored in self._program.stored()]
@@ -108,8 +108,8 @@ class KeptTerms:
             self.known_components = components_of((block.atoms for block in blocks), len(self.x))
         return self.known_components
 
-    def curvatures(self) -> Array:
-        return np.zeros(len(self.x))
+    def curvatures(self) -> None:
+        return None
 
     def lightest(self) -> Array:
         return self._lightest
@@ -120,7 +120,7 @@ class KeptTerms:
             arrays = block.atoms, block.slopes, block.offsets, weights, block.duals
             layout = layout_of(block, 0, len(block), weights)
             kernels.spread_rows(*arrays, layout, self._tile, self._sums, self.aty_parts)
-            certificate_kernels.row_gaps(*arrays, layout, self.x, self._terms)
+            certificate_kernels.row_gaps(*arrays, layout, self.x, self._terms, FIELDS)
 
     def _note(self, atoms: Array, rows: Sequence[Block]) -> None:
         """The entries that are no sums."""

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..native import F64, I32, I64, kernel, prefetch
-from ..program.kernels import EQUAL, HINGE, SQUARED, TILE, fill, gather, scatter
+from ..program.kernels import AHEAD, EQUAL, HINGE, SQUARED, TILE, fill, gather, scatter
 
 _STEP_CHANGE = 2.0  # the most that one restart changes a row's step by
 # A smaller move comes from rounding.
@@ -183,5 +183,6 @@ def weigh_columns(atoms: I32, slopes: F64, weights: F64, layout: I64, out: F64) 
     count, stride = layout[1], layout[5]
     for place in range(layout[2]):
         for row in range(layout[3], layout[4]):
+            prefetch(out, atoms[place * count + min(row + AHEAD, count - 1)])
             slope = slopes[place * count + row] if stride else slopes[place]
             out[atoms[place * count + row]] += abs(slope) * weights[row * layout[7]]

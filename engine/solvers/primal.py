@@ -39,9 +39,7 @@ class Primal:
         typical = load[load > 0].mean() if load.any() else 1.0
         self._first_steps = scales, np.where(load > 0, load, typical) / np.maximum(hard, 1)
         columns = rows.start_steps(*self._first_steps)
-        self.joined = np.flatnonzero(columns > 0).astype(np.int32)
-        alone = np.flatnonzero((columns == 0) & (load > 0)).astype(np.int32)
-        self.fixed_cost = problem.least_cost(alone, self.x)
+        self.joined, self.fixed_cost = problem.atoms_of(columns > 0), problem.solve_alone(columns > 0, self.x)
 
         self._state = np.zeros((len(self.joined), kernels.STATE))
         fields = {
@@ -62,11 +60,11 @@ class Primal:
 
     def score(self, x: Array, bound: float) -> Solution:
         cost, gain, violation = self._problem.rows.measure(x)
-        cost += self.fixed_cost + float(self._problem.costs.at(self.joined, x).sum())
+        cost += self.fixed_cost + self._problem.own_cost(x, self.joined)
         return Solution(x, max(0.0, cost), bound, violation, gain, self._problem.floor)
 
     def lower_bound(self, dual_value: float) -> float:
-        least = self._problem.least_cost(self.joined, self._moves)
+        least = self._problem.least_cost(self.joined)
         return dual_value + self.fixed_cost + least + (self.local.lower_bound if self.local else 0.0)
 
     def step(self, omega: float, blend: float) -> list[float]:

@@ -9,15 +9,16 @@ import numpy as np
 
 from deltapsl.grammar.frozen import frozen
 
-from ..model.potential import CheckedRule
 from ..program.blocks import Block, Kind
 from ..program.ground_rule import Conflict, GroundRule
-from ..support.arrays import Array
+from ..support.arrays import Array, chunks
 from ..support.limits import Limits
 from . import atom_kernels as kernels
 from .accuracy import ValueTest
+from .certificate_kernels import OWN_GAP
 from .folding import Folded, restricted
 from .goal import Accuracy, Goal
+from .peers import ALONE, Peers
 from .rows import ProblemRows
 from .weighted_rows import weighted_rows
 
@@ -65,15 +66,10 @@ class Solution:
 
 @frozen
 class RuleArrays:
-    """What the solvers know of each rule: its weight, whether it is squared, and its number of rows."""
+    """What the solvers know of each rule: its weight and its number of rows."""
 
     weights: Array
-    squared: Array
     counts: Array
-
-    @classmethod
-    def of(cls, rules: Sequence[CheckedRule], weights: Array, counts: Array) -> "RuleArrays":
-        return cls(weights, np.array([rule.squared for rule in rules], np.int32), counts)
 
     @property
     def used_weights(self) -> Array:
@@ -101,45 +97,84 @@ class RuleArrays:
 
 
 class Problem:
-    def __init__(self, rows: ProblemRows, folded: Folded, rules: RuleArrays, curvatures: Array | None = None) -> None:
+    def __init__(
+        self,
+        rows: ProblemRows,
+        folded: Folded,
+        rules: RuleArrays,
+        curvatures: Array | None = None,
+        peers: Peers = ALONE,
+    ) -> None:
         """`curvatures` are what priors that may not be grounded yet give each atom."""
         self.rows, self.folded, self.rules, self.weights = rows, folded, rules, rules.weights
-        self.costs = folded.costs(rules.weights, rules.squared)
+        self.costs = folded.costs(rules.weights)
         self.size = len(folded.lowest)
         self.least_weight, self.total_weight, self.floor = rules.least_weight, rules.total_weight, rules.floor
         self.lowest, self.highest = folded.lowest, folded.highest
         # It is given the values now and then during a solve.
         self.on_values: Callable[[Array], None] = lambda x: None
         self.warn: Callable[[str], None] = lambda text: None
-        self.value_test = ValueTest(rows, folded, self.costs, rules.weights, curvatures)
-        self.floors = curvatures
-        self._all = np.arange(self.size, dtype=np.int32)
+        self.value_test = ValueTest(rows, folded, self.costs, rules.weights, curvatures, peers)
+        self.floors, self.peers = curvatures, peers
+        self.keeps_duals = True  # if not, a solver that needs no duals of soft rows may leave them as they were
+        self._all = np.arange(peers.owned(self.size), dtype=np.int32)
 
-    def least_cost(self, atoms: Array, best: Array) -> float:
+    def least_cost(self, atoms: Array, best: Array | None = None) -> float:
         """The atoms' part of the lower bound, under the A'y that the rows hold."""
         aty_parts = self.rows.aty_parts
         bounds = (self.lowest, self.highest)
-        return kernels.least_costs(
-            *self.costs.arrays, atoms, len(atoms), *bounds, aty_parts, len(aty_parts), self.size, best
-        )
+        by_atom = *self.costs.arrays, atoms, len(atoms), *bounds, aty_parts, len(aty_parts), self.size
+        return self.peers.sum(kernels.least_costs(*by_atom, np.empty(1) if best is None else best, best is not None))
+
+    def atoms_of(self, mask: Array) -> Array:
+        own = mask[: len(self._all)]
+        return self._all if own.all() else self._all[own]
+
+    def solve_alone(self, is_joined: Array, x: Array) -> float:
+        """Give the other atoms their best values, and return their cost. One that is in no row keeps its value."""
+        alone = self.atoms_of(~is_joined)
+        return self.least_cost(alone[self.costs.are_loaded(alone)], x)
+
+    def own_cost(self, x: Array, atoms: Array | None = None) -> float:
+        """The cost of the folded rows."""
+        atoms = self._all if atoms is None else atoms
+        return self.peers.sum(sum(float(self.costs.at(atoms[part], x).sum()) for part in chunks(len(atoms))))
 
     def score(self, x: Array, lower_bound: float) -> Solution:
         cost, gain, violation = self.rows.measure(x)
         for block in self.folded.bounding:
             distances = block.distances(x)
             violation = max(violation, float((np.abs(distances) if block.kind is Kind.EQUAL else distances).max()))
-        cost += float(self.costs.at(self._all, x).sum())
-        return Solution(x, max(0.0, cost), lower_bound, violation, gain, self.floor)
+        return Solution(x, max(0.0, cost + self.own_cost(x)), lower_bound, self.peers.max(violation), gain, self.floor)
 
     def spread_duals(self) -> float:
         """Leave A'y with the rows, and return the lower bound that their duals give."""
         self.rows.aty_parts[:] = 0
-        return max(0.0, self.rows.spread() + self.least_cost(self._all, np.empty(self.size)))
+        return max(0.0, self.rows.spread() + self.least_cost(self._all))
 
     def certify(self, x: Array, goal: Goal, lower_bound: float = 0.0) -> Solution:
         """Score and test x against the rows' duals."""
         solution = self.score(x, max(lower_bound, self.spread_duals()))
         return replace(solution, accuracy=self.value_test(x, self._all, goal))
+
+    def certify_smoothly(self, x: Array, goal: Goal, joined: Array, fixed_cost: float) -> Solution:
+        """The same, where all soft rows are squared, against the duals that x implies for them.
+
+        Those rows then add nothing to the gap. If the hard ones add nothing either, no term is kept for any row.
+        The atoms that are not `joined` must be at their best, which has the fixed cost.
+        """
+        rows, hard_terms = self.rows, self.rows.hard_gaps(x)
+        if self.keeps_duals or hard_terms[OWN_GAP] > 0 or not self.value_test.is_unique:
+            rows.imply_duals(x)
+        if hard_terms[OWN_GAP] > 0 or not self.value_test.is_unique:
+            return self.certify(x, goal)
+        rows.aty_parts[:] = 0
+        cost, dual_value = rows.push(x)
+        bound = dual_value + rows.spread(only_hard=True) + self.least_cost(joined) + fixed_cost
+        cost += self.own_cost(x, joined) + fixed_cost
+        gain, violation = rows.measure_hard(x)
+        accuracy = self.value_test(x, joined, goal, np.broadcast_to(hard_terms, (self.size, len(hard_terms))))
+        return Solution(x, max(0.0, cost), max(0.0, bound), violation, gain, self.floor, 0, accuracy)
 
     def projected(self, x: Array) -> Array:
         """A point near x that breaks hard and nearly hard rows less.

@@ -19,6 +19,7 @@ from ..support.progress import progress
 from ..support.threads import CallingThread, Thread, run_together, threads_for
 from . import relaxation_kernels as kernels
 from .goal import Goal
+from .hard_row import MEMBER
 from .problem import Problem, Solution
 
 _MOST_SWEEPS = 40
@@ -126,7 +127,7 @@ class _HardRows:
         self._table[:, kernels.DUAL] = np.maximum(joined([block.duals for block in blocks], float), least)
         member_slopes, scratch = (
             joined([own[own != 0] for own in slopes], float),
-            np.empty(kernels.SCRATCH * lengths.max(initial=1)),
+            np.empty(MEMBER * lengths.max(initial=1)),
         )
         self.arrays = self.leads, self._table, edges, members, member_slopes, scratch
 

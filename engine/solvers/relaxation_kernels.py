@@ -7,16 +7,13 @@ import math
 
 from ..native import F64, I32, I64, helper, kernel
 from .atom_kernels import PIECE, QUADRATIC, minimiser
+from .hard_row import HIGHEST, LOWEST, MEMBER, SLOPE, STIFFNESS, TILT, VALUE, balance
 
 FREE, LED = -1, -2  # an atom that is in no hard row, and one that moves with an earlier atom or not at all
-# A hard row has these numbers, and then each of its atoms has those below.
-OFFSET, LEAST_DUAL, DUAL, HARD = range(4)
-_STIFFNESS, _TILT, _VALUE, SCRATCH = range(4)
+OFFSET, LEAST_DUAL, DUAL, HARD = range(4)  # the numbers of a hard row
 _OVERSHOOT = 1.3
 # A step is sure to lower the cost if it assumes over half the curvature of the rows that it can reach.
 _SHARE_OF_NEAR, _SHARE_OF_ALL = 0.5, 0.05
-_DUAL_STEPS = 60
-_HOLDS, _BROKEN = 1e-14, 1e-9
 _NO_MOVE = 1e-13
 
 
@@ -58,12 +55,12 @@ def _model(
         near += slope * slope * (distance > -reach * abs(slope))
         total += slope * slope
     stiffness = max(active / _OVERSHOOT, _SHARE_OF_NEAR * near, _SHARE_OF_ALL * total, least)
-    out[at + _STIFFNESS], out[at + _TILT] = stiffness, force - stiffness * value
+    out[at + STIFFNESS], out[at + TILT] = stiffness, force - stiffness * value
 
 
 @kernel
 def sweep(
-    pieces: F64, starts: I64, stops: I64, cursors: I64, size: int, lowest: F64, highest: F64, scales: F64,
+    pieces: F64, starts: I32, stops: I32, cursors: I32, size: int, lowest: F64, highest: F64, scales: F64,
     edges: I64, rows: I32, slopes: F64, distances: F64,
     leads: I32, hard: F64, member_edges: I64, members: I32, member_slopes: F64, scratch: F64, x: F64,
     largest_move: F64,
@@ -80,48 +77,28 @@ def sweep(
             continue
         if row == FREE:
             _model(edges, rows, slopes, distances, leader, x[leader], reach, 0.0, scratch, 0)
-            value = minimiser(pieces, starts, stops, cursors, leader, scratch[_STIFFNESS], scratch[_TILT])
-            scratch[_VALUE] = max(lowest[leader], min(highest[leader], value))
+            value = minimiser(pieces, starts, stops, cursors, leader, scratch[STIFFNESS], scratch[TILT])
+            scratch[VALUE] = max(lowest[leader], min(highest[leader], value))
         else:
             first, count = member_edges[row], member_edges[row + 1] - member_edges[row]
             for place in range(count):
-                atom = members[first + place]
-                _model(
-                    edges, rows, slopes, distances, atom, x[atom], reach, 0.1 * scales[atom], scratch, SCRATCH * place
-                )
-            # The row's distance falls as its dual rises. Newton's method finds where it is 0, within a bracket.
-            dual, below, above, stride = hard[HARD * row + DUAL], -math.inf, math.inf, 0.0
-            distance = 0.0
-            for _ in range(_DUAL_STEPS):
-                distance, fall, steepest = hard[HARD * row + OFFSET], 0.0, 0.0
-                for place in range(count):
-                    atom, slope, at = members[first + place], member_slopes[first + place], SCRATCH * place
-                    stiffness, tilt = scratch[at + _STIFFNESS], scratch[at + _TILT] + dual * slope
-                    value = minimiser(pieces, starts, stops, cursors, atom, stiffness, tilt)
-                    scratch[at + _VALUE] = value = max(lowest[atom], min(highest[atom], value))
-                    give = slope * slope / (stiffness + pieces[PIECE * cursors[atom] + QUADRATIC])
-                    distance, steepest = distance + slope * value, steepest + give
-                    fall += give if lowest[atom] < value < highest[atom] else 0.0
-                if abs(distance) <= _HOLDS * count or (distance < 0 and dual <= hard[HARD * row + LEAST_DUAL]):
-                    break
-                below, above = (dual, above) if distance > 0 else (below, dual)
-                stride = max(2 * stride, abs(distance) / steepest)
-                step = distance / fall if fall else math.copysign(stride, distance)
-                if dual + step == dual:
-                    break
-                dual = dual + step if below < dual + step < above else 0.5 * (below + above)
-                dual = max(dual, hard[HARD * row + LEAST_DUAL])
-            if distance > _BROKEN or (distance < -_BROKEN and dual > hard[HARD * row + LEAST_DUAL]):
+                atom, at = members[first + place], MEMBER * place
+                _model(edges, rows, slopes, distances, atom, x[atom], reach, 0.1 * scales[atom], scratch, at)
+                scratch[at + SLOPE] = member_slopes[first + place]
+                scratch[at + LOWEST], scratch[at + HIGHEST] = lowest[atom], highest[atom]
+            offset, least, dual = hard[HARD * row + OFFSET], hard[HARD * row + LEAST_DUAL], hard[HARD * row + DUAL]
+            dual = balance(pieces, starts, stops, cursors, members, first, count, scratch, offset, least, dual)
+            if dual != dual:
                 return math.inf
             hard[HARD * row + DUAL] = dual
         for place in range(count):
             atom = leader if row == FREE else members[first + place]
-            move = scratch[SCRATCH * place + _VALUE] - x[atom]
-            x[atom] = scratch[SCRATCH * place + _VALUE]
+            move = scratch[MEMBER * place + VALUE] - x[atom]
+            x[atom] = scratch[MEMBER * place + VALUE]
             if abs(move) > _NO_MOVE:
                 largest_move[0] = max(largest_move[0], abs(move))
                 scale = max(scales[atom], pieces[PIECE * cursors[atom] + QUADRATIC])
-                worst = max(worst, abs(move) * scratch[SCRATCH * place + _STIFFNESS] / scale)
+                worst = max(worst, abs(move) * scratch[MEMBER * place + STIFFNESS] / scale)
                 for entry in range(edges[atom], edges[atom + 1]):
                     distances[rows[entry]] += slopes[entry] * move
     return worst

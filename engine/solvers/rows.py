@@ -13,7 +13,7 @@ from ..program.ground_rule import GroundRule
 from ..program.shares import SUM, ByAtom, Pass, Rows
 from ..support.arrays import Array
 from .certificate_kernels import BREACH, FIELDS
-from .components import components_of
+from .components import numbered_components
 from .goal import Accuracy, Goal
 from .weighted_rows import WeightedRows
 
@@ -89,9 +89,23 @@ class ProblemRows:
         costs, gains, breaches = zip(*self._rows.run(Pass(WeightedRows.measure), self._point))
         return sum(costs), sum(gains), max(breaches)
 
-    def spread(self) -> float:
+    def push(self, x: Array) -> tuple[float, float]:
+        """Add the soft rows' gradient to `aty_parts`. Returns their cost, and the value of the duals that x implies."""
+        costs, values, _ = zip(*self._rows.run(Pass(WeightedRows.push, (), SUM), x, self._aty_outputs))
+        return sum(costs), sum(values)
+
+    def curvature_bounds(self) -> Array:
+        """Put into `aty_parts` a curvature for each atom, such that those together bound the soft rows'."""
+        self.aty_parts[:] = 0
+        self._rows.run(Pass(WeightedRows.curvature_bounds, (), SUM), None, self._aty_outputs)
+        return self.aty_parts
+
+    def imply_duals(self, x: Array) -> None:
+        self._rows.run(Pass(WeightedRows.imply_duals), x)
+
+    def spread(self, only_hard: bool = False) -> float:
         """Add A'y for the duals as they are to `aty_parts`, and return their dual value."""
-        sums = self._rows.run(Pass(WeightedRows.spread, (False,), SUM), None, self._aty_outputs)
+        sums = self._rows.run(Pass(WeightedRows.spread, (only_hard,), SUM), None, self._aty_outputs)
         return sum(each[0] for each in sums)
 
     def hard_ray(self) -> tuple[Array, float, float]:
@@ -100,17 +114,28 @@ class ProblemRows:
         values, sizes, _ = zip(*sums)
         return aty, sum(values), sum(sizes)
 
-    def gaps(self, x: Array, atoms: Array) -> Array:
-        """The rows' parts of the duality gap for some atoms, in the fields of `certificate_kernels`."""
-        output = ByAtom(merge=_merge_gaps, fields=(FIELDS,))
-        return self._rows.by_atom(Pass(WeightedRows.gaps, (), output), x)[0].take(atoms, axis=0)
+    def measure_hard(self, x: Array) -> tuple[float, float]:
+        """What x gains by breaking hard rows, and the worst breach."""
+        _, gains, breaches = zip(*self._rows.run(Pass(WeightedRows.measure_hard), x))
+        return sum(gains), max(breaches)
+
+    def gaps(self, x: Array) -> Array:
+        """The rows' parts of the duality gap for each atom, in the fields of `certificate_kernels`."""
+        return self._rows.by_atom(Pass(WeightedRows.gaps, (), ByAtom(merge=_merge_gaps, fields=(FIELDS,))), x)[0]
+
+    def hard_gaps(self, x: Array) -> Array:
+        """The same for the hard rows, as if all atoms were one."""
+        return functools.reduce(_merge_gaps, self._rows.run(Pass(WeightedRows.hard_gaps), x))
 
     def components(self, hard: bool) -> Array:
-        """Each atom's component under all rows, or under the hard ones."""
-        return components_of(self._rows.run(Pass(WeightedRows.links, (hard,))), self._rows.size)
+        """Each atom's component under all rows, or under the hard ones. They are numbered from 0."""
+        found = [each for each in self._rows.run(Pass(WeightedRows.firsts, (hard,)), None) if each is not None]
+        return numbered_components(found, self._rows.size)
 
-    def curvatures(self) -> Array:
-        """The least curvature that each atom has from the rows in which it is alone."""
+    def curvatures(self) -> Array | None:
+        """The least curvature that each atom has from the rows in which it is alone, if there are any."""
+        if not any(self._rows.run(Pass(WeightedRows.has_single_squares))):
+            return None
         return self._rows.by_atom(Pass(WeightedRows.curvatures, (), SUM))[0]
 
     def lightest(self) -> Array:
@@ -139,7 +164,7 @@ class ProblemRows:
 
 def _merge_gaps(total: Array, other: Array) -> Array:
     """All fields add up, but for the breach, of which the larger is kept."""
-    breach = np.maximum(total[:, BREACH], other[:, BREACH])
+    breach = np.maximum(total[..., BREACH], other[..., BREACH])
     total += other
-    total[:, BREACH] = breach
+    total[..., BREACH] = breach
     return total

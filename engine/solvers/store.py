@@ -7,7 +7,7 @@ from ..program.ground_program import GroundProgram
 from ..program.hard_rows import Clamp, Loosening
 from ..program.shares import Rows
 from ..support.arrays import Array
-from .folding import MOST_FOLDED, Folded
+from .folding import Folded
 from .rows import ProblemRows
 from .weighted_rows import weighted_rows
 
@@ -55,10 +55,9 @@ class LocalStore:
 
     def _fold(self, size: int, fold: bool, clamp: Clamp | None, loosening: Loosening | None) -> Folded:
         blocks = self._program.blocks
-        fold = fold and sum(len(each) for each in blocks if each.width == 1) <= MOST_FOLDED
         if clamp:
             kept = [block for block in blocks if not block.kind.is_hard] + clamp.kept(blocks, size)
             blocks = [replace(block, duals=block.duals.copy()) for block in kept if len(block)]
         if loosening:
             blocks = [loosening.apply(block, size) for block in blocks]
-        return Folded(blocks, size, fold, clamp.bounds(size) if clamp else None)
+        return Folded(blocks, size, fold, clamp.bounds(size) if clamp else None, threads=self._threads)

@@ -1,6 +1,7 @@
 """One thread's share of a problem's rows, and the passes that run on it. `ProblemRows` says what each pass is for."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,17 @@ import numpy as np
 from deltapsl.grammar.frozen import frozen
 
 from ..native.kernel import Kernel
-from ..program.blocks import Block
+from ..program.blocks import Block, Kind
 from ..program.ground_rule import GroundRule
-from ..program.kernels import TILE, aligned_zeros, layout_of
+from ..program.kernels import TILE, aligned_zeros, layout_of, ranges_by_thread
 from ..program.shares import Rows
 from ..support.arrays import Array
-from . import certificate_kernels, kernels
+from . import certificate_kernels, gradient_kernels, kernels
+from .certificate_kernels import FIELDS
 from .components import components_of
 from .folding import curvatures_of
 
 _ENTRIES_PER_THREAD = 60_000  # with fewer, waking a thread takes longer than its work
-_SPLIT_ABOVE = 4 * TILE  # a smaller block goes to one thread whole
 _SAMPLE, _SLIGHT_DUAL = 4096, 0.02
 _SHRINKING = 100.0  # how far below its first size a row's step may fall
 
@@ -46,7 +47,11 @@ class _WeightedBlock:
 
     @property
     def arrays(self) -> tuple[Array, ...]:
-        return self.block.atoms, self.block.slopes, self.block.offsets, self.weights, self.block.duals
+        return *self.without_duals, self.block.duals
+
+    @property
+    def without_duals(self) -> tuple[Array, ...]:
+        return self.block.atoms, self.block.slopes, self.block.offsets, self.weights
 
 
 Range = tuple[_WeightedBlock, Array]  # a block, and the layout that names some of its rows
@@ -54,17 +59,12 @@ Range = tuple[_WeightedBlock, Array]  # a block, and the layout that names some 
 
 def weighted_rows(blocks: Sequence[Block], weights: Array, size: int, threads: int) -> Rows:
     """The rows, divided evenly among threads. The division depends only on the blocks, so sums repeat exactly."""
-    count = max(1, min(threads, sum(block.atoms.size for block in blocks) // _ENTRIES_PER_THREAD))
+    count = max(1, min(threads, sum(block.entries for block in blocks) // _ENTRIES_PER_THREAD))
     weighted = [_WeightedBlock(block, weights) for block in blocks]
-    ranges: list[list[Range]] = [[] for _ in range(count)]
-    loads = np.zeros(count)
-    for each, block in zip(weighted, blocks):
-        parts = count if len(block) > _SPLIT_ABOVE else 1
-        for part in range(parts):
-            start, stop = len(block) * part // parts, len(block) * (part + 1) // parts
-            share = part if parts > 1 else int(loads.argmin())
-            ranges[share].append((each, layout_of(block, start, stop, each.weights, size)))
-            loads[share] += (stop - start) * block.width
+    ranges = [
+        [(weighted[at], layout_of(blocks[at], start, stop, weighted[at].weights, size)) for at, start, stop in own]
+        for own in ranges_by_thread(blocks, count)
+    ]
     held = [WeightedRows(own, [] if at else weighted, weights, size) for at, own in enumerate(ranges)]
     return Rows.on_threads(held, size)
 
@@ -74,6 +74,7 @@ class WeightedRows:
         """Kernels run on `ranges`. NumPy needs whole blocks, so the first thread has them all in `whole`."""
         self._ranges, self._whole, self._by_rule, self._size = ranges, whole, by_rule, size
         self._blocks = [each.block for each in whole]
+        self._soft = [each for each in ranges if not each[0].block.kind.is_hard]
         self._tile, self._sums = aligned_zeros(4 * TILE), aligned_zeros(16)
         self._bound: dict[Kernel[..., None], tuple[Array, Array | None, list[Callable[..., None]]]] = {}
 
@@ -106,7 +107,7 @@ class WeightedRows:
         def arguments(each: _WeightedBlock, layout: Array) -> tuple[Any, ...]:
             return *self._usual(each, layout), x, out, each.steps.dampings, each.steps.anchors
 
-        return self._repeated(kernels.step_rows, arguments, x, out, omega, blend)
+        return self._repeated(kernels.step_rows, self._ranges, arguments, x, out, omega, blend)
 
     def restart(self, moves: Array, out: Array, omega: float) -> None:
         def arguments(each: _WeightedBlock, layout: Array) -> tuple[Any, ...]:
@@ -114,7 +115,7 @@ class WeightedRows:
             by_row = (block.atoms, steps.sizes, steps.norms, each.weights, block.duals)
             return *by_row, layout, self._tile, moves, out, steps.dampings, steps.anchors, most, len(most) > 1
 
-        self._repeated(kernels.restart_rows, arguments, moves, out, omega)
+        self._repeated(kernels.restart_rows, self._ranges, arguments, moves, out, omega)
 
     def projections(self, x: Array, out: Array, heavy: float) -> float:
         def is_chosen(each: _WeightedBlock) -> bool:
@@ -122,27 +123,58 @@ class WeightedRows:
 
         return self._once(kernels.project_rows, is_chosen, x, out)[2]
 
+    # Gradient descent, in which every soft row is squared.
+
+    def push(self, x: Array, out: Array) -> list[float]:
+        def arguments(each: _WeightedBlock, layout: Array) -> tuple[Any, ...]:
+            return *each.without_duals, layout, self._sums, x, out
+
+        return self._repeated(gradient_kernels.push_rows, self._soft, arguments, x, out)
+
+    def curvature_bounds(self, out: Array) -> None:
+        def bounds(each: _WeightedBlock) -> Array | None:
+            return None if each.block.kind.is_hard else 2 * each.weights * np.abs(each.block.slopes).sum(axis=0)
+
+        self._add_loads(out, bounds)
+
+    def imply_duals(self, x: Array) -> None:
+        for each, layout in self._soft:
+            gradient_kernels.imply_duals(*each.without_duals[:3], each.block.duals, layout, x)
+
     # The certificate.
 
+    def measure_hard(self, x: Array) -> list[float]:
+        return self._once(kernels.measure_rows, lambda each: each.block.kind.is_hard, x)
+
     def measure(self, x: Array) -> list[float]:
-        return self._repeated(kernels.measure_rows, lambda each, layout: (*self._usual(each, layout), x), x, None)
+        return self._repeated(
+            kernels.measure_rows, self._ranges, lambda each, layout: (*self._usual(each, layout), x), x, None
+        )
 
     def spread(self, out: Array, only_hard: bool) -> list[float]:
         return self._once(kernels.spread_rows, lambda each: each.block.kind.is_hard or not only_hard, out)
 
     def gaps(self, x: Array, out: Array) -> None:
         for each, layout in self._ranges:
-            certificate_kernels.row_gaps.bind(*each.arrays, layout, x, out)()
+            certificate_kernels.row_gaps(*each.arrays, layout, x, out, FIELDS)
 
-    def links(self, only_hard: bool) -> Array:
-        """Pairs of an atom and the first atom of its component, as far as these rows join them."""
-        chosen = [block.atoms for block in self._blocks if block.kind.is_hard or not only_hard]
-        firsts = components_of(chosen, self._size if chosen else 0)
-        later = np.flatnonzero(firsts != np.arange(len(firsts)))
-        return np.array([later, firsts[later]], np.int32)
+    def hard_gaps(self, x: Array) -> Array:
+        total = np.zeros(FIELDS)
+        for each, layout in self._ranges:
+            if each.block.kind.is_hard:
+                certificate_kernels.row_gaps(*each.arrays, layout, x, total, 0)
+        return total
+
+    def firsts(self, only_hard: bool) -> Array | None:
+        """The first atom of each atom's component, as far as these rows join them."""
+        chosen = (block.atoms for block in self._blocks if block.width > 1 and (block.kind.is_hard or not only_hard))
+        return components_of(chosen, self._size) if self._blocks else None
+
+    def has_single_squares(self) -> bool:
+        return any(block.width == 1 and block.kind is Kind.SQUARED for block in self._blocks)
 
     def curvatures(self, out: Array) -> None:
-        if self._blocks:
+        if self.has_single_squares():
             out += curvatures_of(self._blocks, self._by_rule, self._size)
 
     def lightest(self, out: Array) -> None:
@@ -185,6 +217,7 @@ class WeightedRows:
     def _repeated(
         self,
         kernel: Kernel[..., None],
+        ranges: list[Range],
         arguments: Callable[[_WeightedBlock, Array], tuple[Any, ...]],
         x: Array,
         out: Array | None,
@@ -193,7 +226,8 @@ class WeightedRows:
         """Checking a kernel's arrays takes longer than a small pass, so it is done again only for another x or out."""
         bound = self._bound.get(kernel)
         if not bound or bound[0] is not x or bound[1] is not out:
-            bound = self._bound[kernel] = x, out, [kernel.bind(*arguments(*each)) for each in self._ranges]
+            calls = [each.block.bound(kernel, partial(arguments, each, layout)) for each, layout in ranges]
+            bound = self._bound[kernel] = x, out, calls
         self._sums[:] = 0
         for call in bound[2]:
             call(*scalars)

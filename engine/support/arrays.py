@@ -1,5 +1,6 @@
 """The array types that all layers pass to each other."""
 
+import mmap
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Columns = dict[str, Array]  # arrays of one length, by name
+_LEAST_MAPPED = 1 << 14
 
 
 def padded(x: Array, size: int) -> Array:
@@ -19,6 +21,22 @@ def ranges(starts: Array, stops: Array) -> Array:
     counts = stops - starts
     ends = np.cumsum(counts)
     return np.arange(counts.sum()) + np.repeat(starts - (ends - counts), counts)
+
+
+def even_ranges(count: int, parts: int) -> list[tuple[int, int]]:
+    return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+
+
+def chunks(count: int, size: int = 1 << 16) -> list[slice]:
+    """Work done a chunk at a time needs little memory, and stays in the cache."""
+    return [slice(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+def untouched_zeros(count: int) -> Array:
+    """Floats that take no memory until they are written."""
+    if count < _LEAST_MAPPED or not hasattr(mmap, "MAP_PRIVATE"):
+        return np.zeros(count)
+    return np.frombuffer(mmap.mmap(-1, 8 * count, mmap.MAP_PRIVATE), np.float64)
 
 
 def in_order(numbers: Array) -> Array:

@@ -1,0 +1,42 @@
+"""What the processes of one solve must agree on, where each holds some of the atoms.
+
+All run the same code, and make these calls in the same order. A process that is alone agrees with itself.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..support.arrays import Array
+
+Merge = Callable[[Any, Any], Any]
+
+
+class Peers:
+    def merged(self, values: Any, merge: Merge) -> Any:
+        """A number, or an array, merged with those of the others."""
+        return values
+
+    def sum(self, values: Any) -> Any:
+        return self.merged(values, np.add)
+
+    def max(self, values: Any) -> Any:
+        return self.merged(values, np.maximum)
+
+    def any(self, holds: object) -> bool:
+        return bool(self.max(bool(holds)))
+
+    def owned(self, size: int) -> int:
+        """How many of the atoms here are this process's own. They come first."""
+        return size
+
+    def component_count(self, components: Array, hard: bool) -> int:
+        return 1 + int(components.max(initial=-1))
+
+    def by_component(self, values: Array, hard: bool, merge: Merge) -> Array:
+        """Each component's entry, merged with those that the others have for it."""
+        return values
+
+
+ALONE = Peers()
