@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -11,7 +10,14 @@ from ..support.errors import log
 from ..support.progress import progress
 
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.25, 5.0  # between two showings of progress
-_FORMATS = {"stage": "{}", "step": "step {}", "round": "round {}", "rows": "{:,} rows", "gap": "gap {:.1e}"}
+_FORMATS = {
+    "stage": "{}",
+    "facts": "{}",
+    "step": "step {}",
+    "round": "round {}",
+    "rows": "{:,} rows",
+    "gap": "gap {:.1e}",
+}
 
 
 class _Console(logging.Handler):
@@ -35,13 +41,19 @@ class _Console(logging.Handler):
         fields = [form.format(progress.state[name]) for name, form in _FORMATS.items() if name in progress.state]
         line = f"[{now - self._started:.0f} s] {', '.join(fields)}"
         self._has_line = self._is_terminal
-        text = f"\r\033[K{line[: shutil.get_terminal_size().columns - 1]}" if self._is_terminal else f"{line}\n"
+        text = f"\r\033[K{line[: _columns() - 1]}" if self._is_terminal else f"{line}\n"
         print(text, end="", file=sys.stderr, flush=True)
 
     def clear(self) -> None:
         if self._has_line:
             print("\r\033[K", end="", file=sys.stderr, flush=True)
             self._has_line = False
+
+
+def _columns() -> int:
+    import shutil
+
+    return shutil.get_terminal_size().columns
 
 
 @contextlib.contextmanager

@@ -1,15 +1,15 @@
-"""Tables that come as columns: from Python, from Parquet, or from a database."""
+"""Tables that come as columns: from Python, or from a database."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..model.schema import Predicate
-from ..support.arrays import Array
+from ..support.arrays import Array, chunks
 from ..support.errors import InputError, Location
-from .cells import Cells, wrong_width
-from .symbols import packed
+from .cells import Cells, check_width
+from .texts import Texts
 
 
 def columns_of(table: Any, name: str) -> tuple[Array, ...]:
@@ -43,37 +43,34 @@ def columns_of(table: Any, name: str) -> tuple[Array, ...]:
     return tuple(np.fromiter(column, object) for column in zip(*records))
 
 
-def from_columns(columns: Sequence[Array], name: str, predicate: Predicate) -> list[Cells]:
-    """A record's line is its number, from 1."""
+def from_columns(columns: Sequence[Array], name: str, predicate: Predicate, first: int = 1) -> Iterator[Cells]:
+    """A record's line is its number, from `first`."""
     if not columns or not len(columns[0]):
-        return []
-    if len(columns) - predicate.arity not in (0, 1):
-        raise wrong_width(len(columns), predicate, Location(name, 1))
+        return
+    check_width(len(columns), predicate, Location(name, first))
     for place, column in enumerate(columns):
         cells: Any = np.asarray(column)
         absent = np.ma.getmaskarray(column) | (cells != cells) | (cells.dtype == object and cells == np.array(None))
         if absent.any():
-            cause = f"column {place + 1} is empty or NaN"
-            raise InputError(cause, Location(name, int(absent.argmax()) + 1), "fill it in, or remove the row")
-    has_numbers = len(columns) > predicate.arity and columns[-1].dtype.kind in "fiub"
-    texts = [_texts(np.asarray(column)) for column in columns[: len(columns) - has_numbers]]
-    buffer, starts, ends = packed([text for column in texts for text in column])
-    shape = (len(texts), len(columns[0]))
-    lines = np.arange(1, shape[1] + 1, dtype=np.int32)
-    return [
-        Cells(
-            name,
-            buffer,
-            starts.reshape(shape),
-            ends.reshape(shape),
-            lines,
-            np.asarray(columns[-1]) if has_numbers else None,
-        )
-    ]
+            raise empty_cell(place, Location(name, int(absent.argmax()) + first))
+    plain = list(map(np.asarray, columns))
+    values = plain.pop() if len(plain) > predicate.arity and plain[-1].dtype.kind in "fiub" else None
+    plain = list(map(_whole, plain))
+    for part in chunks(len(plain[0])):
+        lines = np.arange(first + part.start, first + part.stop)
+        yield Cells(name, [texts_of(each[part]) for each in plain], lines, None if values is None else values[part])
 
 
-def _texts(column: Array) -> list[str]:
-    if column.dtype.kind == "f" and (np.abs(column) < 2**53).all() and (column == column.round()).all():
-        # These are whole-number ids that became floats by sharing an array with the values.
-        column = column.astype(np.int64)
-    return list(map(str, column.tolist()))
+def empty_cell(place: int, location: Location) -> InputError:
+    return InputError(f"column {place + 1} is empty or NaN", location, "fill it in, or remove the row")
+
+
+def texts_of(column: Array) -> Texts:
+    is_integer = column.dtype.kind in "iu" and np.can_cast(column.dtype, np.int64)
+    return Texts.of_integers(column) if is_integer else Texts.of(list(map(str, column.tolist())))
+
+
+def _whole(column: Array) -> Array:
+    """Whole-number ids become floats by sharing an array with the values."""
+    is_whole = column.dtype.kind == "f" and (np.abs(column) < 2**53).all() and (column == column.round()).all()
+    return column.astype(np.int64) if is_whole else column

@@ -10,9 +10,11 @@ import numpy as np
 from ..model.schema import ArgumentType, Predicate
 from ..support.arrays import Array
 from ..support.errors import InputError, Warnings, raise_together
-from .facts import Facts, atom_text, load_facts
+from ..support.limits import Limits
+from .facts import Facts, atom_text
 from .index import KeyIndex, index_of
 from .inverted import mask_of
+from .loading import load_facts
 from .symbols import Symbols
 
 
@@ -101,14 +103,20 @@ class Database:
 
 
 def load_database(
-    predicates: Mapping[str, Predicate], phase: str, warnings: Warnings, symbols: Symbols | None = None
+    predicates: Mapping[str, Predicate],
+    phase: str,
+    warnings: Warnings,
+    symbols: Symbols | None = None,
+    limits: Limits | None = None,
 ) -> Database:
     """The constants that `symbols` has keep their ids."""
     database = Database(dict(predicates), phase, Symbols() if symbols is None else symbols)
     errors = []
     for name, predicate in predicates.items():
         try:
-            observed, targets = load_facts(predicate, ["observations", "targets"], phase, database.symbols, warnings)
+            observed, targets = load_facts(
+                predicate, ["observations", "targets"], phase, database.symbols, warnings, limits
+            )
         except InputError as error:
             errors.append(error)
             continue

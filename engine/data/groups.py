@@ -154,7 +154,7 @@ class Groups:
             places, found = np.empty(count + 1, np.int64), np.full(count, -1, np.int32)
             places = places[: passing(hashes_of(columns, count), count, self._filter, len(self._filter) - 1, places)]
             found[places] = hashed.find(np.array([column.take(places, mode="wrap") for column in columns], np.int32))
-        self._mostly_fail = np.count_nonzero(found < 0) > _MANY_FAILING * count
+        self._mostly_fail = bool(np.count_nonzero(found < 0) > _MANY_FAILING * count)
         return found
 
     @cached_property
@@ -169,6 +169,11 @@ class Groups:
         for column, (numbers, extent) in zip(columns, self._dimensions or ()):
             descend(np.ascontiguousarray(column), count, numbers, len(numbers), extent, cells)
         return cells
+
+
+def places_of(keys: Array, among: Array) -> Array:
+    """Each key's place among distinct ones, or -1."""
+    return Groups(list(among), among.shape[1]).find(list(keys), keys.shape[1])
 
 
 def _dimensions(columns: Sequence[Array], count: int) -> list[tuple[Array, int]] | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..native import I32, U8, kernel
 from ..support.arrays import Array, in_order, ranges
+from .kernels import mark_ids
 
 # An index costs about this many scans to build, so it waits until that many have found few records.
 _SCANS = 12
@@ -73,5 +74,8 @@ class InvertedIndex:
 
 def mask_of(ids: Array, size: int) -> Array:
     mask = np.zeros(size, bool)
-    mask[ids] = True
+    if ids.dtype == np.int32 and len(ids) > _SMALLEST_INDEXED:  # NumPy would first copy them to longer numbers
+        mark_ids(np.ascontiguousarray(ids), ids.size, mask.view(np.uint8))
+    else:
+        mask[ids] = True
     return mask

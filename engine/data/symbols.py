@@ -5,26 +5,21 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..model.schema import ArgumentType, plain_spelling
-from ..support.arrays import Array
+from ..support.arrays import Array, chunks
 from ..support.errors import InputError
 from .index import slot_count
-from .kernels import intern_texts, parse_integers, write_records
+from .inverted import mask_of
+from .kernels import intern_texts
+from .text_kernels import parse_integers, write_records
+from .texts import Texts
 
-_BATCH = 1 << 16
+_BATCH = 1 << 15
 _VALUE_BYTES = 18
 
 
 class WrongType(ValueError):
     def __init__(self, record: int, text: str) -> None:
         self.record, self.text = record, text
-
-
-def packed(texts: Sequence[str]) -> tuple[Array, Array, Array]:
-    """Texts as one buffer, with where each starts and ends."""
-    encoded = [text.encode(errors="replace") for text in texts]
-    lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
-    ends = np.cumsum(lengths)
-    return np.frombuffer(b"".join(encoded), np.uint8), ends - lengths, ends
 
 
 class Symbols:
@@ -40,7 +35,7 @@ class Symbols:
         if offsets[0] or offsets[-1] != len(pool) or (np.diff(offsets) < 0).any():
             raise ValueError("the offsets do not fit the pool")
         symbols = cls()
-        symbols.intern(pool, offsets[:-1], offsets[1:])
+        symbols.intern(Texts.between(pool, offsets))
         return symbols
 
     def __len__(self) -> int:
@@ -50,17 +45,20 @@ class Symbols:
     def contents(self) -> tuple[Array, Array]:
         return self._pool[: self._offsets[self._count]], self._offsets[: self._count + 1]
 
-    def intern(self, buffer: Array, starts: Array, ends: Array) -> Array:
-        ids = np.empty(len(starts), np.int32)
+    def all_texts(self) -> Texts:
+        return Texts.between(*self.contents)
+
+    def intern(self, texts: Texts) -> Array:
+        ids = np.empty(len(texts), np.int32)
         # Room is reserved a batch at a time, since most texts are repeats that need none.
-        for first in range(0, len(starts), _BATCH):
-            part = slice(first, first + _BATCH)
-            self._reserve(len(ids[part]), int((ends[part] - starts[part]).sum()))
-            self._add(buffer, starts[part], ends[part], ids[part])
+        for part in chunks(len(texts), _BATCH):
+            starts, ends = (np.ascontiguousarray(each[part], np.int64) for each in (texts.starts, texts.ends))
+            self._reserve(len(starts), int(ends.sum() - starts.sum()))
+            self._add(texts.buffer, starts, ends, ids[part])
         return ids
 
     def intern_all(self, texts: Sequence[str]) -> Array:
-        return self.intern(*packed(texts))
+        return self.intern(Texts.of(texts))
 
     def text(self, symbol: int) -> str:
         return self._pool[self._offsets[symbol] : self._offsets[symbol + 1]].tobytes().decode()
@@ -73,9 +71,7 @@ class Symbols:
         return decoded[ids]
 
     def distinct(self, ids: Array) -> Array:
-        seen = np.zeros(self._count, bool)
-        seen[ids] = True
-        return np.flatnonzero(seen).astype(np.int32)
+        return np.flatnonzero(mask_of(ids, self._count)).astype(np.int32)
 
     def typed(self, ids: Array, kind: ArgumentType) -> Array:
         """Ids under which equal numbers are equal, however they were spelt."""
@@ -106,10 +102,10 @@ class Symbols:
 
     def lines_of(self, keys: Array, values: Array) -> bytes:
         keys = np.ascontiguousarray(keys)
-        size = int((self._offsets[keys + 1] - self._offsets[keys]).sum()) + keys.size
+        size = int(self._offsets[1:].take(keys).sum() - self._offsets.take(keys).sum()) + keys.size
         out = np.empty(size + _VALUE_BYTES * len(values), np.uint8)
         used = write_records(self._pool, self._offsets, keys, len(keys), len(values), values.clip(0, 1), out)
-        if np.count_nonzero((out[:used] == ord("\t")) | (out[:used] == ord("\n"))) != keys.size + len(values):
+        if used < 0:
             text = next(each for each in self.texts(keys.ravel()) if "\t" in each or "\n" in each)
             cause = f"the constant {text!r} holds a tab or a line break, which a results file cannot"
             raise InputError(cause, fix="take the results from stdout or from Python, or clean that id")

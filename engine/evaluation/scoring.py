@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..data.database import Database, load_database
-from ..data.facts import atom_text, load_facts
-from ..data.index import index_of
+from ..data.facts import atom_text
+from ..data.groups import places_of
+from ..data.loading import load_facts
 from ..model.schema import ColumnSource, FileSource, ModelSpec, Source
 from ..support.arrays import Array, padded
 from ..support.errors import InputError, Location, Warnings
@@ -24,7 +25,7 @@ class Truth:
         self.facts = database.truth(name, warnings)
         self.open_world = database.predicates[name].open_world
         self.observed, self.unknown = database.observed[name], database.unknown.get(name)
-        self.observed_at = index_of(self.observed.keys).find(self.facts.keys)
+        self.observed_at = places_of(self.facts.keys, self.observed.keys)
         self._places = (-1, np.full(len(self.facts), -1))
         self.unmatched = int(np.count_nonzero((self.places < 0) & (self.observed_at < 0))) * (not self.open_world)
         if self.unmatched:
@@ -36,7 +37,7 @@ class Truth:
     def places(self) -> Array:
         """Each fact's place among the unknown atoms, or -1."""
         if self.unknown and self._places[0] != len(self.unknown.ids):
-            self._places = len(self.unknown.ids), self.unknown.index.find(self.facts.keys)
+            self._places = len(self.unknown.ids), places_of(self.facts.keys, self.unknown.keys)
         return self._places[1]
 
     def atoms(self, x: Array) -> tuple[Array, Array, Array]:
@@ -127,7 +128,7 @@ def read_values(results: Path | Mapping[str, Source], database: Database, warnin
         (facts,) = load_facts(predicate, ["truth"], database.phase, database.symbols, warnings)
         if predicate.open_world:
             database.create(name, facts.keys)
-        places = index_of(facts.keys).find(atoms.keys)
+        places = places_of(atoms.keys, facts.keys)
         if (places < 0).any() or len(places) != len(facts):
             cause = f"these are not the targets of {name}: {(places >= 0).sum():,} of its {len(places):,} are here"
             raise InputError(cause, Location(str(path)), "give the folder that `infer` wrote for this model and data")

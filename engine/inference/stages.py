@@ -44,7 +44,7 @@ def load_instance(
     with stopwatch.stage("check"):
         checked = checked_rules(spec, phase, distance, warnings, rules_phase)
     with stopwatch.stage("load"):
-        database = load_database(checked.predicates, phase, warnings, symbols)
+        database = load_database(checked.predicates, phase, warnings, symbols, limits)
     return instance_of(spec, rules_phase or phase, checked, database, limits, warnings)
 
 

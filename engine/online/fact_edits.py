@@ -7,9 +7,10 @@ import numpy as np
 
 from deltapsl.grammar.frozen import frozen
 
-from ..data.facts import Facts, atom_text, joined_facts, load_facts
+from ..data.facts import Facts, atom_text, joined_facts
 from ..data.index import index_of
 from ..data.inverted import mask_of
+from ..data.loading import load_facts
 from ..data.symbols import Symbols
 from ..model.schema import Predicate, Source
 from ..support.arrays import Array

@@ -41,6 +41,8 @@ class Folded:
         singles = [block for block in blocks if fold and block.width == 1]
         self.rest = [block for block in blocks if not (fold and block.width == 1)]
         self.bounding = [block for block in singles if block.kind.is_hard]
+        self.lowest: Array
+        self.highest: Array
         self.lowest, self.highest = _bounds(self.bounding, box) if self.bounding else box
         # The bounds conflict. They are left as rows, so that their duals show which.
         if self.bounding and (self.lowest > self.highest + kernels.ROUNDING).any():

@@ -46,11 +46,11 @@ class _WeightedBlock:
         self.weights = np.ones(1) if block.kind.is_hard else by_rule[block.rules]
 
     @property
-    def arrays(self) -> tuple[Array, ...]:
+    def arrays(self) -> tuple[Array, Array, Array, Array, Array]:
         return *self.without_duals, self.block.duals
 
     @property
-    def without_duals(self) -> tuple[Array, ...]:
+    def without_duals(self) -> tuple[Array, Array, Array, Array]:
         return self.block.atoms, self.block.slopes, self.block.offsets, self.weights
 
 

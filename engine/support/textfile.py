@@ -1,8 +1,15 @@
 """Reading a user's file as UTF-8, whatever it was saved as."""
 
 import codecs
+import contextlib
+import functools
+import io
+import itertools
 import re
+from collections.abc import Generator, Iterator
 from pathlib import Path
+
+import numpy as np
 
 from .errors import InputError, Location, Warnings
 
@@ -15,35 +22,12 @@ _MARKS = (
 )
 
 
+_PIECE = 1 << 20  # bytes
+
+
 def read_bytes(path: Path, named_at: Location | None = None, most: int = -1) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(most)
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        fix = "check the path" + ("; it is relative to the file that names it" if named_at else "")
-        raise InputError(f"cannot read {path}: {reason}", named_at, fix) from None
-
-
-def as_utf8(content: bytes, file: str, warnings: Warnings, encoding: str | None = None) -> bytes:
-    """UTF-8 without a byte-order mark, with LF or CRLF line ends."""
-    is_stated = encoding is not None
-    encoding = encoding or _encoding(content, file, warnings)
-    if is_stated or encoding != "utf-8":
-        try:
-            content = content.decode(encoding).removeprefix("\ufeff").encode()
-        except LookupError:
-            raise InputError(
-                f"unknown encoding {encoding!r}", Location(file), "use one such as utf-8 or cp1252"
-            ) from None
-        except UnicodeError as error:
-            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            cause = f"this is not text in {encoding}"
-            raise InputError(cause, Location(file, line), "save the file as UTF-8") from None
-    if b"\0" in content:
-        line = content.count(b"\n", 0, content.index(b"\0")) + 1
-        raise InputError("this is not a text file: it holds a NUL", Location(file, line), "save it as UTF-8")
-    return content if b"\n" in content else content.replace(b"\r", b"\n")
+    with _opened(path, named_at) as file:
+        return file.read(most)
 
 
 def read_text(path: Path, warnings: Warnings, most: int, named_at: Location | None = None) -> str:
@@ -52,24 +36,97 @@ def read_text(path: Path, warnings: Warnings, most: int, named_at: Location | No
         raise InputError(
             f"this file is larger than {most >> 20} MB", Location(str(path)), "move its rows into data files"
         )
-    return as_utf8(content, str(path), warnings).decode().replace("\r\n", "\n")
+    return b"".join(_as_utf8(iter([content]), str(path), warnings, None)).decode().replace("\r\n", "\n")
 
 
-def _encoding(content: bytes, file: str, warnings: Warnings) -> str:
+def text_pieces(
+    path: Path, named_at: Location | None, warnings: Warnings, encoding: str | None
+) -> Generator[bytes, None, None]:
+    """A file that may be gzipped, in pieces of whole lines."""
+    with _opened(path, named_at) as file:
+        pieces = _unzipped(file, str(path)) if file.peek(2).startswith(b"\x1f\x8b") else _pieces(file)
+        waiting: list[bytes] = []
+        for piece, following in itertools.pairwise(
+            itertools.chain(_as_utf8(pieces, str(path), warnings, encoding), [None])
+        ):
+            assert piece is not None
+            if end := len(piece) if following is None else piece.rfind(b"\n") + 1:
+                yield b"".join([*waiting, memoryview(piece)[:end]])
+                waiting = []
+            waiting.append(piece[end:])
+        if rest := b"".join(waiting):
+            yield rest
+
+
+@contextlib.contextmanager
+def _opened(path: Path, named_at: Location | None) -> Iterator[io.BufferedReader]:
+    try:
+        with path.open("rb") as file:
+            yield file
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        fix = "check the path" + ("; it is relative to the file that names it" if named_at else "")
+        raise InputError(f"cannot read {path}: {reason}", named_at, fix) from None
+
+
+def _pieces(file: io.BufferedIOBase) -> Iterator[bytes]:
+    return iter(functools.partial(file.read, _PIECE), b"")
+
+
+def _unzipped(file: io.BufferedReader, name: str) -> Iterator[bytes]:
+    import gzip
+    import zlib
+
+    try:
+        yield from _pieces(gzip.GzipFile(fileobj=file))
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"this gzip file is damaged: {error}", Location(name), "compress it again") from None
+
+
+def _as_utf8(pieces: Iterator[bytes], file: str, warnings: Warnings, stated: str | None) -> Iterator[bytes]:
+    """UTF-8 without a byte-order mark, with LF or CRLF line ends. The first piece that is not ASCII tells the encoding."""
+    decoder, encoding, line, ends_in_returns = None, stated, 1, None
+    for piece in itertools.chain(pieces, [b""]):
+        is_first = ends_in_returns is None
+        if not decoder and (stated or not piece.isascii() or (is_first and b"\0" in piece[:200])):
+            encoding = stated or _encoding(piece, is_first, file, warnings)
+            decoder = _decoder(encoding, file)
+        try:
+            piece = decoder.decode(piece, not piece).removeprefix("\ufeff" * is_first).encode() if decoder else piece
+        except UnicodeError as error:
+            location = Location(file, line + piece.count(b"\n", 0, getattr(error, "start", 0)))
+            if encoding == "utf-8" and not stated:
+                raise InputError("this file is UTF-8, but for a byte here", location, "retype that character") from None
+            raise InputError(f"this is not text in {encoding}", location, "save the file as UTF-8") from None
+        if b"\0" in piece:
+            location = Location(file, line + piece.count(b"\n", 0, piece.index(b"\0")))
+            raise InputError("this is not a text file: it holds a NUL", location, "save it as UTF-8")
+        ends_in_returns = b"\n" not in piece and b"\r" in piece if is_first else ends_in_returns
+        if piece := piece.replace(b"\r", b"\n") if ends_in_returns else piece:
+            line += int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n")))
+            yield piece
+
+
+def _decoder(encoding: str, file: str) -> codecs.IncrementalDecoder:
+    try:
+        "".encode(encoding)  # this refuses a codec that is not for text
+        return codecs.getincrementaldecoder(encoding)()
+    except (LookupError, UnicodeError):
+        raise InputError(f"unknown encoding {encoding!r}", Location(file), "use one such as utf-8 or cp1252") from None
+
+
+def _encoding(piece: bytes, is_first: bool, file: str, warnings: Warnings) -> str:
+    head = piece[:200] if is_first else b""
     for mark, encoding in _MARKS:
-        if content.startswith(mark):
+        if head.startswith(mark):
             return encoding
-    head = content[:200]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if 2 * zeros.count(0) > len(zeros):
             warnings.add(f"read as {encoding}", Location(file))
             return encoding
-    try:
-        content.isascii() or content.decode()
-    except UnicodeDecodeError as error:
-        if len(re.findall(r"[^\0-\x7f\ufffd]", text := content.decode(errors="replace"))) >= text.count("\ufffd"):
-            location = Location(file, content.count(b"\n", 0, error.start) + 1)
-            raise InputError("this file is UTF-8, but for a byte here", location, "retype that character") from None
-        warnings.add("not UTF-8, so read as Windows-1252", Location(file))
-        return "cp1252"
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(piece, len(piece) < _PIECE)
+    wrong = text.count("\ufffd") - piece.count("\ufffd".encode())
+    if not wrong or len(re.findall(r"[^\0-\x7f\ufffd]", text)) >= wrong:
+        return "utf-8"
+    warnings.add("not UTF-8, so read as Windows-1252", Location(file))
+    return "cp1252"

@@ -1,5 +1,6 @@
 """Threads that run one short call each, thousands of times. Bare queues wake them sooner than a pool does."""
 
+import functools
 import itertools
 import threading
 import weakref
@@ -22,19 +23,19 @@ class Thread:
     def __init__(self) -> None:
         self._orders: SimpleQueue[Work | None] = SimpleQueue()
         self._replies: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
-        self._is_busy = False
+        self.is_busy = False
         threading.Thread(target=_serve, args=(self._orders, self._replies), daemon=True).start()
         weakref.finalize(self, self._orders.put, None)
 
     def start(self, work: Work) -> None:
-        if self._is_busy:  # an error in the caller left the last reply unread
+        if self.is_busy:  # an error in the caller left the last reply unread
             self._replies.get()
-        self._is_busy = True
+        self.is_busy = True
         self._orders.put(work)
 
     def finish(self) -> Any:
         result, error = self._replies.get()
-        self._is_busy = False
+        self.is_busy = False
         if error:
             raise error
         return result
@@ -81,6 +82,22 @@ def mapped(
     finally:
         stop()
         pool.shutdown(cancel_futures=True)
+
+
+def consume(function: Callable[[T], object], items: Iterator[T]) -> None:
+    """Call a function on each item in turn. From the second on, that runs beside the making of the next."""
+    for item in itertools.islice(items, 1):
+        function(item)
+    thread = None
+    try:
+        for item in items:
+            if thread:
+                thread.finish()
+            thread = thread or Thread()
+            thread.start(functools.partial(function, item))
+    finally:
+        if thread and thread.is_busy:
+            thread.finish()
 
 
 def _serve(orders: SimpleQueue[Work | None], replies: SimpleQueue[tuple[Any, BaseException | None]]) -> None:

@@ -1,22 +1,20 @@
 """DuckDB files. A query may read its own file, and nothing else."""
 
+from collections.abc import Iterator
+
 import duckdb
 
 from ...model.schema import FileSource, Predicate
-from ...support.arrays import Array
 from ...support.errors import Warnings
 from ..cells import Cells
-from .sql_files import NO_EXTENSIONS, fetched_columns, query_of, read_with
+from .duckdb_batches import ERRORS, SETTINGS, batches_of
+from .sql_files import query_of, reading
 
 
-def read(source: FileSource, predicate: Predicate, warnings: Warnings) -> list[Cells]:
-    return read_with(_columns, source, predicate)
-
-
-def _columns(source: FileSource) -> tuple[Array, ...]:
-    sealed = NO_EXTENSIONS | {"enable_external_access": False, "lock_configuration": True}
-    with duckdb.connect(source.path.resolve(), read_only=True, config=sealed) as database:
+def read(source: FileSource, predicate: Predicate, warnings: Warnings) -> Iterator[Cells]:
+    sealed = SETTINGS | {"enable_external_access": False, "lock_configuration": True}
+    with reading(source, ERRORS), duckdb.connect(source.path.resolve(), read_only=True, config=sealed) as database:
         query = query_of(source, [name for (name,) in database.execute("SHOW TABLES").fetchall()])
         if [each.type for each in database.extract_statements(query)] != [duckdb.StatementType.SELECT]:
             raise duckdb.Error("the query is not one SELECT")
-        return fetched_columns(database.sql(query))
+        yield from batches_of(database.sql(query), source, predicate)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from ...model.schema import Predicate
-from ..cells import as_number
+from ..texts import as_number
 
 Record = Sequence[str]
 

@@ -13,7 +13,7 @@ from ...support.textfile import read_bytes
 
 @frozen
 class Format:
-    read: Lazy  # is called with a `FileSource`, a `Predicate` and `Warnings`, and gives a list of `Cells`
+    read: Lazy  # is called with a `FileSource`, a `Predicate` and `Warnings`, and yields batches of `Cells`
     signature: bytes | None = None  # a pattern for the file's first 16 bytes, by which it is known without its name
 
 

@@ -2,26 +2,32 @@
 
 import contextlib
 import sqlite3
+from collections.abc import Iterator
+
+import numpy as np
 
 from ...model.schema import FileSource, Predicate
-from ...support.arrays import Array
 from ...support.errors import Warnings
 from ..cells import Cells
-from ..columns import columns_of
-from .sql_files import query_of, read_with
+from ..columns import from_columns
+from .sql_files import query_of, reading
 
 _SQLITE_READS = {sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION, sqlite3.SQLITE_RECURSIVE}
+_BATCH = 50_000
 
 
-def read(source: FileSource, predicate: Predicate, warnings: Warnings) -> list[Cells]:
-    return read_with(_columns, source, predicate)
-
-
-def _columns(source: FileSource) -> tuple[Array, ...]:
-    with contextlib.closing(sqlite3.connect(f"{source.path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+def read(source: FileSource, predicate: Predicate, warnings: Warnings) -> Iterator[Cells]:
+    address = f"{source.path.resolve().as_uri()}?mode=ro"
+    with (
+        reading(source, (sqlite3.Error, UnicodeError)),
+        contextlib.closing(sqlite3.connect(address, uri=True)) as database,
+    ):
         database.set_authorizer(
             lambda action, *_: sqlite3.SQLITE_OK if action in _SQLITE_READS else sqlite3.SQLITE_DENY
         )
         listing = "SELECT name FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite_%'"
         tables = [name for (name,) in database.execute(listing)]
-        return columns_of(database.execute(query_of(source, tables)), str(source.path))
+        cursor, file, first = database.execute(query_of(source, tables)), str(source.path), 1
+        while records := cursor.fetchmany(_BATCH):
+            yield from from_columns([*np.array(records, object).T], file, predicate, first)
+            first += len(records)

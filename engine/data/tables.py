@@ -1,0 +1,97 @@
+"""From the batches of one table to its facts, with the place that each came from."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from deltapsl.grammar.errors import MAX_REPORTED
+from deltapsl.grammar.frozen import frozen
+
+from ..model.schema import Predicate
+from ..support.arrays import Array
+from ..support.errors import InputError, Location, raise_together
+from ..support.threads import consume
+from .cells import Cells
+from .facts import Facts, joined_values
+from .symbols import Symbols, WrongType
+
+
+@frozen
+class Origin:
+    file: str
+    lines: list[Array | range]  # by batch
+
+    def __len__(self) -> int:
+        return sum(map(len, self.lines))
+
+    def location(self, record: int) -> Location:
+        for lines in self.lines:
+            if record < len(lines):
+                return Location(self.file, int(lines[record]))
+            record -= len(lines)
+        raise IndexError(record)
+
+
+def read_table(
+    batches: Iterable[Cells], predicate: Predicate, default: float, symbols: Symbols, note: Callable[[Cells], Cells]
+) -> tuple[Facts, Origin]:
+    """Each batch goes through `note`."""
+    table = _Table(predicate, default, symbols)
+    consume(table.add, map(note, batches))
+    return table.facts(origin := Origin(table.file, table.lines)), origin
+
+
+class _Table:
+    def __init__(self, predicate: Predicate, default: float, symbols: Symbols) -> None:
+        self._predicate, self._default, self._symbols = predicate, default, symbols
+        # Stored checkpoints rely on constants being numbered column by column, so the later columns must wait.
+        self._own_symbols = [symbols, *(Symbols() for _ in range(1, predicate.arity))]
+        self._ids: list[list[Array]] = [[] for _ in range(predicate.arity)]
+        self._values: list[Array] = []
+        self._errors: list[InputError] = []
+        self.file, self.lines = "", list[Array | range]()
+
+    def add(self, cells: Cells) -> None:
+        for ids, symbols, column in zip(self._ids, self._own_symbols, cells.columns):
+            ids.append(symbols.intern(column))
+        self._values.append(self._values_of(cells))
+        self.file, span = cells.file, range(cells.lines[0], cells.lines[-1] + 1)
+        self.lines.append(span if len(span) == len(cells.lines) and (np.diff(cells.lines) == 1).all() else cells.lines)
+
+    def facts(self, origin: Origin) -> Facts:
+        keys = spellings = self._spellings(len(origin))
+        errors = []
+        for column, kind in enumerate(self._predicate.types):
+            try:
+                if (typed := self._symbols.typed(written := spellings[column], kind)) is not written:
+                    keys = keys.copy() if keys is spellings else keys
+                    keys[column] = typed
+            except WrongType as wrong:
+                cause = f"argument {column + 1} of {self._predicate.name} is {wrong.text!r}, which is no {kind.value}"
+                errors.append(InputError(cause, origin.location(wrong.record), "correct it, or declare another type"))
+        raise_together(errors + self._errors)
+        is_respelt = keys is not spellings and not np.array_equal(keys, spellings)
+        return Facts(keys, spellings if is_respelt else keys, joined_values(self._values))
+
+    def _spellings(self, count: int) -> Array:
+        spellings = np.empty((self._predicate.arity, count), np.int32)
+        for column, batches, own in zip(spellings, self._ids, self._own_symbols):
+            final, stop = None if own is self._symbols else self._symbols.intern(own.all_texts()), count
+            while batches:
+                ids = batches.pop()
+                column[stop - len(ids) : stop], stop = ids if final is None else final.take(ids), stop - len(ids)
+        self._own_symbols.clear()
+        return spellings
+
+    def _values_of(self, cells: Cells) -> Array:
+        name, arity = self._predicate.name, self._predicate.arity
+        if len(cells.columns) == arity and cells.values is None:
+            return np.broadcast_to(self._default, len(cells.lines))
+        values = cells.columns[arity].numbers() if cells.values is None else cells.values.astype(np.float64)
+        for record in np.flatnonzero(~((values >= 0) & (values <= 1)))[: MAX_REPORTED - len(self._errors)].tolist():
+            written = cells.columns[arity][record] if cells.values is None else str(values[record])
+            cause = f"the value {written!r} is not a number from 0 to 1"
+            fix = f"correct it; {name} has {arity} argument(s), and the next column is its value"
+            self._errors.append(InputError(cause, Location(cells.file, int(cells.lines[record])), fix))
+        values[values < 1e-300] = 0.0  # Soufflé cannot read subnormal numbers
+        return values
