@@ -6,9 +6,9 @@ pyparsing takes a millisecond a rule. So each shape is parsed once and then fill
 
 import math
 import re
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from functools import lru_cache
+from typing import Any
 
 from . import syntax as ast
 from .common_forms import common_rule
@@ -28,10 +28,19 @@ _PLACEHOLDER = "\0"
 
 
 @frozen
+class Shape:
+    """A rule's text without its weight and its constants, and then those constants."""
+
+    text: str
+    constants: tuple[str, ...]
+
+
+@frozen
 class ParsedRule:
     rule: ast.Rule
     location: Location
     weight_span: tuple[int, int] | None  # where the weight stands in the text that was read
+    shape: Shape | None = None
 
 
 def read_rules(text: str, file: str = "<rules>", first_line: int = 1) -> list[ParsedRule]:
@@ -40,11 +49,11 @@ def read_rules(text: str, file: str = "<rules>", first_line: int = 1) -> list[Pa
     errors: list[InputError] = []
     for offset, line, chunk in _chunks(_blank_comments(text, file, first_line)):
         try:
-            for start, rule in _parse_chunk(chunk, Location(file, first_line + line)):
+            for start, rule, shape in _parse_chunk(chunk, Location(file, first_line + line)):
                 weight = _WEIGHT.match(chunk, start) if rule.weight is not None else None
                 span = (offset + weight.start(1), offset + weight.end(1)) if weight else None
                 location = Location(file, first_line + line + chunk.count("\n", 0, start))
-                rules.append(ParsedRule(rule, location, span))
+                rules.append(ParsedRule(rule, location, span, shape))
         except InputError as error:
             errors.append(error)
             if len(errors) == MAX_REPORTED:
@@ -88,44 +97,61 @@ def _chunks(text: str) -> Iterator[tuple[int, int, str]]:
         yield start, start_line, text[start:].rstrip()
 
 
-def _parse_chunk(chunk: str, location: Location) -> list[tuple[int, ast.Rule]]:
+def _parse_chunk(chunk: str, location: Location) -> list[tuple[int, ast.Rule, Shape | None]]:
     _check_limits(chunk, location)
     try:
-        return [(len(chunk) - len(chunk.lstrip()), _fill_shape(chunk))]
+        return [(len(chunk) - len(chunk.lstrip()), *_fill_shape(chunk))]
     except (NoRule, LookupError):
         pass  # several rules, or an error that must be shown in the user's own text
-    found, position = [], 0
+    found: list[tuple[int, ast.Rule, Shape | None]] = []
+    position = 0
     while chunk[position:].strip():
         position = len(chunk) - len(chunk[position:].lstrip())
         try:
             rule, length = _parse(chunk[position:], whole=False)
         except NoRule as error:
             raise _syntax_error(chunk, position + error.args[0], error.args[1], location) from None
-        found.append((position, rule))
+        found.append((position, rule, None))
         position += length
     return found
 
 
-def _fill_shape(chunk: str) -> ast.Rule:
-    constants: dict[str, ast.Constant] = {}
+def _fill_shape(chunk: str) -> tuple[ast.Rule, Shape | None]:
+    constants: list[str] = []
 
     def lift(match: re.Match[str]) -> str:
-        name = f"{_PLACEHOLDER}{len(constants)}"
-        constants[name] = ast.Constant(unquote(match[0]))
-        return f"'{name}'"
+        constants.append(unquote(match[0]))
+        return f"'{_PLACEHOLDER}{len(constants) - 1}'"
 
     weight = _WEIGHT.match(chunk)
-    rule = _parse_shape(_STRING.sub(lift, "1:" + chunk[weight.end() :] if weight else chunk))
-    if constants:
-        rule = ast.rewrite(rule, ast.Constant, lambda constant: constants.get(constant.text, constant))
+    text = _STRING.sub(lift, "1:" + chunk[weight.end() :] if weight else chunk)
+    fill, has_others = _parse_shape(text)
     if weight and not math.isfinite(float(weight[1])):
         raise LookupError
-    return replace(rule, weight=float(weight[1])) if weight else rule
+    rule = fill(constants)
+    rule = ast.Rule(float(weight[1]), rule.statement, rule.squared, rule.filters) if weight else rule
+    return rule, None if has_others else Shape(text, tuple(constants))
 
 
 @lru_cache(maxsize=4096)
-def _parse_shape(shape: str) -> ast.Rule:
-    return common_rule(shape) or _parse(shape, whole=True)[0]
+def _parse_shape(shape: str) -> tuple[Callable[[list[str]], ast.Rule], bool]:
+    """What fills in the constants, and whether there are any without quotes."""
+    rule = common_rule(shape) or _parse(shape, whole=True)[0]
+    return _filler(rule), any(not each.text.startswith(_PLACEHOLDER) for each in ast.find(rule, ast.Constant))
+
+
+def _filler(tree: Any) -> Callable[[list[str]], Any]:
+    """It builds anew only the nodes that hold a constant."""
+    if not any(each.text.startswith(_PLACEHOLDER) for each in ast.find(tree, ast.Constant)):
+        return lambda _: tree
+    if isinstance(tree, ast.Constant):
+        place = int(tree.text[1:])
+        return lambda constants: ast.Constant(constants[place])
+    if isinstance(tree, tuple):
+        items = list(map(_filler, tree))
+        return lambda constants: tuple([each(constants) for each in items])
+    fields = _filler(tuple(vars(tree).values()))
+    return lambda constants: type(tree)(*fields(constants))
 
 
 def _parse(text: str, whole: bool) -> tuple[ast.Rule, int]:
@@ -138,6 +164,8 @@ def _check_limits(chunk: str, location: Location) -> None:
     if len(chunk) > MAX_RULE_LENGTH:
         cause = f"this rule is longer than {MAX_RULE_LENGTH:,} characters"
         raise InputError(cause, location, "use a sum such as P(A, +B), or move the constants into data")
+    if sum(map(chunk.count, "([{")) <= MAX_NESTING:
+        return
     depth = 0
     for bracket in re.findall(r"[][(){}]", _STRING.sub("", chunk)):
         depth = max(0, depth + (1 if bracket in "([{" else -1))

@@ -30,6 +30,7 @@ class RunOptions(TypedDict, total=False):
     threads: int | None
     time_limit: float | None
     memory_limit: int | None
+    scratch: AnyPath | None
     cluster: Any
     checkpoint: AnyPath | None
 

@@ -8,11 +8,12 @@ from ..support.limits import Limits
 
 # One cell of an answer takes this much, over the engine's result, its copy and the rows built from it.
 _BYTES_PER_CELL = 32
+_LEAST_CELLS = 1 << 18
 
 
 def most_cells(limits: Limits) -> int:
     """How large one query's answer may be."""
-    return limits.memory_left // (_BYTES_PER_CELL * limits.threads)
+    return max(_LEAST_CELLS, limits.memory_left // (_BYTES_PER_CELL * limits.threads))
 
 
 class Backend(Protocol):

@@ -84,7 +84,7 @@ class DuckDB:
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
-        self._folder = tempfile.TemporaryDirectory(prefix="deltapsl-")
+        self._folder = tempfile.TemporaryDirectory(prefix="deltapsl-", dir=limits.scratch)
         self._pool = ThreadPoolExecutor(limits.threads)
         self._connections: dict[int, _Connection] = {}
 

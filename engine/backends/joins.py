@@ -15,7 +15,7 @@ from ..support.limits import OutOfRoom
 from .substitutions import Source, Substitutions
 
 T = TypeVar("T")
-_BATCH = 1 << 15  # so that a batch's columns stay in the cache
+_BATCH = 1 << 16  # so that a batch's columns stay in the cache
 _COMPARISONS = {
     "=": operator.eq,
     "!=": operator.ne,
@@ -195,6 +195,5 @@ def _distinct(columns: dict[int, Array], count: int) -> dict[int, Array]:
     ]
     if (groups := Groups(words, count)).are_single:
         return columns
-    starts, order = groups.members
-    firsts = starts[: groups.size] if order is None else order[starts[: groups.size]]
+    firsts = groups.firsts.astype(np.int64)
     return {at: column[firsts] for at, column in columns.items()}

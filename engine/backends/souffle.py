@@ -69,7 +69,7 @@ class Souffle:
     def __init__(self, limits: Limits) -> None:
         self._executable = _find_souffle()
         self.limits = limits
-        self._temporary = tempfile.TemporaryDirectory(prefix="deltapsl-")
+        self._temporary = tempfile.TemporaryDirectory(prefix="deltapsl-", dir=limits.scratch)
         self._folder = Path(self._temporary.name)
         self._written: dict[FactTable, str] = {}
         self._numbers, self._indexes = itertools.count(), Indexes()

@@ -52,7 +52,7 @@ def _command(commands: Any, name: str, summary: str, *examples: str, model: str 
 
 
 def _backend_flag(parser: argparse.ArgumentParser, default: str = "auto") -> None:
-    text = f"auto takes the quicker for the size of the joins (default: {default})"
+    text = f"the engine for the joins; auto takes the built-in one (default: {default})"
     parser.add_argument("--backend", choices=CHOICES["backend"], default=default, help=text)
 
 
@@ -74,6 +74,7 @@ def _grounding_flags(parser: argparse.ArgumentParser, grounding: str = "auto") -
     add("--threads", type=int, metavar="N", help="default: all cores")
     add("--time-limit", type=float, metavar="SECONDS", help="then stop, and keep the best so far")
     add("--memory-limit", type=size, metavar="SIZE", help="such as 8GB (default: most of what is free)")
+    add("--scratch", type=Path, metavar="DIR", help="for what does not fit in memory (default: the temporary folder)")
 
 
 def _solving_flags(parser: argparse.ArgumentParser) -> None:

@@ -23,6 +23,7 @@ def summary(report: dict[str, Any]) -> str:
         f"{status}: {quality.format_map(report)}\n"
         f"{size}, {len(report['rounds'])} round(s); backend {report['backend']}, solver {report['solver']}\n"
         f"seconds: {stages}; peak memory {report['peak_memory_mb']:,.0f} MB"
+        f"{', and {scratch_mb:,.0f} MB on disk'.format_map(report) * bool(report['scratch_mb'])}"
     ) + "".join(map("\n{predicate}: {metric} {value:.6f}, by {evaluator}".format_map, report["metrics"]))
 
 

@@ -67,7 +67,7 @@ class Actor:
         self._executor = LocalExecutor(
             instance, views, self._backend, limits, ownership=ownership, create=self._provisional.create
         )
-        self._store = LocalStore(self._executor.program, threads)
+        self._store = LocalStore(self._executor.program, limits)
         self._problem: WorkerProblem | None = None
 
     def end(self) -> None:

@@ -30,6 +30,9 @@ class RemoteExecutor:
     def limits_on_rows(self) -> Limits:
         return replace(self._limits, memory=self._memory, other_memory=used_memory())
 
+    def forget(self) -> None:
+        raise NotImplementedError
+
     def run(self, requests: Sequence[Request], planned: dict[Family, list[Job]]) -> Growth:
         workers = self._store.workers
         planned.clear()  # each worker translates the rules itself

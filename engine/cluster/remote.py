@@ -53,6 +53,7 @@ class WorkerShare:
 
 class RemoteStore:
     program: GroundProgram | None = None
+    scratch_size = 0
 
     def __init__(self, workers: Workers) -> None:
         self.workers = workers

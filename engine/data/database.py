@@ -4,11 +4,12 @@ import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..model.schema import ArgumentType, Predicate
-from ..support.arrays import Array
+from ..support.arrays import Array, untouched_zeros
 from ..support.errors import InputError, Warnings, raise_together
 from ..support.limits import Limits
 from .facts import Facts, atom_text
@@ -16,6 +17,9 @@ from .index import KeyIndex, index_of
 from .inverted import mask_of
 from .loading import load_facts
 from .symbols import Symbols
+
+if TYPE_CHECKING:
+    from ..support.scratch import Scratch
 
 
 @dataclass
@@ -33,9 +37,10 @@ class Unknowns:
     def keys(self) -> Array:
         return self.targets.keys if len(self.ids) == len(self.targets) else self.index.keys[:, : len(self.ids)]
 
-    @property
-    def spellings(self) -> Array:
-        return np.hstack([self.targets.spellings, self.keys[:, len(self.targets) :]])
+    def spellings_in(self, part: slice) -> Array:
+        """Some atoms' constants, as they were written."""
+        written = self.targets.spellings[:, part]
+        return np.hstack([written, self.keys[:, part][:, written.shape[1] :]])
 
 
 @dataclass
@@ -47,6 +52,7 @@ class Database:
     unknown: dict[str, Unknowns] = field(default_factory=dict)  # open predicates only
     size: int = 0  # the number of ids. After edits, some may belong to no atom
     truths: dict[str, Facts] = field(default_factory=dict)  # those that have been read
+    scratch: "Scratch | None" = None  # where the facts are, if not in memory
 
     @property
     def unknown_count(self) -> int:
@@ -55,6 +61,13 @@ class Database:
     def is_in_use(self) -> Array:
         """Which ids belong to an atom."""
         return mask_of(np.concatenate([np.empty(0, int), *(atoms.ids for atoms in self.unknown.values())]), self.size)
+
+    def page_out(self, scratch: "Scratch") -> None:
+        self.scratch = scratch
+        for name in self.observed:
+            self.observed[name] = self.observed[name].kept_by(scratch.stored)
+        for atoms in self.unknown.values():
+            atoms.targets, atoms.ids = atoms.targets.kept_by(scratch.stored), scratch.stored(atoms.ids)
 
     def snapshot(self) -> "Database":
         """A copy that gains no atoms when this one does."""
@@ -72,9 +85,10 @@ class Database:
         return np.arange(self.size - count, self.size, dtype=np.int32)
 
     def listed_values(self) -> Array:
-        values = np.zeros(self.size)
+        values = untouched_zeros(self.size)
         for atoms in self.unknown.values():
-            values[atoms.ids[: len(atoms.targets)]] = atoms.targets.values
+            if atoms.targets.values.any():
+                values[atoms.ids[: len(atoms.targets)]] = atoms.targets.values
         return values
 
     def constants_of(self, kind: ArgumentType) -> Array:
@@ -98,7 +112,8 @@ class Database:
 
     def truth(self, name: str, warnings: Warnings) -> Facts:
         if name not in self.truths:
-            (self.truths[name],) = load_facts(self.predicates[name], ["truth"], self.phase, self.symbols, warnings)
+            (facts,) = load_facts(self.predicates[name], ["truth"], self.phase, self.symbols, warnings)
+            self.truths[name] = facts.kept_by(self.scratch.stored) if self.scratch else facts
         return self.truths[name]
 
 

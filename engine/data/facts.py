@@ -1,6 +1,6 @@
 """The listed facts of one predicate."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -26,6 +26,12 @@ class Facts:
 
     def where(self, chosen: Array) -> "Facts":
         return self if chosen.all() else self.take(np.flatnonzero(chosen))
+
+    def kept_by(self, keep: Callable[[Array], Array]) -> "Facts":
+        """The same facts, in arrays that `keep` gives for these."""
+        keys = keep(self.keys)
+        spellings = keys if self.spellings is self.keys else keep(self.spellings)
+        return Facts(keys, spellings, keep(self.values) if self.values.strides[0] else self.values)
 
     def take(self, records: Array) -> "Facts":
         keys = self.keys.take(records, axis=1)

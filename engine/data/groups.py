@@ -27,6 +27,12 @@ def number_values(values: I32, count: int, numbers: I32) -> int:
 
 
 @kernel
+def count_ids(ids: I32, count: int, counts: I32) -> None:
+    for at in range(count):
+        counts[ids[at]] += 1
+
+
+@kernel
 def descend(values: I32, count: int, numbers: I32, limit: int, extent: int, cells: I32) -> None:
     """Take each cell of a grid one dimension further. It becomes -1 if its value has no number."""
     for at in range(count):
@@ -139,6 +145,12 @@ class Groups:
         starts, records = np.zeros(self.size + 2, np.int32), np.empty(self._count, np.int32)
         return starts, records if sort_by_group(self.numbers, self._count, self.size, starts, records) else None
 
+    @property
+    def firsts(self) -> Array:
+        """Each group's first record."""
+        starts, order = self.members
+        return starts[: self.size] if order is None else order[starts[: self.size]]
+
     def find(self, columns: Sequence[Array], count: int) -> Array:
         """The group of each key, or -1."""
         if self._hashed is not None:
@@ -169,6 +181,19 @@ class Groups:
         for column, (numbers, extent) in zip(columns, self._dimensions or ()):
             descend(np.ascontiguousarray(column), count, numbers, len(numbers), extent, cells)
         return cells
+
+
+def counts_of(ids: Array) -> Array:
+    """As `np.bincount`, which would first copy the ids to longer numbers."""
+    counts = np.zeros(1 + int(ids.max(initial=-1)), np.int32)
+    count_ids(np.ascontiguousarray(ids), len(ids), counts)
+    return counts
+
+
+def distinct(keys: Array) -> Array:
+    """In order of first sight."""
+    groups = Groups(list(keys), keys.shape[1])
+    return np.ascontiguousarray(keys) if groups.are_single else keys.take(groups.firsts, axis=1)
 
 
 def places_of(keys: Array, among: Array) -> Array:

@@ -86,10 +86,9 @@ def places_among(old: Array, new: Array) -> Array:
     return places
 
 
-def distinct(keys: Array) -> Array:
-    return np.ascontiguousarray(index_of(keys).keys)
-
-
 def share_of(keys: Array, shares: int) -> Array:
     """Which of several even shares each key falls in, by a hash of all its columns."""
-    return hashes_of(keys, keys.shape[1]).view(np.uint32).astype(np.uint64) * np.uint64(shares) >> 32
+    hashes = hashes_of(keys, keys.shape[1]).view(np.uint32)
+    return np.floor_divide(hashes, np.uint32(min(-(-(2**32) // shares), 2**32 - 1)), out=hashes).clip(
+        max=shares - 1, out=hashes
+    )

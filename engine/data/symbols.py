@@ -45,6 +45,10 @@ class Symbols:
     def contents(self) -> tuple[Array, Array]:
         return self._pool[: self._offsets[self._count]], self._offsets[: self._count + 1]
 
+    def shrink(self, keep: Callable[[Array], Array]) -> None:
+        """Keep only the texts, in arrays that `keep` gives. The next new text builds the table again."""
+        (self._pool, self._offsets), self._slots = map(keep, self.contents), np.zeros(16, np.int32)
+
     def all_texts(self) -> Texts:
         return Texts.between(*self.contents)
 

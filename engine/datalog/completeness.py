@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ..data.index import KeyIndex, index_of
+from ..data.groups import places_of
+from ..data.inverted import mask_of
 from ..model.potential import Role, Term
 from ..support.arrays import Array
 from .bodies import Bodies
@@ -33,33 +34,35 @@ def _covered(bodies: Bodies, term: Term, joined: list[Term]) -> bool:
     """Whether one joined atom has all the term's variables, and only facts that the term lists."""
     views = bodies.views
 
-    def listed() -> KeyIndex:
-        keys = views.atoms(term.predicate, lookup=True).table.keys
-        return views.cached(term.predicate, ("index", term.predicate), lambda: index_of(keys))
+    def has_all(keys: Array) -> bool:
+        listed = views.atoms(term.predicate, lookup=True).table.keys
+        return np.array_equal(keys, listed) or bool((places_of(keys, listed) >= 0).all())
 
     def contains(other: Term) -> bool:
         columns = [other.arguments.index(name) for name in term.arguments]
         key = ("contains", term.predicate, other.predicate, *columns, bodies.potential.logical)
-        return views.cached(
-            term.predicate, key, lambda: bool((listed().find(_facts(bodies, other)[columns]) >= 0).all())
-        )
+        return views.cached(term.predicate, key, lambda: has_all(_facts(bodies, other)[columns]))
 
     return any(contains(other) for other in joined if set(term.arguments) <= set(other.arguments))
 
 
 def _lists_every_combination(bodies: Bodies, term: Term, joined: list[Term]) -> bool:
-    keys = bodies.views.atoms(term.predicate, lookup=True).table.keys
-    inside = np.ones(keys.shape[1], bool)
-    sizes = []
-    for name, column in zip(term.arguments, keys):
-        sources = [_facts(bodies, other)[other.arguments.index(name)] for other in joined if name in other.arguments]
+    views, constants = bodies.views, len(bodies.views.database.symbols)
+
+    def present(name: str, keys: Array, column: int) -> Array:
+        # The keys belong to a view, which is cached for as long as this.
+        return views.cached(name, ("present", id(keys), column, constants), lambda: mask_of(keys[column], constants))
+
+    keys = views.atoms(term.predicate, lookup=True).table.keys
+    inside, sizes = np.True_, []
+    for at, name in enumerate(term.arguments):
+        own = present(term.predicate, keys, at)
+        possible = np.ones(len(own), bool)
+        for other in (each for each in joined if name in each.arguments):
+            possible &= present(other.predicate, _facts(bodies, other), other.arguments.index(name))
         if name in bodies.parameters:
-            sources.append(bodies.views.parameters(bodies.family).keys[1 + bodies.parameters.index(name)])
-        possible = np.ones(len(bodies.views.database.symbols), bool)
-        for source in sources:
-            seen = np.zeros(len(possible), bool)
-            seen[source] = True
-            possible &= seen
-        inside &= possible[column]
+            possible &= mask_of(views.parameters(bodies.family).keys[1 + bodies.parameters.index(name)], len(own))
         sizes.append(int(np.count_nonzero(possible)))
-    return np.count_nonzero(inside) == math.prod(sizes)
+        if math.prod(sizes) and (own & ~possible).any():
+            inside = inside & possible[keys[at]]
+    return np.count_nonzero(np.broadcast_to(inside, keys.shape[1])) == math.prod(sizes) or 0 in sizes

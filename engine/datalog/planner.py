@@ -9,6 +9,7 @@ from .syntax import Absent, Aggregate, FactTable, Literal, Scan, Test
 
 # Putting a fact into a hash table costs as much as this many lookups.
 _BUILD_COST = 2.0
+_CACHED_FACTS = 100_000
 _MAX_STARTS = 8
 _TYPICAL_DERIVED = 1000.0
 
@@ -24,11 +25,26 @@ def plan(literals: Sequence[Literal], first: Scan | None = None) -> Plan:
     """Try each scan as the start, go on greedily, and keep the cheapest order."""
     scans = [each for each in literals if isinstance(each, Scan)]
     starts = [first] if first else sorted(scans, key=_size)[:_MAX_STARTS]
-    order, size, cost = min((_greedy(start, scans) for start in starts), key=lambda found: found[2])
     lookups = [each for each in literals if isinstance(each, Aggregate)]
+    order, size, cost = min(
+        (_greedy(start, scans) for start in starts), key=lambda found: found[2] + found[1] * _jumps(found[0], lookups)
+    )
     cost += sum(size + _BUILD_COST * _size(each) for each in lookups)
     checks = [each for each in literals if isinstance(each, Test | Absent)]
     return Plan(_with_checks([*order, *lookups], checks), size, cost)
+
+
+def _jumps(order: list[Scan], lookups: list[Aggregate]) -> int:
+    """How many lookups in large tables start with a variable that changes from each substitution to the next.
+
+    Atoms are mostly listed by their first argument. So those lookups miss the cache, and so will the solver.
+    """
+    bound: set[str | None] = set()
+    latest = bound
+    for scan in order:
+        keys = scan.arguments[: len(scan.relation.keys)] if isinstance(scan.relation, FactTable) else ()
+        latest, bound = set(keys) - bound or latest, bound | set(keys)
+    return sum(_size(each) > _CACHED_FACTS and each.arguments[0] in latest for each in lookups)
 
 
 def _size(literal: Scan | Aggregate) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from deltapsl.grammar.frozen import frozen
 
-from ..data.index import KeyIndex
+from ..data.groups import Groups, counts_of
 from ..model.expressions import Expr
 from ..support.arrays import Array
 
@@ -48,9 +48,8 @@ class FactTable:
         if len(columns) == len(self.keys) or not len(self):
             return max(1, len(self)), 1.0
         if columns not in self._spreads:
-            keys = self.keys[list(columns)]
-            groups = keys[0] if len(columns) == 1 else KeyIndex(len(columns)).add(keys)
-            sizes = np.bincount(groups).astype(float)
+            own = [self.keys[at] for at in columns]
+            sizes = counts_of(own[0] if len(own) == 1 else Groups(own, len(self)).numbers).astype(float)
             self._spreads[columns] = (int(np.count_nonzero(sizes)), float(np.square(sizes).sum()) / len(self))
         return self._spreads[columns]
 

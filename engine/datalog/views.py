@@ -8,8 +8,9 @@ import numpy as np
 
 from deltapsl.grammar.frozen import frozen
 
-from ..data.database import Database
-from ..data.index import distinct
+from ..data.database import Database, Unknowns
+from ..data.facts import Facts
+from ..data.groups import distinct
 from ..data.instance import Instance
 from ..model.definitions import Size
 from ..model.expressions import Expr
@@ -22,6 +23,7 @@ from .syntax import Aggregate, FactTable, Literal, Scan, Total
 OBSERVED, MISSING = -1, -2
 OBSERVATION_TOLERANCE = 1e-4  # an observation this near to satisfying a clause does satisfy it
 
+_LARGE = 100_000  # facts
 T = TypeVar("T")
 
 
@@ -72,7 +74,7 @@ class Delta:
         return cls(atoms := np.ones(size, bool), atoms)
 
     def moved(self, up: bool, down: bool) -> Array:
-        return self.rose | self.fell if up and down else self.rose if up else self.fell
+        return self.rose | self.fell if up and down and self.rose is not self.fell else self.rose if up else self.fell
 
 
 @frozen(eq=False)
@@ -174,6 +176,14 @@ class Views:
     def parameters(self, family: Family) -> FactTable:
         return self._whole.parameters(family) if self._whole else self._fixed[family]
 
+    def forget(self) -> None:
+        """Drop the tables, and with them their indexes. They are made again when asked for."""
+        self._changing.clear()
+        for key in [key for key in self._fixed if isinstance(key, tuple) and key[0] != "written"]:
+            del self._fixed[key]
+        if scratch := self.database.scratch:
+            self.database.symbols.shrink(scratch.stored)
+
     def cached(self, predicate: str | None, key: Hashable, build: Callable[[], T]) -> T:
         cache = self._changing if predicate in self.database.unknown else self._fixed
         if key not in cache:
@@ -181,40 +191,87 @@ class Views:
         return cache[key]
 
     def _atoms(self, name: str, lookup: bool, nonzero: bool, part: Part, directions: tuple[bool, bool]) -> View:
-        facts = self.database.observed[name]
-        unknown = self.database.unknown.get(name)
-        listed = np.full(len(facts), part is not Part.DELTA)
-        if nonzero:
-            listed &= facts.values > OBSERVATION_TOLERANCE
-        elif lookup and not unknown:
-            listed &= facts.values > 0
-        facts = facts.where(listed)
-        keys, known = facts.keys, facts.values
-        ids, level = np.full(len(facts), OBSERVED, np.int32), np.zeros(len(facts))
-        if unknown:
-            ends = (self.levels.high if directions[0] else self.levels.low) if self.levels else None
-            levels = np.ones(len(unknown.ids)) if ends is None else ends[unknown.ids]
-            chosen = levels > 0 if nonzero else np.ones(len(levels), bool)
-            if part is not Part.ALL and self.delta:
-                chosen &= self.delta.moved(*directions)[unknown.ids] == (part is Part.DELTA)
-            keys = np.hstack([keys, unknown.keys.compress(chosen, axis=1)])
-            ids, level = np.concatenate([ids, unknown.ids[chosen]]), np.concatenate([level, levels[chosen]])
-            known = np.concatenate([known, np.zeros(len(ids) - len(known))])
-        columns = {"id": ids, "known": known, "level": level}
-        defaults: dict[str, int | float] = {
-            "id": MISSING if unknown else OBSERVED,
-            "known": 0.0,
-            "level": 0.0,
-        }
+        facts, unknown = self.database.observed[name], self.database.unknown.get(name)
+        if part is Part.DELTA:
+            facts = Facts.none(len(facts.keys))
+        elif nonzero or (lookup and not unknown):
+            facts = facts.where(facts.values > OBSERVATION_TOLERANCE * nonzero)
+        parts = [_Part(facts.keys, OBSERVED, facts.values, 0.0)]
+        parts += [self._unknowns(unknown, nonzero, part, directions)] if unknown else []
+        parts = [each for each in parts if each.keys.shape[1]] or parts[:1]
+        defaults: dict[str, int | float] = {"id": MISSING if unknown else OBSERVED, "known": 0.0, "level": 0.0}
         fields: dict[str, int | float | None] = {}
-        for field, column in columns.items():
-            constant = column[0].item() if len(column) and not lookup else defaults[field]
+        for field, default in defaults.items():
+            constants = {_constant(getattr(each, field)) for each in parts if each.keys.size}
+            constants |= {default} if lookup or not constants else set()
             # The rule's coefficients name the column of a set's size, so it must exist.
             is_named = field == "known" and isinstance(self.database.predicates[name].definition, Size)
-            fields[field] = constant if (column == constant).all() and not is_named else None
-        extras = tuple(columns[field] for field, constant in fields.items() if constant is None)
+            fields[field] = constants.pop() if len(constants) == 1 and not is_named else None
+        stored = tuple(field for field, constant in fields.items() if constant is None)
         label = name if part is Part.ALL else f"{name}_{part.value}"
-        return View(FactTable(label, np.ascontiguousarray(keys), extras), fields, defaults)
+        if part is not Part.ALL or (unknown and self.levels):
+            return View(self._table(label, parts, stored), fields, defaults)
+        # A view that leaves no fact out shares its table, and so its indexes.
+        key = "table", name, stored, len(facts) < len(self.database.observed[name]) and nonzero, len(facts)
+        return View(self.cached(name, key, lambda: self._table(label, parts, stored)), fields, defaults)
+
+    def _table(self, name: str, parts: list["_Part"], fields: tuple[str, ...]) -> FactTable:
+        """What has to be copied for it goes where the facts are."""
+        scratch = self.database.scratch if sum(each.keys.shape[1] for each in parts) > _LARGE else None
+        keep = scratch.stored if scratch else np.ascontiguousarray
+        keys = (
+            np.ascontiguousarray(parts[0].keys) if len(parts) == 1 else keep(np.hstack([each.keys for each in parts]))
+        )
+        table = FactTable(name, keys, tuple(keep(_column(parts, field)) for field in fields))
+        if scratch:
+            scratch.release()
+        return table
+
+    def _unknowns(self, unknown: Unknowns, nonzero: bool, part: Part, directions: tuple[bool, bool]) -> "_Part":
+        ends = (self.levels.high if directions[0] else self.levels.low) if self.levels else None
+        whole = _Part(unknown.keys, unknown.ids, 0.0, 1.0 if ends is None else _of(ends, unknown.ids))
+        chosen = whole.level > 0 if nonzero else True
+        if part is not Part.ALL and self.delta:
+            chosen = chosen & (_of(self.delta.moved(*directions), unknown.ids) == (part is Part.DELTA))
+        if np.all(chosen):
+            return whole
+        places = np.flatnonzero(chosen)
+        return _Part(
+            whole.keys.take(places, axis=1), unknown.ids[places], 0.0, 1.0 if ends is None else whole.level[places]
+        )
+
+
+@frozen
+class _Part:
+    """Some atoms of a view. Each field is an array, or one number for all."""
+
+    keys: Array
+    id: Any
+    known: Any
+    level: Any
+
+
+def _of(values: Array, ids: Array) -> Array:
+    """The values of some atoms. Those of one predicate mostly lie together, and then need no copy."""
+    is_range = len(ids) and ids[-1] - ids[0] == len(ids) - 1 and (ids[1:] > ids[:-1]).all()
+    return values[ids[0] : ids[-1] + 1] if is_range else values[ids]
+
+
+def _constant(values: Any) -> int | float | None:
+    if not np.ndim(values):
+        return values
+    return (
+        values[0].item() if not values.strides[0] or values[0] == values[-1] == values.min() == values.max() else None
+    )
+
+
+def _column(parts: list[_Part], field: str) -> Array:
+    own = [np.broadcast_to(getattr(each, field), each.keys.shape[1]) for each in parts]
+    if field == "id":
+        return parts[0].id if len(own) == 1 and np.ndim(parts[0].id) else np.concatenate(own, dtype=np.int32)
+    # Single precision is exact for these, and for their sums.
+    is_crisp = sum(map(len, own)) > _LARGE and all(((each == 0) | (each == 1)).all() for each in own)
+    return np.concatenate(own, dtype=np.float32 if is_crisp else np.float64)
 
 
 def views_of(instance: Instance) -> Views:

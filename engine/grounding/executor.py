@@ -12,10 +12,11 @@ from ..datalog.syntax import Answer
 from ..datalog.translation import Job
 from ..datalog.views import Views
 from ..model.potential import Family
+from ..program import memory
 from ..program.ground_program import GroundProgram
 from ..support.arrays import Array
-from ..support.errors import InputError
-from ..support.limits import Limits, OutOfRoom
+from ..support.errors import InputError, TooLargeError
+from ..support.limits import Limits, OutOfRoom, release_memory, size_text
 from ..support.progress import progress
 from . import jobs as slicing
 from .builder import Create, NeedsKeys, Observer, RowBuilder
@@ -24,7 +25,6 @@ from .join_costs import JoinCosts
 from .requests import Growth, Request, has_small_delta, jobs_of
 from .strategy import can_repeat, has_open_world, needs_keys, too_large
 
-_SOLVER_BYTES_PER_ROW = 16  # beyond the rows themselves
 # Soufflé reads its tables again in each call, and keeps the answers on disk until the call ends.
 _SLICES_PER_CALL, _LEAST_SLICES_PER_THREAD = 32, 4
 
@@ -40,6 +40,9 @@ class Executor(Protocol):
 
     def limits_on_rows(self) -> Limits:
         """The limits of the place that holds the rows."""
+
+    def forget(self) -> None:
+        """Drop all rows."""
 
     def run(self, requests: Sequence[Request], planned: dict[Family, list[Job]]) -> Growth:
         """`planned` has the jobs of some families, which then need not be translated again. It is emptied."""
@@ -86,6 +89,13 @@ class LocalExecutor:
 
     def limits_on_rows(self) -> Limits:
         return self.limits
+
+    def forget(self) -> None:
+        self.program.clear()
+        for each in (self._builders, self._lazy, self._listers):
+            each.clear()
+        self._join_costs = JoinCosts(self._instance, self._views, self._backend)
+        release_memory()
 
     def run(self, requests: Sequence[Request], planned: dict[Family, list[Job]]) -> Growth:
         try:
@@ -182,7 +192,7 @@ class LocalExecutor:
                     added += self._take(job.family, answer)
                     done += 1
                     progress.update(rows=len(self.program))
-                    if self.limits.memory_left < _SOLVER_BYTES_PER_ROW * len(self.program):
+                    if not self._has_room():
                         raise self._too_large(jobs[done:])
         except OutOfRoom:  # the jobs go on one at a time, and a single one in eight slices
             pieces = list(jobs[done:]) if len(jobs) > 1 else slicing.split(jobs[0], 8)
@@ -191,10 +201,26 @@ class LocalExecutor:
             added += sum(self._run_batch([piece]) for piece in pieces)
         return added
 
+    def _has_room(self) -> bool:
+        """The rows go to disk as soon as any solver might need their memory."""
+        program, database, left = self.program, self._instance.database, self.limits.memory_left - memory.WORKING
+        if not program.scratch and left < memory.PER_ROW * len(program) + memory.MOST_PER_ATOM * database.size:
+            program.page_out(database.scratch or memory.scratch_of(self.limits))
+        if program.scratch and left < memory.WORKING + memory.PER_ROW * (in_memory := program.rows_in_memory):
+            program.scratch.release()
+            release_memory()
+            return self.limits.memory_left >= memory.PER_ROW * in_memory // 2
+        return True
+
     def _too_large(self, waiting: Sequence[Job]) -> Exception:
         def rows(family: Family) -> float:
             held = int(self.program.counts[list(family.rules)].sum())
             return held + sum(job.rows for job in waiting if job.family is family)
 
-        largest = max(self._builders, key=rows)
-        return too_large(largest, rows(largest), self._instance, self.limits, largest in self._lazy)
+        # These keep their rows, or the keys of those, in memory.
+        pinned = [family for family, own in self._builders.items() if own.remembers or own.owner is not None]
+        if largest := max(pinned, key=rows, default=None):
+            return too_large(largest, rows(largest), self._instance, self.limits, largest in self._lazy)
+        cause = f"the facts and their indexes leave no room to ground in {size_text(self.limits.memory)}"
+        location = self._instance.rules[waiting[0].family.rules[0]].location if waiting else None
+        return TooLargeError(cause, location, "raise --memory-limit")

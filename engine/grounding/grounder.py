@@ -11,10 +11,11 @@ from ..datalog.translation import Job, translate
 from ..datalog.views import Delta, Levels, Pattern, Views
 from ..model.potential import Family, Potential
 from ..support.arrays import Array
+from ..support.errors import TooLargeError
 from ..support.limits import Limits
 from .executor import Executor
 from .requests import Growth, Request
-from .strategy import choose_eager, has_open_world, needs_keys
+from .strategy import can_repeat, choose_eager, has_open_world, needs_keys
 
 # A round costs as much as solving for this many more rows would, and for those that the family holds.
 _ROUND_ROWS = 10_000
@@ -36,6 +37,8 @@ class Grounder:
         self._executor, self._mode = executor, "auto"
         self._places = {family: place for place, family in enumerate(instance.families)}
         self._closing: list[Family] = []  # eager families, which must be grounded on each new open-world atom
+        self._started: list[Family] = []
+        self._overgrown: set[Family] = set()
         self._closed_up_to = instance.database.size
         self._rounds: Counter[Family] = Counter()  # those in which a family's candidates were listed
         self._round_costs: Counter[Family] = Counter()
@@ -71,7 +74,9 @@ class Grounder:
         families = self.instance.families if families is None else families
         self._mode, self.has_started = mode, True
         everything = Delta.everything(self.instance.database.size)
-        planned = {} if mode == "lazy" else self._plan_eager(families, everything, None)
+        planned = {} if mode == "lazy" else self._plan_eager(families, mode, everything, None)
+        if overgrown := [family for family in families if family in self._overgrown and family not in planned]:
+            planned |= self._plan_eager(overgrown, "eager", everything, None)
         eager, lazy = list(planned), [family for family in families if family not in planned]
         self._note(eager, lazy)
         requests = [
@@ -122,22 +127,47 @@ class Grounder:
 
     def _note(self, eager: Sequence[Family], lazy: Sequence[Family]) -> None:
         self.lazy += lazy
+        self._started += [*eager, *lazy]
         self._closing += [family for family in eager if has_open_world(family, self.instance)]
 
     def _run(self, requests: Sequence[Request], planned: dict[Family, list[Job]]) -> Growth:
         self._steps_begun += 1
-        growth = self._executor.run(requests, planned)
-        if any(request.rounds_follow for request in requests):
+        growth, failure = Growth(), None
+        try:
+            growth = self._executor.run(requests, planned)
+        except TooLargeError as error:
+            failure = error.with_traceback(None)  # which holds the answers and the indexes
+        if failure:
+            growth = self._start_again(failure, requests[-1])
+        elif any(request.rounds_follow for request in requests):
             growth += self._complete(growth.candidates)
         growth += self._close()
+        if not (self.lazy or self._closing or self.is_keyed) and len(self._started) == len(self._places):
+            self.views.forget()
         self._steps_done += 1
         return growth
 
-    def _plan_eager(self, families: Sequence[Family], delta: Delta, seeded: bool | None) -> dict[Family, list[Job]]:
+    def _start_again(self, failure: TooLargeError, request: Request) -> Growth:
+        """A lazy rule keeps the keys of its rows in memory. If they outgrow it, the rule goes to disk in full."""
+        rules = self.instance.rules
+        blamed = [each for each in self.lazy if rules[each.rules[0]].location == failure.location]
+        if self.is_keyed or not blamed or any(can_repeat(each, self.instance) for each in blamed):
+            raise failure
+        text = "too many of this rule's ground rules are violated to keep in memory, so all of them go to disk"
+        self.instance.warnings.add(text, failure.location)
+        families, self._started, self.lazy, self._closing = self._started, [], [], []
+        self._overgrown.update(blamed)
+        self._rounds.clear()
+        self._executor.forget()
+        return self.start(self._mode, families, request.levels)
+
+    def _plan_eager(
+        self, families: Sequence[Family], mode: str, delta: Delta, seeded: bool | None
+    ) -> dict[Family, list[Job]]:
         """The jobs of the families that are to be grounded in full. Under `eager`, too many rows are an error."""
         instance, views, keyed = self.instance, self.views.at(delta=delta), self._executor.is_keyed
         jobs = {each: translate(each, views, seeded, keyed or needs_keys(each, instance)) for each in families}
-        chosen = choose_eager(jobs, self._mode, instance, self.backend, self._executor.limits_on_rows())
+        chosen = choose_eager(jobs, mode, instance, self.backend, self._executor.limits_on_rows(), keyed)
         return {family: own for family, own in jobs.items() if family in chosen}
 
     def _complete(self, candidates: Counter[int]) -> Growth:
@@ -167,7 +197,7 @@ class Grounder:
             new = np.arange(database.size) >= self._closed_up_to
             self._closed_up_to, delta = len(new), Delta(new, new)
             # The first estimate knew only the atoms that existed then.
-            planned = self._plan_eager(self._closing, delta, True) if self._mode == "eager" else {}
+            planned = self._plan_eager(self._closing, "eager", delta, True) if self._mode == "eager" else {}
             growth += self._executor.run([Request(self._placed(self._closing), None, delta, True)], planned)
         return growth
 

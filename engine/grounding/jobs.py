@@ -15,7 +15,7 @@ _SLICE_ROWS = 2_000_000
 # A slice gets one row for this many bytes of the memory limit, so that it takes a small part of that.
 _SLICE_BYTES_PER_ROW = 600
 _MAX_SLICES = 256
-_SMALL_SLICE_ROWS, _MAX_SMALL_SLICES = 500_000, 20_000
+_SMALL_SLICE_ROWS, _MAX_SMALL_SLICES = 500_000, 100_000
 _SAMPLE_ROWS = 200_000
 
 
@@ -60,7 +60,9 @@ def slice_rows(limits: Limits, wanted: float = 0) -> float:
 def sliced(jobs: Sequence[Job], backend: Backend, limits: Limits) -> list[Job]:
     def count(job: Job) -> int:
         if backend.keeps_indexes:
-            return min(_MAX_SMALL_SLICES, math.ceil(job.rows / min(_SMALL_SLICE_ROWS, slice_rows(limits))))
+            return min(
+                _MAX_SMALL_SLICES, math.ceil(job.rows / min(_SMALL_SLICE_ROWS, slice_rows(limits) / 2 / limits.threads))
+            )
         # Each slice builds its hash tables anew, so it should be about as large as they are.
         built = sum(len(table) for table in job.query.tables if table is not first_table(job))
         return min(_MAX_SLICES, math.ceil(job.rows / slice_rows(limits, built / 2)))

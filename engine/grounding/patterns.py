@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..data.index import distinct
+from ..data.groups import distinct
 from ..data.inverted import mask_of
 from ..datalog.bodies import RULE
 from ..datalog.views import Pattern, Views

@@ -18,6 +18,7 @@ _MANY_PUSHED, _ROWS_PER_ATOM = 0.25, 20
 _SAMPLE_ABOVE = 20_000_000
 # Sizes are estimates, so eager grounding may plan on only this share of the free memory.
 _SAFE_SHARE = 0.5
+_LEAST_DISK_BYTES, _DUAL_BYTES = 1, 8  # for a row
 
 
 def bytes_per_row(family: Family, instance: Instance) -> int:
@@ -39,24 +40,42 @@ def too_large(family: Family, rows: float, instance: Instance, limits: Limits, l
 
 
 def choose_eager(
-    jobs: Mapping[Family, list[Job]], mode: str, instance: Instance, backend: Backend, limits: Limits
+    jobs: Mapping[Family, list[Job]], mode: str, instance: Instance, backend: Backend, limits: Limits, is_keyed: bool
 ) -> set[Family]:
     room = limits.memory_left
     sizes = {family: _size(own, family, instance, backend, room) for family, own in jobs.items()}
     if mode == "eager":
         sizes = {family: max(rows, closure_rows(family, instance.database)) for family, rows in sizes.items()}
     needs = {family: rows * bytes_per_row(family, instance) for family, rows in sizes.items()}
+    pinned = {family: need * (is_keyed or can_repeat(family, instance)) for family, need in needs.items()}
     if mode == "eager":
-        if sum(needs.values()) > room:
-            largest = max(needs, key=needs.__getitem__)
+        if sum(pinned.values()) > room:
+            largest = max(pinned, key=pinned.__getitem__)
             raise too_large(largest, sizes[largest], instance, limits, lazy=False)
+        if sum(needs.values()) > room:
+            _check_disk(sizes, instance, limits)
         return set(jobs)
     eager, most = set(), _most_eager(sizes, instance)
-    for family in sorted(jobs, key=needs.__getitem__):
-        if needs[family] <= _SAFE_SHARE * room and _suits_eager(family, sizes[family] <= most, instance):
+    for family in sorted(jobs, key=pinned.__getitem__):
+        if pinned[family] <= max(0, _SAFE_SHARE * room) and _suits_eager(family, sizes[family] <= most, instance):
             eager.add(family)
-            room -= int(needs[family])
+            room -= int(pinned[family])
     return eager
+
+
+def _check_disk(sizes: Mapping[Family, float], instance: Instance, limits: Limits) -> None:
+    """Refuse at once what could not fit on the disk however well it packed."""
+    from ..support.scratch import folder_of, free_space
+
+    needs = {family: rows * (_LEAST_DISK_BYTES if family.squared else _DUAL_BYTES) for family, rows in sizes.items()}
+    if (need := sum(needs.values())) > limits.memory + (free := free_space(folder := folder_of(limits.scratch))):
+        family = max(needs, key=needs.__getitem__)
+        rule = instance.rules[family.rules[0]]
+        cause = (
+            f"`{rule.text}` has about {sizes[family]:.2g} ground rules, so {folder} needs at least {size_text(need)}"
+        )
+        fix = "try --grounding lazy, narrow the rule with another body atom, or name a larger disk with --scratch"
+        raise TooLargeError(f"{cause}, and has {size_text(free)} free", rule.location, fix)
 
 
 def fits(jobs: list[Job], family: Family, instance: Instance, backend: Backend, limits: Limits) -> bool:

@@ -51,6 +51,7 @@ def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:
         "ground_rules": grounder.total,
         "iterations": sum(each.iterations for each in inference.rounds),
         "peak_memory_mb": round(peak_memory() / 2**20, 1),
+        "scratch_mb": round(inference.held.store.scratch_size / 2**20, 1),
         "rounds": [asdict(each) for each in inference.rounds],
         "rules": rules,
         "resumed": outcome.is_resumed,

@@ -6,11 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..data.database import Database
 from ..program.wording import atom_texts
-from ..support.arrays import Array, padded
+from ..support.arrays import Array, chunks, padded
 from ..support.atomic import staged_folder
 from ..support.errors import InputError, suggest
 from ..support.limits import peak_memory
@@ -57,7 +55,7 @@ class Result:
             seconds["write"] = round(time.perf_counter() - started, 4)
             seconds["total"] = round(seconds.pop("total") + seconds["write"], 4)
             self.report["peak_memory_mb"] = round(peak_memory() / 2**20, 1)
-            (staging / "report.json").write_text(json.dumps(self.report, indent=1) + "\n", encoding="utf-8")
+            (staging / "report.json").write_text(_json_text(self.report), encoding="utf-8")
 
     def values_of(self, name: str) -> Array:
         return self._atoms(name)[1]
@@ -71,18 +69,27 @@ class Result:
     def lines(self) -> Iterator[str]:
         """The atoms in the form that LINQS PSL prints, rounded for people. Each string has many lines."""
         for name in self._database.unknown:
-            for keys, values in self._parts(name):
+            for keys, values in (part for part in self._parts(name) if part[1].size):
                 numbers = values.round(_PRINTED_PLACES).astype(str).astype(object)
                 yield "".join(atom_texts(name, keys, self._database.symbols) + " = " + numbers + "\n")
 
-    def _atoms(self, name: str) -> tuple[Array, Array]:
+    def _atoms(self, name: str, part: slice = slice(None)) -> tuple[Array, Array]:
         """Every target, and the open-world atoms above 0."""
         atoms = self._database.unknown[name]
-        values = self._x[atoms.ids] + 0.0
-        shown = (values >= _SMALLEST_WRITTEN) | (np.arange(len(values)) < len(atoms.targets))
-        return atoms.spellings.compress(shown, axis=1), values[shown]
+        values, keys = self._x[atoms.ids[part]] + 0.0, atoms.spellings_in(part)
+        shown = values >= _SMALLEST_WRITTEN
+        shown[: len(atoms.targets.values[part])] = True
+        return (keys, values) if shown.all() else (keys.compress(shown, axis=1), values[shown])
 
     def _parts(self, name: str) -> Iterator[tuple[Array, Array]]:
-        keys, values = self._atoms(name)
-        for first in range(0, len(values), _ATOMS_AT_ONCE):
-            yield keys[:, first : first + _ATOMS_AT_ONCE], values[first : first + _ATOMS_AT_ONCE]
+        return (self._atoms(name, part) for part in chunks(len(self._database.unknown[name].ids), _ATOMS_AT_ONCE))
+
+
+def _json_text(report: Mapping[str, Any]) -> str:
+    """A line for each field, and for each item of a list. `json` is several times as slow when it indents."""
+
+    def text(value: Any) -> str:
+        is_long = isinstance(value, list) and value
+        return "[\n  " + ",\n  ".join(map(json.dumps, value)) + "\n ]" if is_long else json.dumps(value)
+
+    return "{\n" + ",\n".join(f" {json.dumps(name)}: {text(value)}" for name, value in report.items()) + "\n}\n"

@@ -3,9 +3,11 @@
 import math
 import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from ..solvers.registry import DISCRETE
+from ..support.atomic import check_scratch
 from ..support.errors import InputError, suggest
 from ..support.limits import Limits, available_threads, default_memory
 from .choices import CHOICES
@@ -23,6 +25,7 @@ class Settings:
     threads: int | None = None
     time_limit: float | None = None  # seconds
     memory_limit: int | None = None  # bytes
+    scratch: str | os.PathLike[str] | None = None
     cluster: Any = None  # an address, "local:N" or a Dask client
     checkpoint: str | os.PathLike[str] | None = None
     # Off only to measure what each buys.
@@ -37,7 +40,10 @@ class Settings:
         """The limits of a run that starts now. `other_memory` is held by the user's program, and is not counted."""
         seconds = math.inf if self.time_limit is None else self.time_limit
         memory = self.memory_limit or max(1, default_memory() - other_memory)
-        return Limits(self.threads or available_threads(), memory, seconds, other_memory=other_memory)
+        if scratch := self.scratch and os.path.abspath(self.scratch):
+            check_scratch(Path(scratch))
+        threads = self.threads or available_threads()
+        return Limits(threads, memory, seconds, other_memory=other_memory, scratch=scratch or None)
 
     def __post_init__(self) -> None:
         for name, known in CHOICES.items():

@@ -142,7 +142,8 @@ class HeldProgram:
         return compacted(self.store.program, size, self.rules(), self._prior_curvatures(), threads)
 
     def _usable_incremental(self) -> IncrementalSolver | None:
-        return None if self.clamp or self._loosening else self.incremental
+        is_paged = self.store.program is not None and self.store.program.scratch
+        return None if self.clamp or self._loosening or is_paged else self.incremental
 
     def _prior_curvatures(self) -> Array | None:
         lazy = self._grounder.lazy

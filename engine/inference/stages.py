@@ -18,11 +18,12 @@ from ..model.checking import check_rules
 from ..model.options import flag, report_unused
 from ..model.potential import CheckedRules
 from ..model.schema import ModelSpec
+from ..program import memory
 from ..similarity.computed import Computed
 from ..similarity.registry import FUNCTIONS
 from ..solvers.store import LocalStore, Store
 from ..support.errors import TooLargeError, Warnings
-from ..support.limits import Limits, size_text
+from ..support.limits import Limits, release_memory, size_text
 from ..support.progress import Stopwatch
 from .settings import Settings
 
@@ -45,6 +46,9 @@ def load_instance(
         checked = checked_rules(spec, phase, distance, warnings, rules_phase)
     with stopwatch.stage("load"):
         database = load_database(checked.predicates, phase, warnings, symbols, limits)
+        if database.size * memory.MOST_PER_ATOM > limits.memory_left:
+            database.page_out(memory.scratch_of(limits))
+            release_memory()
     return instance_of(spec, rules_phase or phase, checked, database, limits, warnings)
 
 
@@ -114,4 +118,4 @@ def open_grounder(
                 yield Grounder(instance, views, backend, limits, remote), store
         else:
             local = LocalExecutor(instance, views, backend, limits, observer=observer)
-            yield Grounder(instance, views, backend, limits, local), LocalStore(local.program, limits.threads)
+            yield Grounder(instance, views, backend, limits, local), LocalStore(local.program, limits)

@@ -11,19 +11,20 @@ from ..support.errors import InputError, Warnings, raise_together
 from .definitions import BuiltIn
 from .differences import differences
 from .lowering import lower
-from .normal_forms import clause_of
 from .open_world import free_variables
 from .options import Options, flag, number, relaxes_hard_rules
 from .potential import CheckedRule, CheckedRules, Family, Potential
 from .properties import declared_rules
 from .schema import ModelSpec, plain_spelling
+from .shapes import Repeats, Shapes
 from .sugar import Desugarer
 
 _LARGEST_WEIGHT = 1e50
 
 
 @dataclass
-class _Shape:
+class _Group:
+    shape: ast.Rule
     potentials: list[Potential]
     rules: list[int] = field(default_factory=list)
 
@@ -38,42 +39,41 @@ def check_rules(
     warnings: Warnings,
 ) -> CheckedRules:
     rules: list[CheckedRule] = []
-    shapes: dict[tuple[ast.Rule, int], _Shape] = {}
+    groups: dict[tuple[int, int], _Group] = {}
     twins: Counter[Hashable] = Counter()
-    seen: dict[Hashable, ParsedRule] = {}
     errors = []
     parsed = [*parsed, *declared_rules(spec.predicates)]
     relaxed = _relaxation(parsed, options, warnings)
     sugar = Desugarer(spec, phase, number(options, "deltapsl.sets.factor", 2.0), built_in)
+    shapes, repeats = Shapes(sugar), Repeats()
     for source, each in enumerate(parsed):
         rule = each.rule if each.rule.weight is not None else replace(each.rule, **relaxed)  # type: ignore[arg-type]
         is_l2 = l2 and each.rule.weight is not None
         try:
-            first = seen.setdefault(identity_of(each.rule), each)
-            if first is not each:
+            if first := repeats.earlier(each):
                 warnings.add(f"this rule repeats the one at {first.location}, which stays", each.location)
                 continue
             if is_l2 and rule.squared:
                 warnings.add("the l2 distance squares every rule once, so ^2 adds nothing")
-            shape, constants = _shape_of(sugar.plain(replace(rule, squared=True) if is_l2 else rule))
+            place, shape, constants = shapes.of(replace(rule, squared=True) if is_l2 else rule, each.shape)
             # The rules of a family are told apart by their constants, so one that our rewriting made equal
             # to another goes to a family of its own.
-            key = shape, twins[shape, constants]
-            twins[shape, constants] += 1
-            if key not in shapes:
-                shapes[key] = _Shape(lower(shape, sugar.predicates, phase))
-                _warn(shape, shapes[key].potentials, each, warnings)
-            _check_numbers(rule, constants, shapes[key].potentials[0])
+            key = place, twins[place, constants]
+            twins[place, constants] += 1
+            if key not in groups:
+                groups[key] = _Group(shape, lower(shape, sugar.predicates, phase))
+                _warn(shape, groups[key].potentials, each, warnings)
+            _check_numbers(rule, constants, groups[key].potentials[0])
         except InputError as error:
             errors.append(InputError(error.cause, each.location, error.fix))
             continue
-        shapes[key].rules.append(len(rules))
+        groups[key].rules.append(len(rules))
         weight = None if rule.weight is None else abs(rule.weight) ** (2 if is_l2 else 1)
         rules.append(CheckedRule(each.rule, each.location, source, weight, shape.squared, constants, is_l2))
     raise_together(errors)
     families = (
-        Family(potential, tuple(group.rules), shape.weight is None, shape.squared)
-        for (shape, _), group in shapes.items()
+        Family(potential, tuple(group.rules), group.shape.weight is None, group.shape.squared)
+        for group in groups.values()
         for potential in group.potentials
     )
     return CheckedRules(tuple(rules), tuple(families), sugar.predicates)
@@ -88,24 +88,6 @@ def _relaxation(parsed: Sequence[ParsedRule], options: Options, warnings: Warnin
     if any(each.rule.weight is None for each in parsed):
         warnings.add(f"hard rules are softened to weight {weight:g}, as the inference options ask")
     return {"weight": weight, "squared": flag(options, "inference.relax.squared", True)}
-
-
-def identity_of(rule: ast.Rule) -> tuple[Hashable, ...]:
-    """What two rules share if one repeats the other."""
-    statement = frozenset(clause_of(rule.statement)) if isinstance(rule.statement, ast.Implication) else rule.statement
-    return statement, rule.filters, rule.squared, rule.weight is None
-
-
-def _shape_of(rule: ast.Rule) -> tuple[ast.Rule, tuple[str, ...]]:
-    """The rule with only the sign of its weight, and with its constants numbered."""
-    numbered: dict[str, ast.Constant] = {}
-
-    def lift(constant: ast.Constant) -> ast.Constant:
-        return numbered.setdefault(constant.text, ast.Constant(str(len(numbered))))
-
-    statement, filters = ast.rewrite((rule.statement, rule.filters), ast.Constant, lift)
-    sign = None if rule.weight is None else -1.0 if rule.weight < 0 else 1.0
-    return ast.Rule(sign, statement, rule.squared, filters), tuple(numbered)
 
 
 def _check_numbers(rule: ast.Rule, constants: tuple[str, ...], potential: Potential) -> None:

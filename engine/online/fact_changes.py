@@ -9,7 +9,8 @@ from deltapsl.grammar.frozen import frozen
 
 from ..data.database import Database, Unknowns
 from ..data.facts import Facts
-from ..data.index import distinct, index_of, places_among
+from ..data.groups import distinct
+from ..data.index import index_of, places_among
 from ..data.inverted import mask_of
 from ..datalog.views import Views
 from ..support.arrays import Array

@@ -9,8 +9,8 @@ from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.printer import show
 from deltapsl.grammar.reader import ParsedRule, read_rules
 
-from ..model.checking import identity_of
 from ..model.potential import CheckedRule
+from ..model.shapes import identity_of
 from ..support.errors import InputError, suggest
 
 Rules = tuple[ParsedRule, ...]

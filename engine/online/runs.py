@@ -100,7 +100,7 @@ class OnlineRun:
     def _inference(self, instance: Instance, views: Views, program: GroundProgram) -> Inference:
         executor = LocalExecutor(instance, views, self._backend, self._limits, program=program)
         grounder = Grounder(instance, views, self._backend, self._limits, executor)
-        return Inference(grounder, LocalStore(program, self._limits.threads), self._settings, self._stopwatch)
+        return Inference(grounder, LocalStore(program, self._limits), self._settings, self._stopwatch)
 
     def _changes(self, earlier: Grounded, carried: Carried) -> dict[str, Any]:
         predicates, before, now = self._instance.database.predicates, earlier.weights, self._weights

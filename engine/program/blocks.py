@@ -7,7 +7,7 @@ axis has length 1 holds one value for the whole block.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import field, replace
 from enum import IntEnum
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ HARD_TOLERANCE = 1e-4 + 1e-9
 CACHED_ATOMS = 60_000  # with more, a pass waits on memory unless rows are in order and atoms are prefetched
 _CANCELLED = 1e-12
 _EXACT_WIDTHS = 8
+_SAMPLE = 2048  # rows
 _LINE_SHIFT = 3  # eight values fill a cache line
 
 
@@ -47,6 +48,8 @@ class Block:
     # The duals are kept between solves as the warm start. A soft row's dual is stored divided by its weight.
     duals: Array = field(default_factory=lambda: np.zeros(1))
 
+    is_paged: ClassVar[bool] = False  # see `paged_block`
+
     def __len__(self) -> int:
         return self.atoms.shape[1]
 
@@ -62,6 +65,18 @@ class Block:
         """A per-row view of an array that may hold one value for all."""
         return np.broadcast_to(values, (*values.shape[:-1], len(self)))
 
+    @property
+    def has_duals(self) -> bool:
+        """If not, all are 0."""
+        return True
+
+    def beside(self, name: str, values: Array) -> Array:
+        """An array of a solver's, kept where the rows are."""
+        return values
+
+    def with_own_duals(self) -> "Block":
+        return self.compact()
+
     def bound(self, kernel: Kernel[..., None], arguments: Callable[[], tuple[Any, ...]]) -> Callable[..., None]:
         """A kernel with its leading arguments fixed, among which are this block's arrays."""
         return kernel.bind(*arguments())
@@ -72,6 +87,13 @@ class Block:
     def on(self, atoms: Array) -> "Block":
         """A copy of the rows that have one of the atoms of a mask."""
         return self.take(np.flatnonzero(atoms[self.atoms].any(axis=0)))
+
+    @property
+    def is_scattered(self) -> bool:
+        """Whether, in every place, neighbouring rows have atoms far apart. It goes by a sample."""
+        sample = self.atoms[:, len(self) // 2 :][:, :_SAMPLE]
+        lines = 1 + np.count_nonzero(np.diff(np.sort(sample >> _LINE_SHIFT)), axis=1)
+        return bool(sample.max() > CACHED_ATOMS and lines.min() > _SAMPLE // 8)
 
     def by_first_atom(self) -> "Block":
         """The rows in an order in which those whose first atoms share a cache line come together."""
@@ -85,9 +107,8 @@ class Block:
             return values if values.shape[-1] != len(self) else values.take(rows, axis=-1)
 
         tags = None if self.tags is None else cut(self.tags)
-        return Block(
-            self.kind, cut(self.atoms), cut(self.slopes), cut(self.offsets), cut(self.rules), tags, cut(self.duals)
-        )
+        duals = cut(self.duals) if self.has_duals else np.zeros(len(rows))
+        return Block(self.kind, cut(self.atoms), cut(self.slopes), cut(self.offsets), cut(self.rules), tags, duals)
 
     def distances(self, x: Array) -> Array:
         """Each row's distance at x. It is negative where the row holds with room to spare."""

@@ -1,17 +1,23 @@
 """The ground rules held so far, as blocks of rows."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..support.arrays import Array
-from .blocks import CACHED_ATOMS, Block, concatenate
+from ..support.arrays import Array, chunks
+
+if TYPE_CHECKING:
+    from ..support.scratch import Scratch
+from .blocks import Block, concatenate
 from .stored_block import Selection, StoredBlock
 
 # Smaller blocks are joined, since each block costs a call in every pass of the solver.
 _SMALL_BLOCK = 20_000
+_LEAST_PAGED, _MOST_PAGED = 4_000, 1_000_000  # entries of a block on disk
 
 
 @dataclass
@@ -26,11 +32,16 @@ class GroundProgram:
     def __init__(self, rule_count: int) -> None:
         self.counts = np.zeros(rule_count, np.int64)  # rows by rule
         self.version = 0
+        self.scratch: Scratch | None = None
         self.changes: Changes | None = None  # whoever wants them noted puts an empty one here
         self._groups: dict[tuple[int | None, int, int], list[StoredBlock]] = defaultdict(list)
 
     def __len__(self) -> int:
         return int(self.counts.sum())
+
+    @property
+    def rows_in_memory(self) -> int:
+        return sum(len(each) for group in self._groups.values() for each in group if not each.block.is_paged)
 
     @property
     def blocks(self) -> list[Block]:
@@ -53,14 +64,34 @@ class GroundProgram:
         """Rows that may be removed later need an owner, and their keys as tags, to be found by."""
         if len(block):
             block = block.compact()
-            if block.width > 1 and len(block) > _SMALL_BLOCK and block.atoms[0].max() > CACHED_ATOMS:
+            if block.width > 1 and len(block) > _SMALL_BLOCK and block.is_scattered:
                 block = block.by_first_atom()
             self.adopt(block, owner)
 
     def adopt(self, block: Block, owner: int | None) -> None:
         """Add a block as it is. It must be one that a program has held."""
-        self._groups[owner, block.kind, block.width].append(StoredBlock(block))
+        self._groups[owner, block.kind, block.width] += map(
+            StoredBlock, self.placed(block) if owner is None else [block]
+        )
         self._note(1, block)
+
+    def page_out(self, scratch: "Scratch") -> None:
+        """From now on, rows without an owner are kept on disk."""
+        self.scratch, self.changes = scratch, None
+        self.version += 1
+        for (owner, _, _), group in self._groups.items():
+            for _ in range(len(group) if owner is None else 0):
+                group += map(StoredBlock, self.placed(group.pop(0).kept()))
+
+    def placed(self, block: Block) -> list[Block]:
+        """The block's rows, on disk if that is where this program's go."""
+        if not self.scratch or block.is_paged or block.entries < _LEAST_PAGED:
+            return [block]
+        from .paged_block import PagedBlock
+
+        parts = chunks(len(block), max(1, _MOST_PAGED // block.width))
+        pieces = (block.take(np.arange(part.start, part.stop)) for part in parts) if parts[1:] else [block]
+        return [PagedBlock.of(each, self.scratch) for each in pieces]
 
     def remove(self, selections: Iterable[Selection]) -> list[Block]:
         """Returns the rows that were removed."""
@@ -107,7 +138,9 @@ class GroundProgram:
 
 
 def _joined(group: list[StoredBlock]) -> list[StoredBlock]:
-    small = [stored.kept() for stored in group if len(stored.block) < _SMALL_BLOCK]
-    if len(small) > 1:
-        group[:] = [*(stored for stored in group if len(stored.block) >= _SMALL_BLOCK), StoredBlock(concatenate(small))]
+    def is_small(stored: StoredBlock) -> bool:
+        return len(stored.block) < _SMALL_BLOCK and not stored.block.is_paged
+
+    if len(small := [stored.kept() for stored in group if is_small(stored)]) > 1:
+        group[:] = [*itertools.filterfalse(is_small, group), StoredBlock(concatenate(small))]
     return group

@@ -33,12 +33,12 @@ class Clamp:
                 least, most = (pick(*ends).sum(axis=0) + block.offsets for pick in (np.minimum, np.maximum))
                 yield block, np.maximum(least, -most if block.kind is Kind.EQUAL else least) - 1e-12
 
-    def kept(self, blocks: Sequence[Block], size: int) -> list[Block]:
+    def kept(self, blocks: Sequence[Block], size: int) -> Iterator[Block]:
         """The hard rows that are not set aside."""
-        return [
+        return (
             block.where((excess <= 0) & ~np.isin(block.rules, list(self.waived)))
             for block, excess in self.excesses(blocks, size)
-        ]
+        )
 
 
 @frozen(eq=False)

@@ -7,6 +7,7 @@ import itertools
 
 import numpy as np
 
+from ..data.kernels import mark_ids
 from ..support.arrays import Array
 from . import kernels
 from .blocks import HARD_TOLERANCE, Block, Kind
@@ -43,8 +44,7 @@ def touched(rows: Rows) -> Array:
 
 def _touched(program: GroundProgram, out: Array) -> None:
     for block in program.blocks:
-        for atoms in block.atoms:
-            out[atoms] = True
+        mark_ids(block.atoms, block.entries, out.view(np.uint8))
 
 
 def rows_on(rows: Rows, atoms: Array) -> list[Block]:
@@ -62,7 +62,9 @@ def hard_rows(rows: Rows, clamp: Clamp | None) -> list[Block]:
 
 
 def _hard_rows(program: GroundProgram, clamp: Clamp | None, size: int) -> list[Block]:
-    return clamp.kept(program.blocks, size) if clamp else [block for block in program.blocks if block.kind.is_hard]
+    return (
+        list(clamp.kept(program.blocks, size)) if clamp else [block for block in program.blocks if block.kind.is_hard]
+    )
 
 
 def broken(rows: Rows, clamp: Clamp) -> list[GroundRule]:
@@ -102,7 +104,8 @@ def reset_duals(rows: Rows, x: Array | None = None) -> None:
 
 def _reset_duals(program: GroundProgram, x: Array | None = None) -> None:
     for block in program.blocks:
-        block.duals[:] = 0
+        if block.has_duals:
+            block.duals[:] = 0
         if x is not None and not block.kind.is_hard:
             distances = block.distances(x).clip(min=0)
             block.duals[:] = 2 * distances if block.kind is Kind.SQUARED else distances > HARD_TOLERANCE

@@ -124,12 +124,12 @@ class ValueTest:
 
     @cached_property
     def is_unique(self) -> bool:
-        return self._are_curved(np.arange(self._peers.owned(self._size), dtype=np.int32))
+        return self._are_curved(np.arange(*each.indices(self._size), dtype=np.int32) for each in chunks(self._peers.owned(self._size)))
 
-    def _are_curved(self, atoms: Array) -> bool:
+    def _are_curved(self, parts: Iterable[Array]) -> bool:
         """Whether each of these atoms has a curvature."""
         self._unfolded_curvatures  # noqa: B018  (it is a pass, which all peers must run)
-        return not self._peers.any(any(not self._curvatures(atoms[part]).all() for part in chunks(len(atoms))))
+        return not self._peers.any(any(not self._curvatures(atoms).all() for atoms in parts))
 
     def slack(self, x: Array, atoms: Array, share: float) -> tuple[Array, Array]:
         """How far the atoms can fall and rise at no more cost than their gaps plus a share of their lightest rows."""
@@ -142,10 +142,10 @@ class ValueTest:
         It uses the A'y that the rows hold, and their duals unless the rows' terms are given.
         """
         aty, rows = self._aty(), self._rows.gaps(x) if rows is None else rows
-        is_curved, components = self.is_unique or self._are_curved(atoms), self.components
+        parts = [atoms[part] for part in chunks(len(atoms))]
+        is_curved, components = self.is_unique or self._are_curved(parts), self.components
         if not is_curved:
             self.lightest  # noqa: B018  (passes cannot run from the threads below)
-        parts = [atoms[part] for part in chunks(len(atoms))]
         kept = functools.lru_cache(_KEPT_CHUNKS)(lambda at: self._terms(x, aty, rows, parts[at]))
         sums = self._sums(self._each(kept, len(parts)), is_curved)
         whole, costs, sizes, _ = sums
@@ -181,10 +181,15 @@ class ValueTest:
     def _unfolded_curvatures(self) -> Array | None:
         return None if self._context else self._rows.curvatures()
 
+    @cached_property
+    def _kinked_curvatures(self) -> Array | None:
+        """Those of the atoms' own costs. They are kept only if they take long to find."""
+        return self._costs.curvatures() if len(self._costs.pieces) > 2 * kernels.PIECE * self._size else None
+
     def _curvatures(self, atoms: Array) -> Array:
         if self._context:
             return self._context.curvatures[atoms]
-        held = self._costs.curvatures(atoms)
+        held = self._costs.curvatures(atoms) if self._kinked_curvatures is None else self._kinked_curvatures[atoms]
         held += 0 if self._unfolded_curvatures is None else self._unfolded_curvatures[atoms]
         return held if self._floors is None else np.maximum(held, self._floors[atoms])
 

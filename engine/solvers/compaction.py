@@ -35,7 +35,7 @@ class Compacted:
 def compacted(
     program: GroundProgram, size: int, rules: RuleArrays, floors: Array | None, threads: int
 ) -> Compacted | None:
-    if size < _LEAST_ATOMS or not 0 < sum(each.block.atoms.size for each in program.stored()) <= _FEW * size:
+    if size < _LEAST_ATOMS or not 0 < sum(each.block.entries for each in program.stored()) <= _FEW * size:
         return None
     atoms = in_order(np.concatenate([block.atoms.ravel() for block in program.blocks]))
     numbers = numbering(atoms, size)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..program.blocks import Block, Kind
 from ..program.kernels import layout_of
-from ..support.arrays import Array, even_ranges
+from ..support.arrays import Array, even_ranges, untouched_zeros
 from ..support.threads import run_together, threads_for
 from . import atom_kernels as kernels
 from . import folding_kernels
@@ -37,7 +37,7 @@ class Folded:
         threads: int = 1,
     ) -> None:
         """Rows with kinks are folded only if their pieces fit in `room` bytes."""
-        box = box or (np.zeros(size), np.ones(size))
+        box = box or (untouched_zeros(size), np.ones(size))
         singles = [block for block in blocks if fold and block.width == 1]
         self.rest = [block for block in blocks if not (fold and block.width == 1)]
         self.bounding = [block for block in singles if block.kind.is_hard]

@@ -116,7 +116,8 @@ class Gradient:
 
         def tied(sums: Array, block: Block, start: int, stop: int) -> Callable[..., None]:
             # The spare room keeps two threads off one cache line.
-            room = np.empty(block.width + 16, np.int32), np.empty(MEMBER * block.width + 16)
+            most = kernels.TIED_TILE * min(block.width, 1 + block.entries // kernels.TIED_TILE) + 16
+            room = np.empty(most, np.int32), np.empty(most, np.int32), np.empty(MEMBER * most)
             after = layout_of(block, start, stop, block.rules), *room
             return block.bound(
                 kernels.step_tied,

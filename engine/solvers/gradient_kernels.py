@@ -2,16 +2,19 @@
 
 import math
 
+import numpy as np
+
 from ..native import F32, F64, I32, I64, U8, helper, kernel, prefetch
 from ..program.kernels import AHEAD, EQUAL
 from .atom_kernels import PIECE, QUADRATIC, minimiser
-from .hard_row import HIGHEST, LOWEST, MEMBER, SLOPE, STIFFNESS, TILT, VALUE, balance
+from .hard_row import MEMBER, STIFFNESS, VALUE, balance, enter
 
 # What a step adds up: how far it went against the momentum, and estimates of the gap and of the worst error of a value.
 AGAINST, GAP, WORST = range(3)
 # What an atom keeps, as multiples of a unit: its stiffness, the most that this need be, and its last unbalanced force.
 FITTED, BOUND, FORCE, STATE = range(4)
 _STIFFENING, _LASTING = 1.25, 0.5
+TIED_TILE = 16  # hard rows
 _LEAST = 0.01  # stiffness, for an atom of a hard row
 
 
@@ -78,10 +81,10 @@ def _move(
 ) -> None:  # fmt: skip
     """Take an atom's step, and fit its stiffness: up if its force has turned round, and down if that lasts."""
     force, at = stiffness * (ahead[atom] - new), STATE * atom
-    trend = state[at + FORCE] * force / unit
-    marked = _LASTING * state[at + FORCE] * state[at + FORCE]
-    factor = 1.0 + (_STIFFENING - 1.0) * (trend < -marked) - softening * (trend > marked)
-    state[at + FITTED], state[at + FORCE] = min(factor * state[at + FITTED], state[at + BOUND]), force / unit
+    last, now = np.float64(state[at + FORCE]), force * (1 / unit)
+    factor = _STIFFENING if last * (now + _LASTING * last) < 0 else 1.0
+    factor = 1.0 - softening if last * (now - _LASTING * last) > 0 else factor
+    state[at + FITTED], state[at + FORCE] = min(np.float32(factor) * state[at + FITTED], state[at + BOUND]), now
     error = min(abs(force) / (bend if bend > 0 else unit), 1.0)
     sums[AGAINST] += force * (new - x[atom])
     sums[GAP] += 0.5 * abs(force) * error
@@ -108,31 +111,59 @@ def step_free(
 @kernel
 def step_tied(
     pieces: F64, starts: I32, stops: I32, cursors: I32, lowest: F64, highest: F64, state: F32, unit: float,
-    parts: F64, shares: int, size: int, x: F64, ahead: F64, sums: F64,
-    atoms: I32, slopes: F64, offsets: F64, duals: F64, layout: I64, own: I32, members: F64,
+    parts: F64, shares: int, atom_count: int, x: F64, ahead: F64, sums: F64,
+    atoms: I32, slopes: F64, offsets: F64, duals: F64, layout: I64, edges: I32, own: I32, members: F64,
     momentum: float, softening: float,
 ) -> None:  # fmt: skip
     """The same for the atoms of each hard row together. The worst error becomes infinite if a row cannot hold."""
     count, width, stride = layout[1], layout[2], layout[5]
     least = -math.inf if layout[0] == EQUAL else 0.0
-    for row in range(layout[3], layout[4]):
-        used = 0
-        for place in range(width):
-            slope, atom = slopes[place * count + row if stride else place], atoms[place * count + row]
-            if slope != 0:
-                own[used], at = atom, MEMBER * used
-                used += 1
-                members[at + SLOPE], members[at + STIFFNESS] = slope, unit * max(state[STATE * atom + FITTED], _LEAST)
-                members[at + TILT] = _taken(parts, shares, size, atom) - members[at + STIFFNESS] * ahead[atom]
-                members[at + LOWEST], members[at + HIGHEST] = lowest[atom], highest[atom]
-        offset, dual = offsets[row * layout[6]], max(duals[row], least)
-        dual = balance(pieces, starts, stops, cursors, own, 0, used, members, offset, least, dual)
-        if dual != dual:
-            sums[WORST] = math.inf
-            continue
-        duals[row] = dual
-        for place in range(used):
-            atom, at = own[place], MEMBER * place
+    for first in range(layout[3], layout[4], TIED_TILE):
+        size, used, has_kinks = min(TIED_TILE, layout[4] - first), 0, 0
+        for row in range(first, first + size):
+            edges[row - first] = used
+            for place in range(width):
+                slope, atom = slopes[place * count + row if stride else place], atoms[place * count + row]
+                if slope != 0:
+                    own[used], stiffness = atom, unit * max(state[STATE * atom + FITTED], _LEAST)
+                    tilt = _taken(parts, shares, atom_count, atom) - stiffness * ahead[atom]
+                    enter(
+                        pieces,
+                        cursors[atom],
+                        members,
+                        MEMBER * used,
+                        slope,
+                        stiffness,
+                        tilt,
+                        lowest[atom],
+                        highest[atom],
+                    )
+                    used, has_kinks = used + 1, has_kinks | (stops[atom] - starts[atom] - 1)
+        edges[size] = used
+        for row in range(first, first + size):
+            begin, length = edges[row - first], edges[row - first + 1] - edges[row - first]
+            offset, dual = offsets[row * layout[6]], max(duals[row], least)
+            dual = balance(
+                pieces,
+                starts,
+                stops,
+                cursors,
+                own,
+                begin,
+                length,
+                members,
+                MEMBER * begin,
+                has_kinks,
+                offset,
+                least,
+                dual,
+            )
+            if dual != dual:
+                sums[WORST] = math.inf
+                return
+            duals[row] = dual
+        for member in range(used):
+            atom, at = own[member], MEMBER * member
             new, bend = members[at + VALUE], pieces[PIECE * cursors[atom] + QUADRATIC]
             _move(x, ahead, state, unit, atom, new, members[at + STIFFNESS], bend, momentum, softening, sums)
 

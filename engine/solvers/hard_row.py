@@ -8,46 +8,52 @@ import math
 from ..native import F64, I32, helper
 from .atom_kernels import LINEAR, PIECE, QUADRATIC, minimiser
 
-# The caller gives the first five of these numbers for each atom, and gets the value.
-SLOPE, STIFFNESS, TILT, LOWEST, HIGHEST, VALUE, _CENTRE, _GIVE, MEMBER = range(9)
+# What each atom of the row has. `enter` sets these, and `balance` the value.
+SLOPE, STIFFNESS, TILT, VALUE, _LOWEST, _HIGHEST, _CENTRE, _GIVE, MEMBER = range(9)
 _DUAL_STEPS = 60
 _HOLDS, _BROKEN = 1e-14, 1e-9
 
 
 @helper
+def enter(
+    pieces: F64, piece: int, members: F64, at: int, slope: float, stiffness: float, tilt: float,
+    lowest: float, highest: float,
+) -> None:  # fmt: skip
+    """Put an atom among the members. Within that piece, its best value is centre - dual * give."""
+    give = 1 / (stiffness + pieces[PIECE * piece + QUADRATIC])
+    members[at + SLOPE], members[at + STIFFNESS], members[at + TILT] = slope, stiffness, tilt
+    members[at + _LOWEST], members[at + _HIGHEST] = lowest, highest
+    members[at + _CENTRE], members[at + _GIVE] = -(tilt + pieces[PIECE * piece + LINEAR]) * give, give * slope
+
+
+@helper
 def balance(
-    pieces: F64, starts: I32, stops: I32, cursors: I32, atoms: I32, first: int, count: int, members: F64,
-    offset: float, least: float, dual: float,
+    pieces: F64, starts: I32, stops: I32, cursors: I32, atoms: I32, first: int, count: int, members: F64, begin: int,
+    has_kinks: int, offset: float, least: float, dual: float,
 ) -> float:  # fmt: skip
     """Returns the row's dual, which is at least `least`, or NaN if the row cannot hold.
 
     The row's distance falls as its dual rises. Newton's method finds where it is 0, within a bracket.
     """
-    has_kinks = False
-    for place in range(count):
-        atom, at = atoms[first + place], MEMBER * place
-        has_kinks |= stops[atom] - starts[atom] > 1
-        give = 1 / (members[at + STIFFNESS] + pieces[PIECE * cursors[atom] + QUADRATIC])
-        members[at + _CENTRE] = -(members[at + TILT] + pieces[PIECE * cursors[atom] + LINEAR]) * give
-        members[at + _GIVE] = give * members[at + SLOPE]
     below, above, stride, distance = -math.inf, math.inf, 0.0, 0.0
     for _ in range(_DUAL_STEPS):
         for place in range(count if has_kinks else 0):
-            atom, at = atoms[first + place], MEMBER * place
+            atom, at = atoms[first + place], begin + MEMBER * place
             tilt = members[at + TILT] + dual * members[at + SLOPE]
             value = minimiser(pieces, starts, stops, cursors, atom, members[at + STIFFNESS], tilt)
             members[at + _GIVE] = members[at + SLOPE] / (
                 members[at + STIFFNESS] + pieces[PIECE * cursors[atom] + QUADRATIC]
             )
-            members[at + _CENTRE] = value
+            members[at + _CENTRE] = value if 0 < value < 1 else 3 * value - 1  # beyond the end that holds it
         distance, fall, steepest, shift = offset, 0.0, 0.0, 0.0 if has_kinks else dual
-        for at in range(0, MEMBER * count, MEMBER):
+        for place in range(count):
+            at = begin + MEMBER * place
             free = members[at + _CENTRE] - shift * members[at + _GIVE]
-            value = free if free < members[at + HIGHEST] else members[at + HIGHEST]
-            members[at + VALUE] = value = value if value > members[at + LOWEST] else members[at + LOWEST]
+            value = free if free < members[at + _HIGHEST] else members[at + _HIGHEST]
+            members[at + VALUE] = value = value if value > members[at + _LOWEST] else members[at + _LOWEST]
             give = members[at + SLOPE] * members[at + _GIVE]
             distance, steepest = distance + members[at + SLOPE] * value, steepest + give
-            fall += give * ((members[at + LOWEST] < value) & (value < members[at + HIGHEST]))
+            fall += give if value == free else 0.0
         if abs(distance) <= _HOLDS * count or (distance < 0 and dual <= least):
             break
         below, above = (dual, above) if distance > 0 else (below, dual)

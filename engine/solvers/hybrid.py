@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..program import memory
 from ..program.ground_rule import Conflict
 from ..program.shares import THREAD_LATENCY
 from ..support.arrays import Array
@@ -30,7 +31,8 @@ _FIRST_LOOK = 128
 _PATIENCE = 30_000
 # The unfinished components go on alone if they have no more than this share of the matrix's entries.
 _FEW = 0.25
-_MOST_GRADIENT_STEPS = 600
+# Gradient descent hands over to PDHG if it would need more steps than this. On disk, PDHG's steps cost far more.
+_MOST_GRADIENT_STEPS, _PAGED_GRADIENT_STEPS = 600, 3_000
 _SNAP, _GRID = 1e-5, 2.0**-26
 # A direct solve takes this much for each entry of the matrix, apart from the factors.
 _BYTES_PER_ENTRY = 1_000
@@ -65,7 +67,10 @@ class HybridSolver:
         problem.value_test.threads, steps = limits.threads, 0
         if self._descends and (is_tied := atoms_in_hard_rows(problem)) is not None:
             gradient = Gradient(problem, is_tied, x, goal.scaled(AIM), limits)
-            if found := gradient.run(_MOST_GRADIENT_STEPS):
+            has_room = memory.PDHG_PER_ATOM * problem.size < limits.memory_left
+            is_paged = any(block.is_paged for block in problem.folded.rest)
+            most = _PATIENCE if not has_room else _PAGED_GRADIENT_STEPS if is_paged else _MOST_GRADIENT_STEPS
+            if found := gradient.run(problem.peers.max(most)):
                 return found
             x, steps, self._descends = gradient.x, gradient.steps, False
             del gradient
@@ -74,6 +79,7 @@ class HybridSolver:
         return replace(found, iterations=found.iterations + steps)
 
     def _by_pdhg(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
+        memory.check_atoms(problem.size, memory.PDHG_PER_ATOM, limits)
         aim = goal.scaled(AIM)
         pdhg = Pdhg(problem, x, aim, limits, min(max(self._omega, 0.1), 10.0))
         pdhg.next_check = self._least_steps

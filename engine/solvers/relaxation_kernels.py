@@ -7,7 +7,7 @@ import math
 
 from ..native import F64, I32, I64, helper, kernel
 from .atom_kernels import PIECE, QUADRATIC, minimiser
-from .hard_row import HIGHEST, LOWEST, MEMBER, SLOPE, STIFFNESS, TILT, VALUE, balance
+from .hard_row import MEMBER, STIFFNESS, TILT, VALUE, balance, enter
 
 FREE, LED = -1, -2  # an atom that is in no hard row, and one that moves with an earlier atom or not at all
 OFFSET, LEAST_DUAL, DUAL, HARD = range(4)  # the numbers of a hard row
@@ -72,7 +72,7 @@ def sweep(
     """
     worst, reach, largest_move[0] = 0.0, 2 * largest_move[0], 0.0
     for leader in range(size):
-        row, first, count = leads[leader], 0, 1
+        row, first, count, has_kinks = leads[leader], 0, 1, 0
         if row == LED:
             continue
         if row == FREE:
@@ -84,10 +84,13 @@ def sweep(
             for place in range(count):
                 atom, at = members[first + place], MEMBER * place
                 _model(edges, rows, slopes, distances, atom, x[atom], reach, 0.1 * scales[atom], scratch, at)
-                scratch[at + SLOPE] = member_slopes[first + place]
-                scratch[at + LOWEST], scratch[at + HIGHEST] = lowest[atom], highest[atom]
+                slope, stiffness, tilt = member_slopes[first + place], scratch[at + STIFFNESS], scratch[at + TILT]
+                enter(pieces, cursors[atom], scratch, at, slope, stiffness, tilt, lowest[atom], highest[atom])
+                has_kinks |= stops[atom] - starts[atom] - 1
             offset, least, dual = hard[HARD * row + OFFSET], hard[HARD * row + LEAST_DUAL], hard[HARD * row + DUAL]
-            dual = balance(pieces, starts, stops, cursors, members, first, count, scratch, offset, least, dual)
+            dual = balance(
+                pieces, starts, stops, cursors, members, first, count, scratch, 0, has_kinks, offset, least, dual
+            )
             if dual != dual:
                 return math.inf
             hard[HARD * row + DUAL] = dual

@@ -31,12 +31,18 @@ class ProblemRows:
         """The shares must hold `WeightedRows`."""
         self._rows, self.latency = rows, rows.latency
         self.x = np.zeros(rows.size)  # the point that `step` reads
-        self.aty_parts = (
-            rows.outputs()
-        )  # they add up to A'y; `step` and `spread` add to them, and the reader clears them
-        self._load_parts = rows.outputs()
+        # They add up to A'y. Passes add to them, and the reader clears them.
+        self.aty_parts = rows.outputs()
         # Frequent passes always get the same arrays, so that the shares can keep their kernels bound to them.
-        self._point, self._aty_outputs, self._load_outputs = np.zeros(rows.size), [*self.aty_parts], [*self._load_parts]
+        self._aty_outputs = [*self.aty_parts]
+
+    @functools.cached_property
+    def _point(self) -> Array:
+        return np.zeros(self._rows.size)
+
+    @functools.cached_property
+    def _loads(self) -> tuple[Array, list[Array]]:
+        return (parts := self._rows.outputs()), [*parts]
 
     def solve_locally(self, x: Array, goal: Goal) -> LocalSolution | None:
         """Solve the components that lie in one share, put their values into x, and leave their rows to `measure` alone.
@@ -69,8 +75,8 @@ class ProblemRows:
         Returns each atom's sum of the new steps, in parts that the reader adds up and clears.
         """
         self._point[:] = moves
-        self._rows.run(Pass(WeightedRows.restart, (omega,), SUM), self._point, self._load_outputs)
-        return self._load_parts
+        self._rows.run(Pass(WeightedRows.restart, (omega,), SUM), self._point, self._loads[1])
+        return self._loads[0]
 
     def projections(self, x: Array, heavy: float) -> tuple[Array, float]:
         """For each atom, the sum and the number of its moves when x is projected onto each row that it breaks.

@@ -43,7 +43,7 @@ class _WeightedBlock:
 
     def __init__(self, block: Block, by_rule: Array) -> None:
         self.block = block
-        self.weights = np.ones(1) if block.kind.is_hard else by_rule[block.rules]
+        self.weights = np.ones(1) if block.kind.is_hard else block.beside("weights", by_rule[block.rules])
 
     @property
     def arrays(self) -> tuple[Array, Array, Array, Array, Array]:
@@ -93,8 +93,8 @@ class WeightedRows:
             norms = sizes.sum(axis=0) if block.width else np.ones(1)
             first = by_atom[block.atoms].mean(axis=0) if block.kind.is_hard else scales[block.rules]
             damping = norms * np.divide(each.weights, first, out=np.ones(len(first)), where=first > 0)
-            dampings = block.each(damping).copy()
-            each.steps = _Steps(first, dampings, _SHRINKING * damping, block.duals.copy(), sizes, norms)
+            arrays = first, block.each(damping).copy(), _SHRINKING * damping, block.duals.copy(), sizes, norms
+            each.steps = _Steps(*map(block.beside, _Steps.__annotations__, arrays))
 
     def step_loads(self, out: Array) -> None:
         self._add_loads(out, lambda each: each.steps.first)

@@ -13,6 +13,8 @@ _LEAST_MAPPED = 1 << 14
 
 def padded(x: Array, size: int) -> Array:
     """Values for all `size` atoms. An open-world atom that was created after x has the value 0."""
+    if not len(x) and x.ndim == 1 and x.dtype == np.float64:
+        return untouched_zeros(size)
     return x if len(x) == size else np.concatenate([x, np.zeros((size - len(x), *x.shape[1:]), x.dtype)])
 
 

@@ -23,6 +23,12 @@ def check_writable(path: Path, is_folder: bool) -> None:
         raise _cannot_write(path, error.strerror) from None
 
 
+def check_scratch(folder: Path) -> None:
+    if not folder.is_dir():
+        raise InputError(f"the scratch folder {folder} is not there", fix="make it, or name another")
+    check_writable(folder, is_folder=True)
+
+
 @contextlib.contextmanager
 def staged_folder(folder: Path) -> Iterator[Path]:
     """A place to write files, which move into the folder only if all goes well."""

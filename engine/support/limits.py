@@ -55,6 +55,14 @@ def _psutil() -> Any:
     return psutil
 
 
+def release_memory() -> None:
+    """The C library of Linux keeps what has been freed, unless it is asked."""
+    import ctypes
+
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def note_child_memory(peak: int) -> None:
     global _child_peak
     _child_peak = max(_child_peak, peak)
@@ -85,6 +93,7 @@ class Limits:
     seconds: float = math.inf
     started: float = field(default_factory=time.monotonic)
     other_memory: int = 0  # what the process held before, and the limit does not count
+    scratch: str | None = None  # the folder for files, if not the system's
 
     @property
     def seconds_left(self) -> float:

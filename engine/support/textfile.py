@@ -84,7 +84,7 @@ def _unzipped(file: io.BufferedReader, name: str) -> Iterator[bytes]:
 
 
 def _as_utf8(pieces: Iterator[bytes], file: str, warnings: Warnings, stated: str | None) -> Iterator[bytes]:
-    """UTF-8 without a byte-order mark, with LF or CRLF line ends. The first piece that is not ASCII tells the encoding."""
+    """UTF-8 without a byte-order mark, with LF or CRLF line ends. The first piece that is not ASCII is the clue."""
     decoder, encoding, line, ends_in_returns = None, stated, 1, None
     for piece in itertools.chain(pieces, [b""]):
         is_first = ends_in_returns is None

@@ -1,0 +1,40 @@
+"""The bytes that solving takes, by which grounding decides where the rows go."""
+
+from typing import TYPE_CHECKING
+
+from ..support.errors import TooLargeError
+from ..support.limits import Limits, release_memory, size_text
+
+if TYPE_CHECKING:
+    from ..support.scratch import Scratch
+
+# For each atom: what gradient descent takes in all, what PDHG adds to the atoms' own costs, and those costs.
+LEAST_PER_ATOM, PDHG_PER_ATOM, COSTS_PER_ATOM = 98, 190, 52
+MOST_PER_ATOM = COSTS_PER_ATOM + PDHG_PER_ATOM
+PER_ROW = 32  # PDHG's state for a row that is in memory, or a piece if the row is folded
+_PER_THREAD, _PDHG_PER_THREAD = 8, 56
+_LEAST_FOR_PIECES = 4 << 20
+WORKING = 24 << 20  # for the blocks and the chunks in hand
+
+
+def scratch_of(limits: Limits) -> "Scratch":
+    from ..support.scratch import Scratch, folder_of  # few runs need it
+
+    return Scratch(folder_of(limits.scratch))
+
+
+def check_atoms(atoms: int, each: int, limits: Limits) -> None:
+    """Raise TooLargeError unless so many more bytes fit for each atom."""
+    if limits.memory_left < atoms * MOST_PER_ATOM:
+        release_memory()
+    if (short := atoms * each - limits.memory_left) > 0:
+        cause = f"the {atoms:,} unknown atoms need about {size_text(short)} more than the memory limit allows"
+        raise TooLargeError(cause, fix="raise --memory-limit, list fewer targets, or spread them with --cluster")
+
+
+def shared_out(atoms: int, needs_pdhg: bool, limits: Limits) -> tuple[int, float]:
+    """How many threads may pass over the rows, each with its own sums by atom; and the bytes left for pieces."""
+    spare = limits.memory_left - WORKING - atoms * (MOST_PER_ATOM if needs_pdhg else LEAST_PER_ATOM)
+    each = max(1, atoms) * (_PDHG_PER_THREAD if needs_pdhg else _PER_THREAD)
+    threads = max(1, min(limits.threads, 1 + spare // (2 * each)))
+    return threads, max(_LEAST_FOR_PIECES, (spare - (threads - 1) * each) / 2)
