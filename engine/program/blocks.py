@@ -134,7 +134,10 @@ def _shrunk(values: Array) -> Array:
 
 def concatenate(blocks: Sequence[Block]) -> Block:
     def joined(name: str) -> Array:
-        return np.concatenate([block.each(getattr(block, name)) for block in blocks], axis=-1)
+        arrays = [getattr(block, name) for block in blocks]
+        if name in ("slopes", "offsets", "rules") and all(each.shape[-1] == 1 and (each == arrays[0]).all() for each in arrays):
+            return arrays[0]
+        return np.concatenate(list(map(Block.each, blocks, arrays)), axis=-1)
 
     tags = None if blocks[0].tags is None else joined("tags")
     atoms, slopes, offsets, rules, duals = map(joined, ("atoms", "slopes", "offsets", "rules", "duals"))

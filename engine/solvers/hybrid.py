@@ -22,6 +22,7 @@ from .gradient import Gradient, atoms_in_hard_rows
 from .pdhg import Pdhg
 from .problem import Problem, Solution
 from .relaxation import relax
+from .working_set import WorkingSet, has_many_rows
 
 # It aims at this share of the goal, so that the result still passes after another program's rounding.
 AIM = 0.8
@@ -51,7 +52,7 @@ class HybridSolver:
         """No time is spent on checks before `least_steps`."""
         self._least_steps = least_steps
         self._omega = 1.0  # kept as part of the warm start
-        self._relaxes = self._descends = True
+        self._relaxes = self._descends = self._sleeps = True
 
     def solve_again(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
         """For values that were optimal before some rows changed. The rows must be in this process."""
@@ -64,6 +65,17 @@ class HybridSolver:
         return replace(found, iterations=found.iterations + relaxed.iterations)
 
     def solve(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
+        if not (self._sleeps and has_many_rows(problem)):
+            return self._on_all_rows(problem, x, goal, limits)
+        working_set = WorkingSet(problem, limits)
+        if found := working_set.solve(x, goal, self._on_all_rows):
+            return found
+        x, steps, self._sleeps = working_set.x, working_set.steps, False
+        del working_set
+        found = self._on_all_rows(problem, x, goal, limits)
+        return replace(found, iterations=found.iterations + steps)
+
+    def _on_all_rows(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
         problem.value_test.threads, steps = limits.threads, 0
         if self._descends and (is_tied := atoms_in_hard_rows(problem)) is not None:
             gradient = Gradient(problem, is_tied, x, goal.scaled(AIM), limits)

@@ -14,6 +14,8 @@ Merge = Callable[[Any, Any], Any]
 
 
 class Peers:
+    is_alone = True
+
     def merged(self, values: Any, merge: Merge) -> Any:
         """A number, or an array, merged with those of the others."""
         return values
