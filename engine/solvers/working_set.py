@@ -6,7 +6,7 @@ sample of those that the values break. A row that sleeps has the dual 0, and the
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -28,10 +28,11 @@ from .weighted_rows import weighted_rows
 Solve = Callable[[Problem, Array, Goal, Limits], Solution]
 _LEAST_ROWS, _ROWS_PER_ATOM = 1_000_000, 30
 _MOST_AWAKE = 0.25  # of the rows
-_BYTES_PER_ENTRY = 40
+_BYTES_PER_ENTRY = 32
 _MANY, _FEW = 0.05, 0.001  # broken rows that sleep, for each that is awake
 _NEAR = 0.02  # once there are not many, the rows that hold by less than this are woken too
 _ROUGH = (Goal(1e-2, violation=1e-2), Goal(1e-3, violation=1e-3))
+_MOST_PRUNINGS = 8
 _TIGHTER = (1.0, 0.3, 0.1)
 
 
@@ -62,7 +63,7 @@ class WorkingSet:
             _MOST_AWAKE * sum(block.entries for block in self._blocks),
             (limits.memory_left - memory.WORKING - memory.PDHG_PER_ATOM * problem.size) / _BYTES_PER_ENTRY,
         )
-        self.steps, self.x = 0, np.empty(0)
+        self.steps, self.x, self._prunings = 0, np.empty(0), 0
 
     def solve(self, x: Array, goal: Goal, solve: Solve) -> Solution | None:
         """None if too many rows wake. Either way the rows get the new duals."""
@@ -76,15 +77,16 @@ class WorkingSet:
             held, is_rough = sum(map(len, self._awake)), aims[0] in _ROUGH
             broken = self._near(0.0, most := max(self._problem.size, held // 2))
             count = sum(map(len, broken))
-            import os
-            if os.environ.get("V"): print(held, count, found.iterations, aims[0].gap, found.objective)
             if not is_rough and count <= _FEW * held:
                 self._return_duals()
                 if (found := self._problem.certify(self.x, goal)).meets(goal):
                     return replace(found, iterations=self.steps)
             is_settling = count <= _MANY * held
             aims = aims[1:] if not count or (is_rough and is_settling) else aims
-            has_room = self._wake(broken) and (not is_settling or self._wake(self._near(-_NEAR, most // 2)))
+            has_room = self._wake(broken) or (self._prune() and self._wake(broken))
+            if has_room and is_settling:
+                self._prune()
+                self._wake(self._near(-_NEAR, most // 2))
         self._return_duals()
         return None
 
@@ -132,11 +134,32 @@ class WorkingSet:
         self._copies |= {key: concatenate(groups.pop(key)) for key in list(groups)}
         return True
 
+    def _prune(self) -> bool:
+        """Let the rows sleep again that hold with room to spare. It does so only a few times, so that none cycles."""
+        self._prunings += 1
+        if self._prunings > _MOST_PRUNINGS:
+            return False
+        for key, copy in list(self._copies.items()):
+            is_needed = (copy.duals != 0) | (copy.distances(self.x) > -_NEAR) | (copy.kind is Kind.EQUAL)
+            for at, rows, _ in _by_block(copy.where(~is_needed)):
+                self._awake[at] = np.delete(self._awake[at], np.searchsorted(self._awake[at], rows))
+                if self._blocks[at].has_duals:
+                    self._blocks[at].duals[rows] = 0
+            self._copies[key] = copy.where(is_needed)
+        self._copies = {key: copy for key, copy in self._copies.items() if len(copy)}
+        return True
+
     def _return_duals(self) -> None:
         for copy in self._copies.values():
-            order = np.argsort(tags := np.asarray(copy.tags))
-            for own in np.split(order, np.flatnonzero(np.diff(tags[order] >> 32)) + 1):
-                self._blocks[tags[own[0]] >> 32].duals[tags[own] & 0xFFFFFFFF] = copy.duals[own]
+            for at, rows, duals in _by_block(copy):
+                self._blocks[at].duals[rows] = duals
+
+
+def _by_block(copy: Block) -> Iterator[tuple[int, Array, Array]]:
+    """The place of each block that some copied rows came from, their places there, and their duals."""
+    order = np.argsort(tags := np.asarray(copy.tags))
+    for own in filter(len, np.split(order, np.flatnonzero(np.diff(tags[order] >> 32)) + 1)):
+        yield int(tags[own[0]] >> 32), tags[own] & 0xFFFFFFFF, copy.duals[own]
 
 
 def _needed(block: Block) -> Array:
