@@ -1,7 +1,7 @@
 """What a backend does."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Protocol
 
 from ..datalog.syntax import Answer, Query
 from ..support.limits import Limits
@@ -16,18 +16,20 @@ def most_cells(limits: Limits) -> int:
     return max(_LEAST_CELLS, limits.memory_left // (_BYTES_PER_CELL * limits.threads))
 
 
-class Backend(Protocol):
+class Backend(ABC):
+    """It is made from the run's limits."""
+
+    name: str
     limits: Limits
-    reason: str  # why it is the one that runs
-    keeps_indexes: bool  # from one query to the next, so that small slices cost no more than large ones
+    reason = "it was asked for"  # why it is the one that runs
+    keeps_indexes = False  # from one query to the next, so that small slices cost no more than large ones
 
-    @property
-    def name(self) -> str: ...
-
+    @abstractmethod
     def run(self, queries: Sequence[Query]) -> Iterator[Answer]:
         """One answer per query, in order. Facts come in the same order on every run."""
 
-    def restart(self, limits: Limits) -> None:
-        """Begin another run, under its own limits."""
-
+    @abstractmethod
     def close(self) -> None: ...
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.limits,)

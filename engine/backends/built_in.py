@@ -9,7 +9,7 @@ from ..datalog.syntax import Answer, FactTable, Query
 from ..support.limits import Limits, OutOfRoom, OutOfTime
 from ..support.progress import progress
 from ..support.threads import mapped
-from .base import most_cells
+from .base import Backend, most_cells
 from .joins import Evaluation, IndexedTable
 
 _COST_PER_THREAD = 200_000
@@ -19,8 +19,8 @@ class _Stopped(Exception):
     pass
 
 
-class BuiltIn:
-    name, reason, keeps_indexes = "built-in", "it was asked for", True
+class BuiltIn(Backend):
+    name, keeps_indexes = "built-in", True
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
@@ -32,9 +32,6 @@ class BuiltIn:
         yield from mapped(
             functools.partial(self._answer, is_over, threading.get_ident()), queries, threads, is_over.set
         )
-
-    def restart(self, limits: Limits) -> None:
-        self.limits = limits
 
     def close(self) -> None:
         self._tables.clear()

@@ -16,7 +16,7 @@ from ..datalog.syntax import Answer, Derived, FactTable, Query, Relation, Test
 from ..support.errors import BackendError
 from ..support.limits import Limits, OutOfRoom, OutOfTime
 from ..support.progress import progress
-from .base import most_cells
+from .base import Backend, most_cells
 from .sql import select
 
 # The planner has chosen the order and the sides of each join; the other passes cost more than they save.
@@ -79,8 +79,8 @@ class _Connection:
         self.names.clear()
 
 
-class DuckDB:
-    name, reason, keeps_indexes = "duckdb", "it was asked for", False
+class DuckDB(Backend):
+    name = "duckdb"
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
@@ -105,9 +105,6 @@ class DuckDB:
             for connection in self._connections.values():
                 with contextlib.suppress(duckdb.Error):
                     connection.forget()
-
-    def restart(self, limits: Limits) -> None:
-        self.limits = limits
 
     def close(self) -> None:
         self._pool.shutdown()

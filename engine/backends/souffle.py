@@ -19,6 +19,7 @@ from ..support.errors import BackendError
 from ..support.limits import Limits, OutOfRoom, OutOfTime
 from ..support.progress import progress
 from ..support.signals import uninterrupted
+from .base import Backend
 from .souffle_files import read_facts, write_facts
 from .souffle_indexes import Indexes
 from .souffle_processes import groups_of, parts_of, process_count
@@ -63,8 +64,8 @@ def export(queries: Sequence[Query], folder: Path | None) -> str:
     return program_text(dict(enumerate(queries)), names)
 
 
-class Souffle:
-    name, reason, keeps_indexes = "souffle", "it was asked for", False
+class Souffle(Backend):
+    name = "souffle"
 
     def __init__(self, limits: Limits) -> None:
         self._executable = _find_souffle()
@@ -93,9 +94,6 @@ class Souffle:
                 yield _joined(list(itertools.islice(answers, len(own))))
         except (OSError, ValueError) as error:
             raise BackendError(f"Soufflé failed: {error}", fix="check the free space in the temporary folder") from None
-
-    def restart(self, limits: Limits) -> None:
-        self.limits = limits
 
     def close(self) -> None:
         self._temporary.cleanup()

@@ -4,19 +4,17 @@ import contextlib
 import functools
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..data.instance import Instance
+from ..support.arrays import Array
 from ..support.errors import BackendError, InputError
 from ..support.limits import Limits
 from ..support.progress import Stopwatch
 from ..support.version import __version__
-from .actor import Actor
-from .executor import RemoteExecutor
-from .remote import RemoteStore
-from .worker import Call, Workers
 
 try:
     import cloudpickle
@@ -26,11 +24,14 @@ except ImportError:
         "a cluster needs Dask", fix='install deltapsl with its extra: pip install ".[cluster]"'
     ) from None
 
+from .executor import RemoteExecutor
 from .local import local_cluster
+from .remote import RemoteStore
+from .share import Setup
+from .workers import Workers
 
 _CONNECT_SECONDS = 3
 _WAIT_FOR_A_WORKER = 10
-_USABLE = 0.75  # of a worker's Dask limit, at 80% of which Dask pauses it
 
 
 class Cluster:
@@ -51,25 +52,20 @@ class Cluster:
     @contextlib.contextmanager
     def holding(self, instance: Instance) -> Iterator[tuple[RemoteExecutor, RemoteStore]]:
         """Workers that hold the ground program of an instance, until the block ends."""
-        # It is pickled just before grounding first adds atoms, so that a lost share can start again from there.
-        pickled = functools.cache(lambda: np.frombuffer(cloudpickle.dumps(instance), np.uint8))
 
-        def begin(share: int, shares: int, worker: dict[str, Any]) -> Call[None]:
-            threads = worker.get("nthreads", 1)
-            return Call(Actor.begin, pickled(), self._backend, threads, self._memory_of(worker), share, shares)
+        def pickled() -> Array:
+            return np.frombuffer(
+                cloudpickle.dumps(replace(instance, database=instance.database.for_grounding())), np.uint8
+            )
 
-        with contextlib.closing(Workers(self._client, begin, instance.warnings)) as workers:
-            even = self._limits.memory // workers.count
-            memory = sum(self._memory_of(worker) or even for worker in workers.alive().values())
+        setup = functools.partial(Setup, self._backend, self._worker_memory, self._limits.scratch)
+        with contextlib.closing(Workers(self._client, pickled, setup, instance.warnings)) as workers:
             store = RemoteStore(workers)
             try:
-                yield RemoteExecutor(instance, store, self._limits, memory), store
+                yield RemoteExecutor(instance, store, self._limits), store
             except OSError as error:
                 fix = "start it again; --checkpoint keeps progress"
                 raise BackendError(f"the cluster was lost: {error}", fix=fix) from None
-
-    def _memory_of(self, worker: dict[str, Any]) -> int | None:
-        return self._worker_memory or int(_USABLE * (worker.get("memory_limit") or 0)) or None
 
     @functools.cached_property
     def _client(self) -> Client:

@@ -33,9 +33,8 @@ class ProvisionalAtoms:
             database.create(name, keys)
         for name, (index, ids) in self._atoms.items():
             final[ids - base] = database.create(name, index.keys)
-        for block in program.blocks if self._atoms else ():
-            new = block.atoms >= base
-            block.atoms[new] = final[block.atoms[new] - base]
+        if self._atoms:
+            program.renumber_atoms(base, final)
         self._atoms = {}
 
     def _count(self) -> int:

@@ -69,6 +69,10 @@ class Database:
         for atoms in self.unknown.values():
             atoms.targets, atoms.ids = atoms.targets.kept_by(scratch.stored), scratch.stored(atoms.ids)
 
+    def for_grounding(self) -> "Database":
+        """A copy to send to a worker."""
+        return replace(self, truths={}, scratch=None)
+
     def snapshot(self) -> "Database":
         """A copy that gains no atoms when this one does."""
         return replace(self, unknown={name: copy.copy(atoms) for name, atoms in self.unknown.items()})

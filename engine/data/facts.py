@@ -1,6 +1,7 @@
 """The listed facts of one predicate."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,10 @@ class Facts:
     def none(cls, arity: int) -> "Facts":
         return cls(keys := np.empty((arity, 0), np.int32), keys, np.empty(0))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Values that are all the same travel as one."""
+        return _unpickled, (self.keys, self.spellings, self.values if self.values.strides[0] else self.values[:1])
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -37,6 +42,10 @@ class Facts:
         keys = self.keys.take(records, axis=1)
         spellings = keys if self.spellings is self.keys else self.spellings.take(records, axis=1)
         return Facts(keys, spellings, self.values[records])
+
+
+def _unpickled(keys: Array, spellings: Array, values: Array) -> Facts:
+    return Facts(keys, spellings, values if len(values) == keys.shape[1] else np.broadcast_to(values, keys.shape[1]))
 
 
 def atom_text(name: str, key: Array, symbols: Symbols) -> str:

@@ -38,6 +38,10 @@ class Symbols:
         symbols.intern(Texts.between(pool, offsets))
         return symbols
 
+    def __getstate__(self) -> dict[str, object]:
+        self.shrink(np.ascontiguousarray)
+        return vars(self)
+
     def __len__(self) -> int:
         return self._count
 

@@ -71,7 +71,10 @@ class Delta:
 
     @classmethod
     def everything(cls, size: int) -> "Delta":
-        return cls(atoms := np.ones(size, bool), atoms)
+        return cls(atoms := np.broadcast_to(True, size), atoms)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return (Delta, (self.rose, self.fell)) if self.rose.strides[0] else (Delta.everything, (len(self.rose),))
 
     def moved(self, up: bool, down: bool) -> Array:
         return self.rose | self.fell if up and down and self.rose is not self.fell else self.rose if up else self.fell

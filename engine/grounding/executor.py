@@ -9,7 +9,7 @@ from typing import Protocol
 from ..backends.base import Backend
 from ..data.instance import Instance
 from ..datalog.syntax import Answer
-from ..datalog.translation import Job
+from ..datalog.translation import Job, translate
 from ..datalog.views import Views
 from ..model.potential import Family
 from ..program import memory
@@ -22,8 +22,8 @@ from . import jobs as slicing
 from .builder import Create, NeedsKeys, Observer, RowBuilder
 from .candidates import take_violated
 from .join_costs import JoinCosts
-from .requests import Growth, Request, has_small_delta, jobs_of
-from .strategy import can_repeat, has_open_world, needs_keys, too_large
+from .requests import Growth, Request, Sizing, has_small_delta, jobs_of
+from .strategy import can_repeat, choose_eager, has_open_world, needs_keys, too_large
 
 # Soufflé reads its tables again in each call, and keeps the answers on disk until the call ends.
 _SLICES_PER_CALL, _LEAST_SLICES_PER_THREAD = 32, 4
@@ -38,14 +38,16 @@ class Executor(Protocol):
     def counts(self) -> Array:
         """The rows held, by rule."""
 
-    def limits_on_rows(self) -> Limits:
-        """The limits of the place that holds the rows."""
+    def plan(self, sizing: Sizing) -> list[int]:
+        """The families to ground in full. Under `eager` that is all of them, and too many rows are an error."""
+
+    def run(self, requests: Sequence[Request]) -> Growth: ...
 
     def forget(self) -> None:
         """Drop all rows."""
 
-    def run(self, requests: Sequence[Request], planned: dict[Family, list[Job]]) -> Growth:
-        """`planned` has the jobs of some families, which then need not be translated again. It is emptied."""
+    def finish(self) -> None:
+        """No request is likely to follow, so what only grounding needs can go."""
 
 
 class Ownership(Protocol):
@@ -78,6 +80,7 @@ class LocalExecutor:
         self._instance, self._views, self._backend = instance, views, backend
         self._observer, self._ownership, self._create = observer, ownership, create or instance.database.create
         self._builders: dict[Family, RowBuilder] = {}
+        self._planned: dict[Family, list[Job]] = {}  # for the next requests, which then need not translate them again
         self._lazy: set[Family] = set()
         self._join_costs = JoinCosts(instance, views, backend)
         # These builders have their families' candidates as their programs. None stands for a listing that failed.
@@ -87,8 +90,20 @@ class LocalExecutor:
     def counts(self) -> Array:
         return self.program.counts
 
-    def limits_on_rows(self) -> Limits:
-        return self.limits
+    def plan(self, sizing: Sizing, shares: int = 1) -> list[int]:
+        """The rows are to be divided among so many executors like this one."""
+        instance, views = self._instance, self._views.at(delta=sizing.delta)
+        families = {instance.families[place]: place for place in sizing.families}
+        jobs = {
+            each: translate(each, views, sizing.seeded, self.is_keyed or needs_keys(each, instance))
+            for each in families
+        }
+        chosen = choose_eager(jobs, sizing.mode, instance, self._backend, self.limits, self.is_keyed, shares)
+        self._planned |= {family: own for family, own in jobs.items() if family in chosen}
+        return [place for family, place in families.items() if family in chosen]
+
+    def finish(self) -> None:
+        self._views.forget()
 
     def forget(self) -> None:
         self.program.clear()
@@ -97,7 +112,8 @@ class LocalExecutor:
         self._join_costs = JoinCosts(self._instance, self._views, self._backend)
         release_memory()
 
-    def run(self, requests: Sequence[Request], planned: dict[Family, list[Job]]) -> Growth:
+    def run(self, requests: Sequence[Request]) -> Growth:
+        planned, self._planned = self._planned, {}
         try:
             return self._serve(requests, planned, self.is_keyed)
         except NeedsKeys:  # the second run meets the same fault, and has the constants to name it by
@@ -112,10 +128,15 @@ class LocalExecutor:
                 family = self._instance.families[place]
                 self._prepare(family)
                 if family not in self._listers:
-                    jobs += planned.pop(family) if family in planned else self._jobs(place, request, views, all_keyed)
+                    jobs += (
+                        planned.pop(family)
+                        if family in planned and not request.levels
+                        else self._jobs(place, request, views, all_keyed)
+                    )
                 if family in self._listers:
                     listed.append((place, replace(request, levels=views.levels)))
         self._join_costs.end_round()
+        planned.clear()
         growth = self._run(jobs)
         return sum((self._take_candidates(place, request, all_keyed) for place, request in listed), growth)
 

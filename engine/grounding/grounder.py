@@ -7,15 +7,14 @@ import numpy as np
 
 from ..backends.base import Backend
 from ..data.instance import Instance
-from ..datalog.translation import Job, translate
 from ..datalog.views import Delta, Levels, Pattern, Views
 from ..model.potential import Family, Potential
 from ..support.arrays import Array
 from ..support.errors import TooLargeError
 from ..support.limits import Limits
 from .executor import Executor
-from .requests import Growth, Request
-from .strategy import can_repeat, choose_eager, has_open_world, needs_keys
+from .requests import Growth, Request, Sizing
+from .strategy import can_repeat, has_open_world
 
 # A round costs as much as solving for this many more rows would, and for those that the family holds.
 _ROUND_ROWS = 10_000
@@ -29,7 +28,7 @@ _FEW_ROUNDS, _MANY_HELD = 3, 2_000
 
 class Grounder:
     def __init__(self, instance: Instance, views: Views, backend: Backend, limits: Limits, executor: Executor) -> None:
-        """The backend here only sizes rules. The executor grounds them."""
+        """The executor grounds. The views and the backend here are for those who look into the model."""
         self.instance, self.views, self.backend, self.limits = instance, views, backend, limits
         self.has_started = False
         self._steps_begun = self._steps_done = 0
@@ -74,16 +73,17 @@ class Grounder:
         families = self.instance.families if families is None else families
         self._mode, self.has_started = mode, True
         everything = Delta.everything(self.instance.database.size)
-        planned = {} if mode == "lazy" else self._plan_eager(families, mode, everything, None)
-        if overgrown := [family for family in families if family in self._overgrown and family not in planned]:
-            planned |= self._plan_eager(overgrown, "eager", everything, None)
-        eager, lazy = list(planned), [family for family in families if family not in planned]
+        overgrown = [family for family in families if family in self._overgrown]
+        sizings = [Sizing(self._placed(overgrown), "eager", everything, None)] * bool(overgrown)
+        sizings += [Sizing(self._placed(families), mode, everything, None)] * (mode != "lazy")
+        places = {place for sizing in sizings for place in self._executor.plan(sizing)}
+        eager, lazy = ([each for each in families if (self._places[each] in places) == way] for way in (True, False))
         self._note(eager, lazy)
         requests = [
             Request(self._placed(eager), None, everything, None),
             Request(self._placed(lazy), levels or Levels.at(np.empty(0)), rounds_follow=bool(levels)),
         ]
-        return self._run(requests, planned)
+        return self._run(requests)
 
     def resume(
         self,
@@ -101,7 +101,7 @@ class Grounder:
             Request(tuple(place for place in self._placed(families) if place in by_place), ends, patterns=by_place)
             for families, ends in ((eager, None), (lazy, levels))
         ]
-        return self._run(requests, {})
+        return self._run(requests)
 
     def through(self, levels: Levels, delta: Delta, rounds_follow: bool = True) -> Growth:
         """Add the ground rules that the levels violate, among those that have an atom of the delta."""
@@ -119,22 +119,22 @@ class Grounder:
             )
 
         touched = [family for family in self.lazy if is_touched(family.potential)]
-        return self._run([Request(self._placed(touched), levels, delta, True, rounds_follow=rounds_follow)], {})
+        return self._run([Request(self._placed(touched), levels, delta, True, rounds_follow=rounds_follow)])
 
     def sweep(self, levels: Levels, rounds_follow: bool = True) -> Growth:
         """Add every ground rule that the levels violate."""
-        return self._run([Request(self._placed(self.lazy), levels, rounds_follow=rounds_follow)], {})
+        return self._run([Request(self._placed(self.lazy), levels, rounds_follow=rounds_follow)])
 
     def _note(self, eager: Sequence[Family], lazy: Sequence[Family]) -> None:
         self.lazy += lazy
         self._started += [*eager, *lazy]
         self._closing += [family for family in eager if has_open_world(family, self.instance)]
 
-    def _run(self, requests: Sequence[Request], planned: dict[Family, list[Job]]) -> Growth:
+    def _run(self, requests: Sequence[Request]) -> Growth:
         self._steps_begun += 1
         growth, failure = Growth(), None
         try:
-            growth = self._executor.run(requests, planned)
+            growth = self._executor.run(requests)
         except TooLargeError as error:
             failure = error.with_traceback(None)  # which holds the answers and the indexes
         if failure:
@@ -143,7 +143,7 @@ class Grounder:
             growth += self._complete(growth.candidates)
         growth += self._close()
         if not (self.lazy or self._closing or self.is_keyed) and len(self._started) == len(self._places):
-            self.views.forget()
+            self._executor.finish()
         self._steps_done += 1
         return growth
 
@@ -160,15 +160,6 @@ class Grounder:
         self._rounds.clear()
         self._executor.forget()
         return self.start(self._mode, families, request.levels)
-
-    def _plan_eager(
-        self, families: Sequence[Family], mode: str, delta: Delta, seeded: bool | None
-    ) -> dict[Family, list[Job]]:
-        """The jobs of the families that are to be grounded in full. Under `eager`, too many rows are an error."""
-        instance, views, keyed = self.instance, self.views.at(delta=delta), self._executor.is_keyed
-        jobs = {each: translate(each, views, seeded, keyed or needs_keys(each, instance)) for each in families}
-        chosen = choose_eager(jobs, mode, instance, self.backend, self._executor.limits_on_rows(), keyed)
-        return {family: own for family, own in jobs.items() if family in chosen}
 
     def _complete(self, candidates: Counter[int]) -> Growth:
         """Take all candidates of the families whose rounds have cost enough to have paid for them."""
@@ -188,7 +179,7 @@ class Grounder:
                 due.append(family)
         if self._mode == "auto":
             self.lazy = [family for family in self.lazy if family not in due]
-        return self._executor.run([Request(self._placed(due), None)], {}) if due else Growth()
+        return self._executor.run([Request(self._placed(due), None)]) if due else Growth()
 
     def _close(self) -> Growth:
         """Ground the eager families on the new open-world atoms, until that creates no more of them."""
@@ -197,8 +188,9 @@ class Grounder:
             new = np.arange(database.size) >= self._closed_up_to
             self._closed_up_to, delta = len(new), Delta(new, new)
             # The first estimate knew only the atoms that existed then.
-            planned = self._plan_eager(self._closing, "eager", delta, True) if self._mode == "eager" else {}
-            growth += self._executor.run([Request(self._placed(self._closing), None, delta, True)], planned)
+            if self._mode == "eager":
+                self._executor.plan(Sizing(self._placed(self._closing), "eager", delta, True))
+            growth += self._executor.run([Request(self._placed(self._closing), None, delta, True)])
         return growth
 
     def _placed(self, families: Sequence[Family]) -> tuple[int, ...]:

@@ -31,6 +31,16 @@ class Request:
     rounds_follow: bool = False  # so that it may pay to list a family's candidates
 
 
+@frozen
+class Sizing:
+    """Families of which some may be grounded in full, by a request with this delta and no levels that comes next."""
+
+    families: tuple[int, ...]
+    mode: str
+    delta: Delta
+    seeded: bool | None
+
+
 @dataclass
 class Growth:
     """What one step of grounding did."""

@@ -40,9 +40,15 @@ def too_large(family: Family, rows: float, instance: Instance, limits: Limits, l
 
 
 def choose_eager(
-    jobs: Mapping[Family, list[Job]], mode: str, instance: Instance, backend: Backend, limits: Limits, is_keyed: bool
+    jobs: Mapping[Family, list[Job]],
+    mode: str,
+    instance: Instance,
+    backend: Backend,
+    limits: Limits,
+    is_keyed: bool,
+    shares: int,
 ) -> set[Family]:
-    room = limits.memory_left
+    room = shares * limits.memory_left
     sizes = {family: _size(own, family, instance, backend, room) for family, own in jobs.items()}
     if mode == "eager":
         sizes = {family: max(rows, closure_rows(family, instance.database)) for family, rows in sizes.items()}
@@ -53,7 +59,7 @@ def choose_eager(
             largest = max(pinned, key=pinned.__getitem__)
             raise too_large(largest, sizes[largest], instance, limits, lazy=False)
         if sum(needs.values()) > room:
-            _check_disk(sizes, instance, limits)
+            _check_disk(sizes, instance, limits, shares)
         return set(jobs)
     eager, most = set(), _most_eager(sizes, instance)
     for family in sorted(jobs, key=pinned.__getitem__):
@@ -63,12 +69,14 @@ def choose_eager(
     return eager
 
 
-def _check_disk(sizes: Mapping[Family, float], instance: Instance, limits: Limits) -> None:
+def _check_disk(sizes: Mapping[Family, float], instance: Instance, limits: Limits, shares: int) -> None:
     """Refuse at once what could not fit on the disk however well it packed."""
     from ..support.scratch import folder_of, free_space
 
     needs = {family: rows * (_LEAST_DISK_BYTES if family.squared else _DUAL_BYTES) for family, rows in sizes.items()}
-    if (need := sum(needs.values())) > limits.memory + (free := free_space(folder := folder_of(limits.scratch))):
+    if (need := sum(needs.values()) / shares) > limits.memory + (
+        free := free_space(folder := folder_of(limits.scratch))
+    ):
         family = max(needs, key=needs.__getitem__)
         rule = instance.rules[family.rules[0]]
         cause = (

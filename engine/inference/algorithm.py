@@ -6,6 +6,7 @@ so before the loop ends, a sweep grounds from every atom that has left its range
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +20,13 @@ from ..program.ground_rule import Conflict, infeasible
 from ..solvers.goal import Goal
 from ..solvers.incremental import IncrementalSolver
 from ..solvers.problem import Solution
-from ..solvers.store import Store
+from ..solvers.store import LocalStore, Store
 from ..support.arrays import Array, padded
 from ..support.limits import OutOfTime
 from ..support.progress import Stopwatch, progress
 from .settings import Settings
 from .solving import HeldProgram
+from .solving_here import HeldHere
 
 _ROUGH_GAP = 1e-2  # enough while many ground rules are still arriving
 _MANY = 0.05  # of the ground rules held
@@ -56,6 +58,14 @@ class Outcome:
         return self.status == "optimal" and accuracy is not None and not accuracy.is_unique
 
 
+def _held(grounder: Grounder, store: Any, solver_name: str, keeps_all_duals: bool) -> HeldProgram:
+    if isinstance(store, LocalStore):
+        return HeldHere(grounder, store, solver_name, keeps_all_duals)
+    from .solving_on_workers import HeldOnWorkers
+
+    return HeldOnWorkers(grounder, store)
+
+
 class Inference:
     """It can be run again under other weights, and then goes on from its ground rules, values and duals."""
 
@@ -63,7 +73,7 @@ class Inference:
         self, grounder: Grounder, store: Store, settings: Settings, stopwatch: Stopwatch, keeps_all_duals: bool = False
     ) -> None:
         self.grounder, self.settings, self.stopwatch = grounder, settings, stopwatch
-        self.held = HeldProgram(grounder, store, settings.solver_name, keeps_all_duals)
+        self.held = _held(grounder, store, settings.solver_name, keeps_all_duals)
         self.x = np.empty(0)
         self.rounds: list[Round] = []
         self.tracker = DeltaTracker(Levels.at(self.x))
@@ -75,6 +85,7 @@ class Inference:
         """Go on from another run, whose program the grounder has just brought up to date at these levels."""
         self.x, self.tracker = x, DeltaTracker(levels)
         with self.stopwatch.stage("solve"):
+            assert isinstance(self.held, HeldHere)
             self.held.resume(x, self._goal(self.settings.gap), solver, is_solved)
         self._record(0, growth, sweep=False)
 
@@ -82,7 +93,7 @@ class Inference:
         try:
             return self._algorithm_1(self._goal(gap or self.settings.gap))
         except OutOfTime:
-            return Outcome(self.held.problem().score(self._values(), self._lower_bound), "time_limit", complete=False)
+            return Outcome(self.held.score(self._values(), self._lower_bound), "time_limit", complete=False)
         except Conflict as conflict:
             if self.held.clamp:  # learning goes on without the hard rules that its truth breaks
                 raise

@@ -1,5 +1,6 @@
 """The solving half of Algorithm 1: the optimum of the ground rules that are held so far."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -11,32 +12,44 @@ from ..program import queries
 from ..program.ground_rule import Conflict
 from ..program.hard_rows import Clamp, Loosening
 from ..program.shares import Rows
-from ..solvers.compaction import Compacted, compacted, conflicts_among
 from ..solvers.goal import Goal
-from ..solvers.hybrid import HybridSolver
 from ..solvers.incremental import IncrementalSolver
-from ..solvers.problem import Problem, RuleArrays, Solution
-from ..solvers.registry import open_solver
-from ..solvers.store import Store
+from ..solvers.problem import RuleArrays, Solution
+from ..solvers.store import Statement, Store
 from ..support.arrays import Array, padded
 
 
-class HeldProgram:
+class HeldProgram(ABC):
     """The rows held, under the weights at hand. It keeps the solver's state, so that each solve starts warm."""
 
-    def __init__(self, grounder: Grounder, store: Store, solver_name: str, keeps_all_duals: bool) -> None:
-        """With `keeps_all_duals`, no row is folded into its atom, so that every row has a dual to show."""
+    incremental: IncrementalSolver | None = None
+
+    def __init__(self, grounder: Grounder, store: Store) -> None:
         self._grounder, self.store, self._database = grounder, store, grounder.instance.database
-        self._solver_name, self._solver = solver_name, open_solver(solver_name)
-        self._folds = self._solver.folds and not keeps_all_duals
-        is_default = isinstance(self._solver, HybridSolver) and self._folds
-        self.incremental = IncrementalSolver(store.program) if is_default and store.program is not None else None
         self._loosening: Loosening | None = None
         self._loosened_by = 0.0
         self._priors: tuple[tuple[object, ...], Array | None] = (), None  # their curvatures, and what those depend on
         self.weights = np.array([rule.weight or 0.0 for rule in grounder.instance.rules])
         self.clamp: Clamp | None = None
-        self.on_values: Callable[[Array], None] = lambda x: None  # is given the values now and then during a solve
+        self.on_values: Callable[[Array], None] | None = None  # is given the values now and then during a solve
+
+    @abstractmethod
+    def score(self, x: Array, bound: float, loosened: bool = True) -> Solution: ...
+
+    @abstractmethod
+    def other_optima(self, x: Array, most: int) -> list[Array]:
+        """See `face`."""
+
+    @abstractmethod
+    def forget(self) -> None:
+        """Make the next solve start without duals."""
+
+    @abstractmethod
+    def _solve(self, x: Array, goal: Goal) -> Solution: ...
+
+    @abstractmethod
+    def _judge(self, x: Array, goal: Goal, bound: float) -> Solution:
+        """Score x, and test it if the goal asks for that."""
 
     def rows(self) -> Rows:
         return self.store.rows(self._database.size)
@@ -51,25 +64,6 @@ class HeldProgram:
     def touched(self) -> Array:
         known = self.incremental.touched if self.incremental else None
         return known if known is not None and len(known) == self._database.size else queries.touched(self.rows())
-
-    def problem(self, loosened: bool = True) -> Problem:
-        loosening = self._loosening if loosened else None
-        rows, folded = self.store.for_solver(self.weights, self._database.size, self._folds, self.clamp, loosening)
-        problem = Problem(rows, folded, self.rules(), self._prior_curvatures())
-        problem.on_values, problem.warn = self.on_values, self._grounder.instance.warnings.add
-        return problem
-
-    def resume(self, x: Array, goal: Goal, earlier: IncrementalSolver | None, is_solved: bool) -> None:
-        """Go on from another run on this program. `is_solved` says that x was optimal before the program's changes."""
-        if self.incremental and earlier:
-            self.incremental = earlier
-        elif self.incremental and is_solved:
-            self.incremental.start_before_changes(self.problem, x, goal)
-
-    def forget(self) -> None:
-        """Make the next solve start without duals."""
-        self._solver = open_solver(self._solver_name)
-        self.reset_duals()
 
     def reset_duals(self, x: Array | None = None) -> None:
         """Set the duals to 0, or to what the soft ones would be if x were the optimum."""
@@ -88,15 +82,7 @@ class HeldProgram:
 
     def certify(self, solution: Solution, x: Array, goal: Goal) -> Solution:
         """Judge a solution again after rows were added. Its lower bound still holds, since no row costs less than 0."""
-
-        def judged(problem: Problem, x: Array) -> Solution:
-            bound = solution.lower_bound
-            return problem.certify(x, goal, bound) if goal.tests_values else problem.score(x, bound)
-
-        incremental = self._usable_incremental()
-        if not (incremental and (scored := incremental.certify(x, goal, self.rules(), self._prior_curvatures()))):
-            few = self._compacted()
-            scored = few.whole(judged(few.problem, x[few.atoms]), x) if few else judged(self.problem(), x)
+        scored = self._judge(x, goal, solution.lower_bound)
         return self._with_true_violation(replace(scored, is_cut_short=solution.is_cut_short))
 
     def _solve_within_tolerance(self, x: Array, goal: Goal) -> Solution:
@@ -109,41 +95,15 @@ class HeldProgram:
         return solution
 
     def _solve_once(self, x: Array, goal: Goal) -> Solution:
-        limits, steps = self._grounder.limits, 0
-        if incremental := self._usable_incremental():
-            if found := incremental.solve(x, goal, self.rules(), self._prior_curvatures(), limits):
-                self.on_values(found.x)
-                return found
-            x, steps = x if incremental.x is None else incremental.x, incremental.steps
-            incremental.forget()
-        solve = self._solver.solve
-        if incremental and isinstance(self._solver, HybridSolver) and x.any():
-            solve = self._solver.solve_again
-        if few := self._compacted():
-            with conflicts_among(few.atoms):
-                found = few.whole(solve(few.problem, x[few.atoms], goal, limits), x)
-            self.on_values(found.x)
-        else:
-            problem = self.problem()
-            problem.keeps_duals = self._needs_duals()
-            found = solve(problem, x, goal, limits)
-            if incremental and problem.keeps_duals and found.meets(goal):
-                incremental.start_from(problem, found.x, goal)
-        return self._with_true_violation(replace(found, iterations=found.iterations + steps))
+        return self._with_true_violation(self._solve(x, goal))
 
-    def _needs_duals(self) -> bool:
-        """Whether anything will go on from the duals: `explain`, a later round, or an edit."""
-        return not self._folds or bool(self._grounder.lazy) or self._grounder.is_keyed
-
-    def _compacted(self) -> Compacted | None:
-        if self.store.program is None or not self._usable_incremental():
-            return None
-        size, threads = self._database.size, self._grounder.limits.threads
-        return compacted(self.store.program, size, self.rules(), self._prior_curvatures(), threads)
-
-    def _usable_incremental(self) -> IncrementalSolver | None:
-        is_paged = self.store.program is not None and self.store.program.scratch
-        return None if self.clamp or self._loosening or is_paged else self.incremental
+    def _statement(self, loosened: bool = True) -> Statement:
+        # A later round, an edit and `explain` go on from the duals.
+        keeps_duals = bool(self._grounder.lazy) or self._grounder.is_keyed
+        loosening = self._loosening if loosened else None
+        return Statement(
+            self.rules(), self._database.size, self.clamp, loosening, self._prior_curvatures(), keeps_duals
+        )
 
     def _prior_curvatures(self) -> Array | None:
         lazy = self._grounder.lazy
@@ -154,7 +114,7 @@ class HeldProgram:
     def _with_true_violation(self, solution: Solution) -> Solution:
         if not self._loosening:
             return solution
-        return replace(solution, violation=self.problem(loosened=False).score(solution.x, 0.0).violation)
+        return replace(solution, violation=self.score(solution.x, 0.0, loosened=False).violation)
 
     def _loosen(self) -> bool:
         """Shift the hard rows if they cannot hold exactly but can within the tolerance, as with rounded data."""

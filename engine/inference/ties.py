@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 
 from ..datalog.views import Delta, Levels
-from ..solvers.face import NOTICEABLE, other_optima
+from ..solvers.face import NOTICEABLE
 from ..support.arrays import Array, padded
 from ..support.errors import PslError
 from ..support.limits import OutOfTime
@@ -45,7 +45,7 @@ def _tied(inference: Inference, x: Array) -> Array:
     most, earlier = _MOST_MOVED_LAZILY if grounder.lazy else _MOST_MOVED, np.empty(0, int)
     for _ in range(_ROUNDS):
         x = padded(x, grounder.instance.database.size)
-        points = other_optima(inference.held.problem(), x, inference.held.touched(), most, grounder.limits)
+        points = inference.held.other_optima(x, most)
         spread = np.ptp([x, *points], axis=0)
         tied = np.flatnonzero(spread > NOTICEABLE)
         tied = tied[np.argsort(-spread[tied].round(2), kind="stable")]

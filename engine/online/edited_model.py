@@ -66,7 +66,7 @@ class EditedModel:
         if settings.cluster is not None:  # the workers do not keep their rows
             return infer_instance(instance, self._evaluators, settings, limits, stopwatch, lists_costliest)
         self._backend = self._backend or open_backend(settings.backend, limits)
-        self._backend.restart(limits)
+        self._backend.limits = limits
         # A run that fails or is interrupted leaves its program half edited.
         earlier, self._grounded = self._grounded, None
         earlier = None if earlier and earlier.is_worn else earlier

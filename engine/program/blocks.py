@@ -81,6 +81,11 @@ class Block:
         """A kernel with its leading arguments fixed, among which are this block's arrays."""
         return kernel.bind(*arguments())
 
+    def renumbered(self, atoms: Array) -> "Block":
+        """The same rows on other numbers for their atoms. The two share their duals, if those are in memory."""
+        duals = self.duals if self.has_duals else untouched_zeros(len(self))
+        return Block(self.kind, np.ascontiguousarray(atoms), self.slopes, self.offsets, self.rules, None, duals)
+
     def where(self, chosen: Array | np.bool_) -> "Block":
         return self if chosen.all() else self.take(np.flatnonzero(chosen))
 
@@ -135,7 +140,9 @@ def _shrunk(values: Array) -> Array:
 def concatenate(blocks: Sequence[Block]) -> Block:
     def joined(name: str) -> Array:
         arrays = [getattr(block, name) for block in blocks]
-        if name in ("slopes", "offsets", "rules") and all(each.shape[-1] == 1 and (each == arrays[0]).all() for each in arrays):
+        if name in ("slopes", "offsets", "rules") and all(
+            each.shape[-1] == 1 and (each == arrays[0]).all() for each in arrays
+        ):
             return arrays[0]
         return np.concatenate(list(map(Block.each, blocks, arrays)), axis=-1)
 

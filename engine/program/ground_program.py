@@ -122,6 +122,15 @@ class GroundProgram:
                 assert owner is not None
                 self.adopt(replace(block, rules=owners[owner][1][block.rules]), owners[owner][0])
 
+    def renumber_atoms(self, first: int, ids: Array) -> None:
+        """The atoms from `first` on get these ids."""
+        for group in self._groups.values():
+            for place, block in enumerate(stored.block for stored in group):
+                if (is_new := (atoms := block.atoms) >= first).any():
+                    atoms[is_new] = ids[atoms[is_new] - first]
+                    if block.is_paged:  # its atoms were unpacked into a copy
+                        (group[place],) = map(StoredBlock, self.placed(block.renumbered(atoms)))
+
     def clear(self) -> None:
         self._groups.clear()
         self.counts[:], self.changes = 0, None

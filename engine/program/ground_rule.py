@@ -1,10 +1,13 @@
 """The way back from a row to the user's rule and atoms, for messages and reports."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from deltapsl.grammar.frozen import frozen
 
 from ..data.instance import Instance
+from ..support.arrays import Array
 from ..support.errors import InfeasibleError
 from .blocks import Block
 
@@ -31,6 +34,19 @@ class Conflict(Exception):
     def __init__(self, ground_rules: list[GroundRule]) -> None:
         super().__init__(ground_rules)
         self.ground_rules = ground_rules
+
+
+def renamed(ground_rules: Sequence[GroundRule], ids: Array) -> list[GroundRule]:
+    """Ground rules of a problem of some atoms, with those atoms' own ids."""
+    return [replace(each, atoms=tuple(ids[list(each.atoms)].tolist())) for each in ground_rules]
+
+
+@contextlib.contextmanager
+def conflicts_among(ids: Array) -> Iterator[None]:
+    try:
+        yield
+    except Conflict as conflict:
+        raise Conflict(renamed(conflict.ground_rules, ids)) from None
 
 
 def ground_rule_text(ground_rule: GroundRule, instance: Instance) -> str:

@@ -27,7 +27,7 @@ from ..support.arrays import Array, chunks
 from ..support.threads import mapped
 from . import atom_kernels as kernels
 from .atom_costs import AtomCosts
-from .certificate_kernels import BREACH, FORCE, NEARBY_GAP, OWN_COST, OWN_GAP, add_by_component, lightest_rows
+from .certificate_kernels import BREACH, FORCE, NEARBY_GAP, OWN_COST, OWN_GAP, add_at, lightest_rows
 from .folding import Folded
 from .goal import Accuracy, Goal
 from .peers import ALONE, Peers
@@ -72,8 +72,8 @@ class _Terms:
 class TestedRows(Protocol):
     """What the test asks of the rows. `ProblemRows` explains each."""
 
-    aty_parts: Array
-
+    @property
+    def aty_parts(self) -> Array: ...
     def gaps(self, x: Array) -> Array: ...
     def components(self, hard: bool) -> Array: ...
     def curvatures(self) -> Array | None: ...
@@ -124,7 +124,9 @@ class ValueTest:
 
     @cached_property
     def is_unique(self) -> bool:
-        return self._are_curved(np.arange(*each.indices(self._size), dtype=np.int32) for each in chunks(self._peers.owned(self._size)))
+        return self._are_curved(
+            np.arange(*each.indices(self._size), dtype=np.int32) for each in chunks(self._peers.owned(self._size))
+        )
 
     def _are_curved(self, parts: Iterable[Array]) -> bool:
         """Whether each of these atoms has a curvature."""
@@ -201,7 +203,7 @@ class ValueTest:
             cost = terms.rows[:, OWN_COST] + self._costs.at(terms.atoms, terms.x)
             lightest = () if is_curved else (self.lightest[terms.atoms],)
             for total, values in zip(sums, (terms.own + terms.rows[:, OWN_GAP], cost, np.ones(len(cost)), *lightest)):
-                add_by_component(component, values, len(values), total)
+                add_at(component, values, len(values), total)
         return self._peers.by_component(sums.T, False, np.add).T
 
     def _errors(self, terms: _Terms, sums: Array | None, goal: Goal) -> tuple[Array, Array]:

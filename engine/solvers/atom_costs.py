@@ -1,6 +1,6 @@
 """Each atom's own cost, as the pieces that `atom_kernels` explains."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -89,3 +89,10 @@ class AtomCosts:
         self.pieces[kernels.PIECE * used :][: len(other.pieces)] = other.pieces
         self.starts[atoms], self.stops[atoms] = used + other.starts, used + other.stops
         self.cursors[atoms], self.load[atoms] = self.starts[atoms], other.load
+
+
+def joined_costs(parts: Sequence[AtomCosts]) -> AtomCosts:
+    """The atoms of each in turn. Each must be in order."""
+    counts = np.concatenate([[0], *(each.stops - each.starts for each in parts)])
+    load = np.concatenate([each.load for each in parts])
+    return AtomCosts.in_order(np.concatenate([each.pieces for each in parts]), np.cumsum(counts), load.view)

@@ -89,9 +89,9 @@ def join_atoms(atoms: I32, count: int, width: int, parents: I32) -> None:
 
 
 @kernel
-def add_by_component(components: I32, values: F64, count: int, totals: F64) -> None:
+def add_at(places: I32, values: F64, count: int, totals: F64) -> None:
     for at in range(count):
-        totals[components[at]] += values[at]
+        totals[places[at]] += values[at]
 
 
 @kernel

@@ -1,7 +1,5 @@
 """The problem of the atoms that are in some row, where those are few, so that the others cost a solve nothing."""
 
-import contextlib
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +7,6 @@ import numpy as np
 from deltapsl.grammar.frozen import frozen
 
 from ..program.ground_program import GroundProgram
-from ..program.ground_rule import Conflict
 from ..support.arrays import Array, in_order
 from .folding import Folded, numbering
 from .problem import Problem, RuleArrays, Solution
@@ -39,16 +36,6 @@ def compacted(
         return None
     atoms = in_order(np.concatenate([block.atoms.ravel() for block in program.blocks]))
     numbers = numbering(atoms, size)
-    folded = Folded([replace(block, atoms=numbers[block.atoms]) for block in program.blocks], len(atoms))
+    folded = Folded([block.renumbered(numbers[block.atoms]) for block in program.blocks], len(atoms))
     rows = ProblemRows(weighted_rows(folded.rest, rules.weights, len(atoms), threads))
     return Compacted(Problem(rows, folded, rules, None if floors is None else floors[atoms]), atoms)
-
-
-@contextlib.contextmanager
-def conflicts_among(atoms: Array) -> Iterator[None]:
-    """Gives the atoms of a conflict in a problem of these atoms their own numbers back."""
-    try:
-        yield
-    except Conflict as conflict:
-        renamed = [replace(each, atoms=tuple(atoms[list(each.atoms)].tolist())) for each in conflict.ground_rules]
-        raise Conflict(renamed) from None

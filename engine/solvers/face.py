@@ -11,12 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data.inverted import mask_of
 from ..program.blocks import Block, Kind
 from ..program.ground_program import GroundProgram
 from ..program.ground_rule import Conflict
 from ..support.arrays import Array
 from ..support.limits import Limits
-from .folding import Summed
+from .atom_costs import AtomCosts
+from .folding import Given
 from .goal import Goal
 from .pdhg import Pdhg
 from .problem import Problem, RuleArrays
@@ -39,28 +41,29 @@ _ENOUGH = 20
 _PRECISION = Goal(1e-2, 0.02, 2e-3)
 
 
-def other_optima(problem: Problem, x: Array, is_held: Array, most: int, limits: Limits) -> list[Array]:
-    """Two points that are likely to be optima too, or none. They move at most `most` atoms, all among `is_held`."""
+def tied_candidates(problem: Problem, x: Array, is_held: Array) -> tuple[Array, Array, Array]:
+    """The atoms among `is_held` whose own terms of the gap let them move, and how far they can fall and rise."""
     test = problem.value_test
     atoms = np.flatnonzero(is_held & (test.curvatures == 0)).astype(np.int32)
-    if not len(atoms):
-        return []
+    if not problem.peers.any(len(atoms)):
+        return atoms, x[atoms], x[atoms]
     problem.spread_duals()
     down, up = test.slack(x, atoms, _FLAT)
     free = np.flatnonzero(np.maximum(down, up) > NOTICEABLE)
     component = test.components[atoms[free]]
     # Whole components come first, and the atoms above 0, which lazy grounding knows most about.
-    free = free[np.lexsort((x[atoms[free]] == 0, component, np.bincount(component)[component]))][:most]
-    while len(free):
-        is_free = np.zeros(problem.size, bool)
-        is_free[atoms[free]] = True
-        if problem.rows.entries_on(is_free) <= _MOST_ENTRIES:
-            break
-        free = free[: len(free) // 2]
-    else:
-        return []
+    free = free[np.lexsort((x[atoms[free]] == 0, component, np.bincount(component)[component]))]
+    return atoms[free], down[free], up[free]
 
-    chosen, numbers = atoms[free], np.zeros(problem.size, np.int32)
+
+def other_optima(problem: Problem, x: Array, is_held: Array, most: int, limits: Limits) -> list[Array]:
+    """Two points that are likely to be optima too, or none. They move at most `most` atoms, all among `is_held`."""
+    chosen, down, up = (each[:most] for each in tied_candidates(problem, x, is_held))
+    while len(chosen) and problem.rows.entries_on(mask_of(chosen, problem.size)) > _MOST_ENTRIES:
+        chosen, down, up = (each[: len(each) // 2] for each in (chosen, down, up))
+    if not len(chosen):
+        return []
+    is_free, numbers = mask_of(chosen, problem.size), np.zeros(problem.size, np.int32)
     numbers[chosen] = np.arange(len(chosen))
     face = GroundProgram(1)
     for block in itertools.chain(*problem.rows.rows_on(is_free)):
@@ -69,7 +72,7 @@ def other_optima(problem: Problem, x: Array, is_held: Array, most: int, limits: 
     can_move = ~_pinned(face.blocks, len(chosen))
     if not can_move.any():
         return []
-    box = (x[chosen] - down[free] * can_move).clip(min=0), (x[chosen] + up[free] * can_move).clip(max=1)
+    box = (x[chosen] - down * can_move).clip(min=0), (x[chosen] + up * can_move).clip(max=1)
     blocks = [block.where((can_move[block.atoms] & (block.slopes != 0)).any(axis=0)) for block in face.blocks]
     targets = np.random.default_rng(0).uniform(*_TARGETS, len(chosen))
     points = [x.copy(), x.copy()]
@@ -120,7 +123,8 @@ def _pinned(blocks: list[Block], size: int) -> Array:
 def _nearest(rows: list[Block], box: tuple[Array, Array], x: Array, targets: Array, limits: Limits) -> Array:
     """The point of these rows that is nearest to the targets. A component that a few steps do not settle stays at x."""
     ones = np.ones(len(x))
-    squares = Summed(np.array([ones, 2 * ones, -2 * targets, targets**2]), box)
+    pieces = np.array([ones, 2 * ones, -2 * targets, targets**2]).T.ravel()
+    squares = Given(AtomCosts.in_order(pieces, np.arange(len(x) + 1), ones.view), box)
     rules = RuleArrays(np.ones(1), np.array([len(x)]))
     own = weighted_rows([each.compact() for each in rows if len(each)], rules.weights, len(x), limits.threads)
     try:

@@ -5,7 +5,6 @@ The primal step then minimises over them exactly, and they cost nothing per pass
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -106,29 +105,6 @@ def _bounds(blocks: Sequence[Block], box: tuple[Array, Array]) -> tuple[Array, A
     return lowest, highest
 
 
-def set_implied_duals(singles: Sequence[Block], weights: Array, x: Array, aty: Array) -> None:
-    """The duals that rows of one atom have at an optimum that was found with them folded. `aty` is the others' A'y."""
-    unbalanced = -aty
-
-    def push(block: Block, duals: Array) -> None:
-        weight = 1.0 if block.kind.is_hard else weights[block.rules]
-        block.duals[:] += duals
-        np.subtract.at(unbalanced, block.atoms[0], weight * block.slopes[0] * duals)
-
-    for block in singles:
-        distances, block.duals[:] = block.distances(x), 0
-        if not block.kind.is_hard:
-            push(block, 2 * distances.clip(min=0) if block.kind is Kind.SQUARED else distances > kernels.ROUNDING)
-    # The rows that are at their kinks take up what is still unbalanced.
-    for block in (each for each in singles if each.kind is not Kind.SQUARED):
-        atoms, weight = block.atoms[0], 1.0 if block.kind.is_hard else weights[block.rules]
-        wanted = unbalanced[atoms] * np.sign(block.slopes[0])
-        can_give = (np.abs(block.distances(x)) <= kernels.ROUNDING) & ((wanted > 0) | (block.kind is Kind.EQUAL))
-        capacity = np.bincount(atoms, can_give * weight * np.abs(block.slopes[0]))[atoms]
-        duals = np.divide(wanted, capacity, out=np.zeros(len(block)), where=can_give & (capacity > 0))
-        push(block, duals.clip(max=1) if block.kind is Kind.HINGE else duals)
-
-
 def is_one_piece(block: Block) -> bool:
     """Whether these are soft rows of one atom that each cost something all the way from 0 to 1."""
     return block.width == 1 and not block.kind.is_hard and bool((block.range()[0] >= 0).all())
@@ -138,30 +114,6 @@ def curvatures_of(blocks: Sequence[Block], weights: Array, size: int) -> Array:
     """The least curvature that the squared rows of one atom give it, for rows that were left unfolded."""
     squares = [block for block in blocks if block.width == 1 and block.kind is Kind.SQUARED]
     return Folded(squares, size, room=2 * _PIECE_BYTES * max(size, _KINKS_PER_THREAD)).costs(weights).curvatures()
-
-
-def summed_pieces(blocks: Sequence[Block], weights: Array, size: int) -> Array:
-    """For blocks that pass `is_one_piece`: each atom's load, and then the three coefficients of its cost."""
-    sums = np.zeros((kernels.PIECE, size))
-    for block in blocks:
-        weight, slope, offset = weights[block.rules], block.slopes[0], block.offsets
-        parts = (2 * slope**2, 2 * slope * offset, offset**2) if block.kind is Kind.SQUARED else (0.0, slope, offset)
-        for total, part in zip(sums, (np.abs(slope), *parts)):
-            np.add.at(total, block.atoms[0], block.each(weight * part))
-    return sums
-
-
-class Summed(Folded):
-    """Costs that were added up elsewhere, by `summed_pieces`, under the weights at hand."""
-
-    def __init__(self, sums: Array, box: tuple[Array, Array] | None) -> None:
-        super().__init__([], sums.shape[1], box=box)
-        self._sums = sums
-
-    def costs(self, weights: Array) -> AtomCosts:
-        pieces = self._sums.T.copy()
-        pieces[:, kernels.END] = 1.0
-        return AtomCosts.in_order(pieces.ravel(), np.arange(len(pieces) + 1), self._sums[0].view)
 
 
 class Given(Folded):
@@ -182,7 +134,7 @@ def restricted(whole: Folded, costs: AtomCosts, atoms: Array, rows: Sequence[Blo
     numbers = numbering(atoms, len(whole.lowest))
 
     def renumbered(blocks: Iterable[Block]) -> list[Block]:
-        return [replace(block, atoms=numbers[block.atoms]) for block in blocks if len(block)]
+        return [block.renumbered(numbers[block.atoms]) for block in blocks if len(block)]
 
     priors = renumbered(block.where(numbers[block.atoms[0]] >= 0) for block in whole.priors)
     return Given(costs.of(atoms), (whole.lowest[atoms], whole.highest[atoms]), renumbered(rows), priors)

@@ -1,7 +1,6 @@
 """What a solve must reach, and how close its values are."""
 
 import math
-from dataclasses import replace
 
 from deltapsl.grammar.frozen import frozen
 
@@ -41,6 +40,3 @@ class Accuracy:
     is_proved: bool
     is_unique: bool  # whether every atom is known to have one optimal value
     unfinished: Array | None = None  # a mask of the components that fall short of the goal
-
-    def joined(self, other: "Accuracy") -> "Accuracy":
-        return replace(self, error=max(self.error, other.error), is_proved=self.is_proved and other.is_proved)

@@ -5,18 +5,15 @@ Once the steps have cost a good part of what a direct solve of them would, they 
 Costs are estimated from sizes and not timed, so that a run repeats exactly.
 """
 
-import itertools
 import math
 from dataclasses import replace
 
 import numpy as np
 
 from ..program import memory
-from ..program.ground_rule import Conflict
 from ..program.shares import THREAD_LATENCY
 from ..support.arrays import Array
 from ..support.limits import Limits
-from .compaction import conflicts_among
 from .goal import Goal
 from .gradient import Gradient, atoms_in_hard_rows
 from .pdhg import Pdhg
@@ -98,7 +95,7 @@ class HybridSolver:
         other_steps, best, improved_at = 0, math.inf, 0
         while True:
             found = pdhg.run(max(_FIRST_LOOK, 2 * pdhg.steps))
-            if not found.meets(aim) and limits.seconds_left > 0:
+            if not found.meets(aim) and not problem.peers.are_late(limits):
                 x, steps = _finish_slow_components(problem, found, pdhg, aim, limits)
                 if steps:
                     other_steps += steps
@@ -106,7 +103,7 @@ class HybridSolver:
                     found = found if found.meets(aim) else pdhg.judge(x)
             if found.shortfall(aim) < 0.9 * best:
                 best, improved_at = found.shortfall(aim), pdhg.steps
-            is_over = limits.seconds_left <= 0 or pdhg.steps > max(_PATIENCE + improved_at, 4 * improved_at)
+            is_over = problem.peers.are_late(limits) or pdhg.steps > max(_PATIENCE + improved_at, 4 * improved_at)
             if found.meets(aim) or is_over:
                 self._omega = pdhg.omega
                 return replace(found if found.meets(goal) else pdhg.best(), iterations=pdhg.steps + other_steps)
@@ -122,25 +119,18 @@ def _finish_slow_components(
     spent = pdhg.steps * (rows.latency + _STEP_PER_ENTRY * all_entries)
     are_few = entries <= _FEW * all_entries and _STEP_PER_ENTRY * all_entries > 4 * THREAD_LATENCY
     is_due = 3 * spent >= _DIRECT + _DIRECT_PER_ENTRY * entries
-    if not entries or not (are_few or is_due) or _BYTES_PER_ENTRY * entries > limits.memory_left:
+    if not entries or not (are_few or is_due) or problem.peers.any(_BYTES_PER_ENTRY * entries > limits.memory_left):
         return found.x, 0
 
-    atoms, copies = np.flatnonzero(unfinished), rows.rows_on(unfinished)
-    part, x = problem.part(atoms, list(itertools.chain(*copies)), limits.threads), found.x.copy()
-    try:
-        with conflicts_among(atoms):
-            if are_few:
-                solution = HybridSolver().solve(part, x[atoms], replace(goal, gap=goal.gap / 2), limits)
-                x[atoms], steps = solution.x, solution.iterations
-            else:
-                from .direct import solve_directly  # needs SciPy, which is slow to import
+    def solve(part: Problem, x: Array) -> tuple[Array, int]:
+        if are_few:
+            solution = HybridSolver().solve(part, x, replace(goal, gap=goal.gap / 2), limits)
+            return solution.x, solution.iterations
+        from .direct import solve_directly  # needs SciPy, which is slow to import
 
-                x[atoms], steps = solve_directly(part, x[atoms], min(2 * spent / _DIRECT_PER_FLOP, _MOST_FLOPS), limits)
-    except Conflict as conflict:
-        raise problem.conflict(conflict.ground_rules) from None
-    if steps:
-        rows.set_duals(unfinished, copies)
-    return x, steps
+        return solve_directly(part, x, min(2 * spent / _DIRECT_PER_FLOP, _MOST_FLOPS), limits)
+
+    return problem.solve_part(unfinished, found.x, solve, limits.threads)
 
 
 def _snapped(x: Array, problem: Problem) -> Array:

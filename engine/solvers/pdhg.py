@@ -76,7 +76,7 @@ class Pdhg:
 
     def __init__(self, problem: Problem, x: Array, goal: Goal, limits: Limits, omega: float) -> None:
         self._problem, self._goal, self._limits = problem, goal, limits
-        self._primal = Primal(problem, x, goal, limits.threads)
+        self._primal = Primal(problem, x, limits.threads)
         self.omega = omega  # the balance of all primal and dual steps
         self.steps, self._shortest_epoch = 0, _SHORTEST_EPOCH
         self._bound, self._shortfall = 0.0, math.inf
@@ -97,7 +97,7 @@ class Pdhg:
         """Until the goal is met, time is up, or `steps` have been taken in all."""
         while True:
             dual_value = self._epoch(steps)
-            is_last = self.steps >= steps or self._limits.seconds_left <= 0
+            is_last = self.steps >= steps or self._problem.peers.are_late(self._limits)
             if is_last or self.steps >= self.next_check:
                 found = self._check(dual_value)
                 if is_last or found.meets(self._goal):
@@ -146,7 +146,7 @@ class Pdhg:
             first = residual if length == 1 else first
             is_done = residual < 0.2 * first or last < residual < 0.8 * first or length >= _LONGEST_EPOCH * self.steps
             is_over = (is_done and length + 1 >= self._shortest_epoch) or self.steps + 1 >= last_step
-            is_over, last = is_over or self._limits.seconds_left <= 0, residual
+            is_over, last = is_over or self._problem.peers.are_late(self._limits), residual
             if self.steps % _STEPS_PER_NOTICE == 0:
                 progress.update()
                 self._problem.on_values(primal.x)
@@ -195,8 +195,7 @@ class Pdhg:
         return found
 
     def _tested(self, found: Solution) -> Solution:
-        accuracy = self._problem.value_test(found.x, self._primal.joined, self._goal)
-        return replace(found, accuracy=accuracy.joined(self._primal.local.accuracy) if self._primal.local else accuracy)
+        return replace(found, accuracy=self._problem.value_test(found.x, self._primal.joined, self._goal))
 
     def _rebalance(self, x_drifted: float, y_drifted: float) -> None:
         if x_drifted > 0 or y_drifted > 0:

@@ -3,12 +3,14 @@
 All run the same code, and make these calls in the same order. A process that is alone agrees with itself.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..support.arrays import Array
+from ..support.limits import Limits
 
 Merge = Callable[[Any, Any], Any]
 
@@ -28,6 +30,9 @@ class Peers:
 
     def any(self, holds: object) -> bool:
         return bool(self.max(bool(holds)))
+
+    def are_late(self, limits: Limits) -> bool:
+        return limits.seconds < math.inf and self.any(limits.seconds_left <= 0)
 
     def owned(self, size: int) -> int:
         """How many of the atoms here are this process's own. They come first."""

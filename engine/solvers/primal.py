@@ -7,7 +7,6 @@ import numpy as np
 from ..support.arrays import Array
 from ..support.threads import run_together, threads_for
 from . import atom_kernels as kernels
-from .goal import Goal
 from .problem import Problem, RuleArrays, Solution
 
 _ATOMS_PER_THREAD = 10_000
@@ -29,10 +28,9 @@ def _first_scales(rules: RuleArrays) -> Array:
 class Primal:
     """The primal half of a step, for the atoms that rows join. An atom that no row joins is solved at once."""
 
-    def __init__(self, problem: Problem, x: Array, goal: Goal, threads: int) -> None:
+    def __init__(self, problem: Problem, x: Array, threads: int) -> None:
         self._problem, rows = problem, problem.rows
         self.x = x.clip(problem.lowest, problem.highest)
-        self.local = rows.solve_locally(self.x, goal)
         scales = _first_scales(problem.rules)
         soft, hard = rows.column_loads(scales)
         load = soft + np.minimum(problem.costs.load, _STEP_RATIO * scales.max(initial=0))
@@ -65,11 +63,11 @@ class Primal:
 
     def lower_bound(self, dual_value: float) -> float:
         least = self._problem.least_cost(self.joined)
-        return dual_value + self.fixed_cost + least + (self.local.lower_bound if self.local else 0.0)
+        return dual_value + self.fixed_cost + least
 
     def step(self, omega: float, blend: float) -> list[float]:
         run_together(self._threads, [functools.partial(step, omega, blend) for step in self._steps])
-        return self._sums[:, :2].sum(axis=0).tolist()
+        return self._problem.peers.sum(self._sums[:, :2].sum(axis=0)).tolist()
 
     def restart(self, omega: float) -> None:
         own = (self.joined, len(self.joined), self._state)

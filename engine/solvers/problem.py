@@ -1,5 +1,6 @@
 """A ground program under given weights, and the certificate that any solver's answer must earn."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,7 +11,7 @@ import numpy as np
 from deltapsl.grammar.frozen import frozen
 
 from ..program.blocks import Block, Kind
-from ..program.ground_rule import Conflict, GroundRule
+from ..program.ground_rule import Conflict, GroundRule, conflicts_among
 from ..support.arrays import Array, chunks
 from ..support.limits import Limits
 from . import atom_kernels as kernels
@@ -189,27 +190,42 @@ class Problem:
             x, last = (x + moves[:, 0] / np.maximum(moves[:, 1], 1)).clip(self.lowest, self.highest), worst
         return x
 
-    def part(self, atoms: Array, rows: list[Block], threads: int) -> "Problem":
-        """The problem of some whole components, given with their rows. It shares those rows' duals."""
-        folded = restricted(self.folded, self.costs, atoms, rows)
-        curvatures = None if self.floors is None else self.floors[atoms]
-        own = weighted_rows(folded.rest, self.weights, len(atoms), threads)
-        return Problem(ProblemRows(own), folded, self.rules.counting(folded.rest + folded.priors), curvatures)
+    def solve_part(self, atoms: Array, x: Array, method: "Method", threads: int) -> tuple[Array, int]:
+        """Solve the whole components of a mask on their own. The rows get the new duals."""
+        chosen, copies = np.flatnonzero(atoms), self.rows.rows_on(atoms)
+        folded = restricted(self.folded, self.costs, chosen, list(itertools.chain(*copies)))
+        own = ProblemRows(weighted_rows(folded.rest, self.weights, len(chosen), threads))
+        floors, x = None if self.floors is None else self.floors[chosen], x.copy()
+        part = Problem(own, folded, self.rules.counting(folded.rest + folded.priors), floors)
+        try:
+            with conflicts_among(chosen):
+                x[chosen], steps = method(part, x[chosen])
+        except Conflict as conflict:
+            raise self.conflict(conflict.ground_rules) from None
+        if steps:
+            self.rows.set_duals(atoms, copies)
+        return x, steps
 
     def refute(self) -> None:
         """Raise Conflict if the duals of the hard rows prove that those cannot all hold."""
         aty, value, size = self.rows.hard_ray()
-        if value + np.minimum(aty * self.lowest, aty * self.highest).sum() > _CONFLICT * size:
+        if value + self.peers.sum(np.minimum(aty * self.lowest, aty * self.highest).sum()) > _CONFLICT * size:
             ground_rules = self.rows.largest_duals(_MOST_NAMED)
             raise self.conflict([each for each in ground_rules if each.strength >= 0.01 * ground_rules[0].strength])
 
     def conflict(self, ground_rules: list[GroundRule]) -> Conflict:
         """A conflict of these ground rules, together with the hard rows that bound their atoms."""
-        involved = [atom for each in ground_rules for atom in each.atoms]
-        for block in self.folded.bounding:
-            for row in np.flatnonzero(np.isin(block.atoms[0], involved))[:_MOST_NAMED].tolist():
-                ground_rules.append(GroundRule.of(block, row))
-        return Conflict(ground_rules)
+        return Conflict(ground_rules + self.bounds_on(np.array([atom for each in ground_rules for atom in each.atoms])))
+
+    def bounds_on(self, atoms: Array) -> list[GroundRule]:
+        return [
+            GroundRule.of(block, row)
+            for block in self.folded.bounding
+            for row in np.flatnonzero(np.isin(block.atoms[0], atoms))[:_MOST_NAMED].tolist()
+        ]
+
+
+Method = Callable[[Problem, Array], tuple[Array, int]]  # from a start to new values, and the steps that they took
 
 
 class Solver(Protocol):

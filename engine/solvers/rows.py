@@ -2,11 +2,8 @@
 
 import functools
 import itertools
-from dataclasses import replace
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..program.blocks import Block
 from ..program.ground_rule import GroundRule
@@ -14,27 +11,29 @@ from ..program.shares import SUM, ByAtom, Pass, Rows
 from ..support.arrays import Array
 from .certificate_kernels import BREACH, FIELDS
 from .components import numbered_components
-from .goal import Accuracy, Goal
 from .weighted_rows import WeightedRows
-
-
-@frozen
-class LocalSolution:
-    """What is known of the components that were solved where their rows are held."""
-
-    lower_bound: float
-    accuracy: Accuracy
 
 
 class ProblemRows:
     def __init__(self, rows: Rows) -> None:
         """The shares must hold `WeightedRows`."""
         self._rows, self.latency = rows, rows.latency
-        self.x = np.zeros(rows.size)  # the point that `step` reads
-        # They add up to A'y. Passes add to them, and the reader clears them.
-        self.aty_parts = rows.outputs()
-        # Frequent passes always get the same arrays, so that the shares can keep their kernels bound to them.
-        self._aty_outputs = [*self.aty_parts]
+
+    # Frequent passes always get the same arrays, so that the shares can keep their kernels bound to them.
+
+    @functools.cached_property
+    def x(self) -> Array:
+        """The point that `step` reads."""
+        return np.zeros(self._rows.size)
+
+    @functools.cached_property
+    def aty_parts(self) -> Array:
+        """They add up to A'y. Passes add to them, and the reader clears them."""
+        return self._rows.outputs()
+
+    @functools.cached_property
+    def _aty_outputs(self) -> list[Array]:
+        return [*self.aty_parts]
 
     @functools.cached_property
     def _point(self) -> Array:
@@ -43,13 +42,6 @@ class ProblemRows:
     @functools.cached_property
     def _loads(self) -> tuple[Array, list[Array]]:
         return (parts := self._rows.outputs()), [*parts]
-
-    def solve_locally(self, x: Array, goal: Goal) -> LocalSolution | None:
-        """Solve the components that lie in one share, put their values into x, and leave their rows to `measure` alone.
-
-        Threads share their memory, so they would gain nothing by it. Workers do.
-        """
-        return None
 
     def column_loads(self, scales: Array) -> tuple[Array, Array]:
         """For each atom, the sum of its soft rows' scales, which are given by rule, and the number of its hard rows."""
@@ -160,8 +152,7 @@ class ProblemRows:
     def rows_on(self, atoms: Array) -> list[list[Block]]:
         """For each share, a copy of the rows that have one of the atoms of a mask, with their duals."""
         found = self._rows.run_each([Pass(WeightedRows.rows_on)] * len(self._rows.shares), atoms)
-        # Arrays that come from a worker are read-only.
-        return [[replace(block, duals=block.duals.copy()) for block in itertools.chain(*own)] for own in found]
+        return [list(itertools.chain(*own)) for own in found]
 
     def set_duals(self, atoms: Array, copies: list[list[Block]]) -> None:
         """Take the duals back from what `rows_on` gave for this mask."""

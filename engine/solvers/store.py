@@ -2,16 +2,31 @@
 
 from typing import Any, Protocol
 
+from deltapsl.grammar.frozen import frozen
+
 from ..program import memory
-from ..program.blocks import Kind
+from ..program.blocks import Block, Kind
 from ..program.ground_program import GroundProgram
 from ..program.hard_rows import Clamp, Loosening
 from ..program.shares import Rows
 from ..support.arrays import Array
 from ..support.limits import Limits
 from .folding import Folded
+from .problem import Problem, RuleArrays
 from .rows import ProblemRows
 from .weighted_rows import weighted_rows
+
+
+@frozen(eq=False)
+class Statement:
+    """What makes a problem of the rows that are held."""
+
+    rules: RuleArrays
+    size: int  # the number of atoms
+    clamp: Clamp | None
+    loosening: Loosening | None
+    floors: Array | None  # curvatures that priors give the atoms, although they may not be grounded yet
+    keeps_duals: bool  # see `Problem`
 
 
 class Store(Protocol):
@@ -19,11 +34,6 @@ class Store(Protocol):
 
     def rows(self, size: int) -> Rows:
         """All rows, for the passes of `program.queries`."""
-
-    def for_solver(
-        self, weights: Array, size: int, fold: bool, clamp: Clamp | None, loosening: Loosening | None
-    ) -> tuple[ProblemRows, Folded]:
-        """The rows that a solver must pass over, and those that were folded into their atoms."""
 
     @property
     def scratch_size(self) -> int:
@@ -36,19 +46,12 @@ class Store(Protocol):
 class LocalStore:
     def __init__(self, program: GroundProgram, limits: Limits) -> None:
         self.program: GroundProgram | None = program
-        self._program, self.limits = program, limits
+        self._program, self._limits = program, limits
         # Learning solves with and without a clamp in turn, so one folding of each kind is kept.
-        self._folded: dict[bool, tuple[tuple[object, ...], Folded]] = {}
-        self._threads = limits.threads
+        self._folded: dict[bool, tuple[tuple[object, ...], Folded, int]] = {}
 
     def rows(self, size: int) -> Rows:
         return Rows.on_threads([self._program], size)
-
-    def for_solver(
-        self, weights: Array, size: int, fold: bool, clamp: Clamp | None, loosening: Loosening | None
-    ) -> tuple[ProblemRows, Folded]:
-        folded = self.folded(size, fold, clamp, loosening)
-        return ProblemRows(weighted_rows(folded.rest, weights, size, self._threads)), folded
 
     @property
     def scratch_size(self) -> int:
@@ -57,22 +60,37 @@ class LocalStore:
     def report(self) -> None:
         return None
 
-    def folded(self, size: int, fold: bool, clamp: Clamp | None, loosening: Loosening | None) -> Folded:
-        state, slot = (self._program.version, size, fold, clamp, loosening), clamp is None
+    def problem(self, statement: Statement, fold: bool) -> Problem:
+        size, clamp = statement.size, statement.clamp
+        state, slot = (self._program.version, size, fold, clamp, statement.loosening), clamp is None
         if slot not in self._folded or self._folded[slot][0] != state:
             self._folded.pop(slot, None)  # its memory is then free for the new one
-            self._folded[slot] = state, self._fold(size, fold, clamp, loosening)
-        return self._folded[slot][1]
+            memory.check_atoms(size, memory.LEAST_PER_ATOM, self._limits)
+            blocks, box = adjusted(self._program, statement), clamp.bounds(size) if clamp else None
+            self._folded[slot] = state, *folded_within(blocks, size, fold, box, self._limits)
+        _, folded, threads = self._folded[slot]
+        rows = ProblemRows(weighted_rows(folded.rest, statement.rules.weights, size, threads))
+        problem = Problem(rows, folded, statement.rules, statement.floors)
+        problem.keeps_duals = statement.keeps_duals
+        return problem
 
-    def _fold(self, size: int, fold: bool, clamp: Clamp | None, loosening: Loosening | None) -> Folded:
-        memory.check_atoms(size, memory.LEAST_PER_ATOM, self.limits)
-        blocks, placed = self._program.blocks, self._program.placed
-        if clamp:
-            hard = (part for block in clamp.kept(blocks, size) if len(block) for part in placed(block.with_own_duals()))
-            blocks = [*(block.with_own_duals() for block in blocks if not block.kind.is_hard), *hard]
-        if loosening:
-            blocks = [part for block in blocks for part in placed(loosening.apply(block, size))]
-        self._threads, room = memory.shared_out(
-            size, any(block.kind is Kind.HINGE and block.width > 1 for block in blocks), self.limits
-        )
-        return Folded(blocks, size, fold, clamp.bounds(size) if clamp else None, room, self.limits.threads)
+
+def adjusted(program: GroundProgram, statement: Statement) -> list[Block]:
+    """The rows, with the hard ones as the clamp and the loosening leave them."""
+    blocks, clamp, size = program.blocks, statement.clamp, statement.size
+    if clamp:
+        kept = (block.with_own_duals() for block in clamp.kept(blocks, size) if len(block))
+        hard = [part for block in kept for part in program.placed(block)]
+        blocks = [block.with_own_duals() for block in blocks if not block.kind.is_hard] + hard
+    if loosening := statement.loosening:
+        blocks = [part for block in blocks for part in program.placed(loosening.apply(block, size))]
+    return blocks
+
+
+def folded_within(
+    blocks: list[Block], size: int, fold: bool, box: tuple[Array, Array] | None, limits: Limits
+) -> tuple[Folded, int]:
+    """Also returns how many threads can pass over the rest of the rows in the memory that is left."""
+    needs_pdhg = any(block.kind is Kind.HINGE and block.width > 1 for block in blocks)
+    threads, room = memory.shared_out(size, needs_pdhg, limits)
+    return Folded(blocks, size, fold, box, room, limits.threads), threads

@@ -194,6 +194,10 @@ class WeightedRows:
     def entries_on(self, atoms: Array) -> int:
         return sum(int(np.count_nonzero(atoms[block.atoms])) for block in self._blocks)
 
+    def near(self, atoms: Array, out: Array) -> None:
+        for block in self.rows_on(atoms):
+            out[block.atoms] = True
+
     def rows_on(self, atoms: Array) -> list[Block]:
         return [block.on(atoms) for block in self._blocks]
 

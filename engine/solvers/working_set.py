@@ -4,7 +4,6 @@ Few of those rows matter at the optimum. So the rows that are awake are solved, 
 sample of those that the values break. A row that sleeps has the dual 0, and the answer is certified on all rows.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
@@ -51,7 +50,9 @@ def list_near(atoms: I32, slopes: F64, offsets: F64, layout: I64, tile: F64, x: 
 
 
 def has_many_rows(problem: Problem) -> bool:
-    return problem.peers.is_alone and sum(map(len, problem.folded.rest)) > max(_LEAST_ROWS, _ROWS_PER_ATOM * problem.size)
+    return problem.peers.is_alone and sum(map(len, problem.folded.rest)) > max(
+        _LEAST_ROWS, _ROWS_PER_ATOM * problem.size
+    )
 
 
 class WorkingSet:

@@ -44,6 +44,10 @@ class Scratch:
             raise self._failure(error) from None
         weakref.finalize(self, self._file.close)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Its arrays travel as plain ones."""
+        return Scratch, (self._folder,)
+
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
         return self._allotted(shape, np.dtype(dtype), None)
 

@@ -1,11 +1,11 @@
 """Dask workers, all on loopback."""
 
 import contextlib
-import os
+import itertools
 import socket
 import subprocess
 import sys
-from dataclasses import replace
+from collections import defaultdict
 
 import psutil
 import pytest
@@ -13,10 +13,8 @@ from distributed import Client, LocalCluster
 
 from benchmarks.generators import generate
 from deltapsl import BackendError, InfeasibleError, Model
-from deltapsl.cluster.actor import Actor
-from deltapsl.cluster.remote import WorkerShare
-from deltapsl.cluster.worker import Workers
-from deltapsl.solvers.weighted_rows import WeightedRows
+from deltapsl.cluster.remote import RemoteStore
+from deltapsl.cluster.solving import Solves
 from tests.brute_force import World
 from tests.conftest import BACKENDS, model, targets
 from tests.learning.test_learning import CHAINED, signal_and_noise
@@ -57,8 +55,8 @@ def test_a_frequent_key_is_spread_and_lone_components_stay_on_their_worker(clien
     nodes = [str(node) for node in range(600)]
     data = {"L": [["0", node] for node in nodes[1:]], "P": targets(*([node] for node in nodes))}
     star = Model.from_config(model(["1: P(A) & L(A, B) -> P(B) ^2", "P('0') = 1 ."], **data))
-    assert max(star.infer(cluster=client, backend="duckdb").report["cluster"]["rows_by_worker"]) < 250
-    lone = Model.from_config(model(["1: P(A) = 0.3 ^2"], **data)).infer(cluster=client, backend="duckdb")
+    assert max(star.infer(cluster=client).report["cluster"]["rows_by_worker"]) < 250
+    lone = Model.from_config(model(["1: P(A) = 0.3 ^2"], **data)).infer(cluster=client)
     assert lone.report["cluster"]["atoms_solved_on_one_worker"] == 600
     assert lone["P"].columns["value"] == pytest.approx(0.3)
 
@@ -66,66 +64,72 @@ def test_a_frequent_key_is_spread_and_lone_components_stay_on_their_worker(clien
 @pytest.mark.parametrize("name", HIDDEN)
 def test_no_part_hides_the_error_of_another(client, name):
     case = HIDDEN[name]()
-    result = Model.from_config(case.config).infer(cluster=client, backend="duckdb", **case.options)
+    result = Model.from_config(case.config).infer(cluster=client, **case.options)
     assert result.report["status"] == "optimal" and case.error(result) <= 0.005
 
 
 def test_a_chain_across_workers_goes_to_the_direct_solver(client):
     case = stiff_rod(2_000, "{} .")
-    result = Model.from_config(case.config).infer(cluster=client, backend="duckdb")
+    result = Model.from_config(case.config).infer(cluster=client)
     assert result.report["status"] == "optimal" and case.error(result) <= 0.001
 
 
 def test_rounded_data_keeps_the_hard_rules(client):
-    result = Model.from_config(shares(3, 4)).infer(cluster=client, backend="duckdb")
+    result = Model.from_config(shares(3, 4)).infer(cluster=client)
     assert result.report["status"] == "optimal" and result["Part"].columns["value"] == pytest.approx(1 / 3, abs=1e-4)
 
 
 def test_an_exception_on_a_worker_is_no_lost_worker(client, monkeypatch):
-    start = WorkerShare.start
+    def fail_on_one(solves, problem, *arguments):
+        return 1 / problem.team.mail.rank and Solves.solve(solves, problem, *arguments)
 
-    def start_wrongly(share, task, *arrays):
-        start(
-            share,
-            replace(task, arguments=(False, "one too many")) if task.function is WeightedRows.spread else task,
-            *arrays,
-        )
-
-    monkeypatch.setattr(WorkerShare, "start", start_wrongly)
-    with pytest.raises(BackendError, match="a worker failed: TypeError"):
-        Model.from_config(stiff_rod(20, "{} .").config).infer(cluster=client, backend="duckdb")
+    run = RemoteStore._run
+    monkeypatch.setattr(RemoteStore, "_run", lambda store, _, *more, **named: run(store, fail_on_one, *more, **named))
+    with pytest.raises(BackendError, match="a worker failed: ZeroDivisionError"):
+        Model.from_config(stiff_rod(20, "{} .").config).infer(cluster=client)
 
 
 def test_learning(client):
     learner = Model.from_config(signal_and_noise(CHAINED, labelled=25))
-    here, there = (learner.learn(steps=3, backend="duckdb", gap=1e-6, cluster=each).report for each in (None, client))
+    here, there = (learner.learn(steps=3, gap=1e-6, cluster=each).report for each in (None, client))
     assert there["weights"] == pytest.approx(here["weights"], rel=0.02)
 
 
 def test_hard_rules_that_clash_are_named(client):
     clashing = Model.from_config(model(["P(+A) = 1 .", "P(A) >= 0.4 ."], P=targets(*"abc")))
     with pytest.raises(InfeasibleError, match=r"P\(\+A\)"):
-        clashing.infer(cluster=client, backend="duckdb")
+        clashing.infer(cluster=client)
 
 
 @pytest.mark.parametrize("name", ["classification", "entity-resolution"])
 def test_a_worker_killed_in_mid_solve(client, tmp_path, monkeypatch, name):
     client.wait_for_workers(3)
     generated = Model.load(generate(name, 300, tmp_path).model)
-    optimum = generated.infer(backend="duckdb").report["objective"]
-    send, steps = Workers.send, []
+    expected, flag, run = generated.infer(), tmp_path / "killed", RemoteStore._run
 
-    def send_and_kill(workers, share, call, log=None):
-        if share == 0 and call.method is Actor.run and call.arguments[1].function is WeightedRows.step:
-            steps.append(call)
-            if len(steps) == 25:
-                psutil.Process(client.run(os.getpid)[workers.addresses[1]]).kill()
-        send(workers, share, call, log)
+    def solve_and_die(solves, problem, *arguments):
+        exchange, count = problem.team.mail.exchange, itertools.count()
 
-    monkeypatch.setattr(Workers, "send", send_and_kill)
-    report = generated.infer(cluster=client, backend="duckdb").report
-    assert (report["status"], report["cluster"]["workers_lost"]) == ("optimal", 1)
-    assert report["objective"] == pytest.approx(optimum, rel=1e-4)
+        def exchange_or_die(letters):
+            if problem.team.mail.rank == 1 and next(count) == 70 and not flag.exists():
+                flag.touch()
+                psutil.Process().kill()
+            return exchange(letters)
+
+        problem.team.mail.exchange = exchange_or_die
+        return Solves.solve(solves, problem, *arguments)
+
+    def run_with_a_death(store, job, *more, **named):
+        return run(store, solve_and_die if job is Solves.solve else job, *more, **named)
+
+    monkeypatch.setattr(RemoteStore, "_run", run_with_a_death)
+    result = generated.infer(cluster=client)
+    assert (result.report["status"], result.report["cluster"]["workers_lost"]) == ("optimal", 1)
+    assert result.report["objective"] == pytest.approx(expected.report["objective"], rel=1e-4)
+    found, wanted = (
+        defaultdict(float, {row[:-1]: row[-1] for name in each for row in each[name]}) for each in (result, expected)
+    )
+    assert max(abs(found[key] - wanted[key]) for key in {*found, *wanted}) <= 0.01
 
 
 def test_another_version_or_no_scheduler(client, monkeypatch):

@@ -7,7 +7,7 @@ import sys
 import pytest
 from sklearn.feature_extraction.text import TfidfVectorizer
 
-from tests.conftest import BACKENDS, model, targets
+from tests.conftest import model, needs_souffle, targets
 
 OPEN = {"arity": 2, "open-world": True}
 PRIOR = "1: !Same(A, B)"
@@ -15,7 +15,7 @@ PRIOR = "1: !Same(A, B)"
 
 @pytest.fixture(
     params=[(backend, way) for backend, way in [("duckdb", "eager"), ("duckdb", "lazy")]]
-    + [pytest.param(("souffle", "lazy"), marks=BACKENDS[1].marks)],
+    + [pytest.param(("souffle", "lazy"), marks=needs_souffle)],
     ids="-".join,
 )
 def solve(request, infer):

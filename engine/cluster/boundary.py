@@ -1,0 +1,102 @@
+"""Which worker owns each atom, and the traffic for the atoms that several use.
+
+A worker numbers its own atoms first. Then come its ghosts, which its rows use and others own, grouped by owner.
+"""
+
+import functools
+import itertools
+import time
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from deltapsl.grammar.frozen import frozen
+
+from ..data.groups import count_ids
+from ..program.blocks import Block
+from ..program.shares import SUM, ByAtom, Pass, Rows
+from ..solvers.certificate_kernels import add_at
+from ..support.arrays import Array, even_ranges
+from .mail import Mail
+
+R = TypeVar("R")
+_LATENCY = 3_000_000  # nanoseconds
+_MOST_ENTRIES = 1 << 12  # that count towards a claim
+
+
+@frozen(eq=False)
+class Boundary:
+    ids: Array  # of the atoms here, in the whole program
+    owned: int
+    ghosts: list[slice]  # by owner
+    lent: list[Array]  # for each worker, the own atoms that are its ghosts
+
+    def numbers(self, size: int) -> Array:
+        """The place here of each atom of the whole program, where it has one."""
+        numbers = np.empty(size, np.int32)
+        numbers[self.ids] = np.arange(len(self.ids), dtype=np.int32)
+        return numbers
+
+
+def boundary_of(blocks: Sequence[Block], size: int, mail: Mail) -> Boundary:
+    """An atom goes to a worker that has a hard row on it, or else to the one that uses it most.
+
+    Each worker settles the claims to one range of ids.
+    """
+    soft, hard = np.zeros((2, size), np.int32)
+    for block in blocks:
+        count_ids(block.atoms, block.entries, hard if block.kind.is_hard and block.width > 1 else soft)
+    used = np.flatnonzero(soft | hard).astype(np.int32)
+    claims = (soft[used].clip(max=_MOST_ENTRIES - 1) + _MOST_ENTRIES * (hard[used] > 0)) * mail.count + mail.rank
+    ranges = even_ranges(size, mail.count)
+    cuts = [slice(*np.searchsorted(used, ends)) for ends in ranges]
+    asked, (first, stop) = mail.exchange([(used[cut], claims[cut].astype(np.int32)) for cut in cuts]), ranges[mail.rank]
+    best = np.zeros(stop - first, np.int32)
+    for ids, own in asked:
+        best[ids - first] = np.maximum(best[ids - first], own)
+    owners = np.concatenate(mail.exchange([(best[ids - first] % mail.count).astype(np.int16) for ids, _ in asked]))
+    own = used[owners == mail.rank]
+    ghosts = [used[(owners == rank) & (rank != mail.rank)] for rank in range(mail.count)]
+    edges = np.cumsum([len(own), *map(len, ghosts)]).tolist()
+    lent = [np.searchsorted(own, ids).astype(np.int32) for ids in mail.exchange(ghosts)]
+    return Boundary(
+        np.concatenate([own, *ghosts]), len(own), list(itertools.starmap(slice, itertools.pairwise(edges))), lent
+    )
+
+
+class TeamRows(Rows):
+    """The rows of all workers, as one of them sees them. A pass gives every worker all partial results."""
+
+    def __init__(self, local: Rows, boundary: Boundary, mail: Mail) -> None:
+        super().__init__(local.shares, local.size, local.writers, _LATENCY)
+        self.local, self._boundary, self._mail = local, boundary, mail
+        self.seconds: list[float] = []  # of each pass that took x and gave sums
+
+    def run_each(self, tasks: Sequence[Pass[R]], x: Array | None, outputs: Sequence[Array] = ()) -> list[list[R]]:
+        boundary, output, started = self._boundary, tasks[0].output, time.perf_counter()
+        if x is not None:
+            self.fill_ghosts(x)
+        results = self.local.run_each(tasks, x, outputs)
+        if not (output and outputs):
+            return list(itertools.chain(*self._mail.gather(results)))
+        parts = [functools.reduce(output.merge, (each[ghosts] for each in outputs)) for ghosts in boundary.ghosts]
+        replies = self._mail.exchange([(part, results) for part in parts])
+        for each in outputs:
+            each[boundary.owned :] = output.start
+        for lent, (part, _) in zip(boundary.lent, replies):
+            _merge_into(outputs[0], lent, part, output)
+        self.seconds += [time.perf_counter() - started] * (x is not None and output == SUM)
+        return [own for _, results in replies for own in results]
+
+    def fill_ghosts(self, values: Array) -> None:
+        boundary = self._boundary
+        for ghosts, part in zip(boundary.ghosts, self._mail.exchange([values.take(lent) for lent in boundary.lent])):
+            values[ghosts] = part
+
+
+def _merge_into(out: Array, atoms: Array, part: Any, output: ByAtom) -> None:
+    if output == SUM:
+        add_at(atoms, part, len(atoms), out)
+    else:
+        out[atoms] = output.merge(out[atoms], part)
