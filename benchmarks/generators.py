@@ -57,14 +57,19 @@ def social_network(folder: Path, size: int, seed: int = 0) -> Case:
     return _case(folder, rules, predicates)
 
 
-def classification(folder: Path, size: int, seed: int = 0) -> Case:
+def classification(folder: Path, size: int, seed: int = 0, community: int = 0) -> Case:
     """Seven classes, a fifth of the nodes labelled, and five links a node, four in five within a class."""
     rng = np.random.default_rng(seed)
     nodes = np.arange(size)
     label = nodes % _CLASSES
     source = rng.integers(size, size=5 * size)
     other = rng.integers(size, size=len(source))
-    alike = (other - label[other] + label[source]) % size
+    if community:
+        members = rng.permutation(size)
+        near = np.argsort(members)[source] // community * community + rng.integers(community, size=len(source))
+        other = np.where(rng.random(len(source)) < 0.95, members[near.clip(max=size - 1)], other)
+        label = np.argsort(members) // community % _CLASSES
+    alike = other if community else (other - label[other] + label[source]) % size
     known = rng.random(size) < 0.2
     seeds, hidden = _crossed(nodes[known], _CLASSES), _crossed(nodes[~known], _CLASSES)
     links = _distinct_pairs(source, np.where(rng.random(len(source)) < 0.8, alike, other), size)
@@ -83,6 +88,11 @@ def classification(folder: Path, size: int, seed: int = 0) -> Case:
         "Label(A, +C) = 1 .",
     ]
     return _case(folder, rules, predicates)
+
+
+def communities(folder: Path, size: int, seed: int = 0) -> Case:
+    """As `classification`, but nineteen links in twenty stay within a community of 2,000, whose ids lie anywhere."""
+    return classification(folder, size, seed, community=2000)
 
 
 def entity_resolution(folder: Path, size: int, seed: int = 0, list_pairs: bool = False) -> Case:

@@ -80,12 +80,15 @@ class TeamRows(Rows):
         results = self.local.run_each(tasks, x, outputs)
         if not (output and outputs):
             return list(itertools.chain(*self._mail.gather(results)))
-        parts = [functools.reduce(output.merge, (each[ghosts] for each in outputs)) for ghosts in boundary.ghosts]
+        first, *others = outputs
+        parts = [
+            functools.reduce(output.merge, (each[own] for each in others), first[own].copy()) for own in boundary.ghosts
+        ]
         replies = self._mail.exchange([(part, results) for part in parts])
         for each in outputs:
             each[boundary.owned :] = output.start
         for lent, (part, _) in zip(boundary.lent, replies):
-            _merge_into(outputs[0], lent, part, output)
+            _merge_into(first, lent, part, output)
         self.seconds += [time.perf_counter() - started] * (x is not None and output == SUM)
         return [own for _, results in replies for own in results]
 

@@ -24,7 +24,6 @@ _START_SECONDS = 120
 _POLL_SECONDS = 0.05
 _ENVIRONMENT = {
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",  # it samples a hundred times a second
-    "MALLOC_TRIM_THRESHOLD_": "65536",
     "OPENBLAS_NUM_THREADS": "1",
 }
 _LOGGERS = ("scheduler", "core", "http.proxy", "batched", "node", "comm", "deploy.spec", "diskutils", "worker.memory")

@@ -5,37 +5,34 @@ So label propagation first merges vertices into clusters, and in the end moves s
 """
 
 import itertools
-from typing import Any
 
 import numpy as np
 
 from deltapsl.grammar.frozen import frozen
 
-from ..data.groups import Groups, counts_of, sort_by_group
+from ..data.groups import Groups, counts_of
 from ..data.instance import Instance
 from ..native import I32, I64, kernel, prefetch
 from ..support.arrays import Array, padded
 
-_FOR_METIS = 100_000  # edges
-_CLUSTERS_PER_PART = 30
-_LEAST_SHRINKING = 0.8
-_SWEEPS, _IMBALANCE = 4, 1.03
+_FEW_VERTICES, _FEW_EDGES, _LEVELS = 2_000, 50_000, 5  # METIS takes over at any of these
+_SAMPLE = 1_000_000  # edges
+_CLUSTERS_PER_PART, _IMBALANCE = 30, 1.03
+_MERGING_SWEEPS, _MOVING_SWEEPS = 3, 3
 # An argument with fewer values for each part, such as a class, links everything to everything.
 _LEAST_VALUES = 4
 _AHEAD = 16
 
 
 @kernel
-def propagate(
-    starts: I32, ends: I32, weights: I32, sizes: I32, count: int, labels: I32, loads: I64, most: int, pulls: I32
-) -> None:
+def propagate(starts: I32, ends: I32, sizes: I32, count: int, labels: I32, loads: I64, most: int, pulls: I32) -> None:
     """Give each vertex the label that its edges pull it to most, of those that have room."""
     for vertex in range(count):
         best = own = labels[vertex]
         for edge in range(starts[vertex], starts[vertex + 1]):
             prefetch(labels, ends[min(edge + 2 * _AHEAD, starts[count] - 1)])
             prefetch(pulls, labels[ends[min(edge + _AHEAD, starts[count] - 1)]])
-            pulls[labels[ends[edge]]] += weights[edge]
+            pulls[labels[ends[edge]]] += 1
         for edge in range(starts[vertex], starts[vertex + 1]):
             label = labels[ends[edge]]
             if pulls[label] > pulls[best] and loads[label] + sizes[vertex] <= most:
@@ -47,66 +44,68 @@ def propagate(
         loads[best] += sizes[vertex]
 
 
+@kernel
+def list_ends(tails: I32, heads: I32, count: int, starts: I32, ends: I32) -> None:
+    """`starts` comes with the end of each vertex's list, and is left with its start."""
+    for edge in range(count):
+        prefetch(starts, tails[min(edge + 2 * _AHEAD, count - 1)])
+        prefetch(ends, starts[tails[min(edge + _AHEAD, count - 1)]])
+        starts[tails[edge]] -= 1
+        ends[starts[tails[edge]]] = heads[edge]
+
+
 @frozen
 class _Graph:
-    """Each edge is listed from both of its ends."""
-
-    starts: Array
-    ends: Array
-    weights: Array
+    edges: Array  # their two ends, each edge once
     sizes: Array
 
-    @classmethod
-    def of(cls, tails: Array, heads: Array, weights: Array | None, sizes: Array) -> "_Graph":
-        starts, order = np.zeros(len(sizes) + 2, np.int32), np.empty(len(tails), np.int32)
-        if sort_by_group(tails, len(tails), len(sizes), starts, order):
-            heads, weights = heads.take(order), None if weights is None else weights.take(order)
-        return cls(starts[:-1], heads, np.ones(len(heads), np.int32) if weights is None else weights, sizes)
-
-    def settle(self, labels: Array, most: float) -> Array:
-        loads = np.bincount(labels, self.sizes, len(self.sizes)).astype(np.int64)
-        by_vertex = self.starts, self.ends, self.weights, self.sizes, len(self.sizes)
-        for _ in range(_SWEEPS):
-            propagate(*by_vertex, labels, loads, int(most), np.zeros(len(loads), np.int32))
-        return labels
+    def lists(self) -> tuple[Array, Array]:
+        """Where each vertex's neighbours start, and those."""
+        degrees = sum(padded(counts_of(each), len(self.sizes) + 1) for each in self.edges)
+        starts, ends = np.cumsum(degrees, dtype=np.int32), np.empty(self.edges.size, np.int32)
+        for tails, heads in (self.edges, self.edges[::-1]):
+            list_ends(tails, heads, len(tails), starts, ends)
+        return starts, ends
 
     def merged(self, clusters: Array) -> "_Graph":
-        tails, heads = np.repeat(clusters, np.diff(self.starts)), clusters.take(self.ends)
-        tails, heads, weights = (each[tails != heads] for each in (tails, heads, self.weights))
-        edges, sizes = Groups([tails, heads], len(tails)), np.bincount(clusters, self.sizes).astype(np.int32)
-        firsts = edges.firsts
-        return _Graph.of(tails[firsts], heads[firsts], np.bincount(edges.numbers, weights).astype(np.int32), sizes)
+        """It has a sample of the edges between the clusters."""
+        edges = clusters.take(self.edges[:, :: 1 + self.edges.shape[1] // _SAMPLE])
+        return _Graph(edges.compress(edges[0] != edges[1], axis=1), np.bincount(clusters, self.sizes).astype(np.int32))
 
 
 def partition(instance: Instance, count: int) -> Array:
     """The part of each constant."""
-    graph = _graph_of(instance, count)
-    if len(graph.ends) <= _FOR_METIS:  # which takes no loops, and no edge twice
-        graph = graph.merged(np.arange(len(graph.sizes), dtype=np.int32))
-    return _parts(graph, count).astype(np.int16)
+    return _parts(_graph_of(instance, count), count).astype(np.int16)
 
 
-def _parts(graph: _Graph, count: int) -> Array:
-    total, vertices = int(graph.sizes.sum()), np.arange(len(graph.sizes), dtype=np.int32)
-    if count == 1 or not len(graph.ends) or len(vertices) <= count:
-        return vertices % count
-    if len(graph.ends) <= _FOR_METIS:
+def _parts(graph: _Graph, count: int, levels: int = _LEVELS) -> Array:
+    total, labels = int(graph.sizes.sum()), np.arange(len(graph.sizes), dtype=np.int32)
+    if count == 1 or not graph.edges.size or len(labels) <= count:
+        return labels % count
+    if not levels or len(labels) <= _FEW_VERTICES or graph.edges.shape[1] <= _FEW_EDGES:
         return _by_metis(graph, count)
-    labels = graph.settle(vertices, total / (count * _CLUSTERS_PER_PART))
-    coarse = graph.merged(clusters := Groups([labels], len(labels)).numbers)
-    has_shrunk = len(coarse.sizes) < _LEAST_SHRINKING * len(vertices) or len(coarse.ends) < _LEAST_SHRINKING * len(
-        graph.ends
-    )
-    parts = _parts(coarse, count) if has_shrunk else _by_metis(coarse, count)
-    return graph.settle(parts.take(clusters), _IMBALANCE * total / count)
+    lists = graph.lists()
+
+    def settled(labels: Array, most: float, sweeps: int) -> Array:
+        loads = np.bincount(labels, graph.sizes).astype(np.int64)
+        for _ in range(sweeps):
+            propagate(*lists, graph.sizes, len(labels), labels, loads, int(most), np.zeros(len(loads), np.int32))
+        return labels
+
+    clusters = Groups([settled(labels, total / (count * _CLUSTERS_PER_PART), _MERGING_SWEEPS)], len(labels)).numbers
+    parts = _parts(graph.merged(clusters), count, levels - 1)
+    return settled(parts.take(clusters), _IMBALANCE * total / count, _MOVING_SWEEPS)
 
 
 def _by_metis(graph: _Graph, count: int) -> Array:
     import pymetis
 
-    adjacency: Any = pymetis.CSRAdjacency(graph.starts.astype(np.int64), graph.ends.astype(np.int64))
-    weights: dict[str, Any] = {"vweights": graph.sizes.astype(np.int64), "eweights": graph.weights.astype(np.int64)}
-    return np.array(pymetis.part_graph(count, adjacency, **weights)[1], np.int32)
+    edges = graph.edges.compress(graph.edges[0] != graph.edges[1], axis=1).astype(np.int64)
+    codes, repeats = np.unique(np.append(edges[0] << 32 | edges[1], edges[1] << 32 | edges[0]), return_counts=True)
+    adjacency = pymetis.CSRAdjacency(np.searchsorted(codes >> 32, np.arange(len(graph.sizes) + 1)), codes & 0xFFFFFFFF)
+    return np.array(
+        pymetis.part_graph(count, adjacency, vweights=graph.sizes.astype(np.int64), eweights=repeats)[1], np.int32
+    )
 
 
 def _graph_of(instance: Instance, count: int) -> _Graph:
@@ -120,6 +119,4 @@ def _graph_of(instance: Instance, count: int) -> _Graph:
             wide = [at for at, each in enumerate(counts) if np.count_nonzero(each) >= _LEAST_VALUES * count]
             sizes += sum(counts[at] for at in wide)
             edges += [keys[list(pair)] for pair in itertools.pairwise(wide)]
-    tails, heads = np.hstack(edges)
-    sizes = 1 + sizes // (1 + int(sizes.sum()) // 2**30)
-    return _Graph.of(np.concatenate([tails, heads]), np.concatenate([heads, tails]), None, sizes.astype(np.int32))
+    return _Graph(np.hstack(edges), (1 + sizes // (1 + int(sizes.sum()) // 2**30)).astype(np.int32))

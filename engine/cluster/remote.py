@@ -14,7 +14,7 @@ from ..solvers.goal import Goal
 from ..solvers.problem import Solution
 from ..solvers.store import Statement
 from ..support.arrays import Array
-from ..support.limits import Limits
+from ..support.limits import Limits, peak_memory
 from ..support.progress import progress
 from .share import Share
 from .solving import Order, Outcome, Solves
@@ -80,6 +80,7 @@ class RemoteStore:
         return {
             "workers": self.workers.count,
             "peak_memory_mb_by_worker": [round(peak / 2**20, 1) for peak, _ in self.workers.call(Share.sizes)],
+            "peak_memory_mb_of_driver": round(peak_memory(children=False) / 2**20, 1),
             "workers_lost": len(self.workers.lost),
             "rows_by_worker": self.rows_by_worker,
         } | self._figures

@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
+import dask.config
 import numpy as np
 from distributed import CancelledError, Client, KilledWorker, wait
 
@@ -84,7 +85,9 @@ class Workers:
 
     def _started(self) -> list[Any]:
         if not self._shares:
-            instance = self._near(0, np.asarray, _Whole(self._pickled()))
+            # Data that is scattered is no part of the graph, and could not be made again.
+            with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}):
+                instance = self._near(0, np.asarray, _Whole(self._pickled()))
             parts = self._near(0, tasks.parts_of, instance, self.count)
             self._shares = [self._near(at, tasks.begun, instance, parts, self._setup, at) for at in range(self.count)]
         return self._shares

@@ -14,7 +14,6 @@ An atom without curvature may have no one optimal value, so its terms are set ag
 
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -24,6 +23,7 @@ from deltapsl.grammar.frozen import frozen
 from ..program.blocks import Block
 from ..program.kernels import layout_of
 from ..support.arrays import Array, chunks
+from ..support.lazy import cached
 from ..support.threads import mapped
 from . import atom_kernels as kernels
 from .atom_costs import AtomCosts
@@ -98,17 +98,17 @@ class ValueTest:
 
     def assume(self, context: Context) -> None:
         """The rows here are only a part of the program, so that large components may go on beyond them."""
-        self._context, self.lightest = context, context.lightest
+        self._context, vars(self)["lightest"] = context, context.lightest
 
-    @cached_property
+    @cached
     def components(self) -> Array:
         return self._rows.components(hard=False)
 
-    @cached_property
+    @cached
     def curvatures(self) -> Array:
         return self._curvatures(np.arange(self._size, dtype=np.int32))
 
-    @cached_property
+    @cached
     def lightest(self) -> Array:
         """Each atom's lightest row: the least that a move by 1 can cost in one soft row.
 
@@ -122,7 +122,7 @@ class ValueTest:
         least = self._peers.by_component(least, False, np.minimum)
         return np.where(own < np.inf, own, np.where(least < np.inf, least, 1.0)[self.components])
 
-    @cached_property
+    @cached
     def is_unique(self) -> bool:
         return self._are_curved(
             np.arange(*each.indices(self._size), dtype=np.int32) for each in chunks(self._peers.owned(self._size))
@@ -179,11 +179,11 @@ class ValueTest:
     def _each(self, function: Callable[[int], T], count: int) -> Iterator[T]:
         return mapped(function, range(count), min(self.threads, count))
 
-    @cached_property
+    @cached
     def _unfolded_curvatures(self) -> Array | None:
         return None if self._context else self._rows.curvatures()
 
-    @cached_property
+    @cached
     def _kinked_curvatures(self) -> Array | None:
         """Those of the atoms' own costs. They are kept only if they take long to find."""
         return self._costs.curvatures() if len(self._costs.pieces) > 2 * kernels.PIECE * self._size else None
@@ -263,7 +263,7 @@ class ValueTest:
             )
         return down, up
 
-    @cached_property
+    @cached
     def _hard_components(self) -> Array:
         return self._rows.components(hard=True)
 

@@ -1,10 +1,22 @@
-"""Entries of the tables of commands, backends, solvers and so on, which are imported only when they are used."""
+"""What is made only when it is used: attributes, and the entries of the tables of commands, solvers and so on."""
 
 import importlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from deltapsl.grammar.frozen import frozen
+
+T = TypeVar("T")
+
+
+class cached(Generic[T]):
+    """As `functools.cached_property`, which in Python 3.11 holds one lock for all instances while it computes."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, _: object = None) -> T:
+        return vars(instance).setdefault(self._compute.__name__, self._compute(instance))
 
 
 @frozen

@@ -68,18 +68,16 @@ def note_child_memory(peak: int) -> None:
     _child_peak = max(_child_peak, peak)
 
 
-def peak_memory() -> int:
+def peak_memory(children: bool = True) -> int:
     """The most that this process, or any one child of it, has held."""
     if sys.platform == "win32":
         return _psutil().Process().memory_info().peak_wset
     import resource
 
     unit = 1 if sys.platform == "darwin" else 1024
-    own, children = (
-        unit * resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
+    own, ended = (unit * resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     # On Linux, ru_maxrss starts at the size of whoever started this process.
-    return max(_listed("/proc/self/status", "VmHWM") or own, children, _child_peak)
+    return max(_listed("/proc/self/status", "VmHWM") or own, ended * children, _child_peak * children)
 
 
 def size_text(size: float) -> str:
