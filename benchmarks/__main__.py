@@ -26,7 +26,7 @@ def _arguments() -> argparse.Namespace:
     add(
         "--case", action="append", type=named_case, help="a public case, MODEL or MODEL,DATA (default: the public ones)"
     )
-    add("--sizes", type=int, nargs="+", default=[100, 1000, 10_000, 100_000, 1_000_000], help="for the sweeps")
+    add("--sizes", type=int, nargs="+", default=[10**each for each in range(3, 8)], help="the unknowns, for the sweeps")
     add("--time-cap", type=float, default=Caps.seconds, metavar="SECONDS", help="for each run")
     add("--memory-cap", type=float, default=Caps.megabytes, metavar="MB", help="for each run")
     add("--repeats", type=int, default=3, help="of deltapsl's runs in the suites that compare them")

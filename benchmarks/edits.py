@@ -16,7 +16,6 @@ from deltapsl.support.arrays import Array
 
 Record = dict[str, Any]
 _EDITS = 5
-_FLAGS = ("--backend", "duckdb")
 
 
 class _Links:
@@ -44,7 +43,7 @@ def _record(report: dict[str, Any], seconds: float) -> Record:
 def in_python(case: Case, counts: Sequence[int]) -> Iterator[Record]:
     """The calls that edit are timed too. The fresh run is on the data of the last edit, and must agree with it."""
     links, records = _Links(case), []
-    with Model.load(case.model).open(backend="duckdb") as live:
+    with Model.load(case.model).open() as live:
         live.infer()
         for count in counts:
             times = []
@@ -55,7 +54,7 @@ def in_python(case: Case, counts: Sequence[int]) -> Iterator[Record]:
             records.append({"changed": count} | _record(result.report, statistics.median(times)))
     links.save()
     started = time.perf_counter()
-    fresh = Model.load(case.model).infer(backend="duckdb")
+    fresh = Model.load(case.model).infer()
     seconds = time.perf_counter() - started
     difference = float(np.abs(fresh["Label"].columns["value"] - result["Label"].columns["value"]).max())
     if difference > fresh.report["value_error"] + result.report["value_error"]:
@@ -67,12 +66,12 @@ def in_python(case: Case, counts: Sequence[int]) -> Iterator[Record]:
 def with_state(case: Case, shares: Sequence[float], caps: Caps) -> Iterator[Record]:
     """Each run goes on from the last one's state."""
     links, state, records = _Links(case), case.model.with_name("state"), []
-    flags = [*_FLAGS, "--state", str(state)]
+    flags = ["--state", str(state)]
     run_ours(case, flags, caps)
     for share in shares:
         links.change(count := round(share * links.facts))
         links.save()
         records.append({"changed": count, "share": share} | run_ours(case, flags, caps))
     shutil.rmtree(state)
-    seconds = run_ours(case, _FLAGS, caps)["seconds"]
+    seconds = run_ours(case, (), caps)["seconds"]
     return (record | {"engine": "--state", "fresh_seconds": seconds} for record in records)

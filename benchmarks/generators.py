@@ -95,11 +95,8 @@ def communities(folder: Path, size: int, seed: int = 0) -> Case:
     return classification(folder, size, seed, community=2000)
 
 
-def entity_resolution(folder: Path, size: int, seed: int = 0, list_pairs: bool = False) -> Case:
-    """Transitivity over all pairs of references. An entity has 5 on average, under up to three similar names.
-
-    LINQS PSL has no open world, so `list_pairs` makes every pair a target.
-    """
+def entity_resolution(folder: Path, size: int, seed: int = 0) -> Case:
+    """Transitivity over all pairs of references. An entity has 5 on average, under up to three similar names."""
     rng = np.random.default_rng(seed)
     entities = max(2, size // 5)
     entity = np.repeat(np.arange(size), rng.geometric(0.2, size))[:size] % entities
@@ -111,11 +108,10 @@ def entity_resolution(folder: Path, size: int, seed: int = 0, list_pairs: bool =
     left, right = _distinct_pairs(lower, higher, len(names))
     similarity = np.where(left // 3 == right // 3, rng.uniform(0.7, 1, len(left)), rng.uniform(0.3, 0.7, len(left)))
     columns = np.r_[names, left, right], np.r_[names, right, left], np.r_[np.ones(len(names)), similarity, similarity]
-    same = {"targets": _save(folder, "pairs", *_crossed(np.arange(size), size))} if list_pairs else {"open-world": True}
     predicates = {
         "Name/2": {"observations": _save(folder, "name", references, 3 * entity + rng.integers(3, size=size))},
         "Similar/2": {"observations": _save(folder, "similar", columns[0], columns[1], columns[2].round(3))},
-        "Same/2": same,
+        "Same/2": {"open-world": True},
     }
     rules = [
         "40: Name(A, M) & Name(B, N) & Similar(M, N) & (A != B) -> Same(A, B) ^2",
@@ -192,7 +188,7 @@ GENERATORS: dict[str, Callable[..., Case]] = {
 }
 
 
-def generate(name: str, size: int, root: Path, **options: Any) -> Case:
-    folder = root / "-".join([name, str(size), *options])
+def generate(name: str, size: int, root: Path) -> Case:
+    folder = root / f"{name}-{size}"
     folder.mkdir(parents=True, exist_ok=True)
-    return GENERATORS[name](folder, size, **options)
+    return GENERATORS[name](folder, size)

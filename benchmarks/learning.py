@@ -34,5 +34,5 @@ def learn_beside_linqs(case: Case, caps: Caps) -> Iterator[dict[str, Any]]:
             record: dict[str, Any] = {"outcome": finished.outcome, "seconds": finished.seconds} | _primary(metrics)
             yield {"case": case.name, "engine": "linqs"} | record
     for name, (command, *flags) in _RUNS.items():
-        record = run_ours(case, ["--backend", "duckdb", *flags], caps, command=command)
+        record = run_ours(case, flags, caps, command=command)
         yield {"case": case.name, "engine": name} | record | _primary(record.pop("metrics", None))

@@ -1,4 +1,4 @@
-"""Running LINQS PSL, the peer, on the same model with its default settings."""
+"""Running LINQS PSL, the peer, on the same model, with its default settings or another reasoner."""
 
 import importlib.util
 import json
@@ -59,19 +59,21 @@ def config_of(case: Case, folder: Path, learning: bool) -> dict[str, Any] | None
     return {"rules": str(folder / "rules.psl"), "predicates": predicates, "options": options}
 
 
-def run_jar(case: Case, folder: Path, caps: Caps, learning: bool = False) -> Finished | None:
+def run_jar(case: Case, folder: Path, caps: Caps, learning: bool = False, reasoner: str = "ADMM") -> Finished | None:
     """The inferred values are left in `folder`/inferred."""
     config, path = config_of(case, folder, learning), jar()
     if config is None or path is None:
         return None
+    if reasoner != "ADMM":
+        config["options"]["runtime.inference.method"] = f"{reasoner}Inference"
     (folder / "linqs.json").write_text(json.dumps(config))
     # Java's default heap is a quarter of the machine; it gets the same cap as deltapsl.
     return run_process(["java", f"-Xmx{int(caps.megabytes)}m", "-jar", path, "linqs.json"], folder, caps)
 
 
-def run_linqs(case: Case, caps: Caps, score: Any) -> dict[str, Any]:
+def run_linqs(case: Case, caps: Caps, score: Any, reasoner: str = "ADMM") -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
-        finished = run_jar(case, Path(folder), caps)
+        finished = run_jar(case, Path(folder), caps, reasoner=reasoner)
         if finished is None:
             return {"outcome": "cannot run"}
         record: dict[str, Any] = {"outcome": finished.outcome, "seconds": finished.seconds, "peak_mb": finished.peak_mb}

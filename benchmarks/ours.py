@@ -44,22 +44,29 @@ def run_ours(
             return record
         report = json.loads(Path(folder, "inferred", "report.json").read_text())
         record |= {name: report.get(name) for name in ("objective", "ground_rules", "iterations", "metrics", "cluster")}
-        record["backend"] = report["backend"]
+        record |= {name: report[name] for name in ("backend", "unknowns", "scratch_mb")}
         record |= {"stages": report["seconds"], "violation": report["max_violation"], "rounds": len(report["rounds"])}
         record["peak_mb"] = max(record["peak_mb"], report["peak_memory_mb"])
         return record | score(case, Path(folder, "inferred"))
 
 
 def run_in_turn(
-    case: Case, variants: Mapping[str, Sequence[str]], caps: Caps, repeats: int, score: Scorer = unscored
+    variants: Mapping[str, tuple[Case, Sequence[str]]], caps: Caps, repeats: int, score: Scorer = unscored
 ) -> Iterator[dict[str, Any]]:
     """The quickest run of each variant. They take turns, since the machine's speed drifts."""
-    best = {name: run_ours(case, flags, caps, score) for name, flags in variants.items()}
+    best = {name: run_ours(*variant, caps, score) for name, variant in variants.items()}
     for _ in range(repeats - 1):
-        for name, flags in variants.items():
-            if (
-                best[name]["outcome"] == "ok"
-                and (again := run_ours(case, flags, caps))["seconds"] < best[name]["seconds"]
-            ):
+        for name, variant in variants.items():
+            if best[name]["outcome"] == "ok" and (again := run_ours(*variant, caps))["seconds"] < best[name]["seconds"]:
                 best[name] |= {field: again[field] for field in ("seconds", "stages")}
-    return ({"case": case.name, "engine": name} | record for name, record in best.items())
+    return ({"case": variants[name][0].name, "engine": name} | record for name, record in best.items())
+
+
+def count_groundings(case: Case, backend: str, caps: Caps) -> dict[str, Any]:
+    """What `deltapsl ground --json` says."""
+    with tempfile.TemporaryDirectory() as folder:
+        line = [sys.executable, "-m", "deltapsl", "ground", *case.arguments, "--json", "--quiet", "--backend", backend]
+        finished = run_process(line, Path(folder), caps)
+    if finished.outcome != "ok":
+        return {"outcome": finished.outcome, "seconds": finished.seconds}
+    return {"outcome": "ok"} | json.loads(finished.output[finished.output.index("{\n") :])

@@ -8,7 +8,11 @@ from matplotlib.figure import Figure
 
 from benchmarks.tables import Record, grouped
 
-_ENGINES = {"linqs": ("LINQS PSL", "#888888"), "souffle": ("Soufflé", "#e69f00"), "duckdb": ("DuckDB", "#0072b2")}
+_ENGINES = {
+    "linqs": ("LINQS PSL", "#888888"),
+    "fastest": ("its fastest reasoner", "#e69f00"),
+    "built-in": ("deltapsl", "#0072b2"),
+}
 
 
 def plot_cases(records: Sequence[Record], path: Path) -> None:
@@ -32,17 +36,17 @@ def plot_sweeps(records: Sequence[Record], path: Path) -> None:
     grid = figure.subplots(2, len(names), sharex=True, sharey="row", squeeze=False)
     for name, column in zip(names, grid.T):
         for axes, field in zip(column, ("seconds", "peak_mb")):
-            for engine in ("linqs", "duckdb"):
+            for engine, shown in (("linqs", "linqs"), ("deltapsl", "built-in")):
                 runs = [
                     each for each in records if (each["case"], each["engine"], each["outcome"]) == (name, engine, "ok")
                 ]
-                label, colour = _ENGINES[engine]
+                label, colour = _ENGINES[shown]
                 axes.loglog(
                     [run["size"] for run in runs], [run[field] for run in runs], "o-", label=label, color=colour
                 )
             axes.grid(alpha=0.3)
         column[0].set_title(name)
-        column[1].set_xlabel("size")
+        column[1].set_xlabel("unknowns")
     grid[0, 0].set_ylabel("seconds")
     grid[1, 0].set_ylabel("peak MB")
     grid[0, 0].legend()

@@ -1,6 +1,8 @@
 """Running a whole process under a time and a memory cap."""
 
 import contextlib
+import itertools
+import math
 import subprocess
 import tempfile
 import threading
@@ -12,12 +14,13 @@ from pathlib import Path
 import psutil
 
 _POLL_SECONDS = 0.02
+_POLLS_PER_SEARCH = 10  # looking for children reads all processes, which takes time from the run
 
 
 @dataclass(frozen=True)
 class Caps:
-    seconds: float = 600.0
-    megabytes: float = 16_000.0
+    seconds: float = math.inf
+    megabytes: float = 0.85 * psutil.virtual_memory().total / 2**20
 
 
 @dataclass(frozen=True)
@@ -56,9 +59,12 @@ class _Watch(threading.Thread):
 
     def run(self) -> None:
         deadline = time.monotonic() + self._caps.seconds
-        while not self.over.wait(_POLL_SECONDS):
+        for poll in itertools.count(1):
+            if self.over.wait(_POLL_SECONDS):
+                return
             with contextlib.suppress(psutil.Error):
-                self._members[1:] = self._members[0].children(recursive=True)
+                if poll % _POLLS_PER_SEARCH == 0:
+                    self._members[1:] = self._members[0].children(recursive=True)
                 self.peak = max(self.peak, sum(each.memory_info().rss for each in self._members))
             if time.monotonic() > deadline or self.peak > self._caps.megabytes * 2**20:
                 self.capped = "time cap" if time.monotonic() > deadline else "memory cap"

@@ -12,7 +12,9 @@ from benchmarks.cases import Case
 from benchmarks.stages import loaded, opened
 from deltapsl.api.specs import load_spec
 from deltapsl.inference.settings import Settings
+from deltapsl.inference.solving_here import HeldHere
 from deltapsl.native import F64, kernel
+from deltapsl.solvers.gradient import atoms_in_hard_rows
 from deltapsl.support.threads import run_together, threads_for
 
 _THREADS = 2
@@ -46,24 +48,32 @@ def streaming_ns_per_byte() -> float:
 
 
 def measure_pass(case: Case, ns_per_byte: float) -> dict[str, Any]:
-    """Rows of one atom are folded and never passed over, so they are not counted."""
-    settings = Settings(backend="duckdb", grounding="eager", threads=_THREADS)
+    """Of the method that suits the case. Rows of one atom are folded and never passed over, so they are not counted."""
+    settings = Settings(grounding="eager", threads=_THREADS)
     with opened(loaded(load_spec(case.model, case.data, None)), settings) as new_inference:
         inference = new_inference()
         x = inference.run(gap=0.1).solution.x
+    assert isinstance(inference.held, HeldHere)
     problem = inference.held.problem()
-    blocks = problem.folded.rest
-    rows = sum(map(len, blocks))
-    # Atoms, slopes, offsets, anchors and steps are read; duals are read and written.
-    size = sum(each.atoms.nbytes + each.slopes.nbytes + each.offsets.nbytes + 4 * each.duals.nbytes for each in blocks)
-    problem.rows.start_steps(inference.held.weights, np.ones(problem.size))
-    problem.rows.x[:] = x
-    nanoseconds = 1e9 * _best_seconds(lambda: problem.rows.step(1.0, 0.5), 20) / rows
-    streaming = ns_per_byte * size / rows
+    rows, descends = problem.rows, atoms_in_hard_rows(problem) is not None
+    blocks = [each for each in problem.folded.rest if not (descends and each.kind.is_hard)]
+    count = sum(map(len, blocks))
+    # Each atom's value is read, and each thread reads and writes its own sum for it.
+    size = sum(each.atoms.nbytes + each.slopes.nbytes + each.offsets.nbytes for each in blocks)
+    size += len(rows.aty_parts) * 3 * x.nbytes
+    rows.x[:] = x
+    if descends:
+        seconds = _best_seconds(lambda: rows.push(rows.x), 20)
+    else:
+        size += sum(4 * each.duals.nbytes for each in blocks)  # anchors and steps are read; duals are written too
+        rows.start_steps(inference.held.weights, np.ones(problem.size))
+        seconds = _best_seconds(lambda: rows.step(1.0, 0.5), 20)
     return {
         "case": case.name,
-        "rows": rows,
-        "pass_ns": nanoseconds,
-        "stream_ns": streaming,
-        "ratio": nanoseconds / streaming,
+        "method": "gradient" if descends else "PDHG",
+        "rows": count,
+        "bytes": size / count,
+        "pass_ns": 1e9 * seconds / count,
+        "stream_ns": ns_per_byte * size / count,
+        "ratio": 1e9 * seconds / (ns_per_byte * size),
     }

@@ -2,32 +2,44 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from benchmarks.cases import LARGE, Case
 from benchmarks.edits import in_python, with_state
-from benchmarks.generators import GENERATORS, blocked_records, classification, contagion, generate, recommender
+from benchmarks.first_run import run_after_installing
+from benchmarks.generators import (
+    GENERATORS,
+    blocked_records,
+    classification,
+    communities,
+    contagion,
+    generate,
+    recommender,
+)
 from benchmarks.learning import learn_beside_linqs
 from benchmarks.linqs import run_linqs
-from benchmarks.ours import refereed, run_in_turn, run_ours, unscored
+from benchmarks.loading import load_each_format
+from benchmarks.ours import Scorer, count_groundings, refereed, run_in_turn, run_ours, unscored
 from benchmarks.processes import Caps
 from benchmarks.uneven import chain, hard_rules_as_weights
 
 Record = dict[str, Any]
-DUCKDB = ("--backend", "duckdb")
-_MOST_LISTED_PAIRS = 1000  # references; LINQS PSL needs every pair as a target
+EAGER, LAZY = ("--grounding", "eager"), ("--grounding", "lazy")
+_OTHER_REASONERS = ("SGD", "DualBCD")
+_MOST_FOR_LINQS = 1_000_000  # unknowns. It takes 7 KB for each
+_UNKNOWNS_PER_SIZE = {"social-network": 2, "classification": 5.6, "entity-resolution": 8}
 
 # Each differs from the default in one thing.
 VARIANTS = {
-    "default": DUCKDB,
-    "eager": (*DUCKDB, "--grounding", "eager"),
-    "lazy": (*DUCKDB, "--grounding", "lazy"),
-    "lazy, no delta tracker": (*DUCKDB, "--grounding", "lazy", "--no-delta-tracking"),
-    "lazy, cold starts": (*DUCKDB, "--grounding", "lazy", "--no-warm-start"),
-    "one thread": (*DUCKDB, "--threads", "1"),
+    "default": (),
+    "eager": EAGER,
+    "lazy": LAZY,
+    "lazy, no delta tracker": (*LAZY, "--no-delta-tracking"),
+    "lazy, cold starts": (*LAZY, "--no-warm-start"),
+    "one thread": ("--threads", "1"),
 }
 GENERAL_SOLVERS = ("scs", "ecos", "clarabel")
 
@@ -40,18 +52,41 @@ class Plan:
     repeats: int
 
 
+def _backends() -> list[str]:
+    return ["built-in", "duckdb", *["souffle"] * bool(shutil.which("souffle"))]
+
+
+def _in_turn(
+    case: Case, variants: Mapping[str, Sequence[str]], plan: Plan, score: Scorer = unscored
+) -> Iterator[Record]:
+    return run_in_turn({name: (case, flags) for name, flags in variants.items()}, plan.caps, plan.repeats, score)
+
+
 def cases(plan: Plan) -> Iterator[Record]:
+    """Another reasoner of LINQS PSL's is stopped once it can no longer be the fastest."""
     for case in plan.cases:
         label = {"case": case.name, "optimum": case.optimum}
-        yield label | {"engine": "linqs"} | run_linqs(case, plan.caps, refereed)
-        backends = ("duckdb", "souffle", "auto") if shutil.which("souffle") else ("duckdb",)
-        variants = {each: ("--backend", each) for each in backends}
-        yield from (label | record for record in run_in_turn(case, variants, plan.caps, plan.repeats, refereed))
+        fastest: Record = run_linqs(case, plan.caps, refereed) | {"reasoner": "ADMM"}
+        yield label | {"engine": "linqs"} | fastest
+        for reasoner in _OTHER_REASONERS if fastest["outcome"] == "ok" else ():
+            record = run_linqs(case, replace(plan.caps, seconds=fastest["seconds"]), refereed, reasoner)
+            if record["outcome"] == "ok" and record["seconds"] < fastest["seconds"]:
+                fastest = record | {"reasoner": reasoner}
+        yield label | {"engine": "fastest"} | fastest
+        variants = {each: ("--backend", each) for each in _backends()} | {"built-in": ()}
+        yield from (label | record for record in _in_turn(case, variants, plan, refereed))
+
+
+def rules(plan: Plan) -> Iterator[Record]:
+    """Each rule's possible, enumerated and kept groundings, and its seconds."""
+    for case in plan.cases:
+        for backend in _backends():
+            yield {"case": case.name, "engine": backend} | count_groundings(case, backend, plan.caps)
 
 
 def design(plan: Plan) -> Iterator[Record]:
     for case in plan.cases:
-        yield from run_in_turn(case, VARIANTS, plan.caps, plan.repeats)
+        yield from _in_turn(case, VARIANTS, plan)
 
 
 def grounding(plan: Plan) -> Iterator[Record]:
@@ -60,7 +95,7 @@ def grounding(plan: Plan) -> Iterator[Record]:
     for make, size in ((recommender, 600), (classification, 35_000), (blocked_records, 8000), (contagion, 500_000)):
         with tempfile.TemporaryDirectory() as folder:
             case = replace(make(Path(folder), size), name=make.__name__.replace("_", " "))
-            yield from run_in_turn(case, variants, plan.caps, plan.repeats)
+            yield from _in_turn(case, variants, plan)
 
 
 def edits(plan: Plan) -> Iterator[Record]:
@@ -77,7 +112,7 @@ def edits(plan: Plan) -> Iterator[Record]:
 def solvers(plan: Plan) -> Iterator[Record]:
     for case in plan.cases:
         for solver in ("pdhg", *GENERAL_SOLVERS):
-            yield {"case": case.name, "engine": solver} | run_ours(case, [*DUCKDB, "--solver", solver], plan.caps)
+            yield {"case": case.name, "engine": solver} | run_ours(case, ["--solver", solver], plan.caps)
 
 
 def weights(plan: Plan) -> Iterator[Record]:
@@ -87,27 +122,30 @@ def weights(plan: Plan) -> Iterator[Record]:
 
 
 def sweeps(plan: Plan) -> Iterator[Record]:
-    """An engine that meets a cap is not tried on larger sizes."""
+    """The sizes are numbers of unknowns, roughly."""
     for name in GENERATORS:
-        going = {"duckdb", "linqs"}
-        for size in plan.sizes:
+        for unknowns in plan.sizes:
             with tempfile.TemporaryDirectory() as folder:
-                case = peer_case = generate(name, size, Path(folder))
-                if name == "entity-resolution" and size <= _MOST_LISTED_PAIRS:
-                    peer_case = generate(name, size, Path(folder), list_pairs=True)
-                for engine in sorted(going):
-                    ours = engine == "duckdb"
-                    record = run_ours(case, DUCKDB, plan.caps) if ours else run_linqs(peer_case, plan.caps, unscored)
-                    yield {"case": name, "size": size, "engine": engine} | record
-                    if record["outcome"] != "ok":
-                        going.remove(engine)
+                case = generate(name, round(unknowns / _UNKNOWNS_PER_SIZE[name]), Path(folder))
+                label = {"case": name, "size": unknowns}
+                yield label | {"engine": "deltapsl"} | run_ours(case, (), plan.caps, repeats=plan.repeats)
+                if unknowns <= _MOST_FOR_LINQS:
+                    yield label | {"engine": "linqs"} | run_linqs(case, plan.caps, unscored)
 
 
 def scale(plan: Plan) -> Iterator[Record]:
-    for name, size, mode in (("classification", 1_650_000, "eager"), ("entity-resolution", 100_000, "lazy")):
+    """Classification with 100 million ground rules in memory, and with 35, 300 and 1,000 million past it."""
+    for size, limit in ((1_650_000, None), (565_000, "400MB"), (4_850_000, "4GB"), (16_100_000, "10GB")):
         with tempfile.TemporaryDirectory() as folder:
-            record = run_ours(generate(name, size, Path(folder)), [*DUCKDB, "--grounding", mode], plan.caps)
-        yield {"case": f"{name}, size {size:,}", "engine": mode} | record
+            flags = [*EAGER, *(["--memory-limit", limit] if limit else [])]
+            record = run_ours(generate("classification", size, Path(folder)), flags, plan.caps)
+        yield {"case": f"classification, size {size:,}", "engine": f"limit {limit}" if limit else "no limit"} | record
+
+
+def loading(plan: Plan) -> Iterator[Record]:
+    for rows in (1_000_000, 10_000_000):
+        with tempfile.TemporaryDirectory() as folder:
+            yield from load_each_format(rows, Path(folder), plan.caps, plan.repeats)
 
 
 def passes(plan: Plan) -> Iterator[Record]:
@@ -115,30 +153,26 @@ def passes(plan: Plan) -> Iterator[Record]:
 
     ns_per_byte = streaming_ns_per_byte()
     with tempfile.TemporaryDirectory() as folder:
-        generated = [generate("classification", size, Path(folder)) for size in (10_000, 100_000)]
+        generated = [generate("classification", size, Path(folder)) for size in (10_000, 100_000, 1_000_000)]
         for case in [*(case for case in plan.cases if case.name in LARGE), *generated]:
             yield measure_pass(case, ns_per_byte)
 
 
 def first_run(plan: Plan) -> Iterator[Record]:
-    """With nothing compiled yet."""
-    from unittest.mock import patch
-
-    with tempfile.TemporaryDirectory() as cache, patch.dict("os.environ", DELTAPSL_CACHE=cache):
-        yield {"case": plan.cases[0].name, "engine": "first run"} | run_ours(plan.cases[0], [], plan.caps)
+    with tempfile.TemporaryDirectory() as folder:
+        yield from run_after_installing(plan.cases[0], Path(folder), plan.caps)
 
 
 def cluster(plan: Plan) -> Iterator[Record]:
-    """About 50 million ground rules: on two threads, on two workers, and on four with under half the memory."""
-    with tempfile.TemporaryDirectory() as folder:
-        case, flags = generate("classification", 810_000, Path(folder)), [*DUCKDB, "--grounding", "eager"]
-        label = {"case": "classification, size 810,000"}
-        alone = run_ours(case, [*flags, "--threads", "2"], plan.caps)
-        yield label | {"engine": "2 threads"} | alone
-        yield label | {"engine": "2 workers"} | run_ours(case, [*flags, "--cluster", "local:2"], plan.caps)
-        limit = f"{0.49 * alone['peak_mb']:.0f}MB"
-        limited = run_ours(case, [*flags, "--cluster", "local:4", "--memory-limit", limit], plan.caps)
-        yield label | {"engine": f"4 workers, {limit} each"} | limited
+    """About 50 million ground rules, on a graph with communities and on one without."""
+    ways = {
+        "2 threads": ("--threads", "2"),
+        **{f"{count} workers": ("--cluster", f"local:{count}") for count in (2, 4)},
+    }
+    for make in (communities, classification):
+        with tempfile.TemporaryDirectory() as folder:
+            case = replace(make(Path(folder), 810_000), name=make.__name__)
+            yield from _in_turn(case, {name: (*EAGER, *flags) for name, flags in ways.items()}, plan)
 
 
 def learning(plan: Plan) -> Iterator[Record]:
@@ -148,5 +182,8 @@ def learning(plan: Plan) -> Iterator[Record]:
 
 SUITES = {
     each.__name__: each
-    for each in (cases, design, grounding, edits, solvers, weights, sweeps, scale, passes, first_run, learning, cluster)
+    for each in (
+        *(cases, first_run, rules, loading, design, grounding, edits),
+        *(solvers, weights, passes, sweeps, scale, learning, cluster),
+    )
 }

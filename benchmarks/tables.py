@@ -31,9 +31,9 @@ def grouped(records: Sequence[Record]) -> dict[str, dict[str, Record]]:
     return groups
 
 
-def speedup(runs: Mapping[str, Record], engine: str) -> float | None:
-    finished = all(name in runs and runs[name]["outcome"] == "ok" for name in ("linqs", engine))
-    return runs["linqs"]["seconds"] / runs[engine]["seconds"] if finished else None
+def speedup(runs: Mapping[str, Record], engine: str, peer: str = "linqs") -> float | None:
+    finished = all(name in runs and runs[name]["outcome"] == "ok" for name in (peer, engine))
+    return runs[peer]["seconds"] / runs[engine]["seconds"] if finished else None
 
 
 def _excess(record: Record | None) -> str:
@@ -43,24 +43,41 @@ def _excess(record: Record | None) -> str:
 
 
 def _cases(records: Sequence[Record]) -> str:
-    groups, engines = grouped(records), ("linqs", "duckdb", "souffle")
-    rows = []
+    groups, backends = grouped(records), ("built-in", "duckdb", "souffle")
+    times, others = [], []
     for name, runs in groups.items():
-        times = [cell(runs.get(each), "seconds", ".2f") for each in engines]
-        ratios = [f"{ratio:.1f}×" if (ratio := speedup(runs, each)) else "" for each in engines[1:]]
-        memory = " / ".join(cell(runs.get(each), "peak_mb", ",.0f") or "-" for each in engines)
-        excess = " / ".join(_excess(runs.get(each)) or "-" for each in engines[:2])
-        times.append(f"{cell(runs.get('auto'), 'seconds', '.2f')} {cell(runs.get('auto'), 'backend', '.1').upper()}")
-        rows.append([name, cell(runs.get("duckdb"), "ground_rules", ","), *times, *ratios, memory, excess])
-    header = ["case", "ground rules", "LINQS s", "DuckDB s", "Soufflé s", "auto s", "DuckDB", "Soufflé"]
-    text = table([*header, "peak MB, same order", "above optimum: LINQS / ours"], rows)
-    for engine in engines[1:]:
-        large = [ratio for name in LARGE if (ratio := speedup(groups.get(name, {}), engine))]
-        if large:
-            text += (
-                f"\nGeometric mean over {len(large)} large cases, {engine}: {statistics.geometric_mean(large):.1f}×\n"
-            )
+        ours, fastest = runs.get("built-in"), runs.get("fastest")
+        peers = [
+            cell(runs.get("linqs"), "seconds", ".1f"),
+            f"{cell(fastest, 'seconds', '.1f')} {cell(fastest, 'reasoner', '')}",
+        ]
+        ratios = [
+            f"{ratio:.0f}×" if (ratio := speedup(runs, "built-in", peer)) else "" for peer in ("linqs", "fastest")
+        ]
+        times.append([name, *peers, *(cell(runs.get(each), "seconds", ".2f") for each in backends), *ratios])
+        memory = [cell(runs.get(each), "peak_mb", ",.0f") for each in ("linqs", "built-in")]
+        excess = [_excess(runs.get(each)) for each in ("linqs", "fastest", "built-in")]
+        others.append([name, cell(ours, "ground_rules", ","), *memory, *excess])
+    header = ["case", "LINQS s", "its fastest reasoner, s", "deltapsl s", "with DuckDB", "with Soufflé"]
+    text = table([*header, "against LINQS", "against its fastest"], times) + "\n"
+    header = ["case", "ground rules", "LINQS MB", "deltapsl MB", "above optimum: LINQS", "its fastest", "deltapsl"]
+    text += table(header, others)
+    for engine, peer in (("built-in", "fastest"), *((each, "linqs") for each in backends)):
+        if large := [ratio for name in LARGE if (ratio := speedup(groups.get(name, {}), engine, peer))]:
+            mean = statistics.geometric_mean(large)
+            text += f"\nGeometric mean over {len(large)} large cases, {engine} against {peer}: {mean:.1f}×\n"
     return text
+
+
+def _rules(records: Sequence[Record]) -> str:
+    """The sums over each case's rules. results.json has each rule."""
+    engines, rows = list(dict.fromkeys(record["engine"] for record in records)), []
+    for name, runs in grouped(records).items():
+        if rules := runs[engines[0]].get("rules"):
+            counts = [sum(rule[field] for rule in rules) for field in ("possible", "enumerated", "kept")]
+            seconds = [cell(runs.get(each), "seconds", ".2f") for each in engines]
+            rows.append([name, f"{counts[0]:.1e}", *(f"{each:,}" for each in counts[1:]), *seconds])
+    return table(["case", "possible", "enumerated", "kept", *(f"{each} s" for each in engines)], rows)
 
 
 def _by_engine(*fields: tuple[str, str, str]) -> Callable[[Sequence[Record]], str]:
@@ -76,10 +93,13 @@ def _by_engine(*fields: tuple[str, str, str]) -> Callable[[Sequence[Record]], st
     return show
 
 
-def _runs(records: Sequence[Record]) -> str:
-    fields = {"ground_rules": ",", "iterations": ",", "seconds": ".1f", "peak_mb": ",.0f"}
-    rows = ([each["case"], each["engine"], *(cell(each, *field) for field in fields.items())] for each in records)
-    return table(["case", "run", "ground rules", "iterations", "seconds", "peak MB"], rows)
+def _runs(*columns: tuple[str, str, str]) -> Callable[[Sequence[Record]], str]:
+    def show(records: Sequence[Record]) -> str:
+        flat = [{**record, **(record.get("cluster") or {})} for record in records]
+        rows = ([each["case"], each["engine"], *(cell(each, *column[:2]) for column in columns)] for each in flat)
+        return table(["case", "run", *(column[2] for column in columns)], rows)
+
+    return show
 
 
 def _ratio(runs: Mapping[str, Record], engine: str, *others: str) -> str:
@@ -124,12 +144,22 @@ def _edits(records: Sequence[Record]) -> str:
 
 
 def _passes(records: Sequence[Record]) -> str:
-    forms = {"case": "", "rows": ",", "pass_ns": ".1f", "stream_ns": ".2f", "ratio": ".1f"}
+    forms = {
+        "case": "",
+        "method": "",
+        "rows": ",",
+        "bytes": ".0f",
+        "pass_ns": ".1f",
+        "stream_ns": ".2f",
+        "ratio": ".1f",
+    }
     rows = ([format(each[field], form) for field, form in forms.items()] for each in records)
-    return table(["case", "rows passed over", "ns a row", "streaming, ns", "ratio"], rows)
+    return table(["case", "method", "rows passed over", "bytes a row", "ns a row", "streaming, ns", "ratio"], rows)
 
 
-_SECONDS = ("seconds", ".2f", "s")
+_SECONDS, _PEAK = ("seconds", ".2f", "s"), ("peak_mb", ",.0f", "MB")
+_LARGE_RUN = ("ground_rules", ",", "ground rules"), ("iterations", ",", "passes"), ("seconds", ",.0f", "s"), _PEAK
+_TRAFFIC = ("peak_memory_mb_of_driver", ",.0f", "driver MB"), ("bytes_per_pass", ",.0f", "bytes a pass")
 TABLES: dict[str, Callable[[Sequence[Record]], str]] = {
     "cases": _cases,
     "design": _design,
@@ -137,10 +167,12 @@ TABLES: dict[str, Callable[[Sequence[Record]], str]] = {
     "edits": _edits,
     "solvers": _by_engine(_SECONDS),
     "weights": _by_engine(_SECONDS),
-    "sweeps": _by_engine(_SECONDS, ("peak_mb", ",.0f", "MB"), ("ground_rules", ",", "rules")),
-    "scale": _runs,
-    "cluster": _runs,
+    "sweeps": _by_engine(_SECONDS, _PEAK, ("ground_rules", ",", "rules")),
+    "scale": _runs(("unknowns", ",", "unknowns"), *_LARGE_RUN, ("scratch_mb", ",.0f", "MB on disk")),
+    "cluster": _runs(*_LARGE_RUN, *_TRAFFIC),
     "passes": _passes,
-    "first_run": _runs,
+    "first_run": _runs(_SECONDS, _PEAK),
+    "rules": _rules,
+    "loading": _by_engine(_SECONDS, _PEAK),
     "learning": _by_engine(("seconds", ".1f", "s"), ("value", ".4f", "metric")),
 }

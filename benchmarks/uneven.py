@@ -34,7 +34,7 @@ def chain(length: int, folder: Path) -> Case:
 
 def hard_rules_as_weights(case: Case, caps: Caps, repeats: int) -> Iterator[dict[str, Any]]:
     """Nothing, if the case has no hard rule."""
-    report = Model.load(case.model, case.data).infer(backend="duckdb").report
+    report = Model.load(case.model, case.data).infer().report
     if all(each["weight"] is not None for each in report["rules"]):
         return
     for name, strength in _STRENGTHS.items():
@@ -43,7 +43,7 @@ def hard_rules_as_weights(case: Case, caps: Caps, repeats: int) -> Iterator[dict
         )
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder, "rules.psl")).write_text("\n".join(rules), encoding="utf-8")
-            record = run_ours(case, ["--backend", "duckdb", "--rules", str(path)], caps, repeats=repeats)
+            record = run_ours(case, ["--rules", str(path)], caps, repeats=repeats)
         yield {"case": case.name, "engine": name} | record
 
 

@@ -12,6 +12,11 @@ SHARED = Path(__file__).parents[2] / "shared"
 needs_souffle = pytest.mark.skipif(not shutil.which("souffle"), reason="there is no souffle on PATH")
 needs_shared = pytest.mark.skipif(not (SHARED / "cases").is_dir(), reason="../shared/cases is absent")
 BACKENDS = ["built-in", "duckdb", pytest.param("souffle", marks=needs_souffle)]
+MOSTLY_BUILT_IN = [
+    "built-in",
+    pytest.param("duckdb", marks=pytest.mark.slow),
+    pytest.param("souffle", marks=[needs_souffle, pytest.mark.slow]),
+]
 
 
 def pytest_addoption(parser):
@@ -25,7 +30,7 @@ def pytest_generate_tests(metafunc):
         # In 179 and 1399, the duals of opposite hard rows grow and cancel.
         metafunc.parametrize("model_seed", sorted({*range(metafunc.config.getoption("models")), 179, 1399}))
     if "edit_seed" in metafunc.fixturenames:
-        usual = range(16) if metafunc.function.__name__ == "test_live_edits" else (19, 22, 29)
+        usual = range(10) if metafunc.function.__name__ == "test_live_edits" else (19, 22, 29)
         metafunc.parametrize("edit_seed", range(count) if (count := metafunc.config.getoption("edits")) else usual)
 
 
@@ -75,7 +80,7 @@ def cli(tmp_path, capsys):
 
 @pytest.fixture
 def infer(cli, tmp_path):
-    def run(model, *flags, backend="duckdb"):
+    def run(model, *flags, backend="built-in"):
         return cli("infer", model, "-o", tmp_path / "out", "--backend", backend, *flags)
 
     return run

@@ -10,7 +10,7 @@ from benchmarks.linqs import jar
 from benchmarks.ours import refereed, run_ours
 from benchmarks.processes import Caps
 from benchmarks.tables import TABLES
-from tests.conftest import BACKENDS, needs_shared, needs_souffle
+from tests.conftest import BACKENDS, MOSTLY_BUILT_IN, needs_shared
 
 CASES = shared_cases()
 UNBLOCKED_COST = """
@@ -57,7 +57,7 @@ def test_each_case_reaches_its_optimum(infer, name, backend):
 
 
 @needs_shared
-@pytest.mark.parametrize("backend", ["duckdb", pytest.param("souffle", marks=[needs_souffle, pytest.mark.slow])])
+@pytest.mark.parametrize("backend", MOSTLY_BUILT_IN)
 def test_the_case_without_blocking_reaches_its_optimum(infer, backend):
     run = solve(infer, "authors-unblocked", backend=backend)
     assert unblocked_objective(run.folder) == pytest.approx(CASES["authors-unblocked"].optimum, rel=1e-4)
@@ -65,7 +65,7 @@ def test_the_case_without_blocking_reaches_its_optimum(infer, backend):
 
 @needs_shared
 @pytest.mark.skipif(not jar(), reason="the referee needs Java and pslpython")
-@pytest.mark.parametrize("backend", ["duckdb", pytest.param("souffle", marks=[needs_souffle, pytest.mark.slow])])
+@pytest.mark.parametrize("backend", MOSTLY_BUILT_IN)
 @pytest.mark.parametrize("name", ["smokers", "simple-acquaintances", "cora", *slow("user-modeling", "epinions")])
 def test_the_referee_agrees(infer, name, backend):
     scored = refereed(CASES[name], solve(infer, name, backend=backend).folder)
@@ -108,7 +108,7 @@ def test_on_a_cluster(infer, name):
 def test_generators_are_seeded_and_the_runner_measures_them(tmp_path, name):
     one, other = (generate(name, 200, tmp_path / each).model.parent for each in "ab")
     assert all(file.read_bytes() == (other / file.name).read_bytes() for file in one.iterdir())
-    record = run_ours(generate(name, 200, tmp_path), ["--backend", "duckdb"], Caps())
+    record = run_ours(generate(name, 200, tmp_path), [], Caps())
     assert record["outcome"] == "ok" and record["ground_rules"] > 1000 and record["peak_mb"] > 20
 
 

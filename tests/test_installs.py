@@ -34,7 +34,7 @@ def sources(tmp_path_factory):
     copy = tmp_path_factory.mktemp("source")
     for name in ("engine", "grammar", "rules_lib"):
         shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "setup.py", "README.md"):
         shutil.copy(ROOT / name, copy)
     for command in (
         ["init"],
@@ -52,18 +52,18 @@ def run_deltapsl(python, folder, environment, *arguments):
 
 def solves_a_template(python, folder, environment):
     run_deltapsl(python, folder, environment, "new", "entity_resolution", "project")
-    ran = run_deltapsl(python, folder, environment, "infer", "project/model.json", "--backend", "duckdb")
+    ran = run_deltapsl(python, folder, environment, "infer", "project/model.json")
     assert "SAME: F1 1.0" in ran.stderr
 
 
 def solves_cora(python, folder, environment, *flags):
     case, command = shared_cases()["cora"], "run" if "search" in flags else "infer"
-    run_deltapsl(python, folder, environment, command, case.model, "-o", "out", "--backend", "duckdb", *flags)
+    run_deltapsl(python, folder, environment, command, case.model, "-o", "out", *flags)
     report = json.loads((folder / "out/report.json").read_text())
     assert "learning" in report or report["objective"] == pytest.approx(case.optimum, rel=1e-4)
 
 
-@pytest.fixture(scope="module", params=["wheel", "git"])
+@pytest.fixture(scope="module", params=["wheel", pytest.param("git", marks=pytest.mark.fresh)])
 def site(request, sources, tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
     call(sys.executable, "-m", "pip", "install", "--no-deps", "--target", folder, sources[request.param])
@@ -73,20 +73,24 @@ def site(request, sources, tmp_path_factory):
 @pytest.mark.parametrize("solves", [solves_a_template, pytest.param(solves_cora, marks=needs_shared)])
 def test_it_runs_without_writing_to_its_install(site, tmp_path, solves):
     environment = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
+    environment["DELTAPSL_CACHE"] = str(tmp_path / "cache")
     found = call(sys.executable, "-c", "import deltapsl; print(deltapsl.__file__)", cwd=tmp_path, env=environment)
     assert found.stdout.startswith(str(site))
     before = sorted(site.rglob("*"))
     solves(sys.executable, tmp_path, environment)
     assert sorted(site.rglob("*")) == before
+    assert not (tmp_path / "cache").exists()  # the kernels came with it
 
 
-def test_the_first_run_says_that_it_compiles_and_needs_no_cache(tmp_path):
+def test_without_its_kernels_it_says_that_it_compiles_and_needs_no_cache(tmp_path):
     (tmp_path / "file").touch()
     environment = os.environ | {"DELTAPSL_CACHE": str(tmp_path / "file" / "cannot be made")}
-    said = call(
-        sys.executable, "-m", "deltapsl", "infer", ROOT / "rules_lib/link_prediction/model.json", env=environment
-    ).stderr
-    assert "compiling kernels" in said and "no cache folder" in said and "optimal" in said
+    script = """import deltapsl.native.cache as cache, deltapsl.cli
+stored = cache._stored
+cache._stored = lambda name: iter(()) if "folding_kernels" in name else stored(name)
+deltapsl.cli.main()"""
+    said = call(sys.executable, "-c", script, "infer", ROOT / "rules_lib/link_prediction/model.json", env=environment)
+    assert all(each in said.stderr for each in ("compiling kernels", "no cache folder", "optimal"))
 
 
 @pytest.mark.fresh

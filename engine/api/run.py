@@ -29,7 +29,7 @@ from ..support.limits import Limits, OutOfTime, used_memory
 from ..support.progress import Stopwatch
 
 if TYPE_CHECKING:
-    from ..grounding.listing import RuleCount
+    from ..grounding.counting import RuleCount
 
 __all__ = ["INTERRUPTED", "OPTION_NAMES", "TIME_LIMIT", "LearnedWeights", "LearningRequest", "Result", "Run"]
 
@@ -103,9 +103,12 @@ class Run:
         sources = {name: ColumnSource(tuple(results[name].columns.values()), name) for name in results}
         return evaluate(self._spec, sources, self._warnings)
 
-    def count_ground_rules(self, output: Path | None, spec: ModelSpec | None = None) -> tuple[list["RuleCount"], str]:
+    def count_ground_rules(
+        self, output: Path | None, spec: ModelSpec | None = None, in_full: bool = False
+    ) -> tuple[list["RuleCount"], str]:
         """The counts, and the backend that ran. The output gets the ground rules. `spec` may have learned weights."""
-        from ..grounding.listing import count_by_rule, dumping
+        from ..grounding.counting import count_by_rule
+        from ..grounding.listing import dumping
 
         instance, observer = self._load(spec or self._spec, "infer"), None
         with contextlib.ExitStack() as stack:
@@ -113,9 +116,8 @@ class Run:
                 check_writable(output, is_folder=False)
                 observer = dumping(instance, stack.enter_context(staged_file(output)))
             grounder, _ = stack.enter_context(self._grounder(instance, observer))
-            return count_by_rule(
-                grounder, "lazy" if self._settings.grounding == "lazy" else "eager"
-            ), grounder.backend.name
+            mode = "lazy" if self._settings.grounding == "lazy" else "eager"
+            return count_by_rule(grounder, mode, in_full), grounder.backend.name
 
     def ground_program(self) -> dict[str, Any]:
         from ..grounding.export import ProgramExport

@@ -51,9 +51,9 @@ def _command(commands: Any, name: str, summary: str, *examples: str, model: str 
     return parser
 
 
-def _backend_flag(parser: argparse.ArgumentParser, default: str = "auto") -> None:
-    text = f"the engine for the joins; auto takes the built-in one (default: {default})"
-    parser.add_argument("--backend", choices=CHOICES["backend"], default=default, help=text)
+def _backend_flag(parser: argparse.ArgumentParser) -> None:
+    text = "the engine for the joins (default: auto, which takes the built-in one)"
+    parser.add_argument("--backend", choices=CHOICES["backend"], default="auto", help=text)
 
 
 def _page_flag(parser: argparse.ArgumentParser) -> None:
@@ -120,16 +120,7 @@ def _learning_flags(parser: argparse.ArgumentParser) -> None:
     _solving_flags(parser)
 
 
-def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="deltapsl",
-        description="Probabilistic Soft Logic: the most probable value of each unknown fact, with a proof.",
-        epilog=_EPILOG,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("-v", "--version", action="version", version=f"deltapsl {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-
+def _infer(commands: Any) -> None:
     infer = _command(commands, "infer", "find the optimum", "model.json -o results", "model.psl --data eval.data")
     infer.add_argument(
         "-o", "--output", type=Path, metavar="DIR", help="for NAME.txt and report.json (default: stdout)"
@@ -144,6 +135,8 @@ def build_parser() -> argparse.ArgumentParser:
     _evaluation_flags(infer)
     _solving_flags(infer)
 
+
+def _learn(commands: Any) -> None:
     learn = _command(
         commands, "learn", "learn the weights from truth", "model.json -o learned.psl", "model.json --method search"
     )
@@ -156,11 +149,15 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _learning_flags(learn)
 
+
+def _evaluate(commands: Any) -> None:
     evaluate = _command(commands, "evaluate", "score a finished run", "model.json results --json")
     evaluate.add_argument("results", type=Path, metavar="DIR", help="what `infer` wrote")
     evaluate.add_argument("--json", action="store_true", help="instead of a table")
     _evaluation_flags(evaluate)
 
+
+def _run(commands: Any) -> None:
     run = _command(commands, "run", "the config's phases in turn: learn, infer, evaluate", "model.json -o results")
     run.add_argument(
         "-o", "--output", type=Path, metavar="DIR", help="for NAME.txt, learned.psl and report.json (default: stdout)"
@@ -168,18 +165,32 @@ def build_parser() -> argparse.ArgumentParser:
     _page_flag(run)
     _learning_flags(run)
 
-    ground = _command(commands, "ground", "count and time each rule's ground rules", "model.json -o ground.tsv")
+
+def _ground(commands: Any) -> None:
+    ground = _command(
+        commands,
+        "ground",
+        "count and time each rule's ground rules",
+        "model.json -o ground.tsv",
+        "model.json --json --backend souffle",
+    )
+    ground.add_argument("--json", action="store_true", help="with the possible and the enumerated groundings too")
     ground.add_argument("-o", "--output", type=Path, metavar="FILE", help="write the ground rules there")
     _grounding_flags(ground, "eager")
 
+
+def _compile(commands: Any) -> None:
     compile_ = _command(commands, "compile", "print the Soufflé program", "model.json -o datalog")
     compile_.add_argument("-o", "--output", type=Path, metavar="DIR", help="write it there, with its facts")
 
+
+def _check(commands: Any) -> None:
     _backend_flag(
         _command(commands, "check", "validate a model, size its rules and warn, without solving", "model.json"),
-        "duckdb",
     )
 
+
+def _explain(commands: Any) -> None:
     explain = _command(
         commands, "explain", "show what pushes an atom up and down", "results \"Knows('a', 'b')\"", model="?"
     )
@@ -189,10 +200,14 @@ def build_parser() -> argparse.ArgumentParser:
     explain.add_argument("--json", action="store_true", help="all of them, instead of text")
     _grounding_flags(explain)
 
+
+def _new(commands: Any) -> None:
     new = _command(commands, "new", "start a project from a ready model", "entity_resolution my-project", model=None)
     new.add_argument("template", metavar="TEMPLATE", help=", ".join(templates()))
     new.add_argument("folder", type=Path, metavar="DIR")
 
+
+def _align(commands: Any) -> None:
     align = _command(commands, "align", "align two OWL or RDF ontologies", "a.owl b.owl -o alignment.rdf", model=None)
     align.add_argument("left", type=Path, metavar="LEFT")
     align.add_argument("right", type=Path, metavar="RIGHT")
@@ -200,6 +215,27 @@ def build_parser() -> argparse.ArgumentParser:
     align.add_argument("--rules", type=Path, metavar="FILE", help="in place of the library's")
     align.add_argument("--threshold", type=float, default=0.5, help="the value that a match must pass (default: 0.5)")
     _backend_flag(align)
+
+
+_COMMANDS = {
+    each.__name__[1:]: each
+    for each in (_infer, _learn, _evaluate, _run, _ground, _compile, _check, _explain, _new, _align)
+}
+
+
+def build_parser(only: str = "") -> argparse.ArgumentParser:
+    """With all commands, unless `only` names one. Building them all would add to every small run."""
+    parser = argparse.ArgumentParser(
+        prog="deltapsl",
+        description="Probabilistic Soft Logic: the most probable value of each unknown fact, with a proof.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("-v", "--version", action="version", version=f"deltapsl {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    for add in [_COMMANDS[only]] if only in _COMMANDS else _COMMANDS.values():
+        add(commands)
     return parser
 
 
@@ -224,7 +260,7 @@ def _linqs_parser() -> argparse.ArgumentParser:
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     if argv and argv[0].startswith("-") and argv[0] not in ("-h", "--help", "-v", "--version"):
         return _linqs_parser().parse_args(argv)
-    parser = build_parser()
+    parser = build_parser(argv[0] if argv else "")
     arguments, unknown = parser.parse_known_args(argv)
     if unknown:
         flags = ["--" + name.replace("_", "-") for name in vars(arguments)]

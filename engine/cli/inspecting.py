@@ -14,12 +14,16 @@ from .summaries import explanation_text
 
 
 def ground_command(arguments: Namespace) -> int:
-    counts, backend = run_of(arguments).count_ground_rules(arguments.output)
+    counts, backend = run_of(arguments).count_ground_rules(arguments.output, in_full=arguments.json)
+    total, seconds = sum(each.kept for each in counts), sum(each.seconds for each in counts)
     clear_progress()
+    if arguments.json:
+        rules = [each.as_dict() for each in counts]
+        print(json.dumps({"backend": backend, "kept": total, "seconds": round(seconds, 6), "rules": rules}, indent=1))
+        return 0
     print(f"{'ground rules':>13} {'seconds':>8}  rule")
     for each in counts:
-        print(f"{each.ground_rules:>13,} {each.seconds:>8.3f}  {each.rule.text}")
-    total, seconds = sum(each.ground_rules for each in counts), sum(each.seconds for each in counts)
+        print(f"{each.kept:>13,} {each.seconds:>8.3f}  {each.rule.text}")
     print(f"{total:>13,} {seconds:>8.3f}  total, by {backend}")
     return 0
 

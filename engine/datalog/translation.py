@@ -72,6 +72,22 @@ def translate_matching(family: Family, views: Views, pattern: Pattern) -> list[J
     return list(_jobs(Bodies(family, views, pattern), starts, True, False))
 
 
+def translate_substitutions(family: Family, views: Views) -> Iterator[Job]:
+    """Queries for what the joins enumerate, before any test of the values. Only each one's rule comes back."""
+    bodies = Bodies(family, views)
+    relation = _relation("substitution", (RULE, *bodies.key), may_repeat=family.potential.has_sums)
+    for binding in family.potential.bindings:
+        body = _decided(bodies.substitutions(binding, None)[0])
+        if body and _has_facts(body):
+            planned = plan(body)
+            clause = Clause(relation, (bodies.rule, *bodies.key), planned.body)
+            yield Job(family, Query((clause,), {relation: {RULE: 0}}, cost=planned.cost), planned.size)
+
+
+def _has_facts(body: list[Literal]) -> bool:
+    return all(len(each.relation) for each in body if isinstance(each, Scan) and isinstance(each.relation, FactTable))
+
+
 def _can_seed(bodies: Bodies, place: int, through_new_atoms: bool | None) -> bool:
     """A new open-world atom matters only where it can raise the distance."""
     return not through_new_atoms or bodies.potential.terms[place].may_raise
@@ -80,8 +96,7 @@ def _can_seed(bodies: Bodies, place: int, through_new_atoms: bool | None) -> boo
 def _jobs(bodies: Bodies, starts: Sequence[tuple[Binding, int | None]], keyed: bool, keep_empty: bool) -> Iterator[Job]:
     for binding, seed in starts:
         body, readings = bodies.substitutions(binding, seed)
-        tables = (each.relation for each in body if isinstance(each, Scan) and isinstance(each.relation, FactTable))
-        if not (keep_empty or all(map(len, tables))):
+        if not (keep_empty or _has_facts(body)):
             continue
         if bodies.potential.has_sums:
             job = _with_sums(bodies, body)

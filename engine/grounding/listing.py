@@ -1,43 +1,22 @@
-"""Grounding for its own sake: counts and times by rule, the ground rules as text, the Soufflé program."""
+"""Grounding for its own sake: the ground rules as text, and the Soufflé program."""
 
-import time
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from deltapsl.grammar.frozen import frozen
-
 from ..backends.souffle import export
 from ..data.instance import Instance
 from ..datalog.translation import translate
 from ..datalog.views import Delta, views_of
-from ..model.potential import CheckedRule, Family
+from ..model.potential import Family
 from ..program.blocks import Block
 from ..program.wording import rule_texts
 from ..support.arrays import Columns
 from .builder import Observer
-from .grounder import Grounder
 
 _LINES_AT_ONCE = 50_000
-
-
-@frozen
-class RuleCount:
-    rule: CheckedRule
-    ground_rules: int
-    seconds: float  # rules of one shape are grounded together, and share their time evenly
-
-
-def count_by_rule(grounder: Grounder, mode: str) -> list[RuleCount]:
-    instance = grounder.instance
-    seconds = np.zeros(len(instance.rules))
-    for family in instance.families:
-        started = time.perf_counter()
-        grounder.start(mode, [family])
-        seconds[list(family.rules)] += (time.perf_counter() - started) / len(family.rules)
-    return list(map(RuleCount, instance.rules, grounder.counts.tolist(), seconds.tolist()))
 
 
 def dumping(instance: Instance, file: BinaryIO) -> Observer:

@@ -38,7 +38,10 @@ def untouched_zeros(count: int) -> Array:
     """Floats that take no memory until they are written."""
     if count < _LEAST_MAPPED or not hasattr(mmap, "MAP_PRIVATE"):
         return np.zeros(count)
-    return np.frombuffer(mmap.mmap(-1, 8 * count, mmap.MAP_PRIVATE), np.float64)
+    try:
+        return np.frombuffer(mmap.mmap(-1, 8 * count, mmap.MAP_PRIVATE), np.float64)
+    except OSError:
+        raise MemoryError from None
 
 
 def in_order(numbers: Array) -> Array:

@@ -22,18 +22,17 @@ def test_a_compiled_program_runs_by_hand(cli, tmp_path):
     ("script", "said"),
     [(banner("2.2"), "too old"), (banner(bits=32), "32-bit"), ("exit 9", "fails to run")],
 )
-def test_an_unusable_souffle_is_refused_or_passed_over(infer, tmp_path, monkeypatch, script, said):
+def test_an_unusable_souffle_is_refused_only_if_it_is_asked_for(infer, tmp_path, monkeypatch, script, said):
     monkeypatch.setenv("PATH", fake_souffle(tmp_path, script))
     run = infer(SMALL, backend="souffle")
     assert run.code == 2 and said in run.err
-    run = infer(SMALL, backend="auto")
-    assert run.report["backend"] == "duckdb" and said in run.err
+    assert infer(SMALL, backend="auto").values == VALUES
 
 
 def test_a_missing_souffle(infer, monkeypatch):
     monkeypatch.setenv("PATH", "")
     assert "missing" in infer(SMALL, backend="souffle").err
-    assert infer(SMALL, backend="auto").report["backend"] == "duckdb"
+    assert infer(SMALL, backend="auto").report["backend"] == "built-in"
 
 
 def test_a_failure_of_souffle_leaves_earlier_results_whole(infer, tmp_path, monkeypatch):

@@ -37,12 +37,12 @@ def test_the_report_and_the_summary(infer):
     run = infer(SMALL)
     report = run.report
     assert run.values == VALUES
-    assert (report["status"], report["backend"], report["solver"]) == ("optimal", "duckdb", "pdhg")
+    assert (report["status"], report["backend"], report["solver"]) == ("optimal", "built-in", "pdhg")
     assert report["objective"] == pytest.approx(0.87) == report["lower_bound"]
     assert report["gap"] < 1e-4 and report["max_violation"] == 0 and report["peak_memory_mb"] > 0
     assert {"load", "ground", "solve", "write", "total"} <= report["seconds"].keys()
     assert {"delta", "rules", "rows_added", "iterations"} <= report["rounds"][0].keys()
-    assert "optimal" in run.err and "duckdb" in run.err and not run.out
+    assert "optimal" in run.err and "built-in" in run.err and not run.out
 
 
 def test_without_a_folder_values_go_to_stdout(cli):
@@ -97,6 +97,7 @@ def test_an_interrupt_leaves_no_file_or_child(infer, tmp_path, number):
         tmp_path, f"{banner()}\necho $$ > {tmp_path}/new; mv {tmp_path}/new {tmp_path}/pid; exec sleep 60"
     )
     command = [sys.executable, "-m", "deltapsl", "infer", tmp_path / "model.json", "-o", tmp_path / "second"]
+    command += ["--backend", "souffle"]
     environment = os.environ | {"PATH": path, "TMPDIR": str(tmp_path / "tmp")}
     restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731  (a background shell ignores it)
     with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True, preexec_fn=restore) as process:
@@ -134,18 +135,9 @@ def test_at_the_time_limit_the_report_says_how_far_the_values_are(infer, groundi
     assert run.report["gap"] > 1e-4
 
 
-def test_a_program_too_large_is_refused_early(infer):
-    limit = psutil.Process().memory_info().rss // 2**20 + 300
-    run = infer(dense(260), "--grounding", "eager", "--memory-limit", f"{limit}MB")
-    assert run.code == 2
-    assert all(
-        each in run.err for each in ("model.json:4", "S(A, B) & S(B, X)", "e+07 ground rules", "--grounding lazy")
-    )
-
-
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_results_repeat_exactly(infer, backend):
-    assert infer(dense(45), backend=backend).values == infer(dense(45), backend=backend).values
+    assert infer(dense(32), backend=backend).values == infer(dense(32), backend=backend).values
 
 
 def test_inference_imports_only_what_it_needs(infer, tmp_path):

@@ -38,7 +38,7 @@ def free_port():
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
-@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 8))])
+@pytest.mark.parametrize("seed", [2, 3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 1, 4, 5, 6, 7))])
 def test_random_models_reach_the_brute_force_optimum(client, seed, backend):
     config = random_model(seed, open_world=seed % 4 > 1)
     world, options = World(config), {"cluster": client, "backend": backend, "grounding": ["lazy", "eager"][seed % 2]}
@@ -61,7 +61,9 @@ def test_a_frequent_key_is_spread_and_lone_components_stay_on_their_worker(clien
     assert lone["P"].columns["value"] == pytest.approx(0.3)
 
 
-@pytest.mark.parametrize("name", HIDDEN)
+@pytest.mark.parametrize(
+    "name", [*list(HIDDEN)[:2], *(pytest.param(each, marks=pytest.mark.slow) for each in list(HIDDEN)[2:])]
+)
 def test_no_part_hides_the_error_of_another(client, name):
     case = HIDDEN[name]()
     result = Model.from_config(case.config).infer(cluster=client, **case.options)

@@ -27,7 +27,7 @@ def copied(source, folder, arity=2):
     variables = ", ".join("AB"[:arity])
     predicates = {f"C/{arity}": {"observations": [source]}, f"P/{arity}": {"open-world": True}}
     config = {"rules": [f"9: c({variables}) -> p({variables})", f"1: !P({variables})"], "predicates": predicates}
-    result = Model.from_config(config, folder).infer(backend="duckdb")
+    result = Model.from_config(config, folder).infer()
     return sorted(result["p"]), result.report["warnings"]
 
 

@@ -11,7 +11,7 @@ from deltapsl import Model, TooLargeError
 from deltapsl.backends import duck
 from deltapsl.grounding import jobs
 from tests.cli.test_cli import dense
-from tests.conftest import BACKENDS, model, targets
+from tests.conftest import MOSTLY_BUILT_IN, model, targets
 
 # The limit is the system's, and is set when all that the run needs has been imported.
 UNDER_A_CEILING = """
@@ -30,10 +30,12 @@ def all_violated(size):
     return model(["1: C(A) & C(B) & C(X) -> P(A) | P(B) | P(X)"], C=nodes, P=targets(*nodes))
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
-def test_the_limit_is_met_in_mid_grounding(infer, backend):
+@pytest.mark.parametrize("backend", MOSTLY_BUILT_IN)
+def test_the_limit_is_met_in_mid_grounding(infer, tmp_path, backend):
+    """With a state, the rows must stay in memory."""
     limit = psutil.Process().memory_info().rss // 2**20 + 120
-    run = infer(all_violated(300), "--grounding", "lazy", "--memory-limit", f"{limit}MB", backend=backend)
+    flags = ["--grounding", "lazy", "--memory-limit", f"{limit}MB", "--state", tmp_path / "state"]
+    run = infer(all_violated(300), *flags, backend=backend)
     assert run.code == 2 and not run.folder.exists()
     assert all(each in run.err for each in ("model.json:3", "C(A) & C(B) & C(X)", "raise --memory-limit")), run.err
     assert "--grounding lazy" not in run.err
@@ -54,7 +56,7 @@ def test_an_answer_too_large_for_one_query_comes_in_slices(infer, monkeypatch):
     answer, split, counts = duck._Connection.answer, jobs.split, []
     monkeypatch.setattr(duck._Connection, "answer", lambda connection, query, cells: answer(connection, query, 3000))
     monkeypatch.setattr(jobs, "split", lambda job, count: counts.append(count) or split(job, count))
-    sliced = infer(dense(20), "--grounding", "eager").report
+    sliced = infer(dense(20), "--grounding", "eager", backend="duckdb").report
     assert counts.count(8) > 1
     assert [each["ground_rules"] for each in sliced["rules"]] == [each["ground_rules"] for each in whole["rules"]]
     assert sliced["objective"] == pytest.approx(whole["objective"], rel=2e-4)

@@ -63,8 +63,8 @@ def test_learning_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
     monkeypatch.setattr("deltapsl.inference.checkpoint._LEAST_SECONDS", 0)
     monkeypatch.setattr("deltapsl.inference.checkpoint._WORK_PER_SAVE", 0)
     learner = Model.from_config(signal_and_noise(CHAINED))
-    first = learner.learn(steps=5, backend="duckdb", checkpoint=tmp_path).report["steps"]
+    first = learner.learn(steps=5, checkpoint=tmp_path).report["steps"]
     solve, solves = Loss.__call__, []
     monkeypatch.setattr(Loss, "__call__", lambda *arguments: solves.append(1) or solve(*arguments))
-    again = learner.learn(steps=7, backend="duckdb", checkpoint=tmp_path).report["steps"]
+    again = learner.learn(steps=7, checkpoint=tmp_path).report["steps"]
     assert again[:4] == first[:4] and len(solves) == 3

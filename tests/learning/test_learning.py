@@ -39,7 +39,7 @@ CHAINED = [*RULES, "0.5: P(A) & Link(A, B) -> P(B) ^2", "0.2: !P(A)", "P(+A) <= 
 @pytest.fixture
 def learn(cli, tmp_path):
     def run(config, *flags):
-        finished = cli("learn", config, "-o", tmp_path / "learned.psl", "--backend", "duckdb", *flags)
+        finished = cli("learn", config, "-o", tmp_path / "learned.psl", *flags)
         report = tmp_path / "learned.report.json"
         return finished, json.loads(report.read_text()) if report.exists() else None
 
@@ -51,7 +51,7 @@ def test_the_gradient_agrees_with_finite_differences(tmp_path, labelled):
     (tmp_path / "m.json").write_text(json.dumps(signal_and_noise(CHAINED, labelled)))
     instance = loaded(Model.load(tmp_path / "m.json").spec, "learn")
     labels = labels_of(instance.database, instance.warnings, None)
-    with opened(instance, Settings(backend="duckdb", gap=1e-11)) as new_inference:
+    with opened(instance, Settings(gap=1e-11)) as new_inference:
         loss = Loss(new_inference(), new_inference(), labels, False)
         weights = np.array([1.0, 0.7, 0.5, 0.2, 0])
         found = loss(weights)

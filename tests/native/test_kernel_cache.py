@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from deltapsl.native.cache import features_for
+from deltapsl.native.machine_code import features_for
 
 MODULE = """
 from deltapsl.native import F64, helper, kernel
@@ -58,6 +58,5 @@ def test_plain_numba_takes_over_if_its_private_option_goes(python, tmp_path):
 
 
 def test_the_x86_flag_goes_to_x86_alone():
-    assert features_for("x86_64-unknown-linux-gnu", "+avx2") == "+avx2,+prefer-no-gather"
-    assert features_for("aarch64-unknown-linux-gnu", "+neon") == "+neon"
-    assert features_for("arm64-apple-darwin", "") == ""
+    assert features_for("x86_64-unknown-linux-gnu") == "+prefer-no-gather"
+    assert features_for("aarch64-unknown-linux-gnu") == features_for("arm64-apple-darwin") == ""

@@ -20,7 +20,7 @@ def ill(result):
 
 @pytest.fixture
 def live():
-    with chain().open(backend="duckdb", gap=1e-7) as live:
+    with chain().open(gap=1e-7) as live:
         assert live.infer().report["changes"] is None
         yield live
 
@@ -66,7 +66,7 @@ def test_a_weight_changes_and_nothing_is_grounded(live, rule):
 def test_lazily_a_weight_grounds_only_what_it_newly_violates():
     rules = ["2: C(A) -> P(A) ^2", "1: P(A) -> Q(A) ^2", "1: !P(A) ^2", "1: !Q(A) ^2"]
     config = model(rules, C=[["a"]], P=targets(*"abcdef"), Q=targets(*"abcdef"))
-    with Model.from_config(config).open(backend="duckdb", grounding="lazy") as live:
+    with Model.from_config(config).open(grounding="lazy") as live:
         live.set_weight(0, 0).infer()
         result = live.set_weight(0, 2).infer()
     assert [each["ground_rules"] for each in result.report["rules"]] == [1, 1, 1, 1]
@@ -122,10 +122,10 @@ def test_a_run_that_fails_can_be_mended_by_another_edit(live):
 
 def test_the_model_and_earlier_results_stay_as_they_were():
     original = chain(**{"open-world": True})
-    with original.open(backend="duckdb", gap=1e-7) as live:
+    with original.open(gap=1e-7) as live:
         first = live.infer()
         assert ill(live.add_data("Meets", observations=[("a", "x")]).infer()) == {"b": 2 / 3, "x": 2 / 3}
-    assert ill(first) == {"b": 2 / 3} and ill(original.infer(backend="duckdb", gap=1e-7)) == {"b": 2 / 3}
+    assert ill(first) == {"b": 2 / 3} and ill(original.infer(gap=1e-7)) == {"b": 2 / 3}
     with pytest.raises(InputError, match="closed"):
         live.infer()
 
@@ -133,7 +133,7 @@ def test_the_model_and_earlier_results_stay_as_they_were():
 def test_a_variable_that_takes_every_constant_follows_the_constants():
     rules = ["1: Q(A) >= 1 ^2", "1: Q(A) <= P(A, B) ^2", "1: !P(A, B) ^2"]
     config = model(rules, D=[["b"]], Q=targets("a"), P={"arity": 2, "open-world": True})
-    with Model.from_config(config).open(backend="duckdb") as live:
+    with Model.from_config(config).open() as live:
         assert sorted(row[:2] for row in live.infer()["P"]) == [("a", "a"), ("a", "b")]
         result = live.remove_data("D", ["b"]).add_data("D", observations=["c", "d"]).infer()
     assert {row[1]: row[2] for row in result["P"]} == pytest.approx(dict.fromkeys("acd", 0.2), abs=5e-3)
@@ -154,7 +154,7 @@ def test_a_function_is_asked_only_for_new_pairs(body):
         Near=near,
         Same={"arity": 2, "open-world": True},
     )
-    with Model.from_config(config).add_function("Alike", alike).open(backend="duckdb") as live:
+    with Model.from_config(config).add_function("Alike", alike).open() as live:
         live.infer()
         asked.clear()
         result = live.add_data("Name", observations=[("3", "al")]).infer()
@@ -166,7 +166,7 @@ def test_a_function_is_asked_only_for_new_pairs(body):
     ("options", "value"), [({"discrete": True}, 1), ({"solver": "scs"}, 2 / 3), ({"distance": "l2"}, 0.8)]
 )
 def test_the_options_of_infer_apply(options, value):
-    with chain().open(backend="duckdb", gap=1e-7, **options) as live:
+    with chain().open(gap=1e-7, **options) as live:
         live.infer()
         result = live.remove_data("Meets", [("a", "b")]).add_data("Meets", observations=[("a", "d")]).infer()
     assert ill(result) == {"b": 0, "c": 0, "d": value} and result.report["changes"]
@@ -174,6 +174,6 @@ def test_the_options_of_infer_apply(options, value):
 
 def test_a_warning_of_grounding_stays_in_the_report():
     config = model([SPREAD, PRIOR], Meets=[["a", "x"]], Ill={"observations": [["a"]], **targets("b")})
-    with Model.from_config(config | {"options": {"pam.throw": False}}).open(backend="duckdb") as live:
+    with Model.from_config(config | {"options": {"pam.throw": False}}).open() as live:
         (warning,) = live.infer().report["warnings"]
         assert "dropped" in warning and live.set_weight(1, 2).infer().report["warnings"] == [warning]

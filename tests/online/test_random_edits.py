@@ -81,7 +81,7 @@ def follow_live(case, backend):
 
 
 def test_live_edits(case):
-    follow_live(case, "duckdb")
+    follow_live(case, "built-in")
 
 
 @needs_souffle

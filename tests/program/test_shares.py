@@ -40,7 +40,7 @@ def test_rows_in_files_give_the_values_of_rows_in_memory(tmp_path):
     rng, pairs = np.random.default_rng(0), [[str(a), str(b)] for a in range(7) for b in range(7)]
     rules = ["2: C(A, B) -> S(A, B) ^2", "1: S(A, B) & S(B, X) -> S(A, X)", "0.5: !S(A, B) ^2", "S(A, +B) <= 2 ."]
     config = model(rules, C=[[*pair, rng.random()] for pair in pairs], S=targets(*pairs))
-    with opened(loaded(Model.from_config(config).spec), Settings(backend="duckdb")) as new_inference:
+    with opened(loaded(Model.from_config(config).spec), Settings()) as new_inference:
         inference = new_inference()
         expected = inference.run(gap=1e-7).solution
     inference.forget()

@@ -13,7 +13,7 @@ def test_a_new_project_gets_its_example_right(cli, infer, tmp_path, name):
     (metric,) = run.report["metrics"]
     assert metric["value"] < 0.01 if metric["metric"] == "MSE" else metric["value"] == 1
     assert not run.report["warnings"]
-    assert cli("learn", tmp_path / "project" / "model.json", "--steps", "3", "--backend", "duckdb").code == 0
+    assert cli("learn", tmp_path / "project" / "model.json", "--steps", "3").code == 0
     assert "already there" in cli("new", name, tmp_path / "project").err
 
 

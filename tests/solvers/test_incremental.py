@@ -6,7 +6,7 @@ import pytest
 from benchmarks.stages import loaded, opened
 from deltapsl import Model
 from deltapsl.inference.settings import Settings
-from deltapsl.inference.solving import HeldProgram
+from deltapsl.inference.solving_here import HeldHere
 from deltapsl.solvers import incremental
 from deltapsl.solvers.goal import Goal
 from deltapsl.solvers.relaxation import relax
@@ -45,10 +45,10 @@ def values(result):
 def test_a_few_changes_are_solved_where_they_are(kind, monkeypatch):
     size = 4800  # one component, too large for a proof
     monkeypatch.setattr(incremental, "_SMALLEST_PROGRAM", 0)
-    expected = edit(ring(size, 0, **kind), size).infer(backend="duckdb", gap=1e-8)
-    with ring(size, 0, **kind).open(backend="duckdb") as live:
+    expected = edit(ring(size, 0, **kind), size).infer(gap=1e-8)
+    with ring(size, 0, **kind).open() as live:
         live.infer()
-        monkeypatch.setattr(HeldProgram, "problem", lambda *_: pytest.fail("the whole program was solved"))
+        monkeypatch.setattr(HeldHere, "problem", lambda *_: pytest.fail("the whole program was solved"))
         monkeypatch.setattr("deltapsl.online.runs._SEARCHED_FOR_TIES", 0)
         live.remove_data("Link", [(9, 10)]).infer()
         edit(live, size).infer()
@@ -67,9 +67,9 @@ def test_a_few_changes_are_solved_where_they_are(kind, monkeypatch):
 @pytest.mark.parametrize("seed", range(2))
 def test_relaxation_finds_what_clarabel_finds(seed, hard):
     instance = loaded(ring(60, seed, hard=hard, prior=["0.2: !Class(A, C) ^2", "0.2: Class(A, C) = 0.4 ^2"][seed]).spec)
-    with opened(instance, Settings(backend="duckdb", solver="clarabel", gap=1e-8)) as new_inference:
+    with opened(instance, Settings(solver="clarabel", gap=1e-8)) as new_inference:
         expected = new_inference().run().solution
-    with opened(instance, settings := Settings(backend="duckdb")) as new_inference:
+    with opened(instance, settings := Settings()) as new_inference:
         (inference := new_inference()).grounder.start("eager")
         start = np.random.default_rng(seed).random(instance.database.size)
         found = relax(inference.held.problem(), start, goal := Goal.of(1e-4), settings.limits())
@@ -80,7 +80,7 @@ def test_relaxation_finds_what_clarabel_finds(seed, hard):
 @pytest.mark.parametrize("kind", [{"power": ""}, {"hard": "Class(A, C) + Class(A, D) + (C != D) <= 1.5 ."}])
 def test_relaxation_leaves_kinks_and_crossing_hard_rows_to_pdhg(kind):
     instance = loaded(ring(12, 0, **kind).spec)
-    with opened(instance, settings := Settings(backend="duckdb")) as new_inference:
+    with opened(instance, settings := Settings()) as new_inference:
         (inference := new_inference()).grounder.start("eager")
         assert (
             relax(inference.held.problem(), np.zeros(instance.database.size), Goal.of(1e-4), settings.limits()) is None

@@ -16,7 +16,7 @@ SOLVERS = ["pdhg", "scs", "ecos", "clarabel"]
 
 
 def solved(config, **options):
-    result = Model.from_config(config).infer(backend="duckdb", **options)
+    result = Model.from_config(config).infer(**options)
     assert result.report["status"] == "optimal"
     return result
 
@@ -53,7 +53,7 @@ def test_what_is_only_tested_or_unfinished_says_so():
     case = beside_a_crowd(100)
     assert not solved(case.config, grounding="lazy").report["value_error_proved"]
     assert solved(case.config, discrete=True).report["value_error"] is None
-    cut = Model.from_config(case.config).infer(backend="duckdb", time_limit=0)
+    cut = Model.from_config(case.config).infer(time_limit=0)
     assert cut.report["status"] == "time_limit" and cut.report["value_error"] >= case.error(cut) > 0.1
 
 
@@ -70,7 +70,7 @@ def test_learning_sees_the_right_values():
     config = beside_a_crowd(1, weight=5e6).config
     truth = [[*key, value] for key, value in zip(keys(25), conduction(25, 8, 2, 0.02))]
     config["predicates"]["Heat/1"] |= {"truth": truth, "evaluations": ["ContinuousEvaluator"]}
-    steps = Model.from_config(config).learn("search", steps=1, backend="duckdb").report["steps"]
+    steps = Model.from_config(config).learn("search", steps=1).report["steps"]
     assert -(0.005**2) < steps[0]["score"] <= 0
 
 
@@ -92,12 +92,14 @@ def test_the_first_order_method_recovers_from_a_growing_swing(no_direct_solver):
 
 @pytest.mark.parametrize("weight", ["1e3", "1e6", "1e9"])
 @pytest.mark.parametrize("power", ["", " ^2"])
-def test_a_heavy_rule_takes_few_more_steps_than_a_hard_one(tmp_path, no_direct_solver, weight, power):
+def test_a_heavy_rule_takes_few_more_steps_than_a_hard_one(tmp_path, monkeypatch, no_direct_solver, weight, power):
     path = generate("classification", 3_000, tmp_path).model
-    hard, config = Model.load(path).infer(backend="duckdb"), json.loads(path.read_text())
+    with monkeypatch.context() as only_pdhg:  # gradient descent takes half as many, and cannot take a heavy rule
+        only_pdhg.setattr(hybrid, "atoms_in_hard_rows", lambda problem: None)
+        hard, config = Model.load(path).infer(), json.loads(path.read_text())
     assert any(rule.endswith(" .") for rule in config["rules"])
     config["rules"] = [f"{weight}: {rule[:-2]}{power}" if rule.endswith(" .") else rule for rule in config["rules"]]
-    heavy = Model.from_config(config, path.parent).infer(backend="duckdb")
+    heavy = Model.from_config(config, path.parent).infer()
     assert heavy.report["status"] == "optimal" and heavy.report["iterations"] <= 4 * hard.report["iterations"]
     assert heavy.report["objective"] == pytest.approx(hard.report["objective"], rel=0.01)
 

@@ -57,23 +57,28 @@ def batches_of(
     for piece in pieces:
         text = waiting + piece + b"\n" * (not piece.endswith(b"\n"))
         width = width or _first_width(text, line, dialect, predicate, file)
+        if not width and dialect.quoting and b'"' in text and len(text) <= _LONGEST_RECORD:
+            waiting = text
+            continue
         cells, report = _split(text, line, width or predicate.arity, dialect, file)
         if report[kernels.IS_BAD] or len(text) - report[kernels.BYTES] > _LONGEST_RECORD:
             _explain(text, line, width, dialect, predicate, file)
         waiting, line = text[report[kernels.BYTES] :], line + report[kernels.LINES]
         if report[kernels.RECORDS]:
             yield cells
-    if waiting:
+    if waiting and (width or any(lines_of(waiting.decode(), dialect, file, line))):
         _explain(waiting, line, width, dialect, predicate, file)
 
 
 def _first_width(text: bytes, line: int, dialect: Dialect, predicate: Predicate, file: str) -> int:
-    """0 if the text has no record."""
+    """0 if the text has no whole record."""
     start = text if dialect.quoting else text[: text.find(b"\n", len(text) - len(text.lstrip(_TRIMMED.encode()))) + 1]
-    for number, record in lines_of(start.decode(), dialect, file, line):
-        check_width(len(record), predicate, Location(file, number))
-        return len(record)
-    return 0
+    try:
+        number, record = next(lines_of(start.decode(), dialect, file, line))
+    except (StopIteration, InputError):  # the text may end inside quotes
+        return 0
+    check_width(len(record), predicate, Location(file, number))
+    return len(record)
 
 
 def _split(text: bytes, line: int, width: int, dialect: Dialect, file: str) -> tuple[Cells, list[int]]:
