@@ -22,7 +22,7 @@ def _f1(found: Collection[Pair], true: Collection[Pair]) -> float:
 
 
 def _aligned(left: Ontology, right: Ontology, rules: str) -> Collection[Pair]:
-    return ontologies.matches_of(ontologies.alignment_model(left, right, rules).infer(backend="duckdb"))
+    return ontologies.matches_of(ontologies.alignment_model(left, right, rules).infer())
 
 
 def _reference(pair: str, left: Ontology, right: Ontology) -> dict[Pair, str]:
@@ -45,7 +45,7 @@ def oaei() -> Iterator[dict[str, Any]]:
     references = {pair: _reference(pair, *read(pair)) for pair in _PAIRS}
     equal = {pair: [cell for cell, relation in cells.items() if relation == "="] for pair, cells in references.items()}
     for train in _PAIRS:
-        rules = ontologies.alignment_model(*read(train), _RULES, equal[train]).learn(backend="duckdb").rules
+        rules = ontologies.alignment_model(*read(train), _RULES, equal[train]).learn().rules
         for test in (pair for pair in _PAIRS if pair != train):
             started = time.perf_counter()
             found = _aligned(*read(test), rules)
@@ -78,8 +78,6 @@ def noise(trials: int) -> Iterator[dict[str, Any]]:
                 rng = random.Random(f"{trial} {structural} {attribute}")
                 train, test = (_noisy(original, attribute, structural, rng) for _ in range(2))
                 for name, rules in versions.items():
-                    learned = ontologies.alignment_model(original, train, rules, truth).learn(
-                        steps=_NOISE_STEPS, backend="duckdb"
-                    )
+                    learned = ontologies.alignment_model(original, train, rules, truth).learn(steps=_NOISE_STEPS)
                     found = _aligned(original, test, learned.rules)
                     yield {"structural": structural, "attribute": attribute, "rules": name, "f1": _f1(found, truth)}

@@ -72,7 +72,7 @@ class _Corpus:
     def f1(self, model: Model, hidden: Array, **options: Any) -> dict[str, Any]:
         """A document gets its highest category, or none if no atom of it was raised."""
         started = time.perf_counter()
-        result = model.infer(backend="duckdb", **options)
+        result = model.infer(**options)
         seconds = time.perf_counter() - started
         best = {
             int(document): int(category) for document, category, _ in sorted(result["HasCat"], key=lambda row: row[2])
@@ -96,7 +96,7 @@ def propagation(splits: int) -> Iterator[dict[str, Any]]:
     for split, share, name in itertools.product(range(splits), (0.1, 0.2, 0.4), RULE_SETS):
         train, test = _halves(corpus, split)
         seeds, rules = int(share * len(test)), _EVIDENCE["propagation"] + RULE_SETS[name] + _PRIOR
-        rules = corpus.model(rules, train, seeds, nobody).learn(steps=_STEPS, backend="duckdb", gap=1e-2).rules
+        rules = corpus.model(rules, train, seeds, nobody).learn(steps=_STEPS, gap=1e-2).rules
         yield {"seeds": share, "rules": name} | corpus.f1(corpus.model(rules, test, seeds, nobody), test[seeds:])
 
 
@@ -116,9 +116,5 @@ def classification(splits: int) -> Iterator[dict[str, Any]]:
     for split, size, name in itertools.product(range(splits), (250, 500), RULE_SETS):
         train, test = _halves(corpus, split)
         rules = _EVIDENCE["classification"] + RULE_SETS[name] + _PRIOR
-        rules = (
-            corpus.model(rules, train[size:], 0, train[:size])
-            .learn("bfgs", steps=_STEPS, backend="duckdb", gap=1e-2)
-            .rules
-        )
+        rules = corpus.model(rules, train[size:], 0, train[:size]).learn("bfgs", steps=_STEPS, gap=1e-2).rules
         yield {"teachers": size, "rules": name} | corpus.f1(corpus.model(rules, test, 0, train[:size]), test)

@@ -6,7 +6,7 @@ Atom k of the row costs its own pieces, plus stiffness * t² / 2 + tilt * t.
 import math
 
 from ..native import F64, I32, helper
-from .atom_kernels import LINEAR, PIECE, QUADRATIC, minimiser
+from .atom_kernels import END, LINEAR, PIECE, QUADRATIC, minimiser
 
 # What each atom of the row has. `enter` sets these, and `balance` the value.
 SLOPE, STIFFNESS, TILT, VALUE, _LOWEST, _HIGHEST, _CENTRE, _GIVE, MEMBER = range(9)
@@ -37,15 +37,18 @@ def balance(
     """
     below, above, stride, distance = -math.inf, math.inf, 0.0, 0.0
     for _ in range(_DUAL_STEPS):
+        distance, fall, steepest, shift = offset, 0.0, 0.0, 0.0 if has_kinks else dual
         for place in range(count if has_kinks else 0):
             atom, at = atoms[first + place], begin + MEMBER * place
             tilt = members[at + TILT] + dual * members[at + SLOPE]
             value = minimiser(pieces, starts, stops, cursors, atom, members[at + STIFFNESS], tilt)
-            members[at + _GIVE] = members[at + SLOPE] / (
-                members[at + STIFFNESS] + pieces[PIECE * cursors[atom] + QUADRATIC]
-            )
-            members[at + _CENTRE] = value if 0 < value < 1 else 3 * value - 1  # beyond the end that holds it
-        distance, fall, steepest, shift = offset, 0.0, 0.0, 0.0 if has_kinks else dual
+            piece = PIECE * cursors[atom]
+            members[at + _CENTRE] = value
+            members[at + _GIVE] = members[at + SLOPE] / (members[at + STIFFNESS] + pieces[piece + QUADRATIC])
+            start = pieces[piece - PIECE + END] if cursors[atom] > starts[atom] else 0.0
+            if not start < value < pieces[piece + END]:  # an end or a kink holds it, so it does not give
+                steepest += members[at + SLOPE] * members[at + _GIVE]
+                members[at + _GIVE] = 0.0
         for place in range(count):
             at = begin + MEMBER * place
             free = members[at + _CENTRE] - shift * members[at + _GIVE]

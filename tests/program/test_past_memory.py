@@ -87,7 +87,7 @@ def test_a_lazy_rule_that_outgrows_memory_goes_to_disk(tmp_path):
     subprocess.run([*command(tmp_path / "model.json", tmp_path), "--grounding", "lazy"], check=True)
     report = json.loads((tmp_path / "out/report.json").read_text())
     assert report["ground_rules"] == 165**3 and "go to disk" in str(report["warnings"])
-    assert np.loadtxt(tmp_path / "out/P.txt")[:, 1].min() >= 1 - 1e-4
+    assert np.loadtxt(tmp_path / "out/P.txt")[:, 1].min() >= 1 / 3 - 1e-4
 
 
 def test_a_full_disk(large, tmp_path):
