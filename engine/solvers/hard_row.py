@@ -33,8 +33,29 @@ def balance(
 ) -> float:  # fmt: skip
     """Returns the row's dual, which is at least `least`, or NaN if the row cannot hold.
 
-    The row's distance falls as its dual rises. Newton's method finds where it is 0, within a bracket.
+    Mostly each atom stays in the piece where it was, and that case is far quicker, so it is tried first.
     """
+    dual = _search(pieces, starts, stops, cursors, atoms, first, count, members, begin, 0, offset, least, dual)
+    has_left = False
+    for place in range(count if has_kinks else 0):
+        atom, value = atoms[first + place], members[begin + MEMBER * place + VALUE]
+        has_left |= (value < _start(pieces, starts, cursors, atom)) | (value > pieces[PIECE * cursors[atom] + END])
+    if has_left and dual == dual:
+        return _search(pieces, starts, stops, cursors, atoms, first, count, members, begin, 1, offset, least, dual)
+    return dual
+
+
+@helper
+def _start(pieces: F64, starts: I32, cursors: I32, atom: int) -> float:
+    return pieces[PIECE * (cursors[atom] - 1) + END] if cursors[atom] > starts[atom] else 0.0
+
+
+@helper
+def _search(
+    pieces: F64, starts: I32, stops: I32, cursors: I32, atoms: I32, first: int, count: int, members: F64, begin: int,
+    has_kinks: int, offset: float, least: float, dual: float,
+) -> float:  # fmt: skip
+    """The row's distance falls as its dual rises. Newton's method finds where it is 0, within a bracket."""
     below, above, stride, distance = -math.inf, math.inf, 0.0, 0.0
     for _ in range(_DUAL_STEPS):
         distance, fall, steepest, shift = offset, 0.0, 0.0, 0.0 if has_kinks else dual
@@ -45,7 +66,7 @@ def balance(
             piece = PIECE * cursors[atom]
             members[at + _CENTRE] = value
             members[at + _GIVE] = members[at + SLOPE] / (members[at + STIFFNESS] + pieces[piece + QUADRATIC])
-            start = pieces[piece - PIECE + END] if cursors[atom] > starts[atom] else 0.0
+            start = _start(pieces, starts, cursors, atom)
             if not start < value < pieces[piece + END]:  # an end or a kink holds it, so it does not give
                 steepest += members[at + SLOPE] * members[at + _GIVE]
                 members[at + _GIVE] = 0.0
