@@ -18,6 +18,7 @@ _ITEMS, _BLOCK, _TAGS = 2000, 250, 12
 
 def _save(folder: Path, name: str, *columns: Array) -> list[str]:
     with duckdb.connect() as database:
+        database.execute("SET enable_progress_bar = false")
         database.register("rows", {f"c{at}": np.ascontiguousarray(each) for at, each in enumerate(columns)})
         database.table("rows").write_csv(str(folder / f"{name}.txt"), sep="\t", header=False)
     return [f"{name}.txt"]

@@ -21,6 +21,7 @@ def load_each_format(rows: int, folder: Path, caps: Caps, repeats: int) -> Itera
     variants = {}
     for suffix, options in _FORMATS.items():
         with duckdb.connect() as database:
+            database.execute("SET enable_progress_bar = false")
             database.execute(f"COPY ({table}) TO '{folder}/rates.{suffix}' ({options})")
         predicates = {"Rates/2": {"observations": [f"rates.{suffix}"]}, "Good/1": {"targets": [["item0"]]}}
         rules = ["1: Rates(U, 'item0') -> Good('item0') ^2", "1: !Good(I) ^2"]
