@@ -11,7 +11,7 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 
-from benchmarks.generators import generate
+from benchmarks.generators import classification, generate
 from deltapsl import BackendError, InfeasibleError, Model
 from deltapsl.cluster.remote import RemoteStore
 from deltapsl.cluster.solving import Solves
@@ -68,6 +68,20 @@ def test_no_part_hides_the_error_of_another(client, name):
     case = HIDDEN[name]()
     result = Model.from_config(case.config).infer(cluster=client, **case.options)
     assert result.report["status"] == "optimal" and case.error(result) <= 0.005
+
+
+def test_communities_stay_together_and_the_values_are_those_of_one_process(client, tmp_path):
+    communal = Model.load(classification(tmp_path, 3000, community=100).model)
+    here, there = communal.infer(), communal.infer(cluster=client)
+    assert there["Label"].columns["value"] == pytest.approx(here["Label"].columns["value"], abs=0.005)
+    # By a hash, each of the three workers would use nearly every atom.
+    assert 0 < there.report["cluster"]["bytes_per_pass"] < 16 * there.report["unknowns"] / 2
+    assert max(there.report["cluster"]["rows_by_worker"]) < 0.4 * there.report["ground_rules"]
+
+
+def test_ties_are_found(client):
+    tied = Model.from_config(model(["P(+A) = 1 .", "1: !P(A)"], P=targets(*"abcdef")))
+    assert "tie" in str(tied.infer(cluster=client).report["warnings"])
 
 
 def test_a_chain_across_workers_goes_to_the_direct_solver(client):
