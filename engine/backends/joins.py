@@ -9,21 +9,25 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..data.groups import Groups, list_members
-from ..datalog.syntax import Absent, Aggregate, Answer, Clause, Derived, FactTable, Literal, Query, Scan, Test
+from ..datalog.syntax import (
+    COMPARISONS,
+    Absent,
+    Aggregate,
+    Answer,
+    Clause,
+    Derived,
+    FactTable,
+    Literal,
+    Query,
+    Scan,
+    Test,
+)
 from ..support.arrays import Array
 from ..support.limits import OutOfRoom
 from .substitutions import Source, Substitutions
 
 T = TypeVar("T")
 _BATCH = 1 << 16  # so that a batch's columns stay in the cache
-_COMPARISONS = {
-    "=": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
 
 
 class IndexedTable:
@@ -169,7 +173,7 @@ def _source(column: Array, facts: Array | slice, default: float | None = None) -
 
 
 def _tested(test: Test, batch: Substitutions) -> Substitutions:
-    passes = _COMPARISONS[test.operator](batch.value(test.left), batch.value(test.right))
+    passes = COMPARISONS[test.operator](batch.value(test.left), batch.value(test.right))
     return batch.where(passes if np.ndim(passes) else np.full(batch.count, passes))
 
 

@@ -43,7 +43,7 @@ class _Box:
                         "team": team,
                         "sender": sender,
                         "receiver": receiver,
-                        "letter": to_serialize(_Letter(letter)),
+                        "letter": to_serialize(Whole(letter)),
                     }
                     await self._connections[sender, receiver][0].write({"op": _HANDLER, "reply": False, **fields})
         except OSError:
@@ -74,7 +74,7 @@ def read_notes(team: str) -> dict[int, Any]:
     return dict(_boxes[team].notes) if team in _boxes else {}
 
 
-def _deliver(team: str, sender: int, receiver: int, letter: "_Letter") -> None:
+def _deliver(team: str, sender: int, receiver: int, letter: "Whole") -> None:
     if box := _boxes.get(team):
         box.between(sender, receiver).put(letter.content)
 
@@ -112,8 +112,8 @@ class Mail:
         raise CalledOff
 
 
-class _Letter:
-    """Dask would take a list apart, and send it back as a tuple."""
+class Whole:
+    """Content that Dask leaves alone. It would search a list for tasks, copy it, or send it on as a tuple."""
 
     def __init__(self, content: Any) -> None:
         self.content = content

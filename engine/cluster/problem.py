@@ -7,6 +7,7 @@ import numpy as np
 
 from deltapsl.grammar.frozen import frozen
 
+from ..data.inverted import mask_of
 from ..program.blocks import Block
 from ..program.ground_rule import Conflict, GroundRule, conflicts_among, renamed
 from ..program.shares import ByAtom, Pass
@@ -112,7 +113,7 @@ class TeamProblem(Problem):
         """The first worker searches among the candidates, with their neighbours held. It returns ids and values."""
         candidates = tied_candidates(self, x, np.arange(self.size) < self.team.boundary.owned)[0][:most]
         while True:
-            is_free = np.isin(np.arange(self.size), candidates)
+            is_free = mask_of(candidates, self.size)
             if self.rows.entries_on(is_free) <= _MOST_ENTRIES:
                 break
             candidates = candidates[: len(candidates) // 2]

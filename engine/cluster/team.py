@@ -38,7 +38,7 @@ class Team(Peers):
     def connect(self, components: Array, hard: bool) -> None:
         """Find which components of the rows here are parts of one."""
         mail, boundary = self.mail, self.boundary
-        firsts = np.cumsum([0, *mail.gather(self.component_count(components, hard))])
+        firsts = np.cumsum([0, *mail.gather(self.component_count(components))])
         names = components + np.int32(firsts[mail.rank])
         theirs = mail.exchange([names[ghosts] for ghosts in boundary.ghosts])
         pairs = np.array([np.concatenate([names[lent] for lent in boundary.lent]), np.concatenate(theirs)])

@@ -15,6 +15,7 @@ from ..support.errors import BackendError, Warnings
 from ..support.progress import progress
 from . import mail
 from . import share as tasks
+from .mail import Whole
 from .share import Reply, Setup, Share, worker_failure
 
 R = TypeVar("R")
@@ -40,7 +41,7 @@ class Workers:
     def change(self, method: Callable[..., R], *arguments: Any) -> list[R]:
         """Call a method that changes the rows of each share. Its arguments stay in Dask's graph."""
         self._locate()
-        whole = _Whole(arguments)
+        whole = Whole(arguments)
         self._shares = [self._near(at, tasks.changed, each, method, whole) for at, each in enumerate(self._shares)]
         return _unwrapped(
             self._results([self._near(at, tasks.last_reply, each) for at, each in enumerate(self._shares)])
@@ -53,7 +54,7 @@ class Workers:
             bulk = self._scattered(x)
             return self._results(
                 [
-                    self._near(at, tasks.called, each, method, _Whole(arguments), *bulk)
+                    self._near(at, tasks.called, each, method, Whole(arguments), *bulk)
                     for at, each in enumerate(self._shares)
                 ]
             )
@@ -70,7 +71,7 @@ class Workers:
             with self._boxes() as team:
                 futures = []
                 for at, share in enumerate(self._shares):
-                    own = _Whole((seconds(), *arguments, (team, addresses, at)))
+                    own = Whole((seconds(), *arguments, (team, addresses, at)))
                     call = tasks.called, share, Share.in_team, own, *bulk
                     futures.append(self._client.submit(_apply, *call, workers=[addresses[at]], pure=False))
                 return self._team_results(futures, team, watch)
@@ -87,7 +88,7 @@ class Workers:
         if not self._shares:
             # Data that is scattered is no part of the graph, and could not be made again.
             with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}):
-                instance = self._near(0, np.asarray, _Whole(self._pickled()))
+                instance = self._near(0, np.asarray, Whole(self._pickled()))
             parts = self._near(0, tasks.parts_of, instance, self.count)
             self._shares = [self._near(at, tasks.begun, instance, parts, self._setup, at) for at in range(self.count)]
         return self._shares
@@ -184,15 +185,8 @@ class Workers:
         return self._client.sync(self._client.scheduler.identity, n_workers=-1)["workers"]
 
 
-class _Whole:
-    """Dask searches the arguments of a task for other tasks, and copies what it can look into."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
 def _apply(function: Callable[..., R], *arguments: Any) -> R:
-    return function(*(each.content if isinstance(each, _Whole) else each for each in arguments))
+    return function(*(each.content if isinstance(each, Whole) else each for each in arguments))
 
 
 def _are_done(futures: list[Any], when: str) -> bool:

@@ -3,8 +3,10 @@
 There is no recursion. A body runs in the order written.
 """
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping
 from dataclasses import field
+from typing import Any
 
 import numpy as np
 
@@ -97,9 +99,19 @@ class Aggregate:
     always_matches: bool = False  # it is a lookup, and the fact is known to be there
 
 
+COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    "=": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+
+
 @frozen
 class Test:
-    operator: str  # = != < <= > >=
+    operator: str  # a key of COMPARISONS
     left: Expr
     right: Expr
 

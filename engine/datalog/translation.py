@@ -10,8 +10,7 @@ The relation `row` has a row for each. Columns that a caller may ask for, by nam
 The open summands of term 3 are in the relation `term3`, under the same variables, with `#id`.
 """
 
-import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from deltapsl.grammar.frozen import frozen
@@ -22,7 +21,7 @@ from ..model.potential import Binding, Family, Role, cardinality_of
 from .bodies import RULE, Bodies
 from .completeness import may_be_missing
 from .planner import plan
-from .syntax import Aggregate, Clause, Derived, FactTable, Literal, Query, Scan, Test, Total
+from .syntax import COMPARISONS, Aggregate, Clause, Derived, FactTable, Literal, Query, Scan, Test, Total
 from .views import OBSERVED, Pattern, Reading, Views
 
 # Below this planned cost, one query is quicker than one for each unknown atom of the rule.
@@ -30,7 +29,6 @@ _WORTH_SEEDING = 30_000
 # Those several queries are used only if together they cost less than this share of the one.
 _SEEDING_MUST_COST = 0.8
 _WORTH_TUNING = 30_000  # substitutions
-_COMPARISONS: dict[str, Callable[..., bool]] = {"!=": operator.ne, "<": operator.lt, ">": operator.gt}
 
 
 @frozen
@@ -109,7 +107,7 @@ def _jobs(bodies: Bodies, starts: Sequence[tuple[Binding, int | None]], keyed: b
 def _decided(body: list[Literal]) -> list[Literal] | None:
     """The body without its tests of constants, or None if one of them fails."""
     constant = [each for each in body if isinstance(each, Test) and not variables_in(each.left, each.right)]
-    if not all(_COMPARISONS[test.operator](test.left, test.right) for test in constant):
+    if not all(COMPARISONS[test.operator](test.left, test.right) for test in constant):
         return None
     return [each for each in body if each not in constant]
 

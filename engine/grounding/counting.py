@@ -12,7 +12,6 @@ from ..datalog.bodies import RULE
 from ..datalog.translation import translate_substitutions
 from ..datalog.views import Levels, Views
 from ..model.potential import CheckedRule, Family
-from ..support.arrays import in_order
 from . import jobs as slicing
 from .grounder import Grounder
 
@@ -58,12 +57,12 @@ def _possible(family: Family, views: Views) -> int:
         if not terms or any(views.database.predicates[term.predicate].open_world for term in terms):
             return len(views.domain(potential.types[variable]))
         columns = [
-            in_order(column)
+            column
             for term in terms
             for name, column in zip(term.arguments, views.atoms(term.predicate).table.keys)
             if name == variable
         ]
-        return len(in_order(np.concatenate(columns)))
+        return len(views.database.symbols.distinct(np.concatenate(columns)))
 
     return math.prod(map(constants, potential.variables))
 

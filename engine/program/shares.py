@@ -44,7 +44,6 @@ class Pass(Generic[R]):
     function: Callable[..., R]
     arguments: tuple[Any, ...] = ()
     output: ByAtom | None = None
-    is_setup: bool = False  # later passes rely on it, so a share that was lost must run it again
 
     def apply(self, held: Any, x: Array | None, out: Array | None) -> R:
         return self.function(held, *[each for each in (x, out) if each is not None], *self.arguments)

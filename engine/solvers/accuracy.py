@@ -197,7 +197,7 @@ class ValueTest:
 
     def _sums(self, chunks: Iterable[_Terms], is_curved: bool) -> Array:
         """For each component its gap, its cost, its size, and the sum of its atoms' lightest rows if that is needed."""
-        sums = np.zeros((4, self._peers.component_count(self.components, False)))
+        sums = np.zeros((4, self._peers.component_count(self.components)))
         for terms in chunks:
             component = self.components[terms.atoms]
             cost = terms.rows[:, OWN_COST] + self._costs.at(terms.atoms, terms.x)
@@ -273,7 +273,7 @@ class ValueTest:
         if total <= 0.01 * goal.value_error:
             return lambda _: total
         components = self._hard_components
-        sums = np.bincount(components[atoms], breaches[atoms], self._peers.component_count(components, True))
+        sums = np.bincount(components[atoms], breaches[atoms], self._peers.component_count(components))
         sums = self._peers.by_component(sums, True, np.add)
         return lambda own: sums[components[own]]
 

@@ -38,7 +38,7 @@ class Peers:
         """How many of the atoms here are this process's own. They come first."""
         return size
 
-    def component_count(self, components: Array, hard: bool) -> int:
+    def component_count(self, components: Array) -> int:
         return 1 + int(components.max(initial=-1))
 
     def by_component(self, values: Array, hard: bool, merge: Merge) -> Array:

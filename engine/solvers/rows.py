@@ -50,7 +50,7 @@ class ProblemRows:
 
     def start_steps(self, scales: Array, by_atom: Array) -> Array:
         """Give a soft row the step of its rule, and a hard one its atoms' mean. Returns each atom's sum of them."""
-        self._rows.run(Pass(WeightedRows.set_steps, (scales,), is_setup=True), by_atom)
+        self._rows.run(Pass(WeightedRows.set_steps, (scales,)), by_atom)
         return self._rows.by_atom(Pass(WeightedRows.step_loads, (), SUM))[0]
 
     def clear_duals(self) -> None:
