@@ -26,7 +26,7 @@ LIMIT_MB = 170
 def page_out(monkeypatch):
     def from_now_on():
         monkeypatch.setattr("deltapsl.program.memory.MOST_PER_ATOM", 1 << 50)
-        monkeypatch.setattr("deltapsl.program.ground_program._SMALL_BLOCK", 1)
+        monkeypatch.setattr("deltapsl.program.ground_program._LEAST_PAGED", 1)
 
     return from_now_on
 
