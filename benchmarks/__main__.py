@@ -1,6 +1,7 @@
 """Run suites of benchmarks, and write results.json, results.md and plots. Run nothing else meanwhile."""
 
 import argparse
+import compileall
 import json
 import platform
 import sys
@@ -9,6 +10,7 @@ from typing import Any
 
 import psutil
 
+import deltapsl
 from benchmarks.cases import named_case, shared_cases
 from benchmarks.ours import run_ours
 from benchmarks.plots import PLOTS
@@ -57,6 +59,8 @@ def main() -> None:
     results["machine"] = (
         f"{available_threads()} cores, {memory:.0f} GB, {platform.machine()}, Python {platform.python_version()}"
     )
+    for place in deltapsl.__path__:  # as pip does, unless the install is editable
+        compileall.compile_dir(place, quiet=2)
     if plan.cases:
         run_ours(plan.cases[0], [], caps)  # compiles the kernels
     for name in arguments.suites or SUITES:

@@ -1,11 +1,11 @@
-"""The whole job, learn then infer then evaluate, beside LINQS PSL."""
+"""The whole job, learn then infer then evaluate, beside LINQS PSL on all but the large cases."""
 
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from benchmarks.cases import Case
+from benchmarks.cases import LARGE, Case
 from benchmarks.linqs import run_jar
 from benchmarks.ours import run_ours
 from benchmarks.processes import Caps
@@ -29,7 +29,7 @@ def learn_beside_linqs(case: Case, caps: Caps) -> Iterator[dict[str, Any]]:
     if not model.spec.has_data("learn"):
         return
     with tempfile.TemporaryDirectory() as folder:
-        if finished := run_jar(case, Path(folder), caps, learning=True):
+        if case.name not in LARGE and (finished := run_jar(case, Path(folder), caps, learning=True)):
             metrics = model.evaluate(Path(folder, "inferred")) if finished.outcome == "ok" else None
             record: dict[str, Any] = {"outcome": finished.outcome, "seconds": finished.seconds} | _primary(metrics)
             yield {"case": case.name, "engine": "linqs"} | record

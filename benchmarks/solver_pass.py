@@ -13,8 +13,11 @@ from benchmarks.stages import loaded, opened
 from deltapsl.api.specs import load_spec
 from deltapsl.inference.settings import Settings
 from deltapsl.inference.solving_here import HeldHere
-from deltapsl.native import F64, kernel
+from deltapsl.native import F64, I32, kernel, prefetch
+from deltapsl.program.blocks import Block
+from deltapsl.program.kernels import AHEAD
 from deltapsl.solvers.gradient import atoms_in_hard_rows
+from deltapsl.solvers.weighted_rows import runs_in_lanes
 from deltapsl.support.threads import run_together, threads_for
 
 _THREADS = 2
@@ -27,6 +30,13 @@ def stream(read: F64, updated: F64, start: int, stop: int) -> None:
     quarter = _FAR_PAST_THE_CACHE // 5
     for at in range(start, stop):
         updated[at] += read[at] + read[quarter + at] + read[2 * quarter + at]
+
+
+@kernel
+def scatter(places: I32, count: int, updated: F64) -> None:
+    for at in range(count - AHEAD):
+        prefetch(updated, places[at + AHEAD])
+        updated[places[at]] += 1.0
 
 
 def _best_seconds(work: Callable[[], object], repeats: int) -> float:
@@ -47,6 +57,20 @@ def streaming_ns_per_byte() -> float:
     return 1e9 * seconds / (read.nbytes + 2 * updated.nbytes)
 
 
+def measure_scattered_lines(ns_per_byte: float) -> dict[str, Any]:
+    """What no order of a random graph's rows avoids: updating cache lines far apart. Each is read and written."""
+    count, size = 10_000_000, _FAR_PAST_THE_CACHE // 4
+    places, threads = np.random.default_rng(0).integers(size, size=count, dtype=np.int32), threads_for(_THREADS)
+    works = [functools.partial(scatter, places, count, np.ones(size)) for _ in threads]
+    seconds = _best_seconds(lambda: run_together(threads, works), 5)
+    return _record("scattered cache lines", "", _THREADS * count, _THREADS * count * (2 * 64 + 4), seconds, ns_per_byte)
+
+
+def _bytes_of_atoms(block: Block, descends: bool) -> int:
+    runs = runs_in_lanes(block) if descends else None
+    return runs.firsts.nbytes + runs.lengths.nbytes if runs else block.atoms.nbytes
+
+
 def measure_pass(case: Case, ns_per_byte: float) -> dict[str, Any]:
     """Of the method that suits the case. Rows of one atom are folded and never passed over, so they are not counted."""
     settings = Settings(grounding="eager", threads=_THREADS)
@@ -59,8 +83,11 @@ def measure_pass(case: Case, ns_per_byte: float) -> dict[str, Any]:
     blocks = [each for each in problem.folded.rest if not (descends and each.kind.is_hard)]
     count = sum(map(len, blocks))
     # Each atom's value is read, and each thread reads and writes its own sum for it.
-    size = sum(each.atoms.nbytes + each.slopes.nbytes + each.offsets.nbytes for each in blocks)
-    size += len(rows.aty_parts) * 3 * x.nbytes
+    size = sum(_bytes_of_atoms(each, descends) + each.slopes.nbytes + each.offsets.nbytes for each in blocks)
+    is_used = np.zeros(len(x), bool)
+    for each in blocks:
+        is_used[each.atoms] = True
+    size += len(rows.aty_parts) * 3 * x[is_used].nbytes
     rows.x[:] = x
     if descends:
         seconds = _best_seconds(lambda: rows.push(rows.x), 20)
@@ -68,9 +95,13 @@ def measure_pass(case: Case, ns_per_byte: float) -> dict[str, Any]:
         size += sum(4 * each.duals.nbytes for each in blocks)  # anchors and steps are read; duals are written too
         rows.start_steps(inference.held.weights, np.ones(problem.size))
         seconds = _best_seconds(lambda: rows.step(1.0, 0.5), 20)
+    return _record(case.name, "gradient" if descends else "PDHG", count, size, seconds, ns_per_byte)
+
+
+def _record(case: str, method: str, count: int, size: int, seconds: float, ns_per_byte: float) -> dict[str, Any]:
     return {
-        "case": case.name,
-        "method": "gradient" if descends else "PDHG",
+        "case": case,
+        "method": method,
         "rows": count,
         "bytes": size / count,
         "pass_ns": 1e9 * seconds / count,

@@ -134,12 +134,18 @@ def sweeps(plan: Plan) -> Iterator[Record]:
 
 
 def scale(plan: Plan) -> Iterator[Record]:
-    """Classification with 100 million ground rules in memory, and with 35, 300 and 1,000 million past it."""
-    for size, limit in ((1_650_000, None), (565_000, "400MB"), (4_850_000, "4GB"), (16_100_000, "10GB")):
+    """100 million ground rules in memory, and 35, 300 and 1,000 million past it. The recommender's rules are linear."""
+    for make, size, limit in (
+        (classification, 1_650_000, None),
+        (classification, 565_000, "400MB"),
+        (recommender, 3900, "400MB"),
+        (classification, 4_850_000, "4GB"),
+        (classification, 16_100_000, "10GB"),
+    ):
         with tempfile.TemporaryDirectory() as folder:
             flags = [*EAGER, *(["--memory-limit", limit] if limit else [])]
-            record = run_ours(generate("classification", size, Path(folder)), flags, plan.caps)
-        yield {"case": f"classification, size {size:,}", "engine": f"limit {limit}" if limit else "no limit"} | record
+            record = run_ours(make(Path(folder), size), flags, plan.caps)
+        yield {"case": f"{make.__name__}, size {size:,}", "engine": f"limit {limit}" if limit else "no limit"} | record
 
 
 def loading(plan: Plan) -> Iterator[Record]:
@@ -149,13 +155,14 @@ def loading(plan: Plan) -> Iterator[Record]:
 
 
 def passes(plan: Plan) -> Iterator[Record]:
-    from benchmarks.solver_pass import measure_pass, streaming_ns_per_byte
+    from benchmarks.solver_pass import measure_pass, measure_scattered_lines, streaming_ns_per_byte
 
     ns_per_byte = streaming_ns_per_byte()
     with tempfile.TemporaryDirectory() as folder:
         generated = [generate("classification", size, Path(folder)) for size in (10_000, 100_000, 1_000_000)]
         for case in [*(case for case in plan.cases if case.name in LARGE), *generated]:
             yield measure_pass(case, ns_per_byte)
+    yield measure_scattered_lines(ns_per_byte)
 
 
 def first_run(plan: Plan) -> Iterator[Record]:

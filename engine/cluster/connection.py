@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..support.version import __version__
 
 try:
     import cloudpickle
-    from distributed import Client
+    from distributed import Client, LocalCluster
 except ImportError:
     raise BackendError(
         "a cluster needs Dask", fix='install deltapsl with its extra: pip install ".[cluster]"'
@@ -35,7 +35,10 @@ _WAIT_FOR_A_WORKER = 10
 
 
 class Cluster:
-    """A connection that is made when it is first needed. Several ground programs can share it."""
+    """A connection that is made when it is first needed. Several ground programs can share it.
+
+    Local workers are started at once, so that they get ready while the data is loaded.
+    """
 
     def __init__(
         self, address: Any, backend: str, worker_memory: int | None, limits: Limits, stopwatch: Stopwatch
@@ -45,6 +48,13 @@ class Cluster:
         self._backend = backend
         self._limits, self._stopwatch = limits, stopwatch
         self._stack = contextlib.ExitStack()
+        self._local: Callable[[], LocalCluster] | None = None
+        if isinstance(address, str) and address.startswith("local:"):
+            if not re.fullmatch(r"local:[1-9]\d{0,2}", address):
+                raise InputError(f"{address!r} is not a number of workers", fix="write it as local:4")
+            count = int(address.removeprefix("local:"))
+            with stopwatch.stage("connect"):
+                self._local = self._stack.enter_context(local_cluster(count, max(1, limits.threads // count)))
 
     def close(self) -> None:
         self._stack.close()
@@ -75,11 +85,7 @@ class Cluster:
         return client
 
     def _connect(self, address: Any) -> Client:
-        if isinstance(address, str) and address.startswith("local:"):
-            if not re.fullmatch(r"local:[1-9]\d{0,2}", address):
-                raise InputError(f"{address!r} is not a number of workers", fix="write it as local:4")
-            count = int(address.removeprefix("local:"))
-            address = self._stack.enter_context(local_cluster(count, max(1, self._limits.threads // count)))
+        address = self._local() if self._local else address
         try:
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, direct_to_workers=True)
             return self._stack.enter_context(client)

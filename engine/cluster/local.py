@@ -6,6 +6,7 @@ and their supervisors change this process's environment. These are plain process
 
 import asyncio
 import contextlib
+import importlib
 import logging
 import os
 import subprocess
@@ -13,7 +14,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from distributed import LocalCluster, Worker
 
@@ -30,7 +31,8 @@ _LOGGERS = ("scheduler", "core", "http.proxy", "batched", "node", "comm", "deplo
 
 
 @contextlib.contextmanager
-def local_cluster(count: int, threads: int) -> Iterator[LocalCluster]:
+def local_cluster(count: int, threads: int) -> Iterator[Callable[[], LocalCluster]]:
+    """Gives a function that waits until the workers are there."""
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="deltapsl-"))
         stack.enter_context(quieted(*(f"distributed.{name}" for name in _LOGGERS), everywhere=True))
@@ -44,12 +46,16 @@ def local_cluster(count: int, threads: int) -> Iterator[LocalCluster]:
             stack.enter_context(contextlib.closing(_Process(cluster.scheduler_address, threads, folder)))
             for _ in range(count)
         ]
-        deadline = time.monotonic() + _START_SECONDS
-        while len(cluster.scheduler.workers) < count:
-            if any(each.restarts for each in workers) or time.monotonic() > deadline:
-                raise BackendError("a local worker did not start", fix="check that `dask worker --help` runs here")
-            time.sleep(_POLL_SECONDS)
-        yield cluster
+
+        def ready() -> LocalCluster:
+            deadline = time.monotonic() + _START_SECONDS
+            while len(cluster.scheduler.workers) < count:
+                if any(each.restarts for each in workers) or time.monotonic() > deadline:
+                    raise BackendError("a local worker did not start", fix="check that `dask worker --help` runs here")
+                time.sleep(_POLL_SECONDS)
+            return cluster
+
+        yield ready
 
 
 class _Process:
@@ -96,5 +102,6 @@ def _end_with_parent() -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    importlib.import_module(".share", __package__)  # the first task would wait for it
     asyncio.run(_work(*sys.argv[1:]))
     os._exit(0)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..data.instance import Instance
 from ..evaluation.evaluators import Evaluator, evaluators_of
@@ -18,13 +19,17 @@ from .settings import Settings
 from .stages import load_instance, open_cluster, open_grounder
 from .ties import warn_of_ties
 
+if TYPE_CHECKING:
+    from ..cluster.connection import Cluster
+
 
 def infer(
     spec: ModelSpec, settings: Settings, limits: Limits, warnings: Warnings, stopwatch: Stopwatch, lists_costliest: bool
 ) -> Result:
     evaluators = evaluators_of(spec, "infer")
-    instance = load_instance(spec, "infer", settings.distance, limits, warnings, stopwatch)
-    return infer_instance(instance, evaluators, settings, limits, stopwatch, lists_costliest)
+    with open_cluster(settings, limits, stopwatch) as cluster:
+        instance = load_instance(spec, "infer", settings.distance, limits, warnings, stopwatch)
+        return infer_instance(instance, evaluators, settings, limits, stopwatch, lists_costliest, cluster)
 
 
 def infer_instance(
@@ -34,12 +39,10 @@ def infer_instance(
     limits: Limits,
     stopwatch: Stopwatch,
     lists_costliest: bool,
+    cluster: "Cluster | None",
 ) -> Result:
     scorer = scorer_of(instance, evaluators, stopwatch)
-    with (
-        open_cluster(settings, limits, stopwatch) as cluster,
-        open_grounder(instance, settings.backend, limits, stopwatch, cluster=cluster) as (grounder, store),
-    ):
+    with open_grounder(instance, settings.backend, limits, stopwatch, cluster=cluster) as (grounder, store):
         inference = Inference(grounder, store, settings, stopwatch)
         result = conclude(inference, solve(inference), scorer, lists_costliest)
     result.report["seconds"] = stopwatch.report()

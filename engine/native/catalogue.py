@@ -3,11 +3,19 @@
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+F = TypeVar("F", bound=Callable[..., Any])
 KERNELS: dict[str, list[Any]] = defaultdict(list)  # each module's `Kernel` objects
 HELPERS: list[Callable[..., Any]] = []
-COMPILER_SOURCE = Path(__file__).with_name("compiler.py").read_bytes()  # as it was when the kernels were loaded
+# As it was when the kernels were loaded.
+COMPILER_SOURCE = b"".join(Path(__file__).with_name(each).read_bytes() for each in ("compiler.py", "lane_compiler.py"))
+
+
+def helper(function: F) -> F:
+    """A function that kernels may call."""
+    HELPERS.append(function)
+    return function
 
 
 def prefetch(values: Any, at: int) -> None:

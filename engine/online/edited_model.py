@@ -10,7 +10,7 @@ from ..evaluation.evaluators import evaluators_of
 from ..inference.infer import infer_instance
 from ..inference.result import Result
 from ..inference.settings import Settings
-from ..inference.stages import checked_rules, instance_of
+from ..inference.stages import checked_rules, instance_of, open_cluster
 from ..model.schema import ModelSpec, RuleSet
 from ..support.errors import InputError, Warnings, suggest
 from ..support.progress import Stopwatch
@@ -64,7 +64,8 @@ class EditedModel:
         warnings = Warnings(self._rule_warnings + self._data_warnings.texts, self._logged)
         instance = instance_of(self._spec, "infer", self._checked, self._database(), limits, warnings)
         if settings.cluster is not None:  # the workers do not keep their rows
-            return infer_instance(instance, self._evaluators, settings, limits, stopwatch, lists_costliest)
+            with open_cluster(settings, limits, stopwatch) as cluster:
+                return infer_instance(instance, self._evaluators, settings, limits, stopwatch, lists_costliest, cluster)
         self._backend = self._backend or open_backend(settings.backend, limits)
         self._backend.limits = limits
         # A run that fails or is interrupted leaves its program half edited.

@@ -16,6 +16,7 @@ from deltapsl.grammar.frozen import frozen
 from ..data.kernels import bucket_order
 from ..native.kernel import Kernel
 from ..support.arrays import Array, untouched_zeros
+from .runs import Runs, runs_of
 
 # The 1e-9 lets three times 0.3333 count as 1, however the floats round.
 HARD_TOLERANCE = 1e-4 + 1e-9
@@ -70,6 +71,9 @@ class Block:
         """If not, all are 0."""
         return True
 
+    def runs(self) -> Runs | None:
+        return runs_of(self.atoms)
+
     def beside(self, name: str, values: Array) -> Array:
         """An array of a solver's, kept where the rows are."""
         return values
@@ -98,7 +102,7 @@ class Block:
         """Whether, in every place, neighbouring rows have atoms far apart. It goes by a sample."""
         sample = self.atoms[:, len(self) // 2 :][:, :_SAMPLE]
         lines = 1 + np.count_nonzero(np.diff(np.sort(sample >> _LINE_SHIFT)), axis=1)
-        return bool(sample.max() > CACHED_ATOMS and lines.min() > _SAMPLE // 8)
+        return bool(sample.max() > CACHED_ATOMS and lines.min() > _SAMPLE // 3)
 
     def by_first_atom(self) -> "Block":
         """The rows in an order in which those whose first atoms share a cache line come together."""

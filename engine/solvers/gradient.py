@@ -6,9 +6,11 @@ row's dual is then twice its distance, and a pass only reads the rows. With g th
     x_new = argmin over t of  sum_j f_j(t_j) + g_j * t_j + stiffness_j * (t_j - ahead_j)² / 2,  under the hard rows
     ahead = x_new + momentum * (x_new - x)
 
-This is FISTA, which starts its momentum again when a step goes against it. It converges if each atom's stiffness bounds
-the curvature of all its rows, but that is slow, since rows that hold have none. So a stiffness starts far below its
-bound, and rises while the atom swings. It also falls while the atom creeps, by less and less, so that it settles.
+This is FISTA, which starts its momentum again when a step goes against it. Early on, an atom whose own step does so
+skips its momentum once, which stops it ringing. The method converges if each atom's stiffness bounds the curvature of
+all its rows, but that is slow, since rows that hold have none. So a stiffness starts far below its bound, and rises
+while the atom swings. It also falls while the atom creeps, by less and less, so that it settles. A hub's goes on
+falling, since few of its rows may count, and it would hold up the end of a large solve.
 """
 
 import math
@@ -18,9 +20,11 @@ from functools import partial, reduce
 
 import numpy as np
 
+from ..data.groups import counts_of
 from ..program.blocks import Block, Kind
-from ..program.kernels import layout_of, ranges_by_thread
+from ..program.kernels import aligned_zeros, layout_of, ranges_by_thread
 from ..support.arrays import Array, even_ranges
+from ..support.lazy import cached
 from ..support.limits import Limits
 from ..support.progress import progress
 from ..support.threads import run_together, threads_for
@@ -29,13 +33,20 @@ from .goal import Goal
 from .hard_row import MEMBER
 from .problem import Problem, Solution
 
-_FIRST_SHARE = 0.2  # of an atom's bound
-_SOFTENING, _SOFTENING_STEPS = 0.08, 40
+_FIRST_SHARE = 0.25  # of an atom's bound
+_SOFTENING, _SOFTENING_STEPS = 0.05, 40
+_BRAKING_STEPS = 48  # a solve that takes longer is stiff, and needs all its momentum
+_HUB = 2.0  # an atom is a hub while its stiffness is this many times the mean bound
 _ATOMS_PER_THREAD = 10_000
 _WEIGHT_RANGE = 1e12  # stiffness has single precision
 _FIRST_LOOK = 24  # the rate of progress is measured from this step on
 _STEPS_PER_NOTICE = 16
 _SAFETY = 0.7  # the certificate costs several steps, so it waits until the estimates pass with this to spare
+_FEW = 0.2  # of the atoms
+_FINISHED = 0.3  # of the error that is allowed, for a whole component
+
+# Solves the components of a mask on their own, from some values, and judges the whole.
+Finish = Callable[[Array, Array], Solution]
 
 
 def atoms_in_hard_rows(problem: Problem) -> Array | None:
@@ -61,19 +72,21 @@ class Gradient:
         parts = problem.rows.curvature_bounds()
         kernels.take_bounds(parts, len(parts), problem.size, self._unit, _FIRST_SHARE, self._state)
         is_joined = (self._state[:, kernels.BOUND] > 0) | is_tied
+        count, bounds = problem.peers.sum(np.array([is_joined.sum(), self._state[:, kernels.BOUND].sum(dtype=float)]))
+        self._hub = _HUB * bounds / max(1, count)
         self._fixed_cost = problem.solve_alone(is_joined, self.x)
         self._joined, self._ahead = problem.atoms_of(is_joined), problem.rows.x
         self._ahead[:] = self.x
         self._bind(problem.atoms_of(is_joined & ~is_tied))
 
-    def run(self, most_steps: int) -> Solution | None:
+    def run(self, most_steps: int, finish: Finish | None = None) -> Solution | None:
         """None if the goal would take more steps, or a hard row cannot hold."""
         problem, goal = self._problem, self._goal
         since_restart, own_cost, strictness = 0, 0.0, 1.0
         least_gap, look, gap_at_look = math.inf, _FIRST_LOOK, math.inf
         while True:
             cost = problem.rows.push(self._ahead)[0]
-            against, gap, worst, is_late = self._step(since_restart / (since_restart + 3))
+            against, gap, worst, is_late = self._step(since_restart / (since_restart + 4))
             if worst == math.inf:
                 return None
             self.steps, since_restart = self.steps + 1, (since_restart + 1) * (against <= 0)
@@ -89,6 +102,13 @@ class Gradient:
                     return None
                 problem.rows.aty_parts[:] = 0
                 strictness *= max(2.0, found.shortfall(goal) / max(estimate, 1e-9))
+            if finish and self.steps % _STEPS_PER_NOTICE == 0 and (few := self._few_unfinished(strictness)) is not None:
+                found, finish = finish(few, self.x), None
+                self.steps += found.iterations
+                if found.meets(goal):
+                    return replace(found, iterations=self.steps)
+                self._ahead[:] = self.x[:] = found.x
+                problem.rows.aty_parts[:], since_restart, look, gap_at_look = 0, 0, self.steps + _FIRST_LOOK, math.inf
             least_gap = min(least_gap, max(gap, 1e-300))
             if self.steps == look:
                 rate = math.log(gap_at_look / least_gap) / (self.steps / 2)
@@ -99,10 +119,27 @@ class Gradient:
                 problem.on_values(self.x)
             progress.update(gap=relative_gap)
 
+    @cached
+    def _component_sizes(self) -> Array | None:
+        """None if one component is most of the work."""
+        sizes = counts_of(self._problem.value_test.components)
+        return sizes if sizes.max() <= _FEW * len(self._joined) else None
+
+    def _few_unfinished(self, strictness: float) -> Array | None:
+        """A mask of the components whose forces are not yet balanced, if those have few of the atoms."""
+        if (sizes := self._component_sizes) is None:
+            return None
+        costs, components, squares = self._problem.costs, self._problem.value_test.components, np.zeros(len(sizes))
+        by_atom = costs.pieces, costs.cursors, self._state, self._unit, components
+        kernels.add_squared_errors(*by_atom, len(components), squares)
+        is_unfinished = squares > (_FINISHED * self._goal.value_error / strictness) ** 2
+        return is_unfinished[components] if 0 < sizes[is_unfinished].sum() <= _FEW * len(self._joined) else None
+
     def _step(self, momentum: float) -> list[float]:
         """The sums of `gradient_kernels`, and whether time is up."""
         self._sums[:], softening = 0, _SOFTENING / (1 + (self.steps / _SOFTENING_STEPS) ** 2)
-        run_together(self._threads, [partial(_call_each, calls, momentum, softening) for calls in self._calls])
+        pace = momentum, momentum * (self.steps >= _BRAKING_STEPS), softening, self._hub
+        run_together(self._threads, [partial(_call_each, calls, *pace) for calls in self._calls])
         own = reduce(_merged_sums, self._sums[:, : kernels.WORST + 1].tolist())
         return self._problem.peers.merged([*own, self._limits.seconds_left <= 0], _merged_sums)
 
@@ -116,8 +153,8 @@ class Gradient:
 
         def tied(sums: Array, block: Block, start: int, stop: int) -> Callable[..., None]:
             # The spare room keeps two threads off one cache line.
-            most = kernels.TIED_TILE * min(block.width, 1 + block.entries // kernels.TIED_TILE) + 16
-            room = np.empty(most, np.int32), np.empty(most, np.int32), np.empty(MEMBER * most)
+            most = max(MEMBER * block.width, kernels.LANE_MEMBER * min(block.width, kernels.WIDEST_IN_LANES))
+            room = np.empty(block.width + 16, np.int32), aligned_zeros(most + 16)
             after = layout_of(block, start, stop, block.rules), *room
             return block.bound(
                 kernels.step_tied,

@@ -11,7 +11,7 @@ from .atom_kernels import END, LINEAR, PIECE, QUADRATIC, minimiser
 # What each atom of the row has. `enter` sets these, and `balance` the value.
 SLOPE, STIFFNESS, TILT, VALUE, _LOWEST, _HIGHEST, _CENTRE, _GIVE, MEMBER = range(9)
 _DUAL_STEPS = 60
-_HOLDS, _BROKEN = 1e-14, 1e-9
+HOLDS, _BROKEN = 1e-14, 1e-9
 
 
 @helper
@@ -78,7 +78,7 @@ def _search(
             give = members[at + SLOPE] * members[at + _GIVE]
             distance, steepest = distance + members[at + SLOPE] * value, steepest + give
             fall += give if value == free else 0.0
-        if abs(distance) <= _HOLDS * count or (distance < 0 and dual <= least):
+        if abs(distance) <= HOLDS * count or (distance < 0 and dual <= least):
             break
         below, above = (dual, above) if distance > 0 else (below, dual)
         stride = max(2 * stride, abs(distance) / steepest)

@@ -7,6 +7,7 @@ Costs are estimated from sizes and not timed, so that a run repeats exactly.
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -31,6 +32,7 @@ _PATIENCE = 30_000
 _FEW = 0.25
 # Gradient descent hands over to PDHG if it would need more steps than this. On disk, PDHG's steps cost far more.
 _MOST_GRADIENT_STEPS, _PAGED_GRADIENT_STEPS = 600, 3_000
+_LEAST_SPLIT = 30_000  # atoms, for gradient descent to let components go on alone
 _SNAP, _GRID = 1e-5, 2.0**-26
 # A direct solve takes this much for each entry of the matrix, apart from the factors.
 _BYTES_PER_ENTRY = 1_000
@@ -79,7 +81,9 @@ class HybridSolver:
             has_room = memory.PDHG_PER_ATOM * problem.size < limits.memory_left
             is_paged = any(block.is_paged for block in problem.folded.rest)
             most = _PATIENCE if not has_room else _PAGED_GRADIENT_STEPS if is_paged else _MOST_GRADIENT_STEPS
-            if found := gradient.run(problem.peers.max(most)):
+            splits = has_room and not is_paged and problem.peers.is_alone and problem.size > _LEAST_SPLIT
+            finish = partial(_finish_alone, problem, goal.scaled(AIM), limits) if splits else None
+            if found := gradient.run(problem.peers.max(most), finish if goal.tests_values else None):
                 return found
             x, steps, self._descends = gradient.x, gradient.steps, False
             del gradient
@@ -109,6 +113,17 @@ class HybridSolver:
                 return replace(found if found.meets(goal) else pdhg.best(), iterations=pdhg.steps + other_steps)
 
 
+def _alone(goal: Goal, limits: Limits, part: Problem, x: Array) -> tuple[Array, int]:
+    solution = HybridSolver().solve(part, x, replace(goal, gap=goal.gap / 2), limits)
+    return solution.x, solution.iterations
+
+
+def _finish_alone(problem: Problem, goal: Goal, limits: Limits, atoms: Array, x: Array) -> Solution:
+    problem.rows.imply_duals(x)
+    x, steps = problem.solve_part(atoms, x, partial(_alone, goal, limits), limits.threads)
+    return replace(problem.certify(x, goal), iterations=steps)
+
+
 def _finish_slow_components(
     problem: Problem, found: Solution, pdhg: Pdhg, goal: Goal, limits: Limits
 ) -> tuple[Array, int]:
@@ -124,8 +139,7 @@ def _finish_slow_components(
 
     def solve(part: Problem, x: Array) -> tuple[Array, int]:
         if are_few:
-            solution = HybridSolver().solve(part, x, replace(goal, gap=goal.gap / 2), limits)
-            return solution.x, solution.iterations
+            return _alone(goal, limits, part, x)
         from .direct import solve_directly  # needs SciPy, which is slow to import
 
         return solve_directly(part, x, min(2 * spent / _DIRECT_PER_FLOP, _MOST_FLOPS), limits)

@@ -1,5 +1,6 @@
 """One thread's share of a problem's rows, and the passes that run on it. `ProblemRows` says what each pass is for."""
 
+import operator
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -12,15 +13,18 @@ from ..native.kernel import Kernel
 from ..program.blocks import Block, Kind
 from ..program.ground_rule import GroundRule
 from ..program.kernels import TILE, aligned_zeros, layout_of, ranges_by_thread
+from ..program.runs import Runs
 from ..program.shares import Rows
 from ..support.arrays import Array
-from . import certificate_kernels, gradient_kernels, kernels
+from ..support.lazy import cached
+from . import certificate_kernels, kernels, push_kernels
 from .certificate_kernels import FIELDS
 from .components import components_of
 from .folding import curvatures_of
 
 _ENTRIES_PER_THREAD = 60_000  # with fewer, waking a thread takes longer than its work
 _SAMPLE, _SLIGHT_DUAL = 4096, 0.02
+_SHORTEST_RUN = 3  # on average. The vectors of shorter ones overlap, and wait for each other
 _SHRINKING = 100.0  # how far below its first size a row's step may fall
 
 
@@ -36,6 +40,12 @@ class _Steps:
     norms: Array  # each row's sum of those
 
 
+def runs_in_lanes(block: Block) -> Runs | None:
+    """The block's runs, if the rows of each can be passed over together, by vector loads."""
+    runs = block.runs() if block.slopes.shape[1] == 1 else None
+    return runs if runs and _SHORTEST_RUN * len(runs) <= len(block) and set(runs.strides.tolist()) <= {0, 1} else None
+
+
 class _WeightedBlock:
     """All threads that have rows of this block share it, and each writes only to its own rows."""
 
@@ -44,6 +54,10 @@ class _WeightedBlock:
     def __init__(self, block: Block, by_rule: Array) -> None:
         self.block = block
         self.weights = np.ones(1) if block.kind.is_hard else block.beside("weights", by_rule[block.rules])
+
+    @cached
+    def runs(self) -> Runs | None:
+        return runs_in_lanes(self.block)
 
     @property
     def arrays(self) -> tuple[Array, Array, Array, Array, Array]:
@@ -126,10 +140,25 @@ class WeightedRows:
     # Gradient descent, in which every soft row is squared.
 
     def push(self, x: Array, out: Array) -> list[float]:
-        def arguments(each: _WeightedBlock, layout: Array) -> tuple[Any, ...]:
+        def of_rows(each: _WeightedBlock, layout: Array) -> tuple[Any, ...]:
             return *each.without_duals, layout, self._sums, x, out
 
-        return self._repeated(gradient_kernels.push_rows, self._soft, arguments, x, out)
+        def of_runs(each: _WeightedBlock, layout: Array) -> tuple[Any, ...]:
+            block, runs = each.block, each.runs
+            assert runs
+            start, stop = (len(runs) * row // len(block) for row in layout[3:5].tolist())
+            span = np.array([len(runs), start, stop, runs.lengths[:start].sum(), self._size], np.int64)
+            by_run = runs.firsts, runs.lengths, runs.strides, span
+            return *by_run, block.slopes, block.offsets, each.weights, layout, self._sums, x, out
+
+        singly, in_runs = self._soft_by_form
+        sums = self._repeated(push_kernels.push_rows, singly, of_rows, x, out)
+        return list(map(operator.add, sums, self._repeated(push_kernels.push_runs, in_runs, of_runs, x, out)))
+
+    @cached
+    def _soft_by_form(self) -> tuple[list[Range], list[Range]]:
+        singly = [each for each in self._soft if not each[0].runs]
+        return singly, [each for each in self._soft if each[0].runs]
 
     def curvature_bounds(self, out: Array) -> None:
         def bounds(each: _WeightedBlock) -> Array | None:
@@ -139,7 +168,7 @@ class WeightedRows:
 
     def imply_duals(self, x: Array) -> None:
         for each, layout in self._soft:
-            gradient_kernels.imply_duals(*each.without_duals[:3], each.block.duals, layout, x)
+            push_kernels.imply_duals(*each.without_duals[:3], each.block.duals, layout, x)
 
     # The certificate.
 

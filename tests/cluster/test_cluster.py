@@ -79,6 +79,13 @@ def test_communities_stay_together_and_the_values_are_those_of_one_process(clien
     assert max(there.report["cluster"]["rows_by_worker"]) < 0.4 * there.report["ground_rules"]
 
 
+def test_an_edited_model_runs_on_the_workers(client):
+    with Model.from_config(model(["1: P(A) = 0.3 ^2"], P=targets("a"))).open(cluster=client) as live:
+        result = live.add_data("P", targets=[["b"]]).infer()
+    assert sum(result.report["cluster"]["rows_by_worker"]) == 4
+    assert result["P"].columns["value"] == pytest.approx([0.3, 0.3])
+
+
 def test_ties_are_found(client):
     tied = Model.from_config(model(["P(+A) = 1 .", "1: !P(A)"], P=targets(*"abcdef")))
     assert "tie" in str(tied.infer(cluster=client).report["warnings"])
