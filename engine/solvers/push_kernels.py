@@ -7,6 +7,13 @@ from ..program.kernels import AHEAD
 _RUNS_AHEAD = 12
 
 
+@helper
+def _prefetch_row(atoms: I32, count: int, width: int, row: int, x: F64, out: F64) -> None:
+    for place in range(width):
+        prefetch(x, atoms[place * count + row])
+        prefetch(out, atoms[place * count + row])
+
+
 @kernel
 def push_rows(atoms: I32, slopes: F64, offsets: F64, weights: F64, layout: I64, sums: F64, x: F64, out: F64) -> None:
     """Adds the gradient of these squared rows at x to out, and to sums their cost and their dual value."""
@@ -17,9 +24,7 @@ def push_rows(atoms: I32, slopes: F64, offsets: F64, weights: F64, layout: I64, 
         one, two = slopes[0], slopes[1]
         for row in range(layout[3], stop):
             if 0 < ahead < stop - row:
-                for place in range(2):
-                    prefetch(x, atoms[place * count + row + ahead])
-                    prefetch(out, atoms[place * count + row + ahead])
+                _prefetch_row(atoms, count, 2, row + ahead, x, out)
             first, second, offset = atoms[row], atoms[count + row], offsets[row * by_offset]
             distance = offset + one * x[first] + two * x[second]
             force = 2 * weights[row * by_weight] * (distance if distance > 0 else 0.0)
@@ -28,6 +33,8 @@ def push_rows(atoms: I32, slopes: F64, offsets: F64, weights: F64, layout: I64, 
             out[second] += two * force
     else:
         for row in range(layout[3], stop):
+            if 0 < ahead < stop - row:
+                _prefetch_row(atoms, count, width, row + ahead, x, out)
             distance = offset = offsets[row * by_offset]
             if width == 3 and not stride:
                 distance += slopes[0] * x[atoms[row]] + slopes[1] * x[atoms[count + row]]
