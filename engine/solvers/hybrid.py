@@ -33,6 +33,7 @@ _FEW = 0.25
 # Gradient descent hands over to PDHG if it would need more steps than this. On disk, PDHG's steps cost far more.
 _MOST_GRADIENT_STEPS, _PAGED_GRADIENT_STEPS = 600, 3_000
 _LEAST_SPLIT = 30_000  # atoms, for gradient descent to let components go on alone
+_HEAVY = 50  # times the median weight of the rows that join atoms
 _SNAP, _GRID = 1e-5, 2.0**-26
 # A direct solve takes this much for each entry of the matrix, apart from the factors.
 _BYTES_PER_ENTRY = 1_000
@@ -76,10 +77,14 @@ class HybridSolver:
 
     def _on_all_rows(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
         problem.value_test.threads, steps = limits.threads, 0
-        if self._descends and (is_tied := atoms_in_hard_rows(problem)) is not None:
+        is_paged = any(block.is_paged for block in problem.folded.rest)
+        if (
+            self._descends
+            and _suits_descent(problem, is_paged)
+            and (is_tied := atoms_in_hard_rows(problem)) is not None
+        ):
             gradient = Gradient(problem, is_tied, x, goal.scaled(AIM), limits)
             has_room = memory.PDHG_PER_ATOM * problem.size < limits.memory_left
-            is_paged = any(block.is_paged for block in problem.folded.rest)
             most = _PATIENCE if not has_room else _PAGED_GRADIENT_STEPS if is_paged else _MOST_GRADIENT_STEPS
             splits = has_room and not is_paged and problem.peers.is_alone and problem.size > _LEAST_SPLIT
             finish = partial(_finish_alone, problem, goal.scaled(AIM), limits) if splits else None
@@ -111,6 +116,16 @@ class HybridSolver:
             if found.meets(aim) or is_over:
                 self._omega = pdhg.omega
                 return replace(found if found.meets(goal) else pdhg.best(), iterations=pdhg.steps + other_steps)
+
+
+def _suits_descent(problem: Problem, is_paged: bool) -> bool:
+    """A few heavy rows slow gradient descent, and hardly PDHG. On disk, descent is tried all the same."""
+    if problem.peers.any(is_paged):
+        return True
+    counts = problem.peers.sum(problem.rules.counting(problem.folded.rest).counts) * (problem.weights > 0)
+    order = np.argsort(problem.weights)
+    weights, below = problem.weights[order], np.cumsum(counts[order])
+    return not counts.any() or problem.weights[counts > 0].max() < _HEAVY * weights[2 * below >= below[-1]][0]
 
 
 def _alone(goal: Goal, limits: Limits, part: Problem, x: Array) -> tuple[Array, int]:
