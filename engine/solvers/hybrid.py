@@ -80,8 +80,8 @@ class HybridSolver:
         is_paged = any(block.is_paged for block in problem.folded.rest)
         if (
             self._descends
-            and _suits_descent(problem, is_paged)
             and (is_tied := atoms_in_hard_rows(problem)) is not None
+            and _suits_descent(problem, is_paged)
         ):
             gradient = Gradient(problem, is_tied, x, goal.scaled(AIM), limits)
             has_room = memory.PDHG_PER_ATOM * problem.size < limits.memory_left
