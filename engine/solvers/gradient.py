@@ -29,6 +29,7 @@ from ..support.limits import Limits
 from ..support.progress import progress
 from ..support.threads import run_together, threads_for
 from . import gradient_kernels as kernels
+from . import gradient_row_kernels as row_kernels
 from .goal import Goal
 from .hard_row import MEMBER
 from .problem import Problem, Solution
@@ -58,7 +59,8 @@ def atoms_in_hard_rows(problem: Problem) -> Array | None:
     counts = np.zeros(problem.size, np.uint8)
     for block in blocks:
         if block.kind.is_hard:
-            kernels.count_memberships(block.atoms, block.slopes, layout_of(block, 0, len(block), block.rules), counts)
+            layout = layout_of(block, 0, len(block), block.rules)
+            row_kernels.count_memberships(block.atoms, block.slopes, layout, counts)
     is_crossed = counts.max(initial=0) > 1 or counts[peers.owned(problem.size) :].any()
     return None if peers.any(is_crossed) else counts.view(bool)
 
@@ -153,11 +155,11 @@ class Gradient:
 
         def tied(sums: Array, block: Block, start: int, stop: int) -> Callable[..., None]:
             # The spare room keeps two threads off one cache line.
-            most = max(MEMBER * block.width, kernels.LANE_MEMBER * min(block.width, kernels.WIDEST_IN_LANES))
+            most = max(MEMBER * block.width, row_kernels.LANE_MEMBER * min(block.width, row_kernels.WIDEST_IN_LANES))
             room = np.empty(block.width + 16, np.int32), aligned_zeros(most + 16)
             after = layout_of(block, start, stop, block.rules), *room
             return block.bound(
-                kernels.step_tied,
+                row_kernels.step_tied,
                 lambda: (*shared, sums, block.atoms, block.slopes, block.offsets, block.duals, *after),
             )
 

@@ -1,47 +1,22 @@
-"""The passes of `gradient` over the atoms. Layouts are explained in `program.kernels`."""
-
-import math
+"""The passes of `gradient` over single atoms."""
 
 import numpy as np
 
-from ..native import F32, F64, I32, I64, U8, helper, kernel
-from ..native.lanes import (
-    LANES,
-    Lanes,
-    Places,
-    if_below,
-    larger,
-    largest,
-    load,
-    pick,
-    put,
-    same,
-    size_of,
-    smaller,
-    store,
-    total,
-)
-from ..program.kernels import EQUAL
-from .atom_kernels import END, LINEAR, PIECE, QUADRATIC, minimiser
-from .hard_row import HOLDS, MEMBER, STIFFNESS, VALUE, balance, enter
+from ..native import F32, F64, I32, helper, kernel
+from .atom_kernels import PIECE, QUADRATIC, minimiser
 
 # What a step adds up: how far it went against the momentum, and estimates of the gap and of the worst error of a value.
 AGAINST, GAP, WORST = range(3)
 # What an atom keeps, as multiples of a unit: its stiffness, the most that this need be, and its last unbalanced force.
 FITTED, BOUND, FORCE, STATE = range(4)
-_STIFFENING, _HUB_SOFTENING, _LASTING = 1.25, 0.1, 0.5
-_LEAST = 0.01  # stiffness, for an atom of a hard row
-# Hard rows of up to this many atoms go four at a time. For each place they keep these lanes.
-WIDEST_IN_LANES = 128
-_STIFFNESS, _BEND, _CENTRE, _GIVE, _LOWEST, _HIGHEST, _START, _END, _VALUE, LANE_MEMBER = range(0, 10 * LANES, LANES)
-_NEWTON_STEPS = 6
+STIFFENING, HUB_SOFTENING, LASTING = 1.25, 0.1, 0.5
 
 # The momentum; that of an atom whose step went against it; the softening; and the stiffness above which one is a hub.
 Pace = tuple[float, float, float, float]
 
 
 @helper
-def _taken(parts: F64, shares: int, size: int, atom: int) -> float:
+def take_parts(parts: F64, shares: int, size: int, atom: int) -> float:
     taken = 0.0
     for share in range(shares):
         taken += parts[share * size + atom]
@@ -56,7 +31,7 @@ def _error(force: float, bend: float, unit: float) -> float:
 
 
 @helper
-def _move(
+def move_atom(
     x: F64, ahead: F64, state: F32, unit: float, atom: int, new: float, stiffness: float, bend: float,
     pace: Pace, sums: F64,
 ) -> None:  # fmt: skip
@@ -64,9 +39,9 @@ def _move(
     momentum, braked, softening, hub = pace
     force, at = stiffness * (ahead[atom] - new), STATE * atom
     last, now = np.float64(state[at + FORCE]), force * (1 / unit)
-    factor = _STIFFENING if last * (now + _LASTING * last) < 0 else 1.0
-    softening = _HUB_SOFTENING if state[at + FITTED] > hub else softening
-    factor = 1.0 - softening if last * (now - _LASTING * last) > 0 else factor
+    factor = STIFFENING if last * (now + LASTING * last) < 0 else 1.0
+    softening = HUB_SOFTENING if state[at + FITTED] > hub else softening
+    factor = 1.0 - softening if last * (now - LASTING * last) > 0 else factor
     state[at + FITTED], state[at + FORCE] = min(np.float32(factor) * state[at + FITTED], state[at + BOUND]), now
     error = _error(force, bend, unit)
     move = new - x[atom]
@@ -87,155 +62,10 @@ def step_free(
     for place in range(count):
         atom = atoms[place]
         stiffness = unit * state[STATE * atom + FITTED]
-        tilt = _taken(parts, shares, size, atom) - stiffness * ahead[atom]
+        tilt = take_parts(parts, shares, size, atom) - stiffness * ahead[atom]
         new = max(lowest[atom], min(highest[atom], minimiser(pieces, starts, stops, cursors, atom, stiffness, tilt)))
         bend = pieces[PIECE * cursors[atom] + QUADRATIC]
-        _move(x, ahead, state, unit, atom, new, stiffness, bend, pace, sums)
-
-
-@helper
-def _step_row(
-    pieces: F64, starts: I32, stops: I32, cursors: I32, lowest: F64, highest: F64, state: F32, unit: float,
-    parts: F64, shares: int, size: int, x: F64, ahead: F64, sums: F64,
-    atoms: I32, slopes: F64, offsets: F64, duals: F64, layout: I64, own: I32, members: F64,
-    pace: Pace, row: int,
-) -> None:  # fmt: skip
-    count, least, used, has_kinks = layout[1], -math.inf if layout[0] == EQUAL else 0.0, 0, 0
-    for place in range(layout[2]):
-        slope, atom = slopes[place * count + row if layout[5] else place], atoms[place * count + row]
-        if slope != 0:
-            own[used], stiffness = atom, unit * max(state[STATE * atom + FITTED], _LEAST)
-            tilt = _taken(parts, shares, size, atom) - stiffness * ahead[atom]
-            enter(pieces, cursors[atom], members, MEMBER * used, slope, stiffness, tilt, lowest[atom], highest[atom])
-            used, has_kinks = used + 1, has_kinks | (stops[atom] - starts[atom] - 1)
-    offset, dual = offsets[row * layout[6]], max(duals[row], least)
-    dual = balance(pieces, starts, stops, cursors, own, 0, used, members, 0, has_kinks, offset, least, dual)
-    if dual != dual:
-        sums[WORST] = math.inf
-        return
-    duals[row] = dual
-    for member in range(used):
-        atom, at = own[member], MEMBER * member
-        new, bend = members[at + VALUE], pieces[PIECE * cursors[atom] + QUADRATIC]
-        _move(x, ahead, state, unit, atom, new, members[at + STIFFNESS], bend, pace, sums)
-
-
-@helper
-def _four(numbers: I32, at: int) -> Places:
-    return numbers[at], numbers[at + 1], numbers[at + 2], numbers[at + 3]
-
-
-@helper
-def _enter_lanes(
-    pieces: F64, starts: I32, cursors: I32, lowest: F64, highest: F64, state: F32, unit: float,
-    parts: F64, shares: int, size: int, ahead: F64, own: Places, slope: float, members: F64, at: int,
-) -> None:  # fmt: skip
-    """As `hard_row.enter`, for one atom of each of four rows. It also notes the ends of their present pieces."""
-    stiffness = larger(pick(state, own, STATE, FITTED), _LEAST) * unit
-    pull = stiffness * pick(ahead, own, 1, 0)
-    for share in range(shares):
-        pull = pull - pick(parts, own, 1, share * size)
-    piece = cursors[own[0]], cursors[own[1]], cursors[own[2]], cursors[own[3]]
-    before = max(piece[0] - 1, 0), max(piece[1] - 1, 0), max(piece[2] - 1, 0), max(piece[3] - 1, 0)
-    bend, start = pick(pieces, piece, PIECE, QUADRATIC), pick(pieces, before, PIECE, END)
-    give = same(1.0) / (stiffness + bend)
-    store(members, at + _STIFFNESS, stiffness)
-    store(members, at + _BEND, bend)
-    store(members, at + _CENTRE, (pull - pick(pieces, piece, PIECE, LINEAR)) * give)
-    store(members, at + _GIVE, give * slope)
-    store(members, at + _LOWEST, pick(lowest, own, 1, 0))
-    store(members, at + _HIGHEST, pick(highest, own, 1, 0))
-    store(members, at + _START, if_below(pick(starts, own, 1, 0), pick(cursors, own, 1, 0), start, 0.0))
-    store(members, at + _END, pick(pieces, piece, PIECE, END))
-
-
-@helper
-def _balance_lanes(members: F64, slopes: F64, width: int, offset: Lanes, least: float, duals: F64, row: int) -> bool:
-    """Plain Newton steps for four rows. Returns whether they all came to hold, with each atom in its present piece."""
-    dual = larger(load(duals, row), least)
-    for _ in range(_NEWTON_STEPS):
-        distance, fall, steepest, outside = offset, same(0.0), same(0.0), same(0.0)
-        for place in range(width):
-            at = LANE_MEMBER * place
-            give = load(members, at + _GIVE)
-            free = load(members, at + _CENTRE) - dual * give
-            value = larger(smaller(free, load(members, at + _HIGHEST)), load(members, at + _LOWEST))
-            store(members, at + _VALUE, value)
-            distance, give = distance + value * slopes[place], give * slopes[place]
-            fall, steepest = fall + if_below(0.0, size_of(value - free), 0.0, give), steepest + give
-            outside = larger(outside, larger(load(members, at + _START) - value, value - load(members, at + _END)))
-        off = if_below(least, dual, size_of(distance), distance)
-        if largest(off) <= HOLDS * width:
-            store(duals, row, dual)
-            return largest(outside) <= 0
-        step = distance / if_below(0.0, fall, fall, steepest)
-        dual = if_below(HOLDS * width, off, larger(dual + step, least), dual)
-    return False
-
-
-@helper
-def _move_lanes(
-    x: F64, ahead: F64, state: F32, unit: float, own: Places, members: F64, at: int,
-    pace: Pace,
-) -> tuple[Lanes, Lanes, Lanes]:  # fmt: skip
-    """As `_move`. Returns what it adds to the sums."""
-    momentum, braked, softening, hub = pace
-    new, bend = load(members, at + _VALUE), load(members, at + _BEND)
-    force, move = load(members, at + _STIFFNESS) * (pick(ahead, own, 1, 0) - new), new - pick(x, own, 1, 0)
-    last, now = pick(state, own, STATE, FORCE), force * (1 / unit)
-    factor = if_below(last * (now + last * _LASTING), 0.0, _STIFFENING, 1.0)
-    fitted = pick(state, own, STATE, FITTED)
-    softer = if_below(hub, fitted, 1.0 - _HUB_SOFTENING, 1.0 - softening)
-    factor = if_below(0.0, last * (now - last * _LASTING), softer, factor)
-    put(state, own, STATE, FITTED, smaller(factor * fitted, pick(state, own, STATE, BOUND)))
-    put(state, own, STATE, FORCE, now)
-    put(x, own, 1, 0, new)
-    put(ahead, own, 1, 0, new + if_below(0.0, force * move, braked, momentum) * move)
-    error = smaller(size_of(force) / if_below(0.0, bend, bend, unit), 1.0)
-    return force * move, size_of(force) * error * 0.5, error
-
-
-@kernel
-def step_tied(
-    pieces: F64, starts: I32, stops: I32, cursors: I32, lowest: F64, highest: F64, state: F32, unit: float,
-    parts: F64, shares: int, size: int, x: F64, ahead: F64, sums: F64,
-    atoms: I32, slopes: F64, offsets: F64, duals: F64, layout: I64, own: I32, members: F64,
-    momentum: float, braked: float, softening: float, hub: float,
-) -> None:  # fmt: skip
-    """The same for the atoms of each hard row together. The worst error becomes infinite if a row cannot hold.
-
-    Rows with the same slopes go four at a time, unless an atom moves to another piece.
-    """
-    pace = momentum, braked, softening, hub
-    count, width, stop, least = layout[1], layout[2], layout[4], -math.inf if layout[0] == EQUAL else 0.0
-    while width and slopes[width - 1] == 0:  # the padding of long rows
-        width -= 1
-    against = gap = worst = same(0.0)
-    for first in range(layout[3], stop, LANES):
-        if not layout[5] and 0 < width <= WIDEST_IN_LANES and first + LANES <= stop:
-            for place in range(width):
-                four, at = _four(atoms, place * count + first), LANE_MEMBER * place
-                _enter_lanes(
-                    pieces, starts, cursors, lowest, highest, state, unit, parts, shares, size, ahead, four,
-                    slopes[place], members, at,
-                )  # fmt: skip
-            offset = load(offsets, first) if layout[6] else same(offsets[0])
-            if _balance_lanes(members, slopes, width, offset, least, duals, first):
-                for place in range(width):
-                    four, at = _four(atoms, place * count + first), LANE_MEMBER * place
-                    for share in range(shares):
-                        put(parts, four, 1, share * size, same(0.0))
-                    more = _move_lanes(x, ahead, state, unit, four, members, at, pace)
-                    against, gap, worst = against + more[0], gap + more[1], larger(worst, more[2])
-                continue
-        for row in range(first, min(first + LANES, stop)):
-            _step_row(
-                pieces, starts, stops, cursors, lowest, highest, state, unit, parts, shares, size, x, ahead, sums,
-                atoms, slopes, offsets, duals, layout, own, members, pace, row,
-            )  # fmt: skip
-    sums[AGAINST] += total(against)
-    sums[GAP] += total(gap)
-    sums[WORST] = max(sums[WORST], largest(worst))
+        move_atom(x, ahead, state, unit, atom, new, stiffness, bend, pace, sums)
 
 
 @kernel
@@ -251,15 +81,5 @@ def add_squared_errors(
 def take_bounds(parts: F64, shares: int, size: int, unit: float, share: float, state: F32) -> None:
     """Give each atom the sum of its parts as its bound, and a share of that as its stiffness."""
     for atom in range(size):
-        bound = _taken(parts, shares, size, atom) / unit
+        bound = take_parts(parts, shares, size, atom) / unit
         state[STATE * atom + BOUND], state[STATE * atom + FITTED] = bound, share * bound
-
-
-@kernel
-def count_memberships(atoms: I32, slopes: F64, layout: I64, counts: U8) -> None:
-    """How many of these rows each atom is in, up to 2."""
-    count, stride = layout[1], layout[5]
-    for place in range(layout[2]):
-        for row in range(layout[3], layout[4]):
-            if slopes[place * count + row if stride else place] and counts[atoms[place * count + row]] < 2:
-                counts[atoms[place * count + row]] += 1

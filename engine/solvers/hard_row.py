@@ -28,20 +28,20 @@ def enter(
 
 @helper
 def balance(
-    pieces: F64, starts: I32, stops: I32, cursors: I32, atoms: I32, first: int, count: int, members: F64, begin: int,
+    pieces: F64, starts: I32, stops: I32, cursors: I32, atoms: I32, first: int, count: int, members: F64,
     has_kinks: int, offset: float, least: float, dual: float,
 ) -> float:  # fmt: skip
     """Returns the row's dual, which is at least `least`, or NaN if the row cannot hold.
 
     Mostly each atom stays in the piece where it was, and that case is far quicker, so it is tried first.
     """
-    dual = _search(pieces, starts, stops, cursors, atoms, first, count, members, begin, 0, offset, least, dual)
+    dual = _search(pieces, starts, stops, cursors, atoms, first, count, members, 0, offset, least, dual)
     has_left = False
     for place in range(count if has_kinks else 0):
-        atom, value = atoms[first + place], members[begin + MEMBER * place + VALUE]
+        atom, value = atoms[first + place], members[MEMBER * place + VALUE]
         has_left |= (value < _start(pieces, starts, cursors, atom)) | (value > pieces[PIECE * cursors[atom] + END])
     if has_left and dual == dual:
-        return _search(pieces, starts, stops, cursors, atoms, first, count, members, begin, 1, offset, least, dual)
+        return _search(pieces, starts, stops, cursors, atoms, first, count, members, 1, offset, least, dual)
     return dual
 
 
@@ -52,7 +52,7 @@ def _start(pieces: F64, starts: I32, cursors: I32, atom: int) -> float:
 
 @helper
 def _search(
-    pieces: F64, starts: I32, stops: I32, cursors: I32, atoms: I32, first: int, count: int, members: F64, begin: int,
+    pieces: F64, starts: I32, stops: I32, cursors: I32, atoms: I32, first: int, count: int, members: F64,
     has_kinks: int, offset: float, least: float, dual: float,
 ) -> float:  # fmt: skip
     """The row's distance falls as its dual rises. Newton's method finds where it is 0, within a bracket."""
@@ -60,7 +60,7 @@ def _search(
     for _ in range(_DUAL_STEPS):
         distance, fall, steepest, shift = offset, 0.0, 0.0, 0.0 if has_kinks else dual
         for place in range(count if has_kinks else 0):
-            atom, at = atoms[first + place], begin + MEMBER * place
+            atom, at = atoms[first + place], MEMBER * place
             tilt = members[at + TILT] + dual * members[at + SLOPE]
             value = minimiser(pieces, starts, stops, cursors, atom, members[at + STIFFNESS], tilt)
             piece = PIECE * cursors[atom]
@@ -71,7 +71,7 @@ def _search(
                 steepest += members[at + SLOPE] * members[at + _GIVE]
                 members[at + _GIVE] = 0.0
         for place in range(count):
-            at = begin + MEMBER * place
+            at = MEMBER * place
             free = members[at + _CENTRE] - shift * members[at + _GIVE]
             value = free if free < members[at + _HIGHEST] else members[at + _HIGHEST]
             members[at + VALUE] = value = value if value > members[at + _LOWEST] else members[at + _LOWEST]

@@ -89,7 +89,7 @@ def sweep(
                 has_kinks |= stops[atom] - starts[atom] - 1
             offset, least, dual = hard[HARD * row + OFFSET], hard[HARD * row + LEAST_DUAL], hard[HARD * row + DUAL]
             dual = balance(
-                pieces, starts, stops, cursors, members, first, count, scratch, 0, has_kinks, offset, least, dual
+                pieces, starts, stops, cursors, members, first, count, scratch, has_kinks, offset, least, dual
             )
             if dual != dual:
                 return math.inf
