@@ -14,6 +14,8 @@ from deltapsl.model.files import load_model
 from deltapsl.model.schema import PARTITIONS, FileSource, InlineSource, Source
 from deltapsl.support.errors import Warnings
 
+OTHER_REASONERS = ("SGD", "DualBCD")
+
 
 def jar() -> Path | None:
     spec = importlib.util.find_spec("pslpython")

@@ -20,7 +20,7 @@ from benchmarks.generators import (
     recommender,
 )
 from benchmarks.learning import learn_beside_linqs
-from benchmarks.linqs import run_linqs
+from benchmarks.linqs import OTHER_REASONERS, run_linqs
 from benchmarks.loading import load_each_format
 from benchmarks.ours import Scorer, count_groundings, refereed, run_in_turn, run_ours, unscored
 from benchmarks.processes import Caps
@@ -28,7 +28,6 @@ from benchmarks.uneven import chain, hard_rules_as_weights
 
 Record = dict[str, Any]
 EAGER, LAZY = ("--grounding", "eager"), ("--grounding", "lazy")
-_OTHER_REASONERS = ("SGD", "DualBCD")
 _MOST_FOR_LINQS = 1_000_000  # unknowns. It takes 7 KB for each
 _UNKNOWNS_PER_SIZE = {"social-network": 2, "classification": 5.6, "entity-resolution": 8}
 
@@ -66,12 +65,13 @@ def cases(plan: Plan) -> Iterator[Record]:
     """Another reasoner of LINQS PSL's is stopped once it can no longer be the fastest."""
     for case in plan.cases:
         label = {"case": case.name, "optimum": case.optimum}
-        fastest: Record = run_linqs(case, plan.caps, refereed) | {"reasoner": "ADMM"}
+        fastest: Record = run_linqs(case, plan.caps, refereed)
         yield label | {"engine": "linqs"} | fastest
-        for reasoner in _OTHER_REASONERS if fastest["outcome"] == "ok" else ():
+        for reasoner in OTHER_REASONERS if fastest["outcome"] == "ok" else ():
             record = run_linqs(case, replace(plan.caps, seconds=fastest["seconds"]), refereed, reasoner)
+            yield label | {"engine": reasoner} | record
             if record["outcome"] == "ok" and record["seconds"] < fastest["seconds"]:
-                fastest = record | {"reasoner": reasoner}
+                fastest = record
         yield label | {"engine": "fastest"} | fastest
         variants = {each: ("--backend", each) for each in _backends()} | {"built-in": ()}
         yield from (label | record for record in _in_turn(case, variants, plan, refereed))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from benchmarks.cases import LARGE
+from benchmarks.linqs import OTHER_REASONERS
 
 Record = Mapping[str, Any]
 
@@ -42,15 +43,16 @@ def _excess(record: Record | None) -> str:
     return f"{record['objective'] / record['optimum'] - 1:+.0e}"
 
 
+def _reasoner_seconds(runs: Mapping[str, Record], name: str) -> str:
+    is_overtaken = name in OTHER_REASONERS and name in runs and runs[name]["outcome"] == "time cap"
+    return "slower" if is_overtaken else cell(runs.get(name), "seconds", ".1f")
+
+
 def _cases(records: Sequence[Record]) -> str:
     groups, backends = grouped(records), ("built-in", "duckdb", "souffle")
     times, others = [], []
     for name, runs in groups.items():
-        ours, fastest = runs.get("built-in"), runs.get("fastest")
-        peers = [
-            cell(runs.get("linqs"), "seconds", ".1f"),
-            f"{cell(fastest, 'seconds', '.1f')} {cell(fastest, 'reasoner', '')}",
-        ]
+        ours, peers = runs.get("built-in"), [_reasoner_seconds(runs, each) for each in ("linqs", *OTHER_REASONERS)]
         ratios = [
             f"{ratio:.0f}×" if (ratio := speedup(runs, "built-in", peer)) else "" for peer in ("linqs", "fastest")
         ]
@@ -58,7 +60,14 @@ def _cases(records: Sequence[Record]) -> str:
         memory = [cell(runs.get(each), "peak_mb", ",.0f") for each in ("linqs", "built-in")]
         excess = [_excess(runs.get(each)) for each in ("linqs", "fastest", "built-in")]
         others.append([name, cell(ours, "ground_rules", ","), *memory, *excess])
-    header = ["case", "LINQS s", "its fastest reasoner, s", "deltapsl s", "with DuckDB", "with Soufflé"]
+    header = [
+        "case",
+        "LINQS s",
+        *(f"with {each}" for each in OTHER_REASONERS),
+        "deltapsl s",
+        "with DuckDB",
+        "with Soufflé",
+    ]
     text = table([*header, "against LINQS", "against its fastest"], times) + "\n"
     header = ["case", "ground rules", "LINQS MB", "deltapsl MB", "above optimum: LINQS", "its fastest", "deltapsl"]
     text += table(header, others)
