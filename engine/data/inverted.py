@@ -30,6 +30,13 @@ def list_records(columns: I32, width: int, count: int, starts: I32, records: I32
             records[starts[columns[place * count + record]]] = record
 
 
+def records_with(columns: Array, mask: Array) -> Array:
+    """By a scan, the records that have one of the ids of a mask. It must cover all ids."""
+    marks, wanted = np.zeros(columns.shape[1], bool), np.ascontiguousarray(mask, bool).view(np.uint8)
+    mark_by_scan(np.ascontiguousarray(columns, np.int32), len(columns), len(marks), wanted, marks.view(np.uint8))
+    return np.flatnonzero(marks)
+
+
 class Wanted:
     """Some ids. The mask must cover all ids."""
 
@@ -50,15 +57,12 @@ class InvertedIndex:
 
     def find(self, wanted: Wanted) -> Array:
         """The records, in order, that have one of the ids in some column."""
-        width, count = self._columns.shape
         if self._lists and len(wanted.ids) < _FEW * len(wanted.mask):
             starts, records = self._lists
             ids = wanted.ids[: np.searchsorted(wanted.ids, len(starts) - 1)]
             return in_order(records[ranges(starts[ids], starts[ids + 1])])
-        marks = np.zeros(count, bool)
-        mark_by_scan(self._columns, width, count, wanted.mask.view(np.uint8), marks.view(np.uint8))
-        found = np.flatnonzero(marks)
-        self._needless_scans += len(found) < _FEW * count
+        found = records_with(self._columns, wanted.mask)
+        self._needless_scans += len(found) < _FEW * self._columns.shape[1]
         if self._needless_scans == _SCANS:
             self.build()
         return found

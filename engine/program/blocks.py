@@ -13,6 +13,7 @@ import numpy as np
 
 from deltapsl.grammar.frozen import frozen
 
+from ..data.inverted import records_with
 from ..data.kernels import bucket_order
 from ..native.kernel import Kernel
 from ..support.arrays import Array, untouched_zeros
@@ -95,7 +96,7 @@ class Block:
 
     def on(self, atoms: Array) -> "Block":
         """A copy of the rows that have one of the atoms of a mask."""
-        return self.take(np.flatnonzero(atoms[self.atoms].any(axis=0)))
+        return self.take(records_with(self.atoms, atoms))
 
     @property
     def is_scattered(self) -> bool:

@@ -44,10 +44,15 @@ _FIRST_LOOK = 24  # the rate of progress is measured from this step on
 _STEPS_PER_NOTICE = 16
 _SAFETY = 0.7  # the certificate costs several steps, so it waits until the estimates pass with this to spare
 _FEW = 0.2  # of the atoms
-_FINISHED = 0.3  # of the error that is allowed, for a whole component
+_FINISHED = 0.3  # of the error that is allowed
+_STEPS_PER_HUB_LOOK, _MOST_HUB_SOLVES = 4, 4
+_FEW_HUBS = 0.01  # of the atoms
+_FAR_OFF, _STILL_OFF = 10, 2  # times the error that is allowed. Any nearer, and the next few steps are quicker
 
 # Solves the components of a mask on their own, from some values, and judges the whole.
 Finish = Callable[[Array, Array], Solution]
+# Moves the atoms of a mask to their best values beside the others', or returns False.
+SolveHubs = Callable[[Array, Array], bool]
 
 
 def atoms_in_hard_rows(problem: Problem) -> Array | None:
@@ -70,6 +75,7 @@ class Gradient:
         self._problem, self._goal, self._limits = problem, goal, limits
         self._unit = problem.least_weight if problem.least_weight < math.inf else 1.0
         self.x, self.steps = x.clip(problem.lowest, problem.highest), 0
+        self._hubs, self._hub_solves = np.empty(0, np.intp), 0
         self._state = np.zeros((problem.size, kernels.STATE), np.float32)
         parts = problem.rows.curvature_bounds()
         kernels.take_bounds(parts, len(parts), problem.size, self._unit, _FIRST_SHARE, self._state)
@@ -81,7 +87,9 @@ class Gradient:
         self._ahead[:] = self.x
         self._bind(problem.atoms_of(is_joined & ~is_tied))
 
-    def run(self, most_steps: int, finish: Finish | None = None) -> Solution | None:
+    def run(
+        self, most_steps: int, finish: Finish | None = None, solve_hubs: SolveHubs | None = None
+    ) -> Solution | None:
         """None if the goal would take more steps, or a hard row cannot hold."""
         problem, goal = self._problem, self._goal
         since_restart, own_cost, strictness = 0, 0.0, 1.0
@@ -111,6 +119,8 @@ class Gradient:
                     return replace(found, iterations=self.steps)
                 self._ahead[:] = self.x[:] = found.x
                 problem.rows.aty_parts[:], since_restart, look, gap_at_look = 0, 0, self.steps + _FIRST_LOOK, math.inf
+            if solve_hubs and self.steps % _STEPS_PER_HUB_LOOK == 0 and not self._try_hubs(solve_hubs, worst):
+                solve_hubs = None
             least_gap = min(least_gap, max(gap, 1e-300))
             if self.steps == look:
                 rate = math.log(gap_at_look / least_gap) / (self.steps / 2)
@@ -131,11 +141,29 @@ class Gradient:
         """A mask of the components whose forces are not yet balanced, if those have few of the atoms."""
         if (sizes := self._component_sizes) is None:
             return None
-        costs, components, squares = self._problem.costs, self._problem.value_test.components, np.zeros(len(sizes))
-        by_atom = costs.pieces, costs.cursors, self._state, self._unit, components
-        kernels.add_squared_errors(*by_atom, len(components), squares)
+        components, squares = self._problem.value_test.components, np.zeros(len(sizes))
+        kernels.add_squared_errors(*self._forces, components, len(components), squares)
         is_unfinished = squares > (_FINISHED * self._goal.value_error / strictness) ** 2
         return is_unfinished[components] if 0 < sizes[is_unfinished].sum() <= _FEW * len(self._joined) else None
+
+    def _try_hubs(self, solve_hubs: SolveHubs, worst: float) -> bool:
+        """Solve the unbalanced atoms on their own, if they are few. Returns whether to try again later."""
+        if worst <= (_STILL_OFF if self._hub_solves else _FAR_OFF) * self._goal.value_error:
+            return True
+        size, most = self._problem.size, int(_FEW_HUBS * len(self._joined))
+        marks, allowed = np.zeros(size, bool), _FINISHED * self._goal.value_error
+        if kernels.mark_unbalanced(*self._forces, allowed, size, most, marks.view(np.uint8)) > most:
+            return True
+        marks[self._hubs] = True  # one that swings may just be passing its balance
+        if self._component_sizes is not None or not solve_hubs(marks, self.x):
+            return False
+        self._hubs, self._hub_solves = (hubs := np.flatnonzero(marks)), self._hub_solves + 1
+        self._ahead[hubs], self._state[hubs, kernels.FORCE] = self.x[hubs], 0
+        return self._hub_solves < _MOST_HUB_SOLVES
+
+    @property
+    def _forces(self) -> tuple[Array, Array, Array, float]:
+        return self._problem.costs.pieces, self._problem.costs.cursors, self._state, self._unit
 
     def _step(self, momentum: float) -> list[float]:
         """The sums of `gradient_kernels`, and whether time is up."""

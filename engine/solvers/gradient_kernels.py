@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..native import F32, F64, I32, helper, kernel
+from ..native import F32, F64, I32, U8, helper, kernel
 from .atom_kernels import PIECE, QUADRATIC, minimiser
 
 # What a step adds up: how far it went against the momentum, and estimates of the gap and of the worst error of a value.
@@ -28,6 +28,11 @@ def take_parts(parts: F64, shares: int, size: int, atom: int) -> float:
 def _error(force: float, bend: float, unit: float) -> float:
     """How far an unbalanced force may have left a value off. The unit stands in for a missing curvature."""
     return min(abs(force) / (bend if bend > 0 else unit), 1.0)
+
+
+@helper
+def _last_error(pieces: F64, cursors: I32, state: F32, unit: float, atom: int) -> float:
+    return _error(unit * state[STATE * atom + FORCE], pieces[PIECE * cursors[atom] + QUADRATIC], unit)
 
 
 @helper
@@ -73,8 +78,22 @@ def add_squared_errors(
     pieces: F64, cursors: I32, state: F32, unit: float, components: I32, size: int, totals: F64
 ) -> None:
     for atom in range(size):
-        error = _error(unit * state[STATE * atom + FORCE], pieces[PIECE * cursors[atom] + QUADRATIC], unit)
+        error = _last_error(pieces, cursors, state, unit, atom)
         totals[components[atom]] += error * error
+
+
+@kernel
+def mark_unbalanced(
+    pieces: F64, cursors: I32, state: F32, unit: float, allowed: float, size: int, most: int, marks: U8
+) -> int:
+    """Marks the atoms that may be off by more than is allowed, and counts them. It stops once they are too many."""
+    count = 0
+    for atom in range(size):
+        if _last_error(pieces, cursors, state, unit, atom) > allowed:
+            marks[atom], count = 1, count + 1
+            if count > most:
+                break
+    return count
 
 
 @kernel

@@ -17,6 +17,7 @@ from ..support.arrays import Array
 from ..support.limits import Limits
 from .goal import Goal
 from .gradient import Gradient, atoms_in_hard_rows
+from .hubs import solve_hubs
 from .pdhg import Pdhg
 from .problem import Problem, Solution
 from .relaxation import relax
@@ -87,8 +88,11 @@ class HybridSolver:
             has_room = memory.PDHG_PER_ATOM * problem.size < limits.memory_left
             most = _PATIENCE if not has_room else _PAGED_GRADIENT_STEPS if is_paged else _MOST_GRADIENT_STEPS
             splits = has_room and not is_paged and problem.peers.is_alone and problem.size > _LEAST_SPLIT
-            finish = partial(_finish_alone, problem, goal.scaled(AIM), limits) if splits else None
-            if found := gradient.run(problem.peers.max(most), finish if goal.tests_values else None):
+            context = problem, goal.scaled(AIM), limits
+            finish = partial(_finish_alone, *context) if splits and goal.tests_values else None
+            # The hubs' costs are made again from their folded rows, which a neighbourhood's problem lacks.
+            hubs = partial(solve_hubs, *context) if finish and problem.folded.priors else None
+            if found := gradient.run(problem.peers.max(most), finish, hubs):
                 return found
             x, steps, self._descends = gradient.x, gradient.steps, False
             del gradient

@@ -1,6 +1,7 @@
 """Some atoms with all their rows, as a problem of their own in which every other atom keeps its value."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -49,15 +50,12 @@ class Neighbourhood:
     def own_rows(self, x: Array) -> list[Block]:
         """The rows that are not folded, on the atoms' places here, and with the neighbours' values in their offsets."""
         numbers = numbering(self.atoms, len(x))
-        groups, first = defaultdict(list), 0
+        parts: list[Block] = []
+        first = 0
         for block in (each for each in self.rows if each.width > 1):
             tags, first = np.arange(first, first + len(block)), first + len(block)
-            atoms = numbers.take(block.atoms)
-            offsets = block.offsets + (block.slopes * np.where(atoms < 0, x.take(block.atoms), 0.0)).sum(axis=0)
-            pinned = replace(block, atoms=atoms, offsets=offsets, tags=tags)
-            for part in blocks_from_columns(pinned):
-                groups[part.kind, part.width].append(part)
-        self._own_rows = list(map(concatenate, groups.values()))
+            parts += pinned(replace(block, tags=tags), numbers, x)
+        self._own_rows = merged(parts)
         return self._own_rows
 
     def return_duals(self) -> None:
@@ -69,3 +67,18 @@ class Neighbourhood:
             if block.width > 1:
                 block.duals[:], first = duals[first : first + len(block)], first + len(block)
                 selection.set_duals(block.duals)
+
+
+def pinned(block: Block, numbers: Array, x: Array) -> Iterator[Block]:
+    """The rows on new numbers for their atoms. One whose number is negative has its value put in the offset."""
+    atoms = numbers.take(block.atoms)
+    offsets = block.offsets + (block.slopes * np.where(atoms < 0, x.take(block.atoms), 0.0)).sum(axis=0)
+    return blocks_from_columns(replace(block, atoms=atoms, offsets=offsets))
+
+
+def merged(blocks: Iterable[Block]) -> list[Block]:
+    """One block for each kind and width."""
+    groups = defaultdict(list)
+    for block in blocks:
+        groups[block.kind, block.width].append(block)
+    return list(map(concatenate, groups.values()))

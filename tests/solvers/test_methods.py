@@ -9,7 +9,7 @@ import pytest
 from benchmarks.generators import generate
 from deltapsl import Model
 from deltapsl.program.blocks import Block, Kind
-from deltapsl.solvers import gradient, hybrid, working_set
+from deltapsl.solvers import gradient, hubs, hybrid, working_set
 from deltapsl.solvers.rows import ProblemRows
 from deltapsl.solvers.weighted_rows import weighted_rows
 from deltapsl.support.arrays import ranges
@@ -91,3 +91,29 @@ def test_runs_give_the_gradient_of_their_rows(seed):
     assert rows.aty_parts.sum(axis=0) == pytest.approx(
         np.bincount(atoms.ravel(), (block.slopes * forces).ravel(), size)
     )
+
+
+@pytest.mark.parametrize("more", ["0.01: !Votes(A, '1')", "Votes(A, '0') <= 0.6 .", "0.02: Votes(A, P) >= 0.15 ^2"])
+@pytest.mark.parametrize("room", [1.0, 0.0])
+def test_hubs_are_solved_on_their_own(tmp_path, monkeypatch, more, room):
+    """Each such solve must lower the objective and keep the hard rows. Without room, nothing may move."""
+    path = generate("social-network", 1500, tmp_path).model
+    config = json.loads(path.read_text())
+    config["rules"].append(more)
+    solve_hubs, gains = hybrid.solve_hubs, []
+
+    def checked(problem, goal, limits, is_inside, x):
+        start = x.copy()
+        assert solve_hubs(problem, goal, limits, is_inside, x) == bool(room)
+        before, after = problem.score(start, 0.0), problem.score(x, 0.0)
+        assert after.violation < 1e-9 and np.array_equal(x[~is_inside], start[~is_inside])
+        gains.append(before.objective - after.objective)
+        return bool(room)
+
+    monkeypatch.setattr(hybrid, "solve_hubs", checked)
+    monkeypatch.setattr(hybrid, "_LEAST_SPLIT", 0)
+    monkeypatch.setattr(hubs, "_MOST_ROWS", room)
+    monkeypatch.setattr(gradient, "_FEW_HUBS", 0.5)
+    monkeypatch.setattr(gradient, "_FAR_OFF", 2)
+    assert_agrees(Model.from_config(config, path.parent), monkeypatch, gradient.Gradient, "run", -1)
+    assert min(gains) > 0 if room else gains == [0]
