@@ -82,10 +82,10 @@ class HybridSolver:
         if (
             self._descends
             and (is_tied := atoms_in_hard_rows(problem)) is not None
-            and _suits_descent(problem, is_paged)
+            and _suits_descent(problem, is_paged or not _has_room_for_pdhg(problem, limits))
         ):
             gradient = Gradient(problem, is_tied, x, goal.scaled(AIM), limits)
-            has_room = memory.PDHG_PER_ATOM * problem.size < limits.memory_left
+            has_room = _has_room_for_pdhg(problem, limits)
             most = _PATIENCE if not has_room else _PAGED_GRADIENT_STEPS if is_paged else _MOST_GRADIENT_STEPS
             splits = has_room and not is_paged and problem.peers.is_alone and problem.size > _LEAST_SPLIT
             context = problem, goal.scaled(AIM), limits
@@ -122,14 +122,32 @@ class HybridSolver:
                 return replace(found if found.meets(goal) else pdhg.best(), iterations=pdhg.steps + other_steps)
 
 
-def _suits_descent(problem: Problem, is_paged: bool) -> bool:
-    """A few heavy rows slow gradient descent, and hardly PDHG. On disk, descent is tried all the same."""
-    if problem.peers.any(is_paged):
-        return True
+def _has_room_for_pdhg(problem: Problem, limits: Limits) -> bool:
+    return memory.PDHG_PER_ATOM * problem.size < limits.memory_left
+
+
+def _suits_descent(problem: Problem, is_short_of_memory: bool) -> bool:
+    """PDHG needs more memory and writes to the disk, so descent is tried wherever memory is short."""
+    return problem.peers.any(is_short_of_memory) or not (_has_heavy_rows(problem) or _lacks_priors(problem))
+
+
+def _lacks_priors(problem: Problem) -> bool:
+    """Descent overshoots, and an atom stays too high until its prior is grounded. That grounds needless rules."""
+    if problem.floors is None:
+        return False
+    sums = problem.rows.curvature_bounds()
+    joined, costs = problem.atoms_of(sums.max(axis=0) > 0), problem.costs
+    sums[:] = 0  # the solvers add into these
+    has_prior = costs.are_loaded(joined) & (2 * costs.curvatures(joined) >= problem.floors[joined])
+    return problem.peers.any(not has_prior.all())
+
+
+def _has_heavy_rows(problem: Problem) -> bool:
+    """A few heavy rows slow gradient descent, and hardly PDHG."""
     counts = problem.peers.sum(problem.rules.counting(problem.folded.rest).counts) * (problem.weights > 0)
     order = np.argsort(problem.weights)
     weights, below = problem.weights[order], np.cumsum(counts[order])
-    return not counts.any() or problem.weights[counts > 0].max() < _HEAVY * weights[2 * below >= below[-1]][0]
+    return counts.any() and problem.weights[counts > 0].max() >= _HEAVY * weights[2 * below >= below[-1]][0]
 
 
 def _alone(goal: Goal, limits: Limits, part: Problem, x: Array) -> tuple[Array, int]:

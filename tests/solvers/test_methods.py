@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from benchmarks.generators import generate
+from benchmarks.generators import contagion, generate
 from deltapsl import Model
 from deltapsl.program.blocks import Block, Kind
 from deltapsl.solvers import gradient, hubs, hybrid, working_set
@@ -97,7 +97,7 @@ def test_runs_give_the_gradient_of_their_rows(seed):
 @pytest.mark.parametrize("room", [1.0, 0.0])
 def test_hubs_are_solved_on_their_own(tmp_path, monkeypatch, more, room):
     """Each such solve must lower the objective and keep the hard rows. Without room, nothing may move."""
-    path = generate("social-network", 1500, tmp_path).model
+    path = generate("social-network", 400, tmp_path).model
     config = json.loads(path.read_text())
     config["rules"].append(more)
     solve_hubs, gains = hybrid.solve_hubs, []
@@ -117,3 +117,13 @@ def test_hubs_are_solved_on_their_own(tmp_path, monkeypatch, more, room):
     monkeypatch.setattr(gradient, "_FAR_OFF", 2)
     assert_agrees(Model.from_config(config, path.parent), monkeypatch, gradient.Gradient, "run", -1)
     assert min(gains) > 0 if room else gains == [0]
+
+
+@pytest.mark.parametrize("prior", ["1: !Ill(A) ^2", "0.3: !Ill(A)"])
+def test_atoms_without_their_priors_do_not_spread_lazy_grounding(tmp_path, prior):
+    """The illness fades within three contacts, so it reaches few of the 200,000."""
+    config = json.loads(contagion(tmp_path, 20_000).model.read_text())
+    config["rules"][1] = prior
+    lazy, eager = (Model.from_config(config, tmp_path).infer(grounding=each) for each in ("lazy", "eager"))
+    assert lazy.report["ground_rules"] < 0.02 * eager.report["ground_rules"]
+    assert lazy["Ill"].columns["value"] == pytest.approx(eager["Ill"].columns["value"], abs=0.005)
