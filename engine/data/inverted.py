@@ -79,7 +79,7 @@ class InvertedIndex:
 def mask_of(ids: Array, size: int) -> Array:
     mask = np.zeros(size, bool)
     if ids.dtype == np.int32 and len(ids) > _SMALLEST_INDEXED:  # NumPy would first copy them to longer numbers
-        mark_ids(np.ascontiguousarray(ids), ids.size, mask.view(np.uint8))
+        mark_ids(np.ascontiguousarray(ids), ids.size, mask.view(np.uint8), size)
     else:
         mask[ids] = True
     return mask

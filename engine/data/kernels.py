@@ -51,9 +51,10 @@ def intern_texts(
 
 
 @kernel
-def mark_ids(ids: I32, count: int, marks: U8) -> None:
+def mark_ids(ids: I32, count: int, marks: U8, size: int) -> None:
+    """A negative id counts from the end, as in NumPy."""
     for at in range(count):
-        marks[ids[at]] = 1
+        marks[ids[at] + size * (ids[at] < 0)] = 1
 
 
 @kernel

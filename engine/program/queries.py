@@ -44,7 +44,7 @@ def touched(rows: Rows) -> Array:
 
 def _touched(program: GroundProgram, out: Array) -> None:
     for block in program.blocks:
-        mark_ids(block.atoms, block.entries, out.view(np.uint8))
+        mark_ids(block.atoms, block.entries, out.view(np.uint8), len(out))
 
 
 def rows_on(rows: Rows, atoms: Array) -> list[Block]:
