@@ -73,7 +73,8 @@ class EditedModel:
         earlier = None if earlier and earlier.is_worn else earlier
         run = OnlineRun(instance, self._evaluators, settings, self._backend, stopwatch)
         result, self._grounded = run.infer(earlier, lists_costliest)
-        if self._grounded and self._grounded.solver:
+        # After an edit that took a whole solve, the next is likely to take one too.
+        if not earlier and self._grounded and self._grounded.solver:
             self._grounded.solver.prepare()
         return result
 

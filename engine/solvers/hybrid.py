@@ -34,6 +34,7 @@ _FEW = 0.25
 # Gradient descent hands over to PDHG if it would need more steps than this. On disk, PDHG's steps cost far more.
 _MOST_GRADIENT_STEPS, _PAGED_GRADIENT_STEPS = 600, 3_000
 _LEAST_SPLIT = 30_000  # atoms, for gradient descent to let components go on alone
+_MANY_ENTRIES = 5_000_000  # listing more by atom takes longer than gradient descent from a warm start
 _HEAVY = 50  # times the median weight of the rows that join atoms
 _SNAP, _GRID = 1e-5, 2.0**-26
 # A direct solve takes this much for each entry of the matrix, apart from the factors.
@@ -57,7 +58,8 @@ class HybridSolver:
 
     def solve_again(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
         """For values that were optimal before some rows changed. The rows must be in this process."""
-        if not (self._relaxes and (relaxed := relax(problem, x, goal.scaled(AIM), limits))):
+        relaxes = self._relaxes and not (self._descends and is_large_and_smooth(problem))
+        if not (relaxes and (relaxed := relax(problem, x, goal.scaled(AIM), limits))):
             return self.solve(problem, x, goal, limits)
         if relaxed.meets(goal.scaled(AIM)):
             return relaxed
@@ -120,6 +122,12 @@ class HybridSolver:
             if found.meets(aim) or is_over:
                 self._omega = pdhg.omega
                 return replace(found if found.meets(goal) else pdhg.best(), iterations=pdhg.steps + other_steps)
+
+
+def is_large_and_smooth(problem: Problem) -> bool:
+    """Whether gradient descent on all rows is quicker than setting up another way to solve again."""
+    is_large = sum(block.entries for block in problem.folded.rest) > _MANY_ENTRIES
+    return is_large and atoms_in_hard_rows(problem) is not None and _suits_descent(problem, False)
 
 
 def _has_room_for_pdhg(problem: Problem, limits: Limits) -> bool:

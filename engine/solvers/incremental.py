@@ -20,7 +20,7 @@ from ..support.limits import Limits
 from .atom_costs import AtomCosts
 from .folding import Given
 from .goal import Goal
-from .hybrid import AIM, HybridSolver
+from .hybrid import AIM, HybridSolver, is_large_and_smooth
 from .kept_errors import KeptErrors
 from .kept_terms import KeptTerms
 from .neighbourhood import Neighbourhood, TooWide
@@ -98,7 +98,8 @@ class IncrementalSolver:
     def start_before_changes(self, problem: Callable[[], Problem], x: Array, goal: Goal) -> None:
         """The same, if they met it before the changes that the program has noted."""
         if changes := self._program.changes:
-            self.start_from(problem(), x, goal)
+            if not is_large_and_smooth(whole := problem()):
+                self.start_from(whole, x, goal)
             self._changes = self._program.changes = changes if self._state else None
 
     def prepare(self) -> None:

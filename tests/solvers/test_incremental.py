@@ -7,9 +7,10 @@ from benchmarks.stages import loaded, opened
 from deltapsl import Model
 from deltapsl.inference.settings import Settings
 from deltapsl.inference.solving_here import HeldHere
-from deltapsl.solvers import incremental
+from deltapsl.solvers import hybrid, incremental
 from deltapsl.solvers.goal import Goal
 from deltapsl.solvers.relaxation import relax
+from tests.conftest import model
 
 CLASSES = "xyz"
 
@@ -30,9 +31,9 @@ def ring(size, seed, power="^2", hard="Class(A, +C) = 1 .", prior="0.2: !Class(A
     return made.add_predicate("Class", 2, observations=known, targets=hidden)
 
 
-def edit(model, size):
-    model.add_data("Link", observations=[(5, size // 2 + 1), (101, 302)])
-    return model.add_data("Class", observations=[(size, "x", 1.0), (size, "y", 0.0), (size, "z", 0.0)]).add_data(
+def edit(edited, size):
+    edited.add_data("Link", observations=[(5, size // 2 + 1), (101, 302)])
+    return edited.add_data("Class", observations=[(size, "x", 1.0), (size, "y", 0.0), (size, "z", 0.0)]).add_data(
         "Link", observations=[(size, 7)]
     )
 
@@ -59,6 +60,23 @@ def test_a_few_changes_are_solved_where_they_are(kind, monkeypatch):
     assert sum(each["cost"] for each in report["rules"]) == pytest.approx(report["objective"], rel=1e-9)
     if "prior" not in kind:
         assert values(result) == pytest.approx(values(expected), abs=report["value_error"] + 5e-4)
+
+
+def test_a_large_smooth_program_descends_from_its_state(infer, monkeypatch, tmp_path):
+    def chain(first):
+        rules = ["1: Ill(A) & Link(A, B) -> Ill(B) ^2", "0.1: !Ill(A) ^2"]
+        links = [[f"n{node}", f"n{node + 1}"] for node in range(first, 30)]
+        ill = {"observations": [["n0"], ["n15"]], "targets": [[f"n{node}"] for node in range(1, 31) if node != 15]}
+        return model(rules, Link=links, Ill=ill)
+
+    expected = infer(chain(1), "--solver", "clarabel", "--gap", 1e-8).values
+    monkeypatch.setattr(incremental, "_SMALLEST_PROGRAM", 0)
+    monkeypatch.setattr(hybrid, "_MANY_ENTRIES", 0)
+    monkeypatch.setattr(hybrid, "relax", lambda *_: pytest.fail("the entries were listed by atom"))
+    monkeypatch.setattr(incremental, "Neighbourhood", lambda *_: pytest.fail("a neighbourhood was set up"))
+    _, run = (infer(chain(first), "--state", tmp_path / "state", "--grounding", "eager") for first in (0, 1))
+    assert run.report["status"] == "optimal" and run.report["changes"]["ground_rules"] == {"removed": 1, "added": 0}
+    assert run.values == pytest.approx(expected, abs=run.report["value_error"] + 1e-4)
 
 
 @pytest.mark.parametrize(
