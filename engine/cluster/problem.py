@@ -14,7 +14,7 @@ from ..program.shares import ByAtom, Pass
 from ..solvers.atom_costs import AtomCosts, joined_costs
 from ..solvers.face import other_optima, tied_candidates
 from ..solvers.folding import Folded, Given
-from ..solvers.problem import Method, Problem, RuleArrays
+from ..solvers.problem import Method, Problem, RuleArrays, local_problem
 from ..solvers.rows import ProblemRows
 from ..solvers.weighted_rows import WeightedRows, weighted_rows
 from ..support.arrays import Array
@@ -149,5 +149,4 @@ class TeamProblem(Problem):
         lowest, highest, x, floors = np.hstack([each.by_atom for each in pieces])
         rows, priors = numbered(lambda each: each.rows), numbered(lambda each: each.priors)
         folded = Given(joined_costs([each.costs for each in pieces]), (lowest, highest), rows, priors)
-        own = ProblemRows(weighted_rows(rows, self.weights, len(ids), threads))
-        return ids, Problem(own, folded, self.rules.counting(rows + priors), floors), x
+        return ids, local_problem(folded, self.rules.counting(rows + priors), threads, floors), x

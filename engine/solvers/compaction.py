@@ -9,9 +9,7 @@ from deltapsl.grammar.frozen import frozen
 from ..program.ground_program import GroundProgram
 from ..support.arrays import Array, in_order
 from .folding import Folded, numbering
-from .problem import Problem, RuleArrays, Solution
-from .rows import ProblemRows
-from .weighted_rows import weighted_rows
+from .problem import Problem, RuleArrays, Solution, local_problem
 
 _FEW = 0.25  # entries of the matrix, for each atom
 _LEAST_ATOMS = 20_000
@@ -37,5 +35,4 @@ def compacted(
     atoms = in_order(np.concatenate([block.atoms.ravel() for block in program.blocks]))
     numbers = numbering(atoms, size)
     folded = Folded([block.renumbered(numbers[block.atoms]) for block in program.blocks], len(atoms))
-    rows = ProblemRows(weighted_rows(folded.rest, rules.weights, len(atoms), threads))
-    return Compacted(Problem(rows, folded, rules, None if floors is None else floors[atoms]), atoms)
+    return Compacted(local_problem(folded, rules, threads, None if floors is None else floors[atoms]), atoms)

@@ -16,9 +16,7 @@ from .folding import Folded, numbering
 from .goal import Goal
 from .gradient import Gradient, atoms_in_hard_rows
 from .neighbourhood import merged, pinned
-from .problem import Problem
-from .rows import ProblemRows
-from .weighted_rows import weighted_rows
+from .problem import Problem, local_problem
 
 _MOST_ROWS = 0.2  # of all
 _BYTES_PER_ROW = 100
@@ -39,8 +37,7 @@ def solve_hubs(problem: Problem, goal: Goal, limits: Limits, is_inside: Array, x
     singles, others = [each for each in rows if each.width == 1], merged(each for each in rows if each.width > 1)
     box = problem.lowest[atoms], problem.highest[atoms]
     folded = Folded(singles + others, len(atoms), box=box, threads=limits.threads)
-    own_rows = ProblemRows(weighted_rows(folded.rest, problem.weights, len(atoms), limits.threads))
-    part = Problem(own_rows, folded, problem.rules.counting(rows))
+    part = local_problem(folded, problem.rules.counting(rows), limits.threads)
     if (is_tied := atoms_in_hard_rows(part)) is None:
         return False
     gradient = Gradient(part, is_tied, x[atoms], goal, limits)

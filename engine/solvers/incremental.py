@@ -24,9 +24,7 @@ from .hybrid import AIM, HybridSolver, is_large_and_smooth
 from .kept_errors import KeptErrors
 from .kept_terms import KeptTerms
 from .neighbourhood import Neighbourhood, TooWide
-from .problem import Problem, RuleArrays, Solution
-from .rows import ProblemRows
-from .weighted_rows import weighted_rows
+from .problem import Problem, RuleArrays, Solution, local_problem
 
 # Sizes count the entries of the matrix, and this many for each atom.
 _ENTRIES_PER_ATOM = 1.0
@@ -205,8 +203,7 @@ class IncrementalSolver:
     def _solve(self, kept: _Kept, near: Neighbourhood, rules: RuleArrays, limits: Limits) -> None:
         terms, atoms, rows = kept.terms, near.atoms, near.own_rows(kept.x)
         folded = Given(terms.costs.of(atoms), (terms.lowest[atoms], terms.highest[atoms]), rows)
-        own = ProblemRows(weighted_rows(rows, rules.weights, len(atoms), limits.threads))
-        problem = Problem(own, folded, rules.counting(near.rows))
+        problem = local_problem(folded, rules.counting(near.rows), limits.threads)
         problem.value_test.assume(kept.errors.context.of(atoms))
         found = HybridSolver(_LEAST_STEPS).solve_again(
             problem, terms.x[atoms] * terms.touched[atoms], self._goal, limits

@@ -194,9 +194,8 @@ class Problem:
         """Solve the whole components of a mask on their own. The rows get the new duals."""
         chosen, copies = np.flatnonzero(atoms), self.rows.rows_on(atoms)
         folded = restricted(self.folded, self.costs, chosen, list(itertools.chain(*copies)))
-        own = ProblemRows(weighted_rows(folded.rest, self.weights, len(chosen), threads))
         floors, x = None if self.floors is None else self.floors[chosen], x.copy()
-        part = Problem(own, folded, self.rules.counting(folded.rest + folded.priors), floors)
+        part = local_problem(folded, self.rules.counting(folded.rest + folded.priors), threads, floors)
         try:
             with conflicts_among(chosen):
                 x[chosen], steps = method(part, x[chosen])
@@ -223,6 +222,12 @@ class Problem:
             for block in self.folded.bounding
             for row in np.flatnonzero(np.isin(block.atoms[0], atoms))[:_MOST_NAMED].tolist()
         ]
+
+
+def local_problem(folded: Folded, rules: RuleArrays, threads: int, floors: Array | None = None) -> Problem:
+    """A problem whose rows are all in this process."""
+    rows = ProblemRows(weighted_rows(folded.rest, rules.weights, len(folded.lowest), threads))
+    return Problem(rows, folded, rules, floors)
 
 
 Method = Callable[[Problem, Array], tuple[Array, int]]  # from a start to new values, and the steps that they took

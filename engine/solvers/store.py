@@ -12,9 +12,7 @@ from ..program.shares import Rows
 from ..support.arrays import Array
 from ..support.limits import Limits
 from .folding import Folded
-from .problem import Problem, RuleArrays
-from .rows import ProblemRows
-from .weighted_rows import weighted_rows
+from .problem import Problem, RuleArrays, local_problem
 
 
 @frozen(eq=False)
@@ -69,8 +67,7 @@ class LocalStore:
             blocks, box = adjusted(self._program, statement), clamp.bounds(size) if clamp else None
             self._folded[slot] = state, *folded_within(blocks, size, fold, box, self._limits)
         _, folded, threads = self._folded[slot]
-        rows = ProblemRows(weighted_rows(folded.rest, statement.rules.weights, size, threads))
-        problem = Problem(rows, folded, statement.rules, statement.floors)
+        problem = local_problem(folded, statement.rules, threads, statement.floors)
         problem.keeps_duals = statement.keeps_duals
         return problem
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from deltapsl.grammar.frozen import frozen
 
+from ..data.inverted import records_with
 from ..native.kernel import Kernel
 from ..program.blocks import Block, Kind
 from ..program.ground_rule import GroundRule
@@ -232,7 +233,7 @@ class WeightedRows:
 
     def set_duals(self, atoms: Array, duals: Sequence[Array]) -> None:
         for block, new in zip(self._blocks, duals):
-            block.duals[atoms[block.atoms].any(axis=0)] = new
+            block.duals[records_with(block.atoms, atoms)] = new
 
     def _usual(self, each: _WeightedBlock, layout: Array) -> tuple[Array, ...]:
         """The arguments that most kernels begin with."""

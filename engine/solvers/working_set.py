@@ -20,9 +20,7 @@ from ..support.progress import progress
 from ..support.threads import mapped
 from .folding import Given
 from .goal import Goal
-from .problem import Problem, Solution
-from .rows import ProblemRows
-from .weighted_rows import weighted_rows
+from .problem import Problem, Solution, local_problem
 
 Solve = Callable[[Problem, Array, Goal, Limits], Solution]
 _LEAST_ROWS, _ROWS_PER_ATOM = 1_000_000, 30
@@ -95,8 +93,7 @@ class WorkingSet:
         whole, rows = self._problem, list(self._copies.values())
         folded = Given(whole.costs, (whole.lowest, whole.highest), rows, whole.folded.priors)
         folded.bounding = whole.folded.bounding
-        own = ProblemRows(weighted_rows(rows, whole.weights, whole.size, self._limits.threads))
-        part = Problem(own, folded, whole.rules, whole.floors)
+        part = local_problem(folded, whole.rules, self._limits.threads, whole.floors)
         part.on_values = whole.on_values
         return part
 
