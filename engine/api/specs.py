@@ -8,21 +8,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..data.columns import columns_of
 from ..data.formats.registry import check_formats
+from ..data.frames import source_of
 from ..evaluation.evaluators import with_evaluators
 from ..model.config import read_config, read_rules_file
 from ..model.definitions import BatchFunction
+from ..model.document import Value
 from ..model.files import load_model
 from ..model.json_reader import read_json
 from ..model.options import Options, flag
-from ..model.schema import ColumnSource, FileSource, ModelSpec, Option, Source
+from ..model.schema import FileSource, ModelSpec, Option, Source
+from ..model.source_keys import SOURCE_KEYS, file_source, source_keys
 from ..similarity.registry import built_in
 from ..support.errors import InputError, Warnings
 
 __all__ = ["ModelSpec", "with_evaluators"]
 
-Data = Any  # a path, a list of paths, records, or a pandas, Polars, Arrow or numpy table
+Data = Any  # a path, a source object, a list of those, records, or a pandas, Polars, Arrow or numpy table
 AnyPath = str | os.PathLike[str]
 
 
@@ -33,16 +35,19 @@ def load_spec(path: Path, data: Path | None, options: Mapping[str, object] | Non
     return replace(spec, warnings=tuple(warnings.texts), parse_seconds=time.perf_counter() - started)
 
 
-def spec_from_config(config: Mapping[str, Any], folder: Path) -> ModelSpec:
+def _document(content: Mapping[str, Any], name: str) -> Value:
     def plain(each: Any) -> Any:
         return each.tolist() if hasattr(each, "tolist") else os.fspath(each)
 
     try:
-        text = json.dumps(config, indent=1, default=plain)
+        return read_json(json.dumps(content, indent=1, default=plain), name)
     except TypeError as error:
-        raise InputError(f"this config is not plain data: {error}", fix="give tables through add_data") from None
+        raise InputError(f"{name} is not plain data: {error}", fix="give tables through add_data") from None
+
+
+def spec_from_config(config: Mapping[str, Any], folder: Path) -> ModelSpec:
     warnings = Warnings()
-    spec = read_config(read_json(text, "<config>"), folder, warnings)
+    spec = read_config(_document(config, "<config>"), folder, warnings)
     check_formats(spec)
     return replace(spec, warnings=tuple(warnings.texts))
 
@@ -59,14 +64,28 @@ def sources_of(data: Data, name: str) -> tuple[Source, ...]:
         return ()
     if isinstance(data, str | os.PathLike):
         return (FileSource(Path(data)),)
-    if isinstance(data, list) and data and all(isinstance(each, os.PathLike) for each in data):
-        return tuple(FileSource(Path(each)) for each in data)
-    return (ColumnSource(columns_of(data, name), name),)
+    if isinstance(data, list) and data and all(isinstance(each, os.PathLike) or _is_source(each) for each in data):
+        return tuple(source for each in data for source in sources_of(each, name))
+    if not _is_source(data):
+        return (source_of(data, name),)
+    if "path" in data:
+        return (file_source(_document(data, name), Path()),)
+    keys = _document({key: each for key, each in data.items() if key != "data"}, name)
+    return (source_of(data["data"], name, **source_keys(keys, ("columns", "scale"))),)
+
+
+def _is_source(data: Data) -> bool:
+    """Whether it is a source object, and not a record or a dict of columns."""
+    if not isinstance(data, Mapping):
+        return False
+    if "data" in data:
+        return len(data) > 1 and data.keys() <= {"data", *SOURCE_KEYS}
+    return isinstance(data.get("path"), str | os.PathLike)
 
 
 def with_rules(spec: ModelSpec, path: Path) -> ModelSpec:
     """The rules of this file take the place of all that the model has."""
-    return replace(spec, rules={"all": read_rules_file(path, Warnings())})
+    return replace(spec, rules={"all": read_rules_file(path, Warnings())}, files=(*spec.files, path))
 
 
 def with_function(spec: ModelSpec, name: str, function: BatchFunction) -> ModelSpec:

@@ -13,11 +13,20 @@ from .texts import Texts
 
 
 @frozen
+class Heading:
+    """What a table says of the columns that were read."""
+
+    names: tuple[str, ...] = ()
+    integers: tuple[int, ...] = ()  # the places of those that it stores as integers
+
+
+@frozen
 class Cells:
     file: str
     columns: Sequence[Texts]
     lines: Array
     values: Array | None = None  # the value column, if it came as numbers and so is not among the columns
+    heading: Heading = Heading()
 
 
 def wrong_width(found: int, predicate: Predicate, location: Location, earlier: int | None = None) -> InputError:
@@ -28,11 +37,12 @@ def wrong_width(found: int, predicate: Predicate, location: Location, earlier: i
     return InputError(cause, location, fix)
 
 
-def check_width(width: int, predicate: Predicate, location: Location) -> None:
-    if width - predicate.arity not in (0, 1):
-        raise wrong_width(width, predicate, location)
+def empty_cell(place: int, location: Location) -> InputError:
+    return InputError(f"column {place + 1} is empty or NaN", location, "fill it in, or remove the row")
 
 
-def from_records(records: Sequence[Sequence[str]], lines: Sequence[int], file: str) -> Cells:
+def from_records(records: Sequence[Sequence[str]], lines: Sequence[int], file: str, predicate: Predicate) -> Cells:
     """Records that are all of one width."""
+    if not predicate.takes(len(records[0])):
+        raise wrong_width(len(records[0]), predicate, Location(file, lines[0]))
     return Cells(file, list(map(Texts.of, zip(*records))), np.array(lines))

@@ -1,73 +1,44 @@
-"""Tables that come as columns: from Python, or from a database."""
+"""Tables that come as arrays: from Python, from a database, or from JSON."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..model.schema import Predicate
+from ..model.schema import ColumnSource, Predicate
 from ..support.arrays import Array, chunks
-from ..support.errors import InputError, Location
-from .cells import Cells, check_width
-from .texts import Texts
+from ..support.errors import Location, Warnings
+from .cells import Cells, empty_cell
+from .layout import Layout, layout_of
+from .pandas_index import SAMPLE, leads
 
 
-def columns_of(table: Any, name: str) -> tuple[Array, ...]:
-    """A pandas, Polars, Arrow or numpy table, a dict of columns, or records. None of those libraries is imported."""
-    if hasattr(table, "iloc"):
-        frame = table.to_frame() if table.ndim == 1 else table
-        series = (frame.iloc[:, at] for at in range(frame.shape[1]))
-        return tuple(each.to_numpy(object, na_value=None) if each.hasnans else each.to_numpy() for each in series)
-    if hasattr(table, "get_columns"):
-        return tuple(each.to_numpy() for each in table.get_columns())
-    if hasattr(table, "column_names"):
-        return tuple(each.to_numpy(zero_copy_only=False) for each in table.columns)
-    if isinstance(table, Mapping):
-        columns = tuple(each if isinstance(each, np.ndarray) else np.fromiter(each, object) for each in table.values())
-        if len(set(map(len, columns))) > 1:
-            raise InputError("the columns differ in length", Location(name), "give each row all its cells")
-        return columns
-    if isinstance(table, np.ndarray) and table.ndim == 2:
-        return tuple(table.T)
-    if not isinstance(table, Iterable):
-        raise InputError(
-            f"a {type(table).__name__} is not a table", Location(name), "give a path, rows or a data frame"
-        )
-    records = [
-        (record,) if isinstance(record, str) or not isinstance(record, Iterable) else tuple(record) for record in table
-    ]
-    for line, record in enumerate(records, 1):
-        if len(record) != len(records[0]):
-            cause = f"this row has {len(record)} column(s), and the first has {len(records[0])}"
-            raise InputError(cause, Location(name, line), "give a value on all rows or none")
-    return tuple(np.fromiter(column, object) for column in zip(*records))
-
-
-def from_columns(columns: Sequence[Array], name: str, predicate: Predicate, first: int = 1) -> Iterator[Cells]:
-    """A record's line is its number, from `first`."""
-    if not columns or not len(columns[0]):
+def from_memory(source: ColumnSource, predicate: Predicate, warnings: Warnings) -> Iterator[Cells]:
+    """A record's line is its number, from 1."""
+    arrays, location = source.arrays, Location(source.name, 1)
+    if not arrays or not len(arrays[0]):
         return
-    check_width(len(columns), predicate, Location(name, first))
-    for place, column in enumerate(columns):
-        cells: Any = np.asarray(column)
+    names, first = source.names or [""] * len(arrays), source.index
+    if not first or leads(
+        names[:first], len(arrays) - first, arrays[-1][:SAMPLE].tolist(), source, predicate, warnings
+    ):
+        first = 0
+    layout = layout_of(names, predicate, location, usual=range(first, len(arrays)))
+    yield from from_arrays(dict(enumerate(arrays)), layout, source.name, range(1, len(arrays[0]) + 1))
+
+
+def from_arrays(table: Mapping[int, Array], layout: Layout, file: str, lines: Array | range) -> Iterator[Cells]:
+    """`table` has at least the columns at the layout's places."""
+    for place in layout.places:
+        cells: Any = np.asarray(column := table[place])
         absent = np.ma.getmaskarray(column) | (cells != cells) | (cells.dtype == object and cells == np.array(None))
         if absent.any():
-            raise empty_cell(place, Location(name, int(absent.argmax()) + first))
-    plain = list(map(np.asarray, columns))
-    values = plain.pop() if len(plain) > predicate.arity and plain[-1].dtype.kind in "fiub" else None
-    plain = list(map(_whole, plain))
-    for part in chunks(len(plain[0])):
-        lines = np.arange(first + part.start, first + part.stop)
-        yield Cells(name, [texts_of(each[part]) for each in plain], lines, None if values is None else values[part])
-
-
-def empty_cell(place: int, location: Location) -> InputError:
-    return InputError(f"column {place + 1} is empty or NaN", location, "fill it in, or remove the row")
-
-
-def texts_of(column: Array) -> Texts:
-    is_integer = column.dtype.kind in "iu" and np.can_cast(column.dtype, np.int64)
-    return Texts.of_integers(column) if is_integer else Texts.of(list(map(str, column.tolist())))
+            raise empty_cell(place, Location(file, int(lines[int(absent.argmax())])))
+    arguments = layout.picks[: layout.arity]
+    plain = {at: _whole(np.asarray(table[at])) if at in arguments else np.asarray(table[at]) for at in layout.places}
+    for part in chunks(len(lines)):
+        own = np.arange(lines[part.start], lines[part.stop - 1] + 1) if isinstance(lines, range) else lines[part]
+        yield layout.cells(file, {at: each[part] for at, each in plain.items()}, own)
 
 
 def _whole(column: Array) -> Array:

@@ -1,7 +1,7 @@
 """The data of one phase: observations, and the unknown atoms with their numbers."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -10,12 +10,13 @@ import numpy as np
 
 from ..model.schema import ArgumentType, Predicate
 from ..support.arrays import Array, untouched_zeros
-from ..support.errors import InputError, Warnings, raise_together
+from ..support.errors import Warnings
 from ..support.limits import Limits
+from .cells import Heading
 from .facts import Facts, atom_text
 from .index import KeyIndex, index_of
 from .inverted import mask_of
-from .loading import load_facts
+from .loading import Loader
 from .symbols import Symbols
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ class Database:
     size: int = 0  # the number of ids. After edits, some may belong to no atom
     truths: dict[str, Facts] = field(default_factory=dict)  # those that have been read
     scratch: "Scratch | None" = None  # where the facts are, if not in memory
+    headings: dict[str, list[Heading]] = field(default_factory=dict)  # of each predicate's tables, the targets' first
 
     @property
     def unknown_count(self) -> int:
@@ -95,11 +97,18 @@ class Database:
                 values[atoms.ids[: len(atoms.targets)]] = atoms.targets.values
         return values
 
+    def listed(self) -> list[tuple[str, Facts]]:
+        """The observations and the targets, each with its predicate."""
+        return [*self.observed.items(), *((name, atoms.targets) for name, atoms in self.unknown.items())]
+
+    def loader(self, warnings: Warnings) -> Loader:
+        """For more facts about the same things."""
+        return Loader(self.phase, self.symbols, warnings, (facts for _, facts in self.listed()))
+
     def constants_of(self, kind: ArgumentType) -> Array:
         """The constants of one type that observations and targets list."""
-        tables = [*self.observed.items(), *((name, atoms.targets) for name, atoms in self.unknown.items())]
         seen = np.zeros(len(self.symbols), bool)
-        for name, facts in tables:
+        for name, facts in self.listed():
             for column, column_kind in zip(facts.keys, self.predicates[name].types):
                 if column_kind is kind:
                     seen[column] = True
@@ -116,7 +125,7 @@ class Database:
 
     def truth(self, name: str, warnings: Warnings) -> Facts:
         if name not in self.truths:
-            (facts,) = load_facts(self.predicates[name], ["truth"], self.phase, self.symbols, warnings)
+            (facts,) = self.loader(warnings).facts(self.predicates[name], ["truth"])
             self.truths[name] = facts.kept_by(self.scratch.stored) if self.scratch else facts
         return self.truths[name]
 
@@ -125,22 +134,17 @@ def load_database(
     predicates: Mapping[str, Predicate],
     phase: str,
     warnings: Warnings,
+    constants: Callable[[str], Iterable[str]],
     symbols: Symbols | None = None,
     limits: Limits | None = None,
 ) -> Database:
-    """The constants that `symbols` has keep their ids."""
+    """`constants` gives those of a phase's rules. The constants that `symbols` has keep their ids."""
     database = Database(dict(predicates), phase, Symbols() if symbols is None else symbols)
-    errors = []
-    for name, predicate in predicates.items():
-        try:
-            observed, targets = load_facts(
-                predicate, ["observations", "targets"], phase, database.symbols, warnings, limits
-            )
-        except InputError as error:
-            errors.append(error)
-            continue
-        database.observed[name] = observed
+    loader = Loader(phase, database.symbols, warnings, (), lambda: constants(phase), limits)
+    for (name, predicate), loaded in zip(
+        predicates.items(), loader.load([*predicates.values()], ["observations", "targets"])
+    ):
+        (database.observed[name], targets), database.headings[name] = loaded.facts, loaded.headings
         if predicate.is_open(phase):
             database.unknown[name] = Unknowns(targets, database.new_ids(len(targets)))
-    raise_together(errors)
     return database

@@ -16,9 +16,10 @@ def _mixed(state: int, value: int) -> int:
 
 @kernel
 def intern_texts(
-    text: U8, starts: I64, ends: I64, count: int, ids: I32, pool: U8, offsets: I64, known: int, slots: I32, mask: int
-) -> int:
-    """Give each text its id, adding new ones to the pool. Returns the number of texts known."""
+    text: U8, starts: I64, ends: I64, count: int, ids: I32, pool: U8, offsets: I64, known: int, slots: I32, mask: int,
+    add: int,
+) -> int:  # fmt: skip
+    """Give each text its id; without `add`, a new one gets -1. Returns the number of texts known."""
     for record in range(count):
         state = 0
         for at in range(starts[record], ends[record]):
@@ -39,7 +40,7 @@ def intern_texts(
                 if at == length:
                     break
             slot = (slot + 1) & mask
-        if not slots[slot]:
+        if add and not slots[slot]:
             begin = offsets[known]
             for at in range(length):
                 pool[begin + at] = text[first + at]

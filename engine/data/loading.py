@@ -1,92 +1,190 @@
-"""Reading the facts of one predicate, and checking that no two disagree."""
+"""Reading the facts of some predicates. What one file leaves in doubt is settled by the others."""
 
-from collections.abc import Sequence
+import json
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from deltapsl.grammar.errors import MAX_REPORTED
+from deltapsl.grammar.frozen import frozen
 
-from ..model.schema import Predicate
-from ..support.arrays import Array
+from ..model.schema import FileSource, InlineSource, Predicate, Source
 from ..support.errors import InputError, Location, TooLargeError, Warnings, raise_together
 from ..support.limits import Limits, size_text
 from ..support.progress import progress
-from .cells import Cells
-from .facts import Facts, atom_text, joined_facts
-from .groups import Groups
-from .index import first_sights
-from .sources import tables_of
+from .cells import Cells, Heading
+from .facts import Facts, joined_facts
+from .guesses import Evidence, Guesses, Verdict
+from .repeats import distinct_facts
+from .sources import batches_of, tables_of
 from .symbols import Symbols
 from .tables import Origin, read_table
+from .values import ValueReader, as_number
 
 # What the search for repeats will need for each record, and for each of its arguments.
 _RECORD_BYTES, _ARGUMENT_BYTES = 12, 8
+_SAMPLE = 20  # records
 
 
-def load_facts(
-    predicate: Predicate,
-    partitions: Sequence[str],
-    phase: str,
-    symbols: Symbols,
-    warnings: Warnings,
-    limits: Limits | None = None,
-) -> list[Facts]:
-    """The facts of each partition. An atom may be in only one of them."""
-    parts: list[list[Facts]] = [[] for _ in partitions]
-    origins: list[Origin] = []
-    errors: list[InputError] = []
-    records = 0
+@frozen
+class Loaded:
+    facts: list[Facts]  # by partition
+    headings: list[Heading]  # of the tables that have names, the last partition's first
 
-    def note(cells: Cells) -> Cells:
-        nonlocal records
-        records += len(cells.lines)
+
+@dataclass
+class _Table:
+    source: Source
+    predicate: Predicate
+    guesses: Guesses
+    facts: Facts
+    origin: Origin
+
+
+class Loader:
+    def __init__(
+        self,
+        phase: str,
+        symbols: Symbols,
+        warnings: Warnings,
+        known: Iterable[Facts] = (),
+        constants: Callable[[], Iterable[str]] = tuple,
+        limits: Limits | None = None,
+    ) -> None:
+        """The facts that are `known`, and the `constants` of the rules, are evidence of what is an id."""
+        self._phase, self._symbols, self._warnings, self._limits = phase, symbols, warnings, limits
+        self._known, self._constants = list(known), constants
+        self._records: Counter[str] = Counter()
+        self._stated: set[tuple[int, str]] = set()
+
+    def facts(self, predicate: Predicate, partitions: Sequence[str]) -> list[Facts]:
+        return self.load([predicate], partitions)[0].facts
+
+    def load(self, predicates: Sequence[Predicate], partitions: Sequence[str]) -> list[Loaded]:
+        errors: list[InputError] = []
+        tables: list[list[_Table]] = [[] for _ in predicates]
+        for own, predicate in zip(tables, predicates):
+            for partition in partitions:
+                for source in predicate.sources_of(partition, self._phase):
+                    try:
+                        own += [self._read(each, predicate, Guesses(partition, source)) for each in tables_of(source)]
+                    except InputError as error:
+                        errors.append(error)
+        try:
+            self._settle([table for own in tables for table in own])
+        except InputError as error:
+            errors.append(error)
+        progress.state.pop("facts", None)
+        loaded = []
+        for own, predicate in zip(tables, predicates):
+            try:
+                loaded.append(self._joined(own, predicate, partitions))
+            except InputError as error:
+                errors.append(error)
+        raise_together(errors)
+        return loaded
+
+    def _read(self, source: Source, predicate: Predicate, guesses: Guesses) -> _Table:
+        reader = ValueReader(predicate, float(guesses.partition != "targets"), getattr(source, "scale", None))
+        try:
+            batches = batches_of(source, predicate, guesses)
+            facts, origin = read_table(batches, predicate, reader, self._symbols, partial(self._note, predicate))
+        except InputError:
+            self._state(guesses)  # they may be why
+            raise
+        return _Table(source, predicate, guesses, facts, origin)
+
+    def _note(self, predicate: Predicate, cells: Cells) -> Cells:
+        self._records[predicate.name] += len(cells.lines)
+        records = self._records[predicate.name]
         progress.update(facts=f"{records:,} facts of {predicate.name}")
-        if limits and limits.memory_left < records * (_RECORD_BYTES + _ARGUMENT_BYTES * predicate.arity):
-            cause = f"with the facts up to here, this run would pass the memory limit of {size_text(limits.memory)}"
+        if self._limits and self._limits.memory_left < records * (_RECORD_BYTES + _ARGUMENT_BYTES * predicate.arity):
+            limit = size_text(self._limits.memory)
+            cause = f"with the facts up to here, this run would pass the memory limit of {limit}"
             raise TooLargeError(cause, Location(cells.file, int(cells.lines[-1])), "raise --memory-limit")
         return cells
 
-    for own, partition in zip(parts, partitions):
-        for source in predicate.sources_of(partition, phase):
-            try:
-                for batches in tables_of(source, predicate, warnings):
-                    facts, origin = read_table(batches, predicate, float(partition != "targets"), symbols, note)
-                    own.append(facts)
-                    origins.append(origin)
-            except InputError as error:
-                errors.append(error)
-    progress.state.pop("facts", None)
-    raise_together(errors)
-    joined = [joined_facts(own, predicate.arity) for own in parts]
-    parts.clear()
-    filled = [each.keys for each in joined if len(each)] or [joined[0].keys]
-    groups = Groups(list(filled[0] if len(filled) == 1 else np.hstack(filled)), records)
-    return joined if groups.are_single else _without_repeats(joined, groups.numbers, predicate, symbols, origins)
+    def _settle(self, tables: list[_Table]) -> None:
+        """Each reading again has one more key stated, so this ends."""
+        while doubts := [doubt for table in tables for doubt in table.guesses.doubts]:
+            keys = [facts.spellings for facts in (*self._known, *(table.facts for table in tables))]
+            evidence = Evidence(self._symbols, keys, self._constants, doubts)
+            verdicts = [[each.settle(evidence) for each in table.guesses.doubts] for table in tables]
+            for table, own in zip(tables, verdicts):
+                self._apply(table, own)
+        self._align(tables)
+        for table in tables:
+            self._state(table.guesses)
 
+    def _apply(self, table: _Table, verdicts: list[Verdict]) -> None:
+        doubts, table.guesses.doubts = table.guesses.doubts, []
+        for doubt, verdict in zip(doubts, verdicts):
+            if verdict.keys:
+                self._read_again(table, verdict.keys, doubt.location)
+            if verdict.warning:
+                table.guesses.add(verdict.warning, doubt.location)
+            if verdict.keys:
+                return
 
-def _without_repeats(
-    partitions: list[Facts], numbers: Array, predicate: Predicate, symbols: Symbols, origins: list[Origin]
-) -> list[Facts]:
-    facts, first = joined_facts(partitions, predicate.arity), first_sights(numbers)
-    partition_of = np.repeat(np.arange(len(partitions), dtype=np.int8), list(map(len, partitions)))
-    repeats = np.flatnonzero(~first)
-    earlier = np.flatnonzero(first)[numbers[repeats]]
-    disagrees = (partition_of[repeats] != partition_of[earlier]) | (facts.values[repeats] != facts.values[earlier])
-    errors = []
-    for record, other in zip(repeats[disagrees][:MAX_REPORTED].tolist(), earlier[disagrees]):
-        atom, there = atom_text(predicate.name, facts.keys[:, record], symbols), _location(origins, other)
-        if partition_of[record] != partition_of[other]:
-            cause = f"{atom} is a target here, and observed at {there}"
-        else:
-            cause = f"{atom} is {facts.values[record]:g} here, and {facts.values[other]:g} at {there}"
-        errors.append(InputError(cause, _location(origins, record), "remove one of the two rows"))
-    raise_together(errors)
-    return [own.where(first[partition_of == number]) for number, own in enumerate(partitions)]
+    def _align(self, tables: list[_Table]) -> None:
+        """The parts of one source may have their columns in other orders."""
+        firsts: dict[int, Origin] = {}
+        for table in (each for each in tables if each.origin.heading.names):
+            first, location = firsts.setdefault(id(table.guesses.whole), table.origin), Location(table.origin.file)
+            wanted, own = first.heading.names, table.origin.heading.names
+            if sorted(own) != sorted(wanted):
+                cause = f"this part has the columns {own}, and {first.file} has {wanted}"
+                raise InputError(cause, location, 'pick them by name with "columns", or list the files one by one')
+            if own != wanted:
+                self._read_again(table, {"columns": wanted}, location)
 
+    def _read_again(self, table: _Table, keys: Mapping[str, Any], location: Location) -> None:
+        assert isinstance(table.source, FileSource)
+        if not table.source.path.is_file():
+            cause = "the rest of the data shows that this was read wrongly, and a pipe cannot be read twice"
+            raise InputError(cause, location, f"give the source the keys {json.dumps(keys)}")
+        self._records[table.predicate.name] -= len(table.facts)
+        guesses = Guesses(table.guesses.partition, table.guesses.whole)
+        vars(table).update(vars(self._read(replace(table.source, **keys), table.predicate, guesses)))
 
-def _location(origins: list[Origin], record: int) -> Location:
-    for origin in origins:
-        if record < len(origin):
-            return origin.location(record)
-        record -= len(origin)
-    raise IndexError(record)
+    def _state(self, guesses: Guesses) -> None:
+        """What holds for many parts of one source is said of the first."""
+        for text, location in guesses.located:
+            if (id(guesses.whole), text) not in self._stated:
+                self._stated.add((id(guesses.whole), text))
+                self._warnings.add(text, location)
+
+    def _joined(self, tables: list[_Table], predicate: Predicate, partitions: Sequence[str]) -> Loaded:
+        """It empties the list, so that the tables' memory is freed."""
+        self._warn(tables)
+        origins = [table.origin for table in tables]
+        named = [table for each in partitions[::-1] for table in tables if table.guesses.partition == each]
+        headings = [table.origin.heading for table in named if table.origin.heading.names]
+        parts = [[table.facts for table in tables if table.guesses.partition == each] for each in partitions]
+        joined = [joined_facts(own, predicate.arity) for own in parts]
+        for each in (tables, named, parts):
+            each.clear()
+        return Loaded(distinct_facts(joined, predicate, self._symbols, origins), headings)
+
+    def _warn(self, tables: list[_Table]) -> None:
+        filled = {id(table.guesses.whole) for table in tables if len(table.facts)}
+        for table in tables:
+            source, predicate = table.guesses.whole, table.predicate
+            if isinstance(source, FileSource) and id(source) not in filled:
+                text = f"this holds no rows, so it gives {predicate.name} no {table.guesses.partition}"
+                self._warnings.add(text, Location(str(source.path)))
+            elif not isinstance(source, InlineSource) and (example := self._value_read_as_id(table)):
+                text = f"the last column looks like values, such as {example}, but is read as ids"
+                why = f"{predicate.name} has {predicate.arity} argument(s)"
+                self._warnings.add(f"{text}, since {why}; is a column missing?", Location(table.origin.file))
+
+    def _value_read_as_id(self, table: _Table) -> str | None:
+        if table.origin.has_values or table.predicate.types[-1].is_numeric:
+            return None
+        texts = list(map(self._symbols.text, table.facts.spellings[-1, :_SAMPLE].tolist()))
+        numbers = np.array(list(map(as_number, texts)))
+        is_fraction = (numbers > 0) & (numbers < 1)
+        return texts[is_fraction.argmax()] if is_fraction.any() and ((numbers >= 0) & (numbers <= 1)).all() else None

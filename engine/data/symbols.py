@@ -56,17 +56,21 @@ class Symbols:
     def all_texts(self) -> Texts:
         return Texts.between(*self.contents)
 
-    def intern(self, texts: Texts) -> Array:
+    def intern(self, texts: Texts, add: bool = True) -> Array:
         ids = np.empty(len(texts), np.int32)
         # Room is reserved a batch at a time, since most texts are repeats that need none.
         for part in chunks(len(texts), _BATCH):
             starts, ends = (np.ascontiguousarray(each[part], np.int64) for each in (texts.starts, texts.ends))
             self._reserve(len(starts), int(ends.sum() - starts.sum()))
-            self._add(texts.buffer, starts, ends, ids[part])
+            self._add(texts.buffer, starts, ends, ids[part], add)
         return ids
 
     def intern_all(self, texts: Sequence[str]) -> Array:
         return self.intern(Texts.of(texts))
+
+    def find(self, texts: Sequence[str]) -> Array:
+        """Their ids, with -1 for a text that is no constant."""
+        return self.intern(Texts.of(texts), add=False)
 
     def text(self, symbol: int) -> str:
         return self._pool[self._offsets[symbol] : self._offsets[symbol + 1]].tobytes().decode()
@@ -108,15 +112,15 @@ class Symbols:
             texts = texts.astype(np.int64 if kind.is_integer else np.float64)
         return ids[np.argsort(texts)]
 
-    def lines_of(self, keys: Array, values: Array) -> bytes:
+    def lines_of(self, keys: Array, values: Array, as_csv: bool = False) -> bytes:
         keys = np.ascontiguousarray(keys)
         size = int(self._offsets[1:].take(keys).sum() - self._offsets.take(keys).sum()) + keys.size
-        out = np.empty(size + _VALUE_BYTES * len(values), np.uint8)
-        used = write_records(self._pool, self._offsets, keys, len(keys), len(values), values.clip(0, 1), out)
+        out = np.empty(size + (size + keys.size) * as_csv + _VALUE_BYTES * len(values), np.uint8)
+        used = write_records(self._pool, self._offsets, keys, len(keys), len(values), values.clip(0, 1), as_csv, out)
         if used < 0:
             text = next(each for each in self.texts(keys.ravel()) if "\t" in each or "\n" in each)
-            cause = f"the constant {text!r} holds a tab or a line break, which a results file cannot"
-            raise InputError(cause, fix="take the results from stdout or from Python, or clean that id")
+            cause = f"the constant {text!r} holds a tab or a line break, which a tab-separated file cannot"
+            raise InputError(cause, fix="write the results with --format csv or parquet, or clean that id")
         return out[:used].tobytes()
 
     def _integers(self, ids: Array) -> Array:
@@ -135,6 +139,6 @@ class Symbols:
             self._count = 0
             self._add(self._pool, old[:-1], old[1:], np.empty(len(old), np.int32))
 
-    def _add(self, buffer: Array, starts: Array, ends: Array, ids: Array) -> None:
+    def _add(self, buffer: Array, starts: Array, ends: Array, ids: Array, add: bool = True) -> None:
         table = (self._pool, self._offsets, self._count, self._slots, len(self._slots) - 1)
-        self._count = intern_texts(buffer, starts, ends, len(starts), ids, *table)
+        self._count = intern_texts(buffer, starts, ends, len(starts), ids, *table, add)

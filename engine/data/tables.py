@@ -4,22 +4,24 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from deltapsl.grammar.errors import MAX_REPORTED
 from deltapsl.grammar.frozen import frozen
 
 from ..model.schema import Predicate
 from ..support.arrays import Array
 from ..support.errors import InputError, Location, raise_together
 from ..support.threads import consume
-from .cells import Cells
+from .cells import Cells, Heading
 from .facts import Facts, joined_values
 from .symbols import Symbols, WrongType
+from .values import ValueReader
 
 
 @frozen
 class Origin:
     file: str
     lines: list[Array | range]  # by batch
+    heading: Heading
+    has_values: bool
 
     def __len__(self) -> int:
         return sum(map(len, self.lines))
@@ -33,28 +35,32 @@ class Origin:
 
 
 def read_table(
-    batches: Iterable[Cells], predicate: Predicate, default: float, symbols: Symbols, note: Callable[[Cells], Cells]
+    batches: Iterable[Cells],
+    predicate: Predicate,
+    reader: ValueReader,
+    symbols: Symbols,
+    note: Callable[[Cells], Cells],
 ) -> tuple[Facts, Origin]:
     """Each batch goes through `note`."""
-    table = _Table(predicate, default, symbols)
+    table = _Table(predicate, reader, symbols)
     consume(table.add, map(note, batches))
-    return table.facts(origin := Origin(table.file, table.lines)), origin
+    return table.facts(origin := Origin(table.file, table.lines, table.heading, table.has_values)), origin
 
 
 class _Table:
-    def __init__(self, predicate: Predicate, default: float, symbols: Symbols) -> None:
-        self._predicate, self._default, self._symbols = predicate, default, symbols
+    def __init__(self, predicate: Predicate, reader: ValueReader, symbols: Symbols) -> None:
+        self._predicate, self._reader, self._symbols = predicate, reader, symbols
         # Stored checkpoints rely on constants being numbered column by column, so the later columns must wait.
         self._own_symbols = [symbols, *(Symbols() for _ in range(1, predicate.arity))]
         self._ids: list[list[Array]] = [[] for _ in range(predicate.arity)]
         self._values: list[Array] = []
-        self._errors: list[InputError] = []
-        self.file, self.lines = "", list[Array | range]()
+        self.file, self.lines, self.heading, self.has_values = "", list[Array | range](), Heading(), False
 
     def add(self, cells: Cells) -> None:
         for ids, symbols, column in zip(self._ids, self._own_symbols, cells.columns):
             ids.append(symbols.intern(column))
-        self._values.append(self._values_of(cells))
+        self._values.append(self._reader.read(cells))
+        self.heading, self.has_values = cells.heading, len(cells.columns) > len(self._ids) or cells.values is not None
         self.file, span = cells.file, range(cells.lines[0], cells.lines[-1] + 1)
         self.lines.append(span if len(span) == len(cells.lines) and (np.diff(cells.lines) == 1).all() else cells.lines)
 
@@ -69,7 +75,7 @@ class _Table:
             except WrongType as wrong:
                 cause = f"argument {column + 1} of {self._predicate.name} is {wrong.text!r}, which is no {kind.value}"
                 errors.append(InputError(cause, origin.location(wrong.record), "correct it, or declare another type"))
-        raise_together(errors + self._errors)
+        raise_together(errors + self._reader.errors())
         is_respelt = keys is not spellings and not np.array_equal(keys, spellings)
         return Facts(keys, spellings if is_respelt else keys, joined_values(self._values))
 
@@ -82,16 +88,3 @@ class _Table:
                 column[stop - len(ids) : stop], stop = ids if final is None else final.take(ids), stop - len(ids)
         self._own_symbols.clear()
         return spellings
-
-    def _values_of(self, cells: Cells) -> Array:
-        name, arity = self._predicate.name, self._predicate.arity
-        if len(cells.columns) == arity and cells.values is None:
-            return np.broadcast_to(self._default, len(cells.lines))
-        values = cells.columns[arity].numbers() if cells.values is None else cells.values.astype(np.float64)
-        for record in np.flatnonzero(~((values >= 0) & (values <= 1)))[: MAX_REPORTED - len(self._errors)].tolist():
-            written = cells.columns[arity][record] if cells.values is None else str(values[record])
-            cause = f"the value {written!r} is not a number from 0 to 1"
-            fix = f"correct it; {name} has {arity} argument(s), and the next column is its value"
-            self._errors.append(InputError(cause, Location(cells.file, int(cells.lines[record])), fix))
-        values[values < 1e-300] = 0.0  # Soufflé cannot read subnormal numbers
-        return values

@@ -50,11 +50,12 @@ def _is_break(text: U8, at: int) -> bool:
 @kernel
 def split_quoted(
     text: U8, size: int, delimiter: int, columns: int, capacity: int, starts: I32, ends: I32, lines: I32, report: I64,
-    skips_spaces: int, out: U8,
+    skips_spaces: int, quote: int, keeps_blanks: int, out: U8,
 ) -> None:  # fmt: skip
     """Copy the cells of CSV records to `out`, without their quotes. The text must end in a line break.
 
-    Blank cells at a record's end are dropped. A record that the text's end cuts in two is left for the next call.
+    Blank cells at a record's end are dropped, or under `keeps_blanks` only those past the last column.
+    A record that the text's end cuts in two is left for the next call.
     """
     position = used = line = 0
     while position < size:
@@ -63,7 +64,7 @@ def split_quoted(
             while skips_spaces and text[position] == SPACE:
                 position += 1
             first = used
-            if text[position] == QUOTE:
+            if text[position] == quote:
                 position += 1
                 while position < size and (text[position] != QUOTE or text[position + 1] == QUOTE):
                     line += _is_break(text, position)
@@ -85,7 +86,7 @@ def split_quoted(
                 first += 1
             filled, is_over = column if first < used else filled, text[position] != delimiter
             position += 1 + (is_over and not _is_break(text, position))
-        if filled and filled != columns:
+        if filled and filled != columns and not (keeps_blanks and filled < columns <= column):
             report[IS_BAD] = 1
             return
         lines[record], line = report[LINES] + 1, line + 1
@@ -158,22 +159,38 @@ def write_integers(values: I64, count: int, out: U8, size: int, edges: I32) -> N
         edges[record] = size
 
 
-@kernel
-def write_records(pool: U8, offsets: I64, keys: I32, width: int, count: int, values: F64, out: U8) -> int:
-    """Tab-separated constants, then a value in [0, 1] to 15 places.
+@helper
+def _write_quoted(pool: U8, first: int, last: int, out: U8, size: int) -> int:
+    out[size] = QUOTE
+    size += 1
+    for at in range(first, last):
+        out[size], out[size + 1] = pool[at], QUOTE
+        size += 1 + (pool[at] == QUOTE)
+    out[size] = QUOTE
+    return size + 1
 
-    Returns the number of bytes, or -1 if a constant holds a tab or a line break.
+
+@kernel
+def write_records(pool: U8, offsets: I64, keys: I32, width: int, count: int, values: F64, as_csv: int, out: U8) -> int:
+    """Constants, then a value in [0, 1] to 15 places.
+
+    Returns the number of bytes, or -1 if a tab-separated constant holds a tab or a line break.
     """
     size, ten = 0, np.uint64(10)
     for record in range(count):
         for column in range(width):
             key = keys[column * count + record]
+            start, needs_quotes = size, offsets[key] == offsets[key + 1]
             for at in range(offsets[key], offsets[key + 1]):
                 out[size] = pool[at]
                 size += 1
-                if TAB <= pool[at] <= NEWLINE:
-                    return -1
-            out[size] = TAB
+                if pool[at] <= COMMA:
+                    if not as_csv and TAB <= pool[at] <= NEWLINE:
+                        return -1
+                    needs_quotes = needs_quotes or pool[at] < SPACE or pool[at] == QUOTE or pool[at] == COMMA
+            if as_csv and needs_quotes:
+                size = _write_quoted(pool, offsets[key], offsets[key + 1], out, start)
+            out[size] = COMMA if as_csv else TAB
             size += 1
         # This rounds as NumPy does, so that a written result gives the same metrics.
         digits = np.int64(np.rint(values[record] * 1e15))

@@ -1,5 +1,6 @@
 """A column of texts that point into one buffer."""
 
+import contextlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,6 +31,10 @@ class Texts:
         return cls(buffer, np.append(0, ends + 1)[:-1], ends)
 
     @classmethod
+    def repeated(cls, text: str, count: int) -> "Texts":
+        return cls.of([text]).take(np.zeros(count, np.int32))
+
+    @classmethod
     def of_integers(cls, values: Array) -> "Texts":
         buffer, edges = np.empty(_INTEGER_BYTES * len(values), np.uint8), np.empty(len(values) + 1, np.int32)
         write_integers(np.ascontiguousarray(values, np.int64), len(values), buffer, len(buffer), edges)
@@ -41,15 +46,16 @@ class Texts:
     def __getitem__(self, record: int) -> str:
         return self.buffer[self.starts[record] : self.ends[record]].tobytes().decode()
 
+    def take(self, records: Array) -> "Texts":
+        return Texts(self.buffer, self.starts[records], self.ends[records])
+
     def numbers(self) -> Array:
-        """As floats, with NaN where a text is no number."""
+        """As floats, with NaN where a text is no number. Beside such a text, only plain decimals are read."""
         values, (starts, ends) = np.empty(len(self)), (np.asarray(each, np.int32) for each in (self.starts, self.ends))
         parse_decimals(self.buffer, starts, ends, len(values), values)
         if len(others := np.flatnonzero(np.isnan(values))):
-            try:
+            with contextlib.suppress(ValueError):
                 values[others] = self._spelt(starts[others], ends[others]).astype(np.float64)
-            except ValueError:
-                values[others] = [as_number(self[record]) for record in others.tolist()]
         return values
 
     def _spelt(self, starts: Array, ends: Array) -> Array:
@@ -61,10 +67,3 @@ class Texts:
         if ((letters == ord("_")) | (letters == 0)).any():
             raise ValueError
         return letters.view(f"S{width}")[:, 0]
-
-
-def as_number(text: str) -> float:
-    try:
-        return np.nan if "_" in text else float(text)
-    except ValueError:
-        return np.nan

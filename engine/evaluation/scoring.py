@@ -10,7 +10,8 @@ import numpy as np
 from ..data.database import Database, load_database
 from ..data.facts import atom_text
 from ..data.groups import places_of
-from ..data.loading import load_facts
+from ..data.guesses import Guesses
+from ..data.near_matches import warn_of_near_truth
 from ..model.schema import ColumnSource, FileSource, ModelSpec, Source
 from ..support.arrays import Array, padded
 from ..support.errors import InputError, Location, Warnings
@@ -32,6 +33,7 @@ class Truth:
             first = self.facts.keys[:, ((self.places < 0) & (self.observed_at < 0)).argmax()]
             example = atom_text(name, first, database.symbols)
             warnings.add(f"{self.unmatched:,} truth row(s) of {name} match no atom, such as {example}")
+            warn_of_near_truth(name, self.facts, database, warnings)
 
     @property
     def places(self) -> Array:
@@ -109,7 +111,7 @@ class Scorer:
 
 def evaluate(spec: ModelSpec, results: Path | Mapping[str, Source], warnings: Warnings) -> list[dict[str, Any]]:
     """The metrics of a finished run."""
-    database = load_database(spec.predicates, "infer", warnings)
+    database = load_database(spec.predicates, "infer", warnings, spec.constants_of)
     scorer = Scorer(evaluators_of(spec, "infer"), database, warnings)
     if not scorer.evaluators:
         fix = 'give a predicate both "truth" and "evaluations", or give --eval'
@@ -125,7 +127,7 @@ def read_values(results: Path | Mapping[str, Source], database: Database, warnin
         written = FileSource(path, format="tsv", header=False)
         source = written if isinstance(results, Path) else results.get(name, ColumnSource((), name))
         predicate = replace(database.predicates[name], sources={("truth", "all"): (source,)})
-        (facts,) = load_facts(predicate, ["truth"], database.phase, database.symbols, warnings)
+        (facts,) = database.loader(Guesses()).facts(predicate, ["truth"])
         if predicate.open_world:
             database.create(name, facts.keys)
         places = places_of(atoms.keys, facts.keys)

@@ -8,6 +8,7 @@ from ..backends.base import Backend
 from ..backends.registry import open_backend
 from ..data.database import Database, load_database
 from ..data.instance import Instance
+from ..data.near_matches import warn_of_near_matches
 from ..data.symbols import Symbols
 from ..datalog.views import views_of
 from ..grounding.builder import Observer
@@ -45,7 +46,8 @@ def load_instance(
     with stopwatch.stage("check"):
         checked = checked_rules(spec, phase, distance, warnings, rules_phase)
     with stopwatch.stage("load"):
-        database = load_database(checked.predicates, phase, warnings, symbols, limits)
+        database = load_database(checked.predicates, phase, warnings, spec.constants_of, symbols, limits)
+        warn_of_near_matches(checked, database, warnings)
         if database.size * memory.MOST_PER_ATOM > limits.memory_left:
             database.page_out(memory.scratch_of(limits))
             release_memory()

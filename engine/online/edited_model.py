@@ -6,6 +6,7 @@ from ..backends.base import Backend
 from ..backends.registry import open_backend
 from ..data.database import Database, Unknowns, load_database
 from ..data.facts import Facts
+from ..data.near_matches import warn_of_near_matches
 from ..evaluation.evaluators import evaluators_of
 from ..inference.infer import infer_instance
 from ..inference.result import Result
@@ -29,13 +30,14 @@ class EditedModel:
         self._evaluators = evaluators_of(spec, "infer")
         self._adopt(replace(spec, rules={"all": RuleSet(spec.rules_of("infer"))}))
         self._data_warnings = Warnings(spec.warnings, self._logged)
-        self._loaded = loaded = load_database(spec.predicates, "infer", self._data_warnings)
+        self._loaded = loaded = load_database(spec.predicates, "infer", self._data_warnings, spec.constants_of)
         for name in {each.predicate for each in self._evaluators}:
             loaded.truth(name, self._data_warnings)  # so that no file is read later
         self._facts = {
             name: ListedFacts(spec.predicates[name], loaded.symbols, observed, _targets(loaded, name))
             for name, observed in loaded.observed.items()
         }
+        self._compared_ids, self._near_matches = -1, Warnings()
         self._backend: Backend | None = None
         self._grounded: Grounded | None = None
 
@@ -61,8 +63,13 @@ class EditedModel:
 
     def infer(self, lists_costliest: bool) -> Result:
         settings, stopwatch, limits = self._settings, Stopwatch(), self._settings.limits(self._other_memory)
-        warnings = Warnings(self._rule_warnings + self._data_warnings.texts, self._logged)
-        instance = instance_of(self._spec, "infer", self._checked, self._database(), limits, warnings)
+        database = self._database()
+        # Most edits bring no new id, and must not pay for a pass over all of them.
+        if self._compared_ids != len(database.symbols) or self._near_matches.texts:
+            self._compared_ids, self._near_matches = len(database.symbols), Warnings((), self._logged)
+            warn_of_near_matches(self._checked, database, self._near_matches)
+        warnings = Warnings(self._rule_warnings + self._data_warnings.texts + self._near_matches.texts, self._logged)
+        instance = instance_of(self._spec, "infer", self._checked, database, limits, warnings)
         if settings.cluster is not None:  # the workers do not keep their rows
             with open_cluster(settings, limits, stopwatch) as cluster:
                 return infer_instance(instance, self._evaluators, settings, limits, stopwatch, lists_costliest, cluster)

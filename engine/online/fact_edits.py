@@ -10,7 +10,7 @@ from deltapsl.grammar.frozen import frozen
 from ..data.facts import Facts, atom_text, joined_facts
 from ..data.index import index_of
 from ..data.inverted import mask_of
-from ..data.loading import load_facts
+from ..data.loading import Loader
 from ..data.symbols import Symbols
 from ..model.schema import Predicate, Source
 from ..support.arrays import Array
@@ -46,7 +46,7 @@ class ListedFacts:
 
     def _read(self, sources: Mapping[str, Sources], warnings: Warnings) -> list[Facts]:
         predicate = replace(self.predicate, sources={(partition, "all"): own for partition, own in sources.items()})
-        return load_facts(predicate, list(sources), "infer", self.symbols, warnings)
+        return Loader("infer", self.symbols, warnings, (self.observed, self.targets)).facts(predicate, list(sources))
 
 
 def _places(facts: Facts, rows: Facts) -> Array:

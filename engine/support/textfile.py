@@ -58,6 +58,14 @@ def text_pieces(
             yield rest
 
 
+def without_lines(pieces: Iterator[bytes], count: int) -> Iterator[bytes]:
+    for piece in pieces:
+        if count:
+            piece, count = b"".join(piece.split(b"\n", count)[count:]), max(0, count - piece.count(b"\n"))
+        if piece:
+            yield piece
+
+
 @contextlib.contextmanager
 def _opened(path: Path, named_at: Location | None) -> Iterator[io.BufferedReader]:
     try:

@@ -108,7 +108,7 @@ def test_an_ambiguous_or_broken_file_says_why(tmp_path, content, line, said):
 
 
 @pytest.mark.parametrize(
-    ("content", "said"), [('"a"\t"b"\n', "quotes"), ("a \tb\n", "spaces"), ("\ta\t0.5\n", "empty cell")]
+    ("content", "said"), [('"a"\t"b"\n', "quotes"), ("a \tb\n", "spaces"), ("\ta\tb\n", "empty cell")]
 )
 def test_doubtful_ids_are_kept_with_a_warning(tmp_path, content, said):
     (tmp_path / "c.txt").write_text(content)

@@ -21,8 +21,8 @@ def cut(text, dialect, rng):
         count = rng.randint(1, 3)
         pieces.append(b"\n".join(lines[:count]) + b"\n" * (len(lines) > count))
         del lines[:count]
-    batches = batches_of(filter(None, pieces), 1, dialect, PAIR, "p.csv")
-    return [[column[at] for column in cells.columns] for cells in batches for at in range(len(cells.columns[0]))]
+    batches = batches_of(filter(None, pieces), 1, dialect, 2, PAIR, "p.csv")
+    return [[column[at] for column in columns] for columns, lines in batches for at in range(len(lines))]
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -4,156 +4,155 @@ import contextlib
 import itertools
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ...model.schema import FileSource, Predicate
-from ...support.errors import InputError, Location, Warnings
-from ...support.textfile import text_pieces
+from ...support.errors import InputError, Location
+from ...support.textfile import text_pieces, without_lines
 from ..cells import Cells
+from ..guesses import Guesses
+from ..layout import layout_of
 from ..text_kernels import repoint
-from .headers import is_header, names_columns
+from .dialects import DELIMITERS, dialect_of, escapes_quotes, head_of, is_csv, is_valid_csv, quoted_ids
+from .preamble import Preamble, preamble_of
 from .records import Dialect, Line, batches_of, lines_of
 
-_NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
-_SAMPLE_BYTES, _SAMPLE_RECORDS = 1 << 16, 40
-_MOST_TITLE_RECORDS = 5
+_SAMPLE_BYTES, _SAMPLE_LINES = 1 << 16, 8
+_MOST_GATHERED = 64 << 20  # bytes
 
 
-def read(source: FileSource, predicate: Predicate, warnings: Warnings) -> Iterator[Cells]:
-    file = str(source.path)
-    if source.table or source.query:
-        raise InputError(f"{file} is no SQLite or DuckDB file", source.location, "remove the table or query")
-    with contextlib.closing(text_pieces(source.path, source.location, warnings, source.encoding)) as whole:
-        line, pieces = 1 + (source.skip or 0), _without_lines(whole, source.skip or 0)
-        first = next(pieces, b"")
-        dialect, start, guesses = _form(first, line, source, predicate, warnings)
-        pieces = _without_lines(itertools.chain([first], pieces), start - line)
-        decimals = [at for at, kind in enumerate(predicate.types) if kind.is_numeric and not kind.is_integer]
-        commas = 0
-        for cells in batches_of(pieces, start, dialect, predicate, file):
-            for at, column in enumerate(cells.columns if source.decimal != "." else ()):
-                if at in decimals or at == predicate.arity:
-                    commas += repoint(column.buffer, column.starts, column.ends, len(column))
-            yield cells
-    _state(guesses + ["with decimal commas"] * bool(commas and not source.decimal), file, warnings)
+def read(source: FileSource, predicate: Predicate, guesses: Guesses) -> Iterator[Cells]:
+    with contextlib.closing(text_pieces(source.path, source.location, guesses, source.encoding)) as pieces:
+        yield from read_text(pieces, source, predicate, guesses)
 
 
-def _without_lines(pieces: Iterator[bytes], count: int) -> Iterator[bytes]:
-    for piece in pieces:
-        if count:
-            piece, count = b"".join(piece.split(b"\n", count)[count:]), max(0, count - piece.count(b"\n"))
-        if piece:
-            yield piece
+def read_text(
+    whole: Iterator[bytes], source: FileSource, predicate: Predicate, guesses: Guesses, dialect: Dialect | None = None
+) -> Iterator[Cells]:
+    """The text comes in pieces of whole lines. Without a dialect, that is guessed too."""
+    file, line, said = str(source.path), 1 + (source.skip or 0), list[str]()
+    sample, pieces = _sampled(without_lines(whole, line - 1))
+    if line == 1 and (hint := re.match(r'"?sep=(.)"?\r?\n', sample)) and hint[1] in DELIMITERS:  # Excel's
+        line, sample, pieces = 2, sample[hint.end() :], without_lines(pieces, 1)
+        source = replace(source, delimiter=source.delimiter or hint[1])
+    if dialect is None:
+        if escapes_quotes(sample, source, predicate):
+            sample, pieces = sample.replace('\\"', '""'), (each.replace(b'\\"', b'""') for each in pieces)
+            said.append('with \\" for a quote')
+        dialect = _quoted_if_foreign(dialect_of(sample, source, predicate, guesses), sample, line, source, predicate)
+        if not source.delimiter and dialect.delimiter != ("," if is_csv(source) else "\t"):
+            said.append(f"separated by {DELIMITERS[dialect.delimiter]}")
+        said += ["without the space after each separator"] * (dialect.spaced and dialect.delimiter != " ")
+    head, preamble = _top(sample, line, dialect, source, predicate, guesses)
+    said += _described(preamble, head, source)
+    try:
+        if not (source.format or source.columns or preamble.index):
+            _doubt(head[preamble.records :], sample, line, dialect, predicate, file, guesses)
+        if preamble.records:
+            at, header = head[preamble.records - 1]
+            below = at + 1 + "".join(header).count("\n")
+            line, pieces = below, without_lines(pieces, below - line)
+        yield from _cells(pieces, line, dialect, head, preamble, source, predicate, said)
+    finally:
+        if said:
+            keys = '{"path", "delimiter", "header", "columns", ...}'
+            guesses.add(f"read {'; '.join(said)}. To say otherwise, give {keys}", Location(file))
 
 
-def _form(
-    content: bytes, line: int, source: FileSource, predicate: Predicate, warnings: Warnings
-) -> tuple[Dialect, int, list[str]]:
-    """The dialect, the line at which the data starts, and what was guessed. The content starts at `line`."""
-    file, start = str(source.path), content[:_SAMPLE_BYTES]
-    sample = (start if start == content else start.rpartition(b"\n")[0] or start).decode(errors="ignore")
-    is_csv = source.format == "csv" or (not source.format and ".csv" in map(str.lower, source.path.suffixes))
-    delimiter = source.delimiter or ("\t" if source.format == "tsv" else _guess_delimiter(sample, predicate, is_csv))
-    quoting = source.format != "tsv" and (is_csv or delimiter != "\t")
-    spaced = bool(
-        quoting
-        and delimiter != " "
-        and f"{delimiter} " in sample
-        and not re.search(rf"{re.escape(delimiter)}[^\s{delimiter}]", sample)
+def _cells(
+    pieces: Iterator[bytes],
+    line: int,
+    dialect: Dialect,
+    head: list[Line],
+    preamble: Preamble,
+    source: FileSource,
+    predicate: Predicate,
+    said: list[str],
+) -> Iterator[Cells]:
+    file, names, data = str(source.path), list(preamble.names), head[preamble.records :]
+    if source.columns or source.names:
+        dialect = replace(dialect, width=len(names))
+    else:
+        width = len(data[0][1]) if data else 0
+        if data and preamble.records and len(names) > width >= predicate.arity + preamble.index:
+            said.append(f"without the column {names[width]!r}, which its first row lacks")
+        names = [*names, *[""] * width][:width]
+    location = Location(file, head[max(0, preamble.records - 1)][0] if head else line)
+    if not data:  # there is no row, or else the first is broken, and reading it says how
+        for at, _ in lines_of(b"".join(pieces).decode(), dialect, file, line):
+            raise InputError("the rows start too far down", Location(file, at), 'give the source "skip"')
+        return
+    layout = layout_of(names, predicate, location, source, range(preamble.index, len(names)))
+    kinds = [kind.is_numeric and not kind.is_integer for kind in predicate.types]
+    decimals = [at for at, is_decimal in zip(layout.picks, [*kinds, True]) if is_decimal and isinstance(at, int)]
+    commas = 0
+    for columns, lines in batches_of(pieces, line, dialect, len(names), predicate, file):
+        for column in (columns[at] for at in decimals if source.decimal != "."):
+            commas += repoint(column.buffer, column.starts, column.ends, len(column))
+        yield layout.cells(file, dict(enumerate(columns)), lines)
+    said += ["with decimal commas"] * bool(commas and not source.decimal)
+
+
+def _sampled(pieces: Iterator[bytes]) -> tuple[str, Iterator[bytes]]:
+    """Some whole lines from the start, and all the pieces again. Long cells make it longer, so that it has rows."""
+    gathered, size = b"", _SAMPLE_BYTES
+    while True:
+        while len(gathered) <= size and (piece := next(pieces, b"")):
+            gathered += piece
+        sample = gathered[: gathered.rfind(b"\n", 0, size) + 1] if len(gathered) > size else gathered
+        # With the quoted cells taken out, each line that is left is a record.
+        outside = b"x".join(sample.split(b'"')[::2])
+        records = itertools.islice(re.finditer(rb"(?m)^[\s,;]*[^\s,;]", outside), _SAMPLE_LINES)
+        if len(gathered) <= size or size >= _MOST_GATHERED or len([*records]) == _SAMPLE_LINES:
+            return sample.decode(), itertools.chain([gathered], pieces)
+        size *= 8
+
+
+def _top(
+    sample: str, line: int, dialect: Dialect, source: FileSource, predicate: Predicate, guesses: Guesses
+) -> tuple[list[Line], Preamble]:
+    # Cells that are not wanted may be blank, so that lines cannot be trimmed.
+    is_picked = bool(source.columns or source.names)
+    if not (head := head_of(sample, replace(dialect, width=int(is_picked)), line)):
+        return head, Preamble(0, ())
+    lines = sample.split("\n", head[-1][0] - line + 1)
+    return head, preamble_of(
+        head, [lines[min(at - line, len(lines) - 1)][:1] for at, _ in head], source, predicate, guesses
     )
-    head = _sample(sample, dialect := Dialect(delimiter, quoting, spaced), line)
-    skipped = _records_above_data(head, source, predicate, not quoting, warnings)
-    if not source.format:
-        _doubt(head[skipped:], sample, line, predicate, quoting, file, warnings)
-    guesses = []
-    if not source.delimiter and delimiter != ("," if is_csv else "\t"):
-        guesses.append(f"separated by {_NAMES[delimiter]}")
-    guesses += ["without the space after each separator"] * spaced
-    if source.header is None and skipped:
-        guesses.append(f"line {head[skipped - 1][0]} as a header" + ", below a title" * (skipped > 1))
-    elif source.header is None and is_csv and head:
-        guesses.append("without a header")
-    if skipped:
-        at, header = head[skipped - 1]
-        return dialect, at + 1 + "".join(header).count("\n"), guesses
-    return dialect, line + (quoting and line == 1 and sample.lstrip('"').startswith("sep=")), guesses
+
+
+def _quoted_if_foreign(dialect: Dialect, sample: str, line: int, source: FileSource, predicate: Predicate) -> Dialect:
+    """Quotes are data in LINQS PSL's files. One with a header or with quoted values is none of those."""
+    if dialect.quoting or source.format or not re.search(r'(?m)(^|\t)"', sample):
+        return dialect
+    if not is_valid_csv(sample, quoted := replace(dialect, quoting=True)):
+        return dialect
+    has_quoted_values = re.search(rf'\A\s*(?:[^\t\n]*\t){{{predicate.arity}}}"[^\t\n]*"\s*\n', f"{sample}\n")
+    return quoted if has_quoted_values or _top(sample, line, quoted, source, predicate, Guesses())[1].names else dialect
+
+
+def _described(preamble: Preamble, head: list[Line], source: FileSource) -> list[str]:
+    said = []
+    if source.header is None and preamble.records > bool(source.columns):
+        said.append(f"line {head[preamble.records - 1][0]} as a header" + ", below a title" * (preamble.records > 1))
+    elif source.header is None and is_csv(source) and head and not preamble.names:
+        said.append("without a header")
+    if preamble.index:
+        said.append(f"without the first {f'{preamble.index} columns' if preamble.index > 1 else 'column'}, an index")
+    return said
 
 
 def _doubt(
-    head: list[Line], sample: str, first_line: int, predicate: Predicate, quoting: bool, file: str, warnings: Warnings
+    data: list[Line], sample: str, first_line: int, dialect: Dialect, predicate: Predicate, file: str, guesses: Guesses
 ) -> None:
-    """Warn of ids that are read as they stand, but may not be meant so."""
-    ids = [(line, cell) for line, record in head for cell in record[: predicate.arity]]
-    if ids and not quoting and all(len(cell) > 1 and cell[0] == cell[-1] == '"' for _, cell in ids):
-        warnings.add('the quotes are part of the ids; if they should not be, say "format": "csv"', Location(file))
+    """Note the ids that are read as they stand, but may not be meant so."""
+    if not dialect.quoting and (doubt := quoted_ids([record for _, record in data], predicate.arity, Location(file))):
+        guesses.doubts.insert(0, doubt)
+    ids = [(line, cell) for line, record in data for cell in record[: predicate.arity]]
     for line, cell in [(line, cell) for line, cell in ids if cell != cell.strip() or not cell][:1]:
-        warnings.add(f"the id {cell!r} is kept as it is, with any spaces", Location(file, line))
-    if not quoting and (indented := re.search(r"(?m)^\t+\S", sample)):
-        warnings.add(
+        guesses.add(f"the id {cell[:100]!r} is kept as it is, with any spaces", Location(file, line))
+    if not dialect.quoting and (indented := re.search(r"(?m)^\t+\S", sample)):
+        guesses.add(
             "the empty cell that starts this row is trimmed",
             Location(file, sample.count("\n", 0, indented.start()) + first_line),
         )
-
-
-def _state(guesses: list[str], file: str, warnings: Warnings) -> None:
-    if guesses:
-        warnings.add(
-            f'read {"; ".join(guesses)}. To say otherwise, give {{"path", "delimiter", "header", ...}}', Location(file)
-        )
-
-
-def _sample(text: str, dialect: Dialect, first_line: int = 1) -> list[Line]:
-    lines: list[Line] = []
-    # The sample may end inside quotes. A real fault is met again in the full reading.
-    with contextlib.suppress(InputError):
-        lines.extend(itertools.islice(lines_of(text, dialect, "", first_line), _SAMPLE_RECORDS))
-    return lines
-
-
-def _guess_delimiter(sample: str, predicate: Predicate, is_csv: bool) -> str:
-    def fit(delimiter: str) -> float:
-        records = [record for _, record in _sample(sample, Dialect(delimiter, is_csv or delimiter != "\t"))]
-        if predicate.arity > 1:
-            return sum(len(record) - predicate.arity in (0, 1) for record in records) / max(1, len(records))
-        # With one argument, a line without tabs is one id. It is split only if all lines end in a value or a separator.
-        valued = [
-            len(record) == 2 and bool(re.fullmatch(r" ?(0|1|1[.,]0*|0?[.,]\d+|[\d.,]+[eE]-\d+)", record[1]))
-            for record in records
-        ]
-        tail = valued[min(2, len(valued) - 1) :]
-        trailing = all(line.rstrip().endswith(delimiter) for line in sample.splitlines() if line.strip())
-        return 1.0 if (delimiter == "\t" and any(valued)) or (tail and all(tail)) or (records and trailing) else 0.0
-
-    # Of equal fits the first wins: a file of semicolons may have commas in its numbers, but not the reverse.
-    fits = {each: fit(each) for each in _NAMES if each in sample}
-    default = "," if is_csv else "\t"
-    if not is_csv and "\t" in sample.strip() and fits.get("\t", 0) >= 0.5:
-        return "\t"
-    return max(fits, key=fits.__getitem__) if any(fits.values()) else default
-
-
-def _records_above_data(
-    head: list[Line], source: FileSource, predicate: Predicate, is_linqs_file: bool, warnings: Warnings
-) -> int:
-    records = [record for _, record in head]
-    if source.header is not None or not records:
-        return int(bool(source.header and records))
-    for place, record in enumerate(records[: _MOST_TITLE_RECORDS + 1]):
-        has_title = place > 0 and len(record) > 1
-        if is_header(record, records[place + 1 :], predicate, (is_linqs_file or place > 0) and not has_title):
-            return place + 1
-        if len(record) > 1 or source.skip is not None:
-            break
-    location = Location(str(source.path), head[0][0])
-    if len(records[0]) == 1 < predicate.arity and len(records) > 1 and len(records[-1]) >= predicate.arity:
-        cause = "this row has 1 column: it may be a title or a broken row, and no clear header follows it"
-        raise InputError(cause, location, 'correct it, or give {"path": ..., "skip": 1, "header": true or false}')
-    if (
-        len(records) > 1
-        and len(records[0]) == 1
-        and re.fullmatch(rf"(?i)(\w*[_ ])?id|{predicate.name}", records[0][0])
-        and names_columns(records[0], predicate)
-    ):
-        warnings.add(
-            f'{records[0][0]!r} may be a header, but is read as data; if it is one, say "header": true', location
-        )
-    return 0

@@ -7,11 +7,10 @@ import duckdb
 import nanoarrow
 import numpy as np
 
-from ...model.schema import FileSource, Predicate
 from ...support.arrays import Array
 from ...support.errors import Location
-from ..cells import Cells, check_width
-from ..columns import empty_cell, texts_of
+from ..cells import Cells, empty_cell
+from ..layout import Layout
 from ..texts import Texts
 
 SETTINGS: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False, "threads": 1}
@@ -20,29 +19,29 @@ ERRORS = (duckdb.Error, UnicodeError, RuntimeError, OSError)
 _KEPT = ("BIGINT", "INTEGER", "DOUBLE", "BOOLEAN")
 
 
-def batches_of(relation: duckdb.DuckDBPyRelation, source: FileSource, predicate: Predicate) -> Iterator[Cells]:
+def batches_of(relation: duckdb.DuckDBPyRelation, layout: Layout, file: str) -> Iterator[Cells]:
     """A record's line is its number, from 1."""
-    # pandas saves its own index under this name.
-    wanted = [at for at, name in enumerate(relation.columns) if not name.startswith("__index_level_")]
-    casts = (
-        f"#{at + 1}::{_type_of(relation, at, place < predicate.arity)} AS c{at}" for place, at in enumerate(wanted)
-    )
-    file, first = str(source.path), 1
+    places, arguments, first = layout.places or [0], layout.picks[: layout.arity], 1
+    casts = (f"#{at + 1}::{_type_of(relation, at, at in arguments)} AS c{number}" for number, at in enumerate(places))
     for batch in nanoarrow.c_array_stream(relation.project(", ".join(casts))):
-        check_width(len(wanted), predicate, Location(file, 1))
-        columns = [_column(each, place, file, first) for place, each in enumerate(batch.view().children)]
-        values = columns.pop() if len(columns) > predicate.arity and not isinstance(columns[-1], Texts) else None
-        texts = [each if isinstance(each, Texts) else texts_of(each) for each in columns]
-        yield Cells(file, texts, np.arange(first, first + len(batch)), values)  # type: ignore[arg-type]
+        columns = {at: _column(each, at, file, first) for at, each in zip(places, batch.view().children)}
+        if len(batch):
+            yield layout.cells(file, columns, np.arange(first, first + len(batch)))
         first += len(batch)
+
+
+def selected(database: duckdb.DuckDBPyConnection, query: str) -> duckdb.DuckDBPyRelation:
+    if [each.type for each in database.extract_statements(query)] != [duckdb.StatementType.SELECT]:
+        raise duckdb.Error("the query is not one SELECT")
+    return database.sql(query)
 
 
 def _type_of(relation: duckdb.DuckDBPyRelation, at: int, is_argument: bool) -> str:
     """Numbers stay numbers, and all else becomes its text. Ids that are all whole numbers are spelt so."""
     kind = str(relation.types[at])
-    if kind == "DOUBLE" and is_argument:
+    if kind in ("DOUBLE", "FLOAT") and is_argument:
         odd = relation.filter(f"NOT (abs(#{at + 1}) < 2 ** 53 AND #{at + 1} = round(#{at + 1}))")
-        return kind if odd.limit(1).fetchall() else "BIGINT"
+        kind = kind if odd.limit(1).fetchall() else "BIGINT"
     return kind if kind in _KEPT else "VARCHAR"
 
 

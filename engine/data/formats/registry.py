@@ -2,51 +2,88 @@
 
 import functools
 import re
+from collections.abc import Iterator
 
 from deltapsl.grammar.frozen import frozen
 
-from ...model.schema import FileSource, ModelSpec
-from ...support.errors import InputError, raise_together
+from ...model.schema import FileSource, ModelSpec, Predicate
+from ...model.source_keys import SOURCE_KEYS
+from ...support.errors import InputError, Location, raise_together
 from ...support.lazy import Lazy
-from ...support.textfile import read_bytes
+from ...support.locked_files import first_bytes
+from ..cells import Cells
+from ..guesses import Guesses
+
+_COMMON_KEYS = ("path", "format", "columns", "scale")
+_SHEET_KEYS = ("header", "skip", "names", "decimal")
+_TEXT_KEYS = (*_SHEET_KEYS, "delimiter", "encoding")
+_HEAD = 4096  # bytes
 
 
 @frozen
 class Format:
-    read: Lazy  # is called with a `FileSource`, a `Predicate` and `Warnings`, and yields batches of `Cells`
-    signature: bytes | None = None  # a pattern for the file's first 16 bytes, by which it is known without its name
+    read: Lazy  # is called with a `FileSource`, a `Predicate` and `Guesses`, and yields batches of `Cells`
+    keys: tuple[str, ...]  # those of a source that it uses, beside the common ones. Any other is refused
+    signature: bytes | None = None  # a pattern for the file's first bytes, by which it is known without its name
+    suffixes: tuple[str, ...] = ()
 
 
 _in = functools.partial(Lazy, __name__)
 
 FORMATS = {
-    "tsv": Format(_in("delimited", "read")),
-    "csv": Format(_in("delimited", "read")),
-    "parquet": Format(_in("parquet", "read"), rb"PAR1\x15"),
-    "sqlite": Format(_in("sqlite_file", "read"), rb"SQLite format 3\0"),
-    "duckdb": Format(_in("duckdb_file", "read"), rb"(?s).{8}DUCK..\0\0"),
+    "tsv": Format(_in("delimited", "read"), _TEXT_KEYS),
+    "csv": Format(_in("delimited", "read"), _TEXT_KEYS),
+    "jsonl": Format(
+        _in("json_lines", "read"),
+        ("encoding", "skip"),
+        rb'(\xef\xbb\xbf)?\s*\{ *"[^"\t\n]*" *:[^\t\n]*\}\r?(\n|\Z)',
+        (".jsonl", ".ndjson", ".json"),
+    ),
+    "parquet": Format(_in("parquet", "read"), ("query",), rb"PAR1\x15"),
+    "sqlite": Format(_in("sqlite_file", "read"), ("table", "query"), rb"SQLite format 3\0"),
+    "duckdb": Format(_in("duckdb_file", "read"), ("table", "query"), rb"(?s).{8}DUCK..\0\0"),
+    "xlsx": Format(_in("spreadsheet", "read"), (*_SHEET_KEYS, "sheet"), rb"PK\x03\x04|\xd0\xcf\x11\xe0"),
+}
+_UNREAD = {
+    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|\x04\x22\x4d\x18": "is compressed in another way than gzip",
+    rb"(ARROW1|FEA1)\0": "is an Arrow or Feather file",
+    rb"ORC[\0-\x08]|Obj\x01": "is an ORC or Avro file",
+    rb"\x80[\x02-\x05]|\x93NUMPY": "is a pickle or a NumPy file",
+    rb"version https://git-lfs": "is a Git LFS pointer, and not the data",
 }
 
 
-def format_of(source: FileSource) -> Format:
-    """A file that shows no signature is delimited text, whose reader works out the delimiter."""
-    if source.format:
-        return FORMATS[source.format]
-    head = (
-        read_bytes(source.path, source.location, 16) if source.path.is_file() else b""
-    )  # a pipe can be read only once
-    return next(
-        (each for each in FORMATS.values() if each.signature and re.match(each.signature, head)), FORMATS["tsv"]
-    )
+def read_file(source: FileSource, predicate: Predicate, guesses: Guesses) -> Iterator[Cells]:
+    if (name := source.format or _format_of(source)) not in FORMATS:
+        raise _unknown(source)
+    for key in SOURCE_KEYS:
+        if getattr(source, key) is not None and key not in _COMMON_KEYS + FORMATS[name].keys:
+            kind = "delimited text" if name in ("tsv", "csv") else name
+            fix = f"remove it; that format takes {', '.join(FORMATS[name].keys + _COMMON_KEYS[2:])}"
+            raise InputError(f'"{key}" means nothing for {source.path}, which is {kind}', source.location, fix)
+    return FORMATS[name].read(source, predicate, guesses)
+
+
+def _format_of(source: FileSource) -> str:
+    """A file that shows no sign of another is delimited text, whose reader works out the delimiter."""
+    # A pipe can be read only once.
+    head = first_bytes(source.path, source.location, _HEAD) if source.path.is_file() else b""
+    for name, each in FORMATS.items():
+        if each.signature and re.match(each.signature, head):
+            return name
+    for signature, what in _UNREAD.items():
+        if re.match(signature, head):
+            fix = "unpack or fetch it, or save the table as CSV or Parquet"
+            raise InputError(f"this file {what}", Location(str(source.path)), fix)
+    suffix = source.path.name.lower().removesuffix(".gz")
+    return next((name for name, each in FORMATS.items() if suffix.endswith(each.suffixes)), "tsv")
 
 
 def check_formats(spec: ModelSpec) -> None:
     """An unknown format is refused when the model is read, whichever phase its file is for."""
-    sources = (each for predicate in spec.predicates.values() for own in predicate.sources.values() for each in own)
-    raise_together(
-        [
-            InputError(f"format is {each.format!r}", each.format_at, f"use one of {tuple(FORMATS)}")
-            for each in sources
-            if isinstance(each, FileSource) and each.format not in (None, *FORMATS)
-        ]
-    )
+    files = [each for each in spec.sources() if isinstance(each, FileSource)]
+    raise_together([_unknown(each) for each in files if each.format not in (None, *FORMATS)])
+
+
+def _unknown(source: FileSource) -> InputError:
+    return InputError(f"format is {source.format!r}", source.format_at, f"use one of {tuple(FORMATS)}")

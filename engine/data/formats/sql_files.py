@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 from ...model.schema import FileSource
 from ...support.errors import InputError, suggest
-from ...support.textfile import read_bytes
+from ...support.locked_files import first_bytes
 
 
 @contextlib.contextmanager
 def reading(source: FileSource, errors: tuple[type[Exception], ...]) -> Iterator[None]:
     """Tells a database engine's failures as bad input."""
-    read_bytes(source.path, source.location, 1)  # this proves that it is a local file, and no URL
+    first_bytes(source.path, source.location, 1)  # this proves that it is a local file, and no URL
     try:
         yield
     except errors as error:

@@ -1,0 +1,121 @@
+"""What a text has above and beside its data: titles, a header, and the index that pandas and R write."""
+
+import re
+from collections.abc import Sequence
+
+from deltapsl.grammar.frozen import frozen
+
+from ...model.schema import FileSource, Predicate
+from ...support.errors import InputError, Location
+from ..guesses import Guesses
+from ..layout import find_name
+from ..values import as_value
+from .headers import Record, is_header, is_numbered, is_value, is_word
+from .records import Line
+
+_MOST_TITLE_RECORDS = 5
+_UNNAMED = re.compile(r"\s*|Unnamed: \d+(\.\d+)?|\.\.\.\d+")
+_INDEX_NAMES = ("X", "index", "level_0", "_c0", "V1")
+
+
+@frozen
+class Preamble:
+    records: int  # those above the data, of which the last is the header
+    names: Record  # the header's, with a blank for an index that it leaves out; none without a header
+    index: int = 0  # so many of the first columns hold no data
+
+
+def preamble_of(
+    head: list[Line], starts: Sequence[str], source: FileSource, predicate: Predicate, guesses: Guesses
+) -> Preamble:
+    """`starts` has the first character of each record's line, which trimming or unquoting may have taken."""
+    records = [record for _, record in head]
+    if source.names:
+        return Preamble(int(bool(source.header)), source.names)
+    if source.columns:
+        return _with_names_wanted(records, starts, source)
+    if source.header:
+        names = _full_names(records[0], records[1:], starts[0])
+        return Preamble(1, names, _index_under(names, records[1:], predicate))
+    for place, record in enumerate(records[: (_MOST_TITLE_RECORDS + 1) * (source.header is None)]):
+        names, below = _full_names(record, records[place + 1 :], starts[place]), records[place + 1 :]
+        index, location = _index_under(names, below, predicate), Location(str(source.path), head[place][0])
+        unnamed = next((at for at, name in enumerate(names) if not _UNNAMED.fullmatch(name)), 0)
+        if unnamed and _are_names(names[unnamed:]) and below and all(each[0].strip() for each in below):
+            return Preamble(place + 1, names, index)
+        # A title shows that this is no file of LINQS PSL's, so nothing is left in doubt below one.
+        if is_header(names[index:], [each[index:] for each in below], predicate, location, None if place else guesses):
+            return Preamble(place + 1, names, index)
+        is_title = len(record) == 1 and (max(map(len, records)) > 1 or re.search(r"^#|\w \w", record[0]))
+        if not is_title or source.skip is not None:
+            break
+    location = Location(str(source.path), head[0][0])
+    if len(records[0]) == 1 < predicate.arity and len(records) > 1 and len(records[-1]) >= predicate.arity:
+        cause = "this row has 1 column: it may be a title or a broken row, and no clear header follows it"
+        raise InputError(cause, location, 'correct it, or give {"path": ..., "skip": 1, "header": true or false}')
+    return Preamble(0, (), _index_alone(records, predicate, location))
+
+
+def _with_names_wanted(records: list[list[str]], starts: Sequence[str], source: FileSource) -> Preamble:
+    if source.header is False:
+        raise InputError('"columns" needs names, and this file has no header', source.location, 'give "names" too')
+    tried = records[: 1 if source.header or source.skip is not None else _MOST_TITLE_RECORDS + 1]
+    found = [(sum(bool(find_name(name, record)) for name in source.columns or ()), len(record)) for record in tried]
+    place = found.index(max(found))
+    return Preamble(place + 1, _full_names(records[place], records[place + 1 :], starts[place]))
+
+
+def _are_names(cells: Record) -> bool:
+    return all(map(is_word, cells)) or is_numbered(cells)
+
+
+def _full_names(record: Record, below: Sequence[Record], start: str) -> Record:
+    """R gives the column of row names no cell in the header, and trimming takes the blank one that pandas gives."""
+    is_short = bool(below) and all(len(each) == len(record) + 1 for each in below) and _are_names(record)
+    is_marked = start in '"\t' or (len(below) > 1 and len(record) > 1 and _counts([each[0] for each in below]))
+    return ["", *record] if is_short and is_marked else record
+
+
+def _counts(column: Record) -> bool:
+    return any(list(column) == list(map(str, range(first, first + len(column)))) for first in (0, 1))
+
+
+def _index_under(names: Record, below: Sequence[Record], predicate: Predicate) -> int:
+    """An unnamed column is left out, unless the arguments would be too few without it."""
+    below, index = [each for each in below if len(each) == len(names)], 0
+    while len(names) - index > predicate.arity:
+        column, is_spare = [each[index] for each in below], len(names) - index > predicate.arity + 1
+        are_numbers = all(re.fullmatch(r"\d*", each.strip()) for each in column)
+        if not (_UNNAMED.fullmatch(names[index]) or (names[index] in _INDEX_NAMES and is_spare and are_numbers)):
+            break
+        if not is_spare and any(column) and _ends_in_values(names, below, are_numbers, predicate):
+            break
+        index += 1
+    return index
+
+
+def _ends_in_values(names: Record, below: Sequence[Record], has_row_numbers: bool, predicate: Predicate) -> bool:
+    """Beside row numbers, a last column of whole numbers is taken for ids."""
+    last = [each[-1] for each in below]
+    if not all(map(is_value, last)):
+        return False
+    in_range = all(map(_is_in_range, last))
+    is_double = predicate.types[-1].is_numeric and not predicate.types[-1].is_integer
+    return not has_row_numbers or (in_range and not is_double and not all(map(str.isdigit, last)))
+
+
+def _index_alone(records: Sequence[Record], predicate: Predicate, location: Location) -> int:
+    """Without a header: blank columns, or one too many that counts the rows."""
+    blank = min(next(at for at, cell in enumerate([*each, "."]) if cell.strip()) for each in records)
+    if blank and len(records[0]) - blank >= predicate.arity:
+        return blank
+    if len(records) < 2 or not _counts([each[0] for each in records]):
+        return 0
+    if len(records[0]) == predicate.arity + 1 and all(is_word(each[-1]) for each in records):
+        cause = f"the first column counts the rows, and the last holds {records[0][-1]!r}, which is no value"
+        raise InputError(cause, location, 'if the first is an index, give the source "names" and "columns"')
+    return int(len(records[0]) == predicate.arity + 2 and all(_is_in_range(each[-1]) for each in records))
+
+
+def _is_in_range(text: str) -> bool:
+    return 0 <= as_value(text.replace(",", ".")) <= 1

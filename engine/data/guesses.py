@@ -1,0 +1,69 @@
+"""What a reader has guessed about a file. Some guesses are settled only when the rest of the data is known."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import field
+from typing import Any, Protocol
+
+import numpy as np
+
+from deltapsl.grammar.frozen import frozen
+
+from ..support.arrays import Array, chunks
+from ..support.errors import Location, Warnings
+from ..support.lazy import cached
+from .symbols import Symbols
+
+
+class Evidence:
+    """How often each text stands in the model's facts and rules."""
+
+    def __init__(
+        self,
+        symbols: Symbols,
+        keys: Iterable[Array],
+        constants: Callable[[], Iterable[str]],
+        doubted: Sequence["Doubt"],
+    ) -> None:
+        self._symbols, self._keys, self._constants = symbols, keys, constants
+        self.doubted = doubted  # all that is in doubt at this time
+
+    def counts(self, texts: Sequence[str]) -> Array:
+        """A constant of a rule counts once."""
+        return self._in_facts[self._symbols.find(texts)] + np.array([each in self._in_rules for each in texts], int)
+
+    @cached
+    def _in_facts(self) -> Array:
+        counts = np.zeros(len(self._symbols) + 1, np.int64)  # the last is for a text that is no constant
+        for column in (column for keys in self._keys for column in keys):
+            for part in chunks(len(column)):
+                np.add.at(counts, column[part], 1)
+        return counts
+
+    @cached
+    def _in_rules(self) -> set[str]:
+        return set(self._constants())
+
+
+@frozen
+class Verdict:
+    warning: str = ""
+    keys: Mapping[str, Any] = field(default_factory=dict)  # if there are any, the file is read again with them stated
+
+
+class Doubt(Protocol):
+    @property
+    def location(self) -> Location: ...
+
+    def settle(self, evidence: Evidence) -> Verdict: ...
+
+
+class Guesses(Warnings):
+    """The warnings about one file. They are held back, since the file may be read again in another way."""
+
+    def __init__(self, partition: str = "", whole: object = None) -> None:
+        super().__init__()
+        self.partition, self.whole = partition, whole  # `whole` is the source that the file is, or is a part of
+        self.doubts: list[Doubt] = []
+
+    def add(self, text: str, location: Location | None = None) -> None:
+        self.located.append((text, location))

@@ -1,0 +1,106 @@
+"""Which columns of a table are a predicate's arguments and its value, whatever the table's format."""
+
+import json
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from deltapsl.grammar.frozen import frozen
+
+from ..model.schema import FileSource, Predicate
+from ..support.arrays import Array
+from ..support.errors import InputError, Location, suggest
+from .cells import Cells, Heading, wrong_width
+from .texts import Texts
+
+_NAMES_SHOWN = 20
+
+
+@frozen
+class Layout:
+    picks: tuple[int | str, ...]  # for each column read: its place in the table, or the one text that all rows have
+    names: tuple[str, ...]  # theirs, if the table has names
+    arity: int
+
+    @property
+    def places(self) -> list[int]:
+        return [each for each in self.picks if isinstance(each, int)]
+
+    def cells(self, file: str, table: Mapping[int, Texts | Array], lines: Array) -> Cells:
+        """`table` has the columns at `places`."""
+        picked = [table[each] if isinstance(each, int) else Texts.repeated(each, len(lines)) for each in self.picks]
+        last, values = picked[-1], None
+        if len(picked) > self.arity and not isinstance(last, Texts) and last.dtype.kind in "fiub":
+            picked, values = picked[:-1], last
+        integers = tuple(at for at, each in enumerate(picked) if _is_integer(each))
+        return Cells(file, list(map(_texts_of, picked)), lines, values, Heading(self.names, integers))
+
+
+def layout_of(
+    names: Sequence[str],
+    predicate: Predicate,
+    location: Location,
+    source: FileSource | None = None,
+    usual: Sequence[int] | None = None,
+) -> Layout:
+    """The columns that the source names, or else the `usual` ones, or else all. A name may be blank."""
+    in_folders = {name: text for name, text in (source.folder_columns if source else ()) if name not in names}
+    if source and source.columns:
+        known: list[int | str] = [*range(len(names)), *in_folders.values()]
+        picks = tuple(known[at] for at in places_named(source.columns, [*names, *in_folders], location))
+        if not predicate.takes(len(picks)):
+            cause = f'"columns" has {len(picks)} name(s), and {predicate.name} has {predicate.arity} argument(s)'
+            raise InputError(cause, source.location or location, "name the arguments in order, then perhaps a value")
+        return Layout(picks, source.columns, predicate.arity)
+    places = tuple(range(len(names)) if usual is None else usual)
+    own = tuple(names[at] for at in places)
+    if in_folders and len(places) <= predicate.arity:
+        cause = f"{_listed(in_folders)} is in the names of this file's folders, and its place among the columns is lost"
+        raise InputError(cause, location, f'give "columns" in order, from {_listed([*own, *in_folders])}')
+    if not predicate.takes(len(places)):
+        raise _misfit(own, predicate, location, bool(source))
+    return Layout(places, own if any(own) else (), predicate.arity)
+
+
+def find_name(name: str, names: Sequence[str]) -> list[int]:
+    """The places of a name. Case and outer spaces count only where it is there exactly."""
+    exact = [at for at, each in enumerate(names) if each == name]
+    return exact or [at for at, each in enumerate(names) if each.strip().casefold() == name.strip().casefold()]
+
+
+def places_named(wanted: Sequence[str], names: Sequence[str], location: Location) -> list[int]:
+    for name in wanted:
+        if not (places := find_name(name, names)):
+            fix = suggest(name, names, 'correct "columns"') if any(names) else "give its columns names"
+            has = f"has {_listed(names)}" if any(names) else "has no names"
+            raise InputError(f'"columns" names {name!r}, and this table {has}', location, fix)
+        if len(places) > 1:
+            raise InputError(f"this table has {len(places)} columns named {name!r}", location, "rename all but one")
+    return [find_name(name, names)[0] for name in wanted]
+
+
+def _misfit(names: tuple[str, ...], predicate: Predicate, location: Location, is_file: bool) -> InputError:
+    needs = f"{predicate.name} takes {predicate.arity} argument(s) and perhaps a value"
+    if len(names) < predicate.arity and not any(names):
+        return wrong_width(len(names), predicate, location)
+    if not any(names):
+        fix = 'name them all in the source\'s "names", and pick some with "columns"' if is_file else "remove the others"
+        return InputError(f"this row has {len(names)} columns, and {needs}", location, fix)
+    example = json.dumps(names[: predicate.arity + 1], ensure_ascii=False)
+    fix = f'pick them with "columns", as in {{"{"path" if is_file else "data"}": ..., "columns": {example}}}'
+    cause = f"this table has {len(names)} column{'s' * (len(names) != 1)} ({_listed(names)}), and {needs}"
+    return InputError(cause, location, fix if len(names) > predicate.arity else "add the missing columns")
+
+
+def _listed(names: Sequence[str] | Mapping[str, str]) -> str:
+    return ", ".join(repr(name[:40]) for name in list(names)[:_NAMES_SHOWN]) + ", ..." * (len(names) > _NAMES_SHOWN)
+
+
+def _is_integer(column: Texts | Array) -> bool:
+    return not isinstance(column, Texts) and column.dtype.kind in "iu" and np.can_cast(column.dtype, np.int64)
+
+
+def _texts_of(column: Texts | Array) -> Texts:
+    if isinstance(column, Texts):
+        return column
+    return Texts.of_integers(column) if _is_integer(column) else Texts.of(list(map(str, column.tolist())))
