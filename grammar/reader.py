@@ -22,7 +22,7 @@ MAX_NESTING = 16
 _STRING = re.compile(STRING)
 _STRING_OR_COMMENT = re.compile(rf"({STRING})|#[^\n]*|//[^\n]*|/\*.*?(\*/|\Z)", re.DOTALL)
 _WEIGHT = re.compile(rf"\s*(-?{NUMBER})\s*:")
-_CONTINUES = re.compile(r"[&|,()\[\]{}:+*/=<>%^∪.-]|[!~]=")
+_CONTINUES = re.compile(r"[&|,()\[\]{}:+*/=<>%^∪.-]|[!~]\s*=")
 _UNFINISHED = "&|,([{:+-*/=<>!~%^∪"
 _PLACEHOLDER = "\0"
 

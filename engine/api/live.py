@@ -28,7 +28,7 @@ class LiveModel:
 
     def infer(self) -> Result:
         """The optimum of the model as it now is. Only the ground rules that the edits touch are grounded again."""
-        return delivered(self._model.infer, self._html)
+        return delivered(self._model.infer, self._model.spec, self._html)
 
     def add_data(self, name: str, *, observations: Data = None, targets: Data = None) -> Self:
         """A row takes the place of any observation or target with its arguments."""

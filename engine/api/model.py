@@ -122,7 +122,7 @@ class Model:
         return self
 
     def add_function(self, name: str, function: BatchFunction) -> Self:
-        """Offer `@name` to the rules. It takes two lists of texts, and gives a number from 0 to 1 for each pair."""
+        """Offer `@name` to the rules. It takes a list of texts for each argument, and gives numbers from 0 to 1."""
         self.spec = with_function(self.spec, name, function)
         return self
 

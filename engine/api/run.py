@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..data.instance import Instance
-from ..evaluation.evaluators import evaluators_of
+from ..data.overwriting import inputs_of, refuse_overwriting
+from ..evaluation.evaluators import categories_of, evaluators_of
 from ..evaluation.scoring import Truth, evaluate, read_values
 from ..grounding.builder import Observer
 from ..grounding.grounder import Grounder
 from ..inference.infer import infer
-from ..inference.result import Result
+from ..inference.result import Result, value_files
 from ..inference.settings import Settings
 from ..inference.stages import load_instance, open_grounder
 from ..learning.request import INTERRUPTED, TIME_LIMIT, LearnedWeights, LearningRequest
@@ -27,11 +28,21 @@ from ..support.atomic import check_writable, staged_file, staged_folder
 from ..support.errors import InputError, Warnings, suggest
 from ..support.limits import Limits, OutOfTime, used_memory
 from ..support.progress import Stopwatch
+from ..support.results_folder import REPORT
 
 if TYPE_CHECKING:
     from ..grounding.counting import RuleCount
 
-__all__ = ["INTERRUPTED", "OPTION_NAMES", "TIME_LIMIT", "LearnedWeights", "LearningRequest", "Result", "Run"]
+__all__ = [
+    "INTERRUPTED",
+    "OPTION_NAMES",
+    "TIME_LIMIT",
+    "LearnedWeights",
+    "LearningRequest",
+    "Result",
+    "Run",
+    "refuse_overwriting",
+]
 
 OPTION_NAMES = [each.name for each in fields(Settings)]
 _SHARE_FOR_LEARNING = 0.75  # of a time limit, so that inference still runs
@@ -43,12 +54,14 @@ def settings_of(options: Mapping[str, Any]) -> Settings:
     return Settings(**options)
 
 
-def delivered(find: Callable[[bool], Result], html: Path | None) -> Result:
+def delivered(find: Callable[[bool], Result], spec: ModelSpec, html: Path | None) -> Result:
     """The result of a run, with its report page written. `find` is told whether there is to be one."""
+    refuse_overwriting([html], inputs_of(spec))
     try:
         result = find(html is not None)
     except OutOfTime:
         raise InputError("the time limit ran out while similarities were computed", fix="raise it") from None
+    result.spec, result.page = spec, html and html.resolve()
     if html is not None:
         from ..insight.page import report_page
 
@@ -56,6 +69,12 @@ def delivered(find: Callable[[bool], Result], html: Path | None) -> Result:
         with staged_file(html) as file:
             file.write(report_page(result.report, values, result.costliest).encode())
     return result
+
+
+def _sources_of(result: Result) -> dict[str, ColumnSource]:
+    if best := result.report.get("best"):
+        raise InputError(f"this result has only the best categories of {best[0]}", fix="give the whole result")
+    return {name: ColumnSource(tuple(result[name].columns.values()), name) for name in result}
 
 
 class Run:
@@ -70,12 +89,35 @@ class Run:
     def warnings(self) -> list[str]:
         return self._warnings.texts
 
+    def check_files(self, *paths: Path | None) -> None:
+        """Fail before the work if one of them cannot be written, or is an input."""
+        for path in filter(None, paths):
+            check_writable(path, is_folder=False)
+        refuse_overwriting(paths, inputs_of(self._spec))
+
+    def check_results(self, folder: Path | None, kind: str, best: bool, *other_files: str) -> None:
+        """Fail before the work if the results cannot go to the folder, or to stdout, in that format."""
+        unknown = [name for name, each in self._spec.predicates.items() if each.is_open("infer")]
+        if best:
+            categories_of(self._spec)
+        if folder:
+            check_writable(folder, is_folder=True)
+            names = [*value_files(unknown, kind), REPORT, *other_files]
+            refuse_overwriting([folder / name for name in names], inputs_of(self._spec))
+        elif kind == "parquet" or (kind == "csv" and len(unknown) != 1):
+            what = "Parquet" if kind == "parquet" else f"CSV for {len(unknown)} predicates"
+            raise InputError(f"{what} cannot go to stdout", fix="give a folder with -o")
+
+    @property
+    def learns(self) -> bool:
+        return phases_of(self._spec)[0]
+
     def infer(self, html: Path | None = None, state: Path | None = None) -> Result:
         if state is None:
             return self._infer(self._spec, html)
         from ..online.stored_run import infer_from_state
 
-        return delivered(partial(infer_from_state, self._spec, state, *self._context), html)
+        return delivered(partial(infer_from_state, self._spec, state, *self._context), self._spec, html)
 
     def learn(self, request: LearningRequest) -> LearnedWeights:
         return self._learn(request, self._limits)
@@ -100,24 +142,30 @@ class Run:
     def evaluate(self, results: Path | Result) -> list[dict[str, Any]]:
         if isinstance(results, Path):
             return evaluate(self._spec, results, self._warnings)
-        sources = {name: ColumnSource(tuple(results[name].columns.values()), name) for name in results}
-        return evaluate(self._spec, sources, self._warnings)
+        return evaluate(self._spec, _sources_of(results), self._warnings)
 
-    def count_ground_rules(
-        self, output: Path | None, spec: ModelSpec | None = None, in_full: bool = False
-    ) -> tuple[list["RuleCount"], str]:
-        """The counts, and the backend that ran. The output gets the ground rules. `spec` may have learned weights."""
+    def count_ground_rules(self, output: Path | None, in_full: bool = False) -> tuple[list["RuleCount"], str]:
+        """The counts, and the backend that ran. The output gets the ground rules."""
         from ..grounding.counting import count_by_rule
         from ..grounding.listing import dumping
 
-        instance, observer = self._load(spec or self._spec, "infer"), None
+        instance, observer = self._load(self._spec, "infer"), None
         with contextlib.ExitStack() as stack:
             if output:
-                check_writable(output, is_folder=False)
+                self.check_files(output)
                 observer = dumping(instance, stack.enter_context(staged_file(output)))
             grounder, _ = stack.enter_context(self._grounder(instance, observer))
             mode = "lazy" if self._settings.grounding == "lazy" else "eager"
             return count_by_rule(grounder, mode, in_full), grounder.backend.name
+
+    def list_satisfaction(self, result: Result, output: Path) -> None:
+        """Write every ground rule that can be violated, with 1 less its penalty at the result's values."""
+        from ..grounding.listing import dumping
+
+        instance = self._load(result.spec, "infer")
+        x = read_values(_sources_of(result), instance.database)
+        with staged_file(output) as file, self._grounder(instance, dumping(instance, file, x)) as (grounder, _):
+            grounder.start("eager")
 
     def ground_program(self) -> dict[str, Any]:
         from ..grounding.export import ProgramExport
@@ -141,6 +189,7 @@ class Run:
         with staged_folder(folder) as staging:
             text = souffle_program(instance, staging)
             (staging / "program.dl").write_text(text, encoding="utf-8")
+            refuse_overwriting([folder / each.name for each in staging.iterdir()], inputs_of(self._spec))
         return text
 
     def check(self) -> Iterator[tuple[str, list[tuple[str, str]]]]:
@@ -160,7 +209,7 @@ class Run:
         from ..insight.explain import explain
 
         instance = self._load(self._spec, "infer")
-        x = read_values(folder, instance.database, self._warnings)
+        x = read_values(folder, instance.database)
         return explain(instance, x, atom, objective, self._settings, self._limits, self._stopwatch)
 
     def _learn(self, request: LearningRequest, limits: Limits) -> LearnedWeights:
@@ -169,7 +218,7 @@ class Run:
         return learn(self._spec, request, self._settings, limits, self._warnings, self._stopwatch)
 
     def _infer(self, spec: ModelSpec, html: Path | None) -> Result:
-        return delivered(partial(infer, spec, *self._context), html)
+        return delivered(partial(infer, spec, *self._context), spec, html)
 
     @property
     def _context(self) -> tuple[Settings, Limits, Warnings, Stopwatch]:

@@ -1,6 +1,7 @@
 """The command line. Nothing heavy is imported until the arguments are known to be good."""
 
 import argparse
+import contextlib
 import gc
 import io
 import os
@@ -10,6 +11,7 @@ import threading
 from collections.abc import Sequence
 
 from .arguments import parse_arguments
+from .exit_codes import BAD_INPUT
 
 _OBJECTS_PER_COLLECTION = 100_000  # more than the imports make, since searching those frees almost nothing
 
@@ -41,15 +43,29 @@ def _execute(arguments: argparse.Namespace) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads would spin on the solver's cores
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, _terminate)
+    sys.stdout = sys.stdout or open(os.devnull, "w")  # noqa: SIM115  (it is None if it was closed)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # results are UTF-8 wherever they go
     try:
         from .commands import dispatch
 
-        return dispatch(arguments)
+        code = dispatch(arguments)
+        sys.stdout.flush()
+        return code
     except KeyboardInterrupt as stop:
         print("deltapsl: interrupted", file=sys.stderr)
         return 128 + (signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return 141
+    except OSError as error:  # files are told of where they are written, so this is mostly stdout
+        _discard_output()
+        where = f"{error.filename}: " if error.filename else "cannot write the output: "
+        print(f"error: {where}{error.strerror or error}\n  fix: make room, or write elsewhere", file=sys.stderr)
+        return BAD_INPUT
+
+
+def _discard_output() -> None:
+    """Or Python would try to write the rest at exit, and fail again."""
+    with contextlib.suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,9 @@ from typing import Any
 from deltapsl.rules_lib import templates
 
 from ..api.choices import CHOICES, LEARNERS
-from ..support.errors import suggest
+from ..support.errors import InputError, suggest
 from ..support.version import __version__
+from .exit_codes import BAD_INPUT
 
 _EPILOG = """examples:
   deltapsl new entity_resolution my-project
@@ -60,6 +62,19 @@ def _page_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--html", type=Path, nargs="?", const=True, metavar="FILE", help="a report page (default: DIR/report.html)"
     )
+
+
+def _result_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--format",
+        choices=("tsv", "csv", "parquet"),
+        default="tsv",
+        help="csv and parquet have the input's column names",
+    )
+    add("--best", action="store_true", help="write only each entity's best category")
+    add("--satisfaction", type=Path, metavar="FILE", help="list the ground rules there, with how well each holds")
+    _page_flag(parser)
 
 
 def _grounding_flags(parser: argparse.ArgumentParser, grounding: str = "auto") -> None:
@@ -131,7 +146,7 @@ def _infer(commands: Any) -> None:
         metavar="DIR",
         help="keep the ground rules there, so that the next run redoes only what changed",
     )
-    _page_flag(infer)
+    _result_flags(infer)
     _evaluation_flags(infer)
     _solving_flags(infer)
 
@@ -162,7 +177,7 @@ def _run(commands: Any) -> None:
     run.add_argument(
         "-o", "--output", type=Path, metavar="DIR", help="for NAME.txt, learned.psl and report.json (default: stdout)"
     )
-    _page_flag(run)
+    _result_flags(run)
     _learning_flags(run)
 
 
@@ -239,27 +254,19 @@ def build_parser(only: str = "") -> argparse.ArgumentParser:
     return parser
 
 
-def _linqs_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="deltapsl", description="The flags of LINQS PSL.", allow_abbrev=False)
-    add = parser.add_argument
-    add("-c", "--config", "-m", "--model", dest="model", type=Path, required=True)
-    add("-d", "--data", type=Path)
-    for flags in (("-i", "--infer"), ("-l", "--learn"), ("--groundrules",)):
-        add(*flags, nargs="?", const="")
-    add("-o", "--output", type=Path)
-    add("-D", dest="defined", action="append", default=[], metavar="KEY=VALUE")
-    add("-int", "--int-ids", action="store_true")
-    add("-e", "--eval", dest="evaluators", nargs="+", action="extend", default=[])
-    add("--log", "--h2path", "--postgres", "-4j", "--log4j", dest="ignored", nargs="?", help="ignored")
-    add("--skipAtomCommit", action="store_true", help="ignored")
-    add("-q", "--quiet", action="store_true")
-    parser.set_defaults(command="linqs", rules=None, function=[])
-    return parser
+def _linqs_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    from ..api.linqs_flags import parse_flags
+
+    try:
+        return argparse.Namespace(**vars(parse_flags(argv)), command="linqs", rules=None, function=[], best=False)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise SystemExit(BAD_INPUT) from None
 
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     if argv and argv[0].startswith("-") and argv[0] not in ("-h", "--help", "-v", "--version"):
-        return _linqs_parser().parse_args(argv)
+        return _linqs_arguments(argv)
     parser = build_parser(argv[0] if argv else "")
     arguments, unknown = parser.parse_known_args(argv)
     if unknown:

@@ -1,39 +1,29 @@
-"""Running under LINQS PSL's own flags, so that a run.sh needs one line changed."""
+"""Running under LINQS PSL's own flags, so that a run.sh needs one word changed."""
 
 import sys
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
+from ..api.linqs_flags import OUTPUT, options_of
+from ..api.linqs_outputs import listing_paths, log_lines, release_of, write_listings
 from ..api.run import Run
-from ..api.specs import option_flag, option_text
-from ..support.atomic import check_writable, staged_file
-from ..support.errors import InputError
+from ..api.specs import option_flag, option_text, with_evaluators
+from ..support.atomic import staged_file
+from ..support.errors import InputError, log
 from .models import spec_of
 from .output import deliver, inference_code, learning_code
 
-_OUTPUT = "runtime.inference.output"
-
-
-def _options(arguments: Namespace) -> dict[str, str]:
-    options = {}
-    for text in arguments.defined:
-        name, is_pair, value = text.partition("=")
-        if not is_pair:
-            raise InputError(f"-D {text} has no value", fix="write -D key=value")
-        options[name.strip()] = value.strip()
-    if arguments.int_ids:
-        options["runtime.db.intids"] = "true"
-    for name, method in (("runtime.inference", arguments.infer), ("runtime.learn", arguments.learn)):
-        if method is not None:
-            options |= {name: "true"} | ({f"{name}.method": method} if method else {})
-    if arguments.groundrules is not None:
-        options |= {f"{_OUTPUT}.groundrules": "true", f"{_OUTPUT}.groundrules.path": arguments.groundrules}
-    return options
-
 
 def linqs_command(arguments: Namespace) -> int:
-    arguments.options = _options(arguments)
+    if not arguments.model:
+        raise InputError("no model is given", fix="give --config FILE, or --model FILE and --data FILE")
+    for note in arguments.notes:
+        log.warning(note)
+    arguments.options = options_of(arguments)
     spec = spec_of(arguments)
+    if not arguments.evaluators and (names := option_text(spec, "runtime.inference.eval", "infer")):
+        spec = with_evaluators(spec, names.replace(",", " ").split())
 
     def flag(name: str, default: bool) -> bool:
         return option_flag(spec, name, default, "learn", "infer")
@@ -42,24 +32,26 @@ def linqs_command(arguments: Namespace) -> int:
         text = option_text(spec, name, "learn", "infer")
         return Path(text) if text else None
 
-    arguments.output = arguments.output or path(f"{_OUTPUT}.results.dir")
-    if arguments.output:
-        check_writable(arguments.output, is_folder=True)
-    run = Run(spec, owns_process=True)
+    run, release = Run(spec, owns_process=True), release_of(spec)
+    arguments.output = arguments.output or path(f"{OUTPUT}.results.dir")
+    arguments.format = "quoted" if release and release < (2, 2) else "tsv"
+    beside = arguments.model.with_name(f"{arguments.model.stem}-learned.psl") if arguments.data else None
+    learned_path = path("runtime.learn.output.model.path") or beside
+    run.check_results(arguments.output, arguments.format, False)
+    run.check_files(learned_path if run.learns else None, *listing_paths(spec))
     learned, result = (None, None) if flag("inference.skip", False) else run.phases()
     code = learning_code(learned.report) if learned else 0
-    if learned:
-        beside = arguments.model.with_name(f"{arguments.model.stem}-learned.psl") if arguments.data else None
-        if target := path("runtime.learn.output.model.path") or beside:
-            with staged_file(target) as file:
-                file.write(learned.text.encode())
-        elif not (result and arguments.output):
-            sys.stdout.write(learned.text)
-    if flag(f"{_OUTPUT}.groundrules", False):
-        output = path(f"{_OUTPUT}.groundrules.path") or Path("/dev/stdout")
-        run.count_ground_rules(output, learned.spec if learned else None)
-    if result and (flag(f"{_OUTPUT}.results", True) or arguments.output):
-        code = max(code, deliver(result, arguments, {"learned.psl": learned.text} if learned else {}))
-    elif result:
-        code = max(code, inference_code(result))
-    return code
+    if learned and learned_path:
+        with staged_file(learned_path) as file:
+            file.write(learned.text.encode())
+    elif learned and not (result and arguments.output):
+        sys.stdout.write(learned.text)
+    write_listings(replace(learned.spec if learned else spec, warnings=tuple(run.warnings)), result)
+    if not result:
+        return code
+    if flag(f"{OUTPUT}.results", True) or arguments.output:
+        deliver(result, arguments, {"learned.psl": learned.text} if learned else {})
+    if arguments.output and arguments.data and not release:
+        log.info("constants are written without quotes; for those of release 2.1, add -D deltapsl.release=2.1")
+    sys.stdout.writelines(f"{line}\n" for line in log_lines(spec, result, is_older=bool(arguments.data)))
+    return max(code, inference_code(result))

@@ -4,21 +4,26 @@ import json
 from argparse import Namespace
 from pathlib import Path
 
-from ..api.run import LearningRequest
-from ..support.atomic import check_writable
+from ..api.run import LearningRequest, Result, Run
 from ..support.errors import log
 from .models import run_of
-from .output import deliver, learning_code, save_learned
+from .output import deliver, learning_code, report_beside, save_learned
 from .summaries import metrics_table
 
 
-def _page(arguments: Namespace) -> Path | None:
-    """Where --html writes, checked along with the folder of results."""
+def _page(run: Run, arguments: Namespace, *other_files: str) -> Path | None:
+    """Where --html writes, checked along with all else that is to be written."""
     page = (arguments.output or Path()) / "report.html" if arguments.html is True else arguments.html
-    for path, is_folder in ((arguments.output, True), (page, False)):
-        if path:
-            check_writable(path, is_folder)
+    run.check_results(arguments.output, arguments.format, arguments.best, *other_files)
+    run.check_files(page, arguments.satisfaction)
     return page
+
+
+def _deliver(run: Run, result: Result, arguments: Namespace, other_files: dict[str, str]) -> int:
+    code = deliver(result, arguments, other_files)
+    if arguments.satisfaction:
+        run.list_satisfaction(result, arguments.satisfaction)
+    return code
 
 
 def _request(arguments: Namespace) -> LearningRequest:
@@ -26,24 +31,27 @@ def _request(arguments: Namespace) -> LearningRequest:
 
 
 def infer_command(arguments: Namespace) -> int:
-    page = _page(arguments)
-    return deliver(run_of(arguments).infer(page, arguments.state), arguments, {})
+    run = run_of(arguments)
+    return _deliver(run, run.infer(_page(run, arguments), arguments.state), arguments, {})
 
 
 def learn_command(arguments: Namespace) -> int:
+    run = run_of(arguments)
     if arguments.output:
-        check_writable(arguments.output, is_folder=False)
-    learned = run_of(arguments).learn(_request(arguments))
+        run.check_files(arguments.output)
+        run.check_files(report_beside(arguments.output))
+    learned = run.learn(_request(arguments))
     save_learned(learned.text, learned.report, arguments.output)
     return learning_code(learned.report)
 
 
 def run_command(arguments: Namespace) -> int:
-    page = _page(arguments)
-    learned, result = run_of(arguments).phases(_request(arguments), page)
+    run = run_of(arguments)
+    page = _page(run, arguments, *["learned.psl", "learned.report.json"] * run.learns)
+    learned, result = run.phases(_request(arguments), page)
     code = learning_code(learned.report) if learned else 0
     if result:
-        return max(code, deliver(result, arguments, {"learned.psl": learned.text} if learned else {}))
+        return max(code, _deliver(run, result, arguments, {"learned.psl": learned.text} if learned else {}))
     if learned:
         save_learned(learned.text, learned.report, arguments.output and arguments.output / "learned.psl")
     if not code:

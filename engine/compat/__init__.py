@@ -1,4 +1,4 @@
-"""The interface of pslpython 2.4. A script runs after `pslpython` in its imports becomes `deltapsl.compat`."""
+"""The interface of pslpython 2.2 to 2.4. A script runs after `pslpython` in its imports becomes `deltapsl.compat`."""
 
 from . import runtime
 from .model import Model, ModelError

@@ -6,12 +6,9 @@ from typing import Any, Self
 
 import pandas
 
-from ..support.errors import InputError
+from .data_files import read_frame
+from .errors import PredicateError
 from .partition import Partition
-
-
-class PredicateError(InputError):
-    pass
 
 
 class Predicate:
@@ -23,20 +20,33 @@ class Predicate:
         UNIQUE_INT_ID = "UniqueIntID"
         UNIQUE_STRING_ID = "UniqueStringID"
 
+    STRING_TYPES = frozenset({ArgType.UNIQUE_STRING_ID, ArgType.STRING})
+    INT_TYPES = frozenset({ArgType.UNIQUE_INT_ID, ArgType.INT, ArgType.LONG})
+    FLOAT_TYPES = frozenset({ArgType.DOUBLE})
     DEFAULT_ARG_TYPE = ArgType.UNIQUE_STRING_ID
     DEFAULT_FILE_DELIMITER = "\t"
     DEFAULT_TRUTH_VALUE = 1.0
 
-    def __init__(
+    def __init__(self, raw_name: str, *positional: Any, **named: Any) -> None:
+        """After the name come `size`, `arg_types` and `evaluations`. Up to release 2.3, `closed` comes before those."""
+        # `closed` may be 0 or 1, so the size that follows it tells it from a size.
+        first, second = [*positional, None, None][:2]
+        is_older = bool(positional) and ("size" in named or isinstance(first, bool) or isinstance(second, int))
+        named |= {"closed": first} if is_older else {}
+        self._declare(raw_name, *positional[is_older:], **named)
+
+    def _declare(
         self,
         raw_name: str,
         size: int | None = None,
         arg_types: Sequence[ArgType] | None = None,
         evaluations: Sequence[Any] = (),
+        closed: bool | None = None,
     ) -> None:
         self._name = self.normalize_name(raw_name)
         self._types = list(arg_types or [self.DEFAULT_ARG_TYPE] * (size or 0))
         self._evaluations = list(evaluations)
+        self._closed = None if closed is None else bool(closed)
         if not self._types or size not in (None, len(self._types)):
             raise PredicateError(
                 f"{self._name} needs one size, of 1 or more", fix="give size, or arg_types of that length"
@@ -58,17 +68,46 @@ class Predicate:
     def types(self) -> list[ArgType]:
         return self._types
 
+    def closed(self) -> bool:
+        return not len(self.data().get(Partition.TARGETS, ())) if self._closed is None else self._closed
+
+    @property
+    def is_older(self) -> bool:
+        """Whether it was declared as up to release 2.3."""
+        return self._closed is not None
+
     def clear_data(self) -> Self:
-        self._frames: dict[Partition, list[pandas.DataFrame]] = {partition: [] for partition in Partition}
+        self._data = {partition: pandas.DataFrame(columns=range(len(self) + 1)) for partition in Partition}
         return self
 
     def data(self) -> dict[Partition, pandas.DataFrame]:
-        empty = pandas.DataFrame(columns=range(len(self) + 1))
-        for frames in self._frames.values():
-            frames[:] = [pandas.concat(frames, ignore_index=True)] if len(frames) > 1 else frames
-        return {partition: frames[0] if frames else empty for partition, frames in self._frames.items()}
+        return self._data
+
+    @property
+    def _data(self) -> dict[Partition, pandas.DataFrame]:
+        """Scripts read and assign this. Rows wait until then, since joining each at once would take quadratic time."""
+        for partition, added in self._added.items():
+            frames = [each for each in (self._joined.get(partition), *added) if each is not None and len(each)]
+            self._joined[partition] = pandas.concat(list(map(self._complete, frames)), ignore_index=True)
+        self._added.clear()
+        return self._joined
+
+    @_data.setter
+    def _data(self, frames: dict[Partition, pandas.DataFrame]) -> None:
+        self._joined = frames
+        self._added: dict[Partition, list[pandas.DataFrame]] = {}
+
+    def _complete(self, frame: pandas.DataFrame) -> pandas.DataFrame:
+        """With numbered columns, and one of values."""
+        frame = frame.set_axis(range(frame.shape[1]), axis=1)
+        if frame.shape[1] == len(self):
+            frame = frame.copy()
+            frame[len(self)] = self.DEFAULT_TRUTH_VALUE
+        return frame
 
     def add_data(self, partition: Partition, data: Any) -> Self:
+        if not isinstance(partition, Partition):
+            raise PredicateError(f"{partition!r} is no Partition", fix="use one such as Partition.OBSERVATIONS")
         frame = pandas.DataFrame(data)
         if not len(frame):
             return self
@@ -76,11 +115,7 @@ class Predicate:
             raise PredicateError(
                 f"{self._name} is given {frame.shape[1]} columns", fix=f"give {len(self)}, and perhaps a value"
             )
-        frame = frame.set_axis(range(frame.shape[1]), axis=1)
-        if frame.shape[1] == len(self):
-            frame = frame.copy()
-            frame[len(self)] = self.DEFAULT_TRUTH_VALUE
-        self._frames[partition].append(frame)
+        self._added.setdefault(partition, []).append(self._complete(frame))
         return self
 
     def add_data_row(self, partition: Partition, args: Sequence[Any], truth_value: float = 1.0) -> Self:
@@ -89,14 +124,7 @@ class Predicate:
     def add_data_file(
         self, partition: Partition, path: Any, has_header: bool = False, delim: str = "\t", **csv_args: Any
     ) -> Self:
-        """Ids stay text, where pslpython would read 007 as 7."""
-        options = {"dtype": dict.fromkeys(range(len(self)), str), "keep_default_na": False} | csv_args
-        try:
-            return self.add_data(
-                partition, pandas.read_csv(path, sep=delim, header=None, skiprows=int(has_header), **options)
-            )
-        except pandas.errors.EmptyDataError:
-            return self
+        return self.add_data(partition, read_frame(path, len(self), has_header, delim, csv_args))
 
     def add_observed_data(self, data: Any) -> Self:
         return self.add_data(Partition.OBSERVATIONS, data)
@@ -108,7 +136,10 @@ class Predicate:
         return self.add_data(Partition.TRUTH, data)
 
     def declaration(self) -> dict[str, Any]:
-        return {"arity": len(self), "types": [each.value for each in self._types], "evaluations": self._evaluations}
+        types, is_forced = [each.value for each in self._types], self._closed is False
+        return {"arity": len(self), "types": types, "evaluations": self._evaluations} | (
+            {"force-open": True} if is_forced else {}
+        )
 
     def to_dict(self) -> dict[str, Any]:
         rows = {partition.value: frame.astype(object).to_numpy().tolist() for partition, frame in self.data().items()}

@@ -6,16 +6,12 @@ from typing import Any, Self
 
 from deltapsl.grammar.tokens import NUMBER
 
-from ..support.errors import InputError
+from .errors import RuleError
 
 # The filters, if there are any, stand after the exponent or the full stop.
 _PARTS = re.compile(
     rf"(?s)\s*(?:(?P<weight>-?{NUMBER})\s*:)?\s*(?P<body>.*?)\s*(?P<end>\^[12]|\.)?(?P<filters>\s*\{{\s*\w+\s*:.*\}})?\s*"
 )
-
-
-class RuleError(InputError):
-    pass
 
 
 class Rule:
@@ -24,7 +20,7 @@ class Rule:
     ) -> None:
         parts = _PARTS.fullmatch(rule_string)
         assert parts
-        self._body, self._filters = parts["body"], parts["filters"] or ""
+        self._rule_body, self._filters = parts["body"], parts["filters"] or ""
         written_weight = float(parts["weight"]) if parts["weight"] else None
         written = {
             "weighted": False if parts["end"] == "." else True if parts["weight"] else None,
@@ -60,14 +56,15 @@ class Rule:
     def set_weight(self, weight: float) -> Self:
         if not self._weighted or weight is None or weight < 0:
             raise RuleError(
-                f"`{self._body}` cannot have the weight {weight}", fix="give a soft rule 0 or more, and a hard one none"
+                f"`{self._rule_body}` cannot have the weight {weight}",
+                fix="give a soft rule 0 or more, and a hard one none",
             )
         self._weight = float(weight)
         return self
 
     def set_squared(self, squared: bool) -> Self:
         if squared and not self._weighted:
-            raise RuleError(f"the hard rule `{self._body}` cannot be squared", fix="give it a weight")
+            raise RuleError(f"the hard rule `{self._rule_body}` cannot be squared", fix="give it a weight")
         self._squared = squared
         return self
 
@@ -79,5 +76,5 @@ class Rule:
 
     def text_with(self, weight: str) -> str:
         return (
-            f"{weight}: {self._body}{' ^2' * self._squared}" if self._weighted else f"{self._body} ."
+            f"{weight}: {self._rule_body}{' ^2' * self._squared}" if self._weighted else f"{self._rule_body} ."
         ) + self._filters

@@ -6,6 +6,7 @@ from typing import Any
 from deltapsl.grammar.printer import show
 
 from ..api import model as api
+from ..api.linqs_outputs import evaluation_line, write_listings
 from ..api.run import Result, Run
 from ..api.specs import ModelSpec, option_flag, option_text
 from ..support.errors import PslError
@@ -16,18 +17,15 @@ __all__ = ["ground", "run"]
 def run(config: Mapping[str, Any], base_path: str = ".", jvm_options: Sequence[str] = ()) -> dict[str, Any]:
     spec = api.Model.from_config(config, base_path).spec
     learned, result = Run(spec).phases()
+    write_listings(learned.spec if learned else spec, result)
     output: dict[str, Any] = {"rules": rule_texts(learned.spec) if learned else [], "atoms": [], "evaluations": []}
     if result:
         output["atoms"] = [_atom(name, row[:-1], row[-1], False) for name in proved(result) for row in result[name]]
         if option_flag(spec, "runtime.output.atoms.all", False, "infer"):
             output["atoms"] += [_atom(*each, True) for each in result.observations()]
         if (folder := option_text(spec, "runtime.inference.output.results.dir", "infer")) is not None:
-            result.write(folder)
-        for each in result.report["metrics"]:
-            figures = ", ".join(f"{name}: {value:.6f}" for name, value in each["metrics"].items())
-            output["evaluations"].append(
-                f"Evaluator: {each['evaluator']}, Predicate: {each['predicate']}, Results -- {figures}"
-            )
+            result.write(folder, keeps_earlier=True)
+        output["evaluations"] = list(map(evaluation_line, result.report["metrics"]))
     return output
 
 

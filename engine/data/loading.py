@@ -3,45 +3,34 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from deltapsl.grammar.frozen import frozen
 
-from ..model.schema import FileSource, InlineSource, Predicate, Source
+from ..model.schema import FileSource, Predicate, Source
 from ..support.errors import InputError, Location, TooLargeError, Warnings, raise_together
 from ..support.limits import Limits, size_text
 from ..support.progress import progress
 from .cells import Cells, Heading
 from .facts import Facts, joined_facts
 from .guesses import Evidence, Guesses, Verdict
+from .oddities import warn_of_oddities
 from .repeats import distinct_facts
 from .sources import batches_of, tables_of
 from .symbols import Symbols
-from .tables import Origin, read_table
-from .values import ValueReader, as_number
+from .tables import Origin, Table, read_table
+from .values import ValueReader
 
 # What the search for repeats will need for each record, and for each of its arguments.
 _RECORD_BYTES, _ARGUMENT_BYTES = 12, 8
-_SAMPLE = 20  # records
 
 
 @frozen
 class Loaded:
     facts: list[Facts]  # by partition
     headings: list[Heading]  # of the tables that have names, the last partition's first
-
-
-@dataclass
-class _Table:
-    source: Source
-    predicate: Predicate
-    guesses: Guesses
-    facts: Facts
-    origin: Origin
 
 
 class Loader:
@@ -65,7 +54,7 @@ class Loader:
 
     def load(self, predicates: Sequence[Predicate], partitions: Sequence[str]) -> list[Loaded]:
         errors: list[InputError] = []
-        tables: list[list[_Table]] = [[] for _ in predicates]
+        tables: list[list[Table]] = [[] for _ in predicates]
         for own, predicate in zip(tables, predicates):
             for partition in partitions:
                 for source in predicate.sources_of(partition, self._phase):
@@ -87,7 +76,7 @@ class Loader:
         raise_together(errors)
         return loaded
 
-    def _read(self, source: Source, predicate: Predicate, guesses: Guesses) -> _Table:
+    def _read(self, source: Source, predicate: Predicate, guesses: Guesses) -> Table:
         reader = ValueReader(predicate, float(guesses.partition != "targets"), getattr(source, "scale", None))
         try:
             batches = batches_of(source, predicate, guesses)
@@ -95,7 +84,7 @@ class Loader:
         except InputError:
             self._state(guesses)  # they may be why
             raise
-        return _Table(source, predicate, guesses, facts, origin)
+        return Table(source, predicate, guesses, facts, origin)
 
     def _note(self, predicate: Predicate, cells: Cells) -> Cells:
         self._records[predicate.name] += len(cells.lines)
@@ -107,7 +96,7 @@ class Loader:
             raise TooLargeError(cause, Location(cells.file, int(cells.lines[-1])), "raise --memory-limit")
         return cells
 
-    def _settle(self, tables: list[_Table]) -> None:
+    def _settle(self, tables: list[Table]) -> None:
         """Each reading again has one more key stated, so this ends."""
         while doubts := [doubt for table in tables for doubt in table.guesses.doubts]:
             keys = [facts.spellings for facts in (*self._known, *(table.facts for table in tables))]
@@ -119,7 +108,7 @@ class Loader:
         for table in tables:
             self._state(table.guesses)
 
-    def _apply(self, table: _Table, verdicts: list[Verdict]) -> None:
+    def _apply(self, table: Table, verdicts: list[Verdict]) -> None:
         doubts, table.guesses.doubts = table.guesses.doubts, []
         for doubt, verdict in zip(doubts, verdicts):
             if verdict.keys:
@@ -129,7 +118,7 @@ class Loader:
             if verdict.keys:
                 return
 
-    def _align(self, tables: list[_Table]) -> None:
+    def _align(self, tables: list[Table]) -> None:
         """The parts of one source may have their columns in other orders."""
         firsts: dict[int, Origin] = {}
         for table in (each for each in tables if each.origin.heading.names):
@@ -141,7 +130,7 @@ class Loader:
             if own != wanted:
                 self._read_again(table, {"columns": wanted}, location)
 
-    def _read_again(self, table: _Table, keys: Mapping[str, Any], location: Location) -> None:
+    def _read_again(self, table: Table, keys: Mapping[str, Any], location: Location) -> None:
         assert isinstance(table.source, FileSource)
         if not table.source.path.is_file():
             cause = "the rest of the data shows that this was read wrongly, and a pipe cannot be read twice"
@@ -157,34 +146,14 @@ class Loader:
                 self._stated.add((id(guesses.whole), text))
                 self._warnings.add(text, location)
 
-    def _joined(self, tables: list[_Table], predicate: Predicate, partitions: Sequence[str]) -> Loaded:
+    def _joined(self, tables: list[Table], predicate: Predicate, partitions: Sequence[str]) -> Loaded:
         """It empties the list, so that the tables' memory is freed."""
-        self._warn(tables)
+        warn_of_oddities(tables, self._symbols, self._warnings)
         origins = [table.origin for table in tables]
         named = [table for each in partitions[::-1] for table in tables if table.guesses.partition == each]
-        headings = [table.origin.heading for table in named if table.origin.heading.names]
+        headings = [table.heading for table in named if table.heading.names]
         parts = [[table.facts for table in tables if table.guesses.partition == each] for each in partitions]
         joined = [joined_facts(own, predicate.arity) for own in parts]
         for each in (tables, named, parts):
             each.clear()
         return Loaded(distinct_facts(joined, predicate, self._symbols, origins), headings)
-
-    def _warn(self, tables: list[_Table]) -> None:
-        filled = {id(table.guesses.whole) for table in tables if len(table.facts)}
-        for table in tables:
-            source, predicate = table.guesses.whole, table.predicate
-            if isinstance(source, FileSource) and id(source) not in filled:
-                text = f"this holds no rows, so it gives {predicate.name} no {table.guesses.partition}"
-                self._warnings.add(text, Location(str(source.path)))
-            elif not isinstance(source, InlineSource) and (example := self._value_read_as_id(table)):
-                text = f"the last column looks like values, such as {example}, but is read as ids"
-                why = f"{predicate.name} has {predicate.arity} argument(s)"
-                self._warnings.add(f"{text}, since {why}; is a column missing?", Location(table.origin.file))
-
-    def _value_read_as_id(self, table: _Table) -> str | None:
-        if table.origin.has_values or table.predicate.types[-1].is_numeric:
-            return None
-        texts = list(map(self._symbols.text, table.facts.spellings[-1, :_SAMPLE].tolist()))
-        numbers = np.array(list(map(as_number, texts)))
-        is_fraction = (numbers > 0) & (numbers < 1)
-        return texts[is_fraction.argmax()] if is_fraction.any() and ((numbers >= 0) & (numbers <= 1)).all() else None

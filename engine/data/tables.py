@@ -1,17 +1,19 @@
 """From the batches of one table to its facts, with the place that each came from."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
 from deltapsl.grammar.frozen import frozen
 
-from ..model.schema import Predicate
+from ..model.schema import Predicate, Source
 from ..support.arrays import Array
 from ..support.errors import InputError, Location, raise_together
 from ..support.threads import consume
 from .cells import Cells, Heading
 from .facts import Facts, joined_values
+from .guesses import Guesses
 from .symbols import Symbols, WrongType
 from .values import ValueReader
 
@@ -34,6 +36,23 @@ class Origin:
         raise IndexError(record)
 
 
+@dataclass
+class Table:
+    """One file, or one run of records, as it was read."""
+
+    source: Source
+    predicate: Predicate
+    guesses: Guesses
+    facts: Facts
+    origin: Origin
+
+    @property
+    def heading(self) -> Heading:
+        """Without the name of a column of ratings, since that does not suit values from 0 to 1."""
+        heading, is_scaled = self.origin.heading, getattr(self.source, "scale", None)
+        return Heading(heading.names[: self.predicate.arity], heading.integers) if is_scaled else heading
+
+
 def read_table(
     batches: Iterable[Cells],
     predicate: Predicate,
@@ -42,12 +61,12 @@ def read_table(
     note: Callable[[Cells], Cells],
 ) -> tuple[Facts, Origin]:
     """Each batch goes through `note`."""
-    table = _Table(predicate, reader, symbols)
+    table = _Batches(predicate, reader, symbols)
     consume(table.add, map(note, batches))
     return table.facts(origin := Origin(table.file, table.lines, table.heading, table.has_values)), origin
 
 
-class _Table:
+class _Batches:
     def __init__(self, predicate: Predicate, reader: ValueReader, symbols: Symbols) -> None:
         self._predicate, self._reader, self._symbols = predicate, reader, symbols
         # Stored checkpoints rely on constants being numbered column by column, so the later columns must wait.

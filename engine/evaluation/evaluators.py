@@ -51,13 +51,41 @@ def evaluators_of(spec: ModelSpec, phase: str) -> list[Evaluator]:
     return found if primaries else [replace(each, primary=not place) for place, each in enumerate(found)]
 
 
+def learning_evaluators(spec: ModelSpec, default: str | None) -> list[Evaluator]:
+    """Up to release 2.3, an option names the one for all predicates. `default` serves a model that names none."""
+    own, options = evaluators_of(spec, "learn"), spec.options_of("learn")
+    if not (option := options.get("weightlearning.evaluator", Option(default) if default and not own else None)):
+        return own
+    scored = [each for each in spec.predicates.values() if _is_scored(each)]
+    found = [_evaluator(Evaluation(option.text, {}, True, option.location), each, options) for each in scored]
+    only = options.get("categoricalevaluator.defaultpredicate", Option("")).text.upper()
+    return [each for each in found if each.predicate == only and each.category_columns] or found
+
+
+def _is_scored(predicate: Predicate) -> bool:
+    partitions = {partition for partition, _ in predicate.sources}
+    return "truth" in partitions and ("targets" in partitions or predicate.open_world or predicate.force_open)
+
+
+def categories_of(spec: ModelSpec, names: Sequence[str] = ()) -> dict[str, list[int]]:
+    """The places of the arguments that are categories, by predicate.
+
+    Without names: for those that a CategoricalEvaluator scores, or else for all unknown ones of several arguments.
+    """
+    evaluators = [each for each in evaluators_of(spec, "infer") if each.name == "CategoricalEvaluator"]
+    scored = {each.predicate: each.category_columns for each in evaluators}
+    unknown = [name for name, each in spec.predicates.items() if each.is_open("infer") and each.arity > 1]
+    if not (chosen := [name.upper() for name in names] or list(scored) or unknown):
+        raise InputError("no unknown predicate has both an entity and a category", fix="leave out --best")
+    options = spec.options_of("infer")
+    return {name: scored.get(name) or _category_columns(options, spec.predicates[name]) for name in chosen}
+
+
 def with_evaluators(spec: ModelSpec, names: Sequence[str]) -> ModelSpec:
     """The model with these evaluators, in place of its own, on each unknown predicate that has truth."""
 
     def changed(predicate: Predicate) -> Predicate:
-        partitions = {partition for partition, _ in predicate.sources}
-        is_scored = "truth" in partitions and ("targets" in partitions or predicate.open_world)
-        return replace(predicate, evaluations=tuple(map(Evaluation, names)) if is_scored else ())
+        return replace(predicate, evaluations=tuple(map(Evaluation, names)) if _is_scored(predicate) else ())
 
     return replace(spec, predicates={name: changed(each) for name, each in spec.predicates.items()}) if names else spec
 

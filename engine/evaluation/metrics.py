@@ -55,14 +55,18 @@ def _precision_area(hits: Array, misses: Array) -> float:
     return _ratio(np.trapezoid(np.r_[1.0, hits[1:] / (hits + misses)[1:]], hits), hits[-1])
 
 
-def categorical(keys: Array, values: Array, true_keys: Array, category_columns: list[int]) -> dict[str, float]:
-    """Each entity's highest atom wins. Ties go by a hash, so at random but alike on every run."""
+def winners(keys: Array, values: Array, category_columns: list[int]) -> Array:
+    """The place of each entity's highest atom. Ties go by a hash, so at random but alike on every run."""
     entities = KeyIndex(len(keys) - len(category_columns))
     entity = entities.add(np.delete(keys, category_columns, axis=0))
     best = np.full(len(entities), -np.inf)
     np.maximum.at(best, entity, values)
     tied = np.flatnonzero(values >= best[entity] - _TIE)
     tied = tied[np.argsort(share_of(keys[:, tied], 2**31), kind="stable")]
-    winners = KeyIndex(len(keys))
-    winners.add(keys[:, tied[np.unique(entity[tied], return_index=True)[1]]])
-    return {"ACCURACY": _ratio(np.count_nonzero(winners.find(true_keys) >= 0), true_keys.shape[1])}
+    return tied[np.unique(entity[tied], return_index=True)[1]]
+
+
+def categorical(keys: Array, values: Array, true_keys: Array, category_columns: list[int]) -> dict[str, float]:
+    chosen = KeyIndex(len(keys))
+    chosen.add(keys[:, winners(keys, values, category_columns)])
+    return {"ACCURACY": _ratio(np.count_nonzero(chosen.find(true_keys) >= 0), true_keys.shape[1])}

@@ -12,9 +12,11 @@ from ..data.facts import atom_text
 from ..data.groups import places_of
 from ..data.guesses import Guesses
 from ..data.near_matches import warn_of_near_truth
+from ..model.lazy_atoms import with_lazy_atoms
 from ..model.schema import ColumnSource, FileSource, ModelSpec, Source
 from ..support.arrays import Array, padded
 from ..support.errors import InputError, Location, Warnings
+from ..support.results_folder import values_file
 from . import metrics
 from .evaluators import Evaluator, evaluators_of
 
@@ -75,9 +77,11 @@ class Scorer:
         self.evaluators = [each for each in evaluators if len(self._truths[each.predicate].facts)]
 
     def primary(self, x: Array) -> float:
-        """The metric that learning raises: an error is negated."""
-        evaluator = next((each for each in self.evaluators if each.primary), self.evaluators[0])
-        return evaluator.sign * self._score(evaluator, x)["value"]
+        """The metric that learning raises: an error is negated. Several are averaged by their atoms."""
+        evaluators = [each for each in self.evaluators if each.primary] or self.evaluators[:1]
+        scores = [self._score(each, x) for each in evaluators]
+        shares = np.array([each["scored"] or 1 for each in scores])
+        return evaluators[0].sign * float(np.dot([each["value"] for each in scores], shares / shares.sum()))
 
     def all(self, x: Array) -> list[dict[str, Any]]:
         return [self._score(each, x) for each in self.evaluators]
@@ -111,21 +115,32 @@ class Scorer:
 
 def evaluate(spec: ModelSpec, results: Path | Mapping[str, Source], warnings: Warnings) -> list[dict[str, Any]]:
     """The metrics of a finished run."""
-    database = load_database(spec.predicates, "infer", warnings, spec.constants_of)
+    database = load_database(
+        with_lazy_atoms(spec, "infer", "infer", warnings).predicates, "infer", warnings, spec.constants_of
+    )
     scorer = Scorer(evaluators_of(spec, "infer"), database, warnings)
     if not scorer.evaluators:
         fix = 'give a predicate both "truth" and "evaluations", or give --eval'
         raise InputError("there is nothing to evaluate: no evaluator has truth", spec.location, fix)
-    return scorer.all(read_values(results, database, warnings))
+    return scorer.all(read_values(results, database))
 
 
-def read_values(results: Path | Mapping[str, Source], database: Database, warnings: Warnings) -> Array:
-    """The values of a finished run."""
+def _written(folder: Path, name: str, arity: int) -> FileSource:
+    """With all its keys stated, so that nothing is guessed."""
+    path, kind = values_file(folder, name)
+    if kind == "csv":
+        return FileSource(path, format=kind, delimiter=",", header=True, names=("",) * (arity + 1))
+    return FileSource(path, format=kind, header=False if kind == "tsv" else None)
+
+
+def read_values(results: Path | Mapping[str, Source], database: Database) -> Array:
+    """The values of a finished run. What a reader would warn of does not concern them."""
     found = []
     for name, atoms in database.unknown.items():
-        path = (results if isinstance(results, Path) else Path()) / f"{name}.txt"
-        written = FileSource(path, format="tsv", header=False)
-        source = written if isinstance(results, Path) else results.get(name, ColumnSource((), name))
+        if isinstance(results, Path):
+            source: Source = _written(results, name, database.predicates[name].arity)
+        else:
+            source = results.get(name, ColumnSource((), name))
         predicate = replace(database.predicates[name], sources={("truth", "all"): (source,)})
         (facts,) = database.loader(Guesses()).facts(predicate, ["truth"])
         if predicate.open_world:
@@ -133,7 +148,8 @@ def read_values(results: Path | Mapping[str, Source], database: Database, warnin
         places = places_of(atoms.keys, facts.keys)
         if (places < 0).any() or len(places) != len(facts):
             cause = f"these are not the targets of {name}: {(places >= 0).sum():,} of its {len(places):,} are here"
-            raise InputError(cause, Location(str(path)), "give the folder that `infer` wrote for this model and data")
+            location = Location(str(getattr(source, "path", name)))
+            raise InputError(cause, location, "give the folder that `infer` wrote for this model and data")
         found.append((atoms.ids, facts.values[places]))
     x = np.zeros(database.size)
     for ids, values in found:

@@ -20,6 +20,7 @@ from ..program.ground_program import GroundProgram
 from ..program.stored_block import StoredBlock, key_columns
 from ..support.arrays import Array, Columns
 from ..support.errors import InfeasibleError, InputError
+from .differences import opposite_signs
 from .retraction import columns_of, retract
 
 # Sees each block as it is added. The block's tags are its places in the columns, which hold the variables' constants.
@@ -43,6 +44,7 @@ class RowBuilder:
         self._open = {
             at: each for at, each in enumerate(potential.terms) if each.predicate in instance.database.unknown
         }
+        self._opposed = opposite_signs(family, instance)
         self._held: KeyIndex | None = None
         self._earlier: list[StoredBlock] = []  # their keys are read only when an answer has rows
         self._counts_earlier = False
@@ -167,6 +169,8 @@ class RowBuilder:
                 ids[place][missing] = create(
                     term.predicate, np.array([source[name][missing] for name in term.arguments])
                 )
+        if self._opposed:
+            self._warn_of_both_signs(ids, rows, sums)
         rules = rows[RULE] if len(self.family.rules) > 1 else rows[RULE][:1]
         tags = np.arange(count) if self.family.hard or self.owner is not None or self._observer else None
         bare = Block(self.kind, np.empty((0, count), np.int32), np.empty((0, 1)), rows["#offset"], rules, tags)
@@ -180,6 +184,20 @@ class RowBuilder:
         slope = np.concatenate([np.broadcast_to(each, count)[at] for each, at in zip(slopes.values(), places)])
         atom = np.concatenate([*ids.values()])
         return blocks_from_entries(bare, np.concatenate(places)[atom >= 0], atom[atom >= 0], slope[atom >= 0])
+
+    def _warn_of_both_signs(self, ids: dict[int, Array], rows: Columns, sums: dict[int, Columns]) -> None:
+        for pair in self._opposed:
+            one, other = sorted(pair, key=sums.__contains__, reverse=True)
+            places = sums[one]["#row"] if one in sums else np.arange(len(ids[one]))
+            if other in sums:
+                entries = [sums[at]["#row"].astype(np.int64) << 32 | ids[at].view(np.uint32) for at in (one, other)]
+                is_both = np.isin(*entries)
+            else:
+                is_both = ids[one] == ids[other][places]
+            for row in places[is_both & (ids[one] >= 0)][:1]:
+                text = "an atom with both signs has its coefficients added; LINQS PSL drops such a ground rule"
+                self._instance.warnings.add(text, self._rule(rows, row).location)
+                self._opposed = []
 
     def _checked(self, block: Block, rows: Columns, sums: dict[int, Columns]) -> Block:
         """Without the rows that cost the same at any values. A hard row that cannot hold is an error."""

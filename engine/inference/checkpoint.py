@@ -10,7 +10,6 @@ their revision, and is 0 where it is missing.
 
 import hashlib
 import time
-import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -112,25 +111,49 @@ class Checkpoint:
             Location(str(self._path)),
             "give another --checkpoint folder, or delete this file to start again",
         )
+        damaged = InputError("this checkpoint is damaged", location, fix)
         try:
-            with np.load(self._path, allow_pickle=False) as file:
+            with self._path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
                 arrays = dict(file)
             version, fingerprint = int(arrays.pop("format")), str(arrays.pop("fingerprint"))
             similarities = int(arrays.pop("similarities", 0))
-        except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
-            raise InputError("this checkpoint is damaged", location, fix) from None
+        except Exception:  # the readers of zip and NumPy files have many kinds
+            raise damaged from None
         if version > FORMAT:
             raise InputError(
                 f"this checkpoint has format {version}, from a later deltapsl", location, "upgrade deltapsl"
             )
+        if not all(isinstance(each, np.ndarray) and each.dtype.kind in "if" for each in arrays.values()):
+            raise damaged
         if fingerprint != self._fingerprint:
             if similarities >= _SIMILARITIES or not any(each.definition for each in self._database.predicates.values()):
                 raise InputError("the model or its data has changed since this checkpoint", location, fix)
             cause = "this checkpoint is from a release that computed similarities differently, or the model has changed"
             self._warnings.add(f"{cause}, so only its targets' values are used, as a start", location)
             arrays = self._of_targets(arrays)
+        elif not self._is_whole(arrays):
+            raise damaged
         log.info(f"going on from {self._path}")
         return arrays
+
+    def _is_whole(self, arrays: dict[str, Array]) -> bool:
+        """Kernels check no bounds, so arrays that do not belong together must be found here."""
+        if self._path.stem != "values":
+            sizes = {(name.partition("_")[0], each.shape) for name, each in arrays.items()}
+            return len(sizes) == len({step for step, _ in sizes}) and all(len(shape) == 1 for _, shape in sizes)
+        for name, atoms in self._database.unknown.items():
+            created, values = arrays.get(f"created_{name}"), arrays.get(f"values_{name}")
+            if (
+                created is None
+                or values is None
+                or created.dtype != np.int32
+                or created.shape[:-1] != (len(atoms.keys),)
+            ):
+                return False
+            are_ids = ((created >= 0) & (created < len(self._database.symbols))).all()
+            if not are_ids or values.shape != (len(atoms.targets) + created.shape[1],) or not np.isfinite(values).all():
+                return False
+        return True
 
     def _of_targets(self, arrays: dict[str, Array]) -> dict[str, Array]:
         """Only the targets' values.

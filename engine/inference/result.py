@@ -1,17 +1,29 @@
 """The values that inference found, and the ways to write them."""
 
+import contextlib
+import copy
 import json
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..data.database import Database
+import numpy as np
+
+from ..data.cells import Heading
+from ..data.database import Database, Unknowns
+from ..data.inverted import mask_of
+from ..data.overwriting import input_at, inputs_of, refuse_overwriting
+from ..evaluation.evaluators import categories_of
+from ..evaluation.metrics import winners
+from ..model.schema import ModelSpec
 from ..program.wording import atom_texts
 from ..support.arrays import Array, chunks, padded
 from ..support.atomic import staged_folder
-from ..support.errors import InputError, suggest
+from ..support.errors import InputError, log, suggest
 from ..support.limits import peak_memory
+from ..support.results_folder import REPORT, SUFFIXES, fingerprint, unchanged_outputs
+from .result_files import column_names, csv_lines, write_values
 from .table import Table
 
 _ATOMS_AT_ONCE = 1 << 16
@@ -28,34 +40,64 @@ class Result:
         self._database, self._x = database.snapshot(), padded(x, database.size)
         self.costliest = costliest  # ground rules for the report page, if one was asked for
         self.report = report
+        self.spec = ModelSpec(database.predicates, {})  # whoever has the model puts it here
+        self.page: Path | None = None
+        self._kept: dict[str, Array] = {}  # which atoms are shown, where `best` has chosen
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._database.unknown)
 
     def __getitem__(self, predicate: str) -> Table:
-        name = predicate.upper()
-        if name not in self._database.unknown:
-            raise InputError(
-                f"{predicate} has no unknown atoms", fix=suggest(name, self, f"use one of {', '.join(self)}")
-            )
+        self._atoms_of(name := predicate.upper())
         keys, values = self._atoms(name)
         texts = self._database.symbols.texts(keys)
         return Table(name, {**{f"arg{place}": column for place, column in enumerate(texts, 1)}, "value": values})
 
-    def write(self, folder: str | Path, other_files: Mapping[str, str] | None = None) -> None:
-        """NAME.txt for each unknown predicate, report.json, and any other texts by name: all of them, or none."""
-        started = time.perf_counter()
-        with staged_folder(Path(folder)) as staging:
+    def best(self, *predicates: str) -> "Result":
+        """This result with only each entity's best category. An entity with a better one observed is left out."""
+        for name in predicates:
+            self._atoms_of(name)
+        kept = dict(self._kept)
+        for name, columns in categories_of(self.spec, predicates).items():
+            atoms, observed = self._atoms_of(name), self._database.observed[name]
+            values = self._x[atoms.ids].round(15)
+            shown = np.flatnonzero(self._shown(name, values))
+            keys = np.hstack([atoms.keys[:, shown], observed.keys])
+            places = winners(keys, np.concatenate([values[shown], observed.values]), columns)
+            kept[name] = mask_of(shown[places[places < len(shown)]], len(values))
+        other = copy.copy(self)
+        vars(other).update(_kept=kept, report=copy.deepcopy(self.report) | {"best": list(kept)})
+        return other
+
+    def write(
+        self,
+        folder: str | Path,
+        other_files: Mapping[str, str] | None = None,
+        *,
+        format: str = "tsv",
+        keeps_earlier: bool = False,
+    ) -> None:
+        """A file for each unknown predicate, report.json, and any other texts by name: all of them, or none.
+
+        Then the results that an earlier run left there are removed, unless they have been changed or are inputs.
+        """
+        started, folder, inputs = time.perf_counter(), Path(folder), inputs_of(self.spec)
+        names = [*value_files(self, format), *(other_files or {})]
+        refuse_overwriting([folder / name for name in (*names, REPORT)], inputs)
+        page = [self.page] if self.page and self.page.is_file() and self.page.parent == folder.resolve() else []
+        earlier = unchanged_outputs(folder, but=[*names, *(each.name for each in page)])
+        with staged_folder(folder) as staging:
             for name, text in (other_files or {}).items():
                 (staging / name).write_text(text, encoding="utf-8")
-            for name in self._database.unknown:
-                with (staging / f"{name}.txt").open("wb") as file:
-                    file.writelines(self._database.symbols.lines_of(*part) for part in self._parts(name))
+            for name, file in zip(self, names):
+                write_values(staging / file, format, self._parts(name), self._database.symbols, self._heading(name))
+            self.report["outputs"] = {each.name: fingerprint(each) for each in (*sorted(staging.iterdir()), *page)}
             seconds = self.report["seconds"]
             seconds["write"] = round(time.perf_counter() - started, 4)
             seconds["total"] = round(seconds.pop("total") + seconds["write"], 4)
             self.report["peak_memory_mb"] = round(peak_memory() / 2**20, 1)
-            (staging / "report.json").write_text(_json_text(self.report), encoding="utf-8")
+            (staging / REPORT).write_text(_json_text(self.report), encoding="utf-8")
+        _clear([each for each in earlier if not input_at(each, inputs)], keeps_earlier)
 
     def values_of(self, name: str) -> Array:
         return self._atoms(name)[1]
@@ -73,16 +115,57 @@ class Result:
                 numbers = values.round(_PRINTED_PLACES).astype(str).astype(object)
                 yield "".join(atom_texts(name, keys, self._database.symbols) + " = " + numbers + "\n")
 
-    def _atoms(self, name: str, part: slice = slice(None)) -> tuple[Array, Array]:
+    def csv_lines(self, name: str) -> Iterator[bytes]:
+        return csv_lines(self._parts(name), self._database.symbols, self._heading(name).names)
+
+    def _atoms_of(self, predicate: str) -> Unknowns:
+        if predicate.upper() not in self._database.unknown:
+            fix = suggest(predicate, self, f"use one of {', '.join(self)}")
+            raise InputError(f"{predicate} has no unknown atoms", fix=fix)
+        return self._database.unknown[predicate.upper()]
+
+    def _heading(self, name: str) -> Heading:
+        headings, predicate = self._database.headings.get(name, []), self._database.predicates[name]
+        integers = {
+            *(headings[0].integers if headings else ()),
+            *np.flatnonzero([t.is_integer for t in predicate.types]),
+        }
+        return Heading(tuple(column_names(headings, predicate.arity)), tuple(map(int, integers)))
+
+    def _shown(self, name: str, values: Array, part: slice = slice(None)) -> Array:
         """Every target, and the open-world atoms above 0."""
+        if name in self._kept:
+            return self._kept[name][part]
+        shown = values >= _SMALLEST_WRITTEN
+        shown[: len(self._database.unknown[name].targets.values[part])] = True
+        return shown
+
+    def _atoms(self, name: str, part: slice = slice(None)) -> tuple[Array, Array]:
         atoms = self._database.unknown[name]
         values, keys = self._x[atoms.ids[part]] + 0.0, atoms.spellings_in(part)
-        shown = values >= _SMALLEST_WRITTEN
-        shown[: len(atoms.targets.values[part])] = True
+        shown = self._shown(name, values, part)
         return (keys, values) if shown.all() else (keys.compress(shown, axis=1), values[shown])
 
     def _parts(self, name: str) -> Iterator[tuple[Array, Array]]:
         return (self._atoms(name, part) for part in chunks(len(self._database.unknown[name].ids), _ATOMS_AT_ONCE))
+
+
+def value_files(predicates: Iterable[str], kind: str) -> list[str]:
+    if kind not in SUFFIXES:
+        raise InputError(f"unknown format {kind!r}", fix="use tsv, csv or parquet")
+    return [name + SUFFIXES[kind] for name in predicates]
+
+
+def _clear(earlier: list[Path], keeps_all: bool) -> None:
+    """Learned rules stay, since they may have taken long to learn."""
+    for path in earlier:
+        if not keeps_all and path.suffix != ".psl":
+            with contextlib.suppress(OSError):
+                path.unlink()
+        if path.exists():
+            log.warning(f"{path} is from an earlier run")
+        else:
+            log.info(f"removed {path}, which an earlier run wrote")
 
 
 def _json_text(report: Mapping[str, Any]) -> str:

@@ -16,7 +16,8 @@ from ..grounding.differences import warn_of_differences
 from ..grounding.executor import LocalExecutor
 from ..grounding.grounder import Grounder
 from ..model.checking import check_rules
-from ..model.options import flag, report_unused
+from ..model.lazy_atoms import with_lazy_atoms
+from ..model.options import drops_missing, report_unused
 from ..model.potential import CheckedRules
 from ..model.schema import ModelSpec
 from ..program import memory
@@ -59,6 +60,7 @@ def checked_rules(
 ) -> CheckedRules:
     options = spec.options_of(rules_phase or phase)
     report_unused(options, warnings)
+    spec = with_lazy_atoms(spec, phase, rules_phase or phase, warnings)
     return check_rules(spec.rules_of(rules_phase or phase), spec, phase, options, distance == "l2", FUNCTIONS, warnings)
 
 
@@ -71,8 +73,9 @@ def instance_of(
         raise TooLargeError(cause, spec.location, "raise --memory-limit")
     if not database.unknown:
         warnings.add(f"no predicate has targets in the {database.phase} phase", spec.location)
-    drop_missing = not flag(spec.options_of(rules_phase), "pam.throw", True)
-    instance = Instance(checked.rules, checked.families, database, warnings, drop_missing)
+    instance = Instance(
+        checked.rules, checked.families, database, warnings, drops_missing(spec.options_of(rules_phase))
+    )
     warn_of_differences(instance)
     return instance
 

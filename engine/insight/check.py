@@ -6,6 +6,7 @@ from itertools import combinations
 import networkx
 import numpy as np
 
+from ..data.instance import Instance
 from ..datalog.translation import translate
 from ..datalog.views import Views
 from ..grounding.grounder import Grounder
@@ -18,31 +19,45 @@ from ..solvers.store import Store
 from ..support.arrays import Array
 
 _LARGE_PRODUCT = 2  # a cross product is named only if each side has this many facts
+_MOST_GROUNDED = 20_000_000  # of one family. A larger one is only estimated
 
 
 def check_model(grounder: Grounder, store: Store) -> list[tuple[str, str]]:
     """Each rule's number of ground rules and the rule, as texts. A rule is counted exactly if it is small enough."""
-    instance = grounder.instance
-    grounder.start("auto")
-    views = grounder.views.at()
-    counts = grounder.counts.astype(float)
+    instance, views = grounder.instance, grounder.views.at()
+    for family in instance.families:
+        for text in (*_unmatched_ids(family, views), *_cross_products(family, views)):
+            instance.warnings.add(text, instance.rules[family.rules[0]].location)
+    skipped = {family: size for family in instance.families if (size := _size_if_large(family, grounder))}
+    grounder.start("auto", [family for family in instance.families if family not in skipped])
+    views, counts = grounder.views.at(), grounder.counts.astype(float)
     marks = [""] * len(counts)
     for family in instance.families:
-        rules = list(family.rules)
-        if family in grounder.lazy:
-            estimate = sum(sampled_size(job, grounder.backend) for job in translate(family, views, False, False))
+        rules, is_estimated = list(family.rules), family in skipped or family in grounder.lazy
+        if is_estimated:
+            estimate = skipped.get(family) or _estimate(family, views, grounder)
             counts[rules] = np.maximum(counts[rules], estimate / len(rules))
         for place in rules:
-            marks[place] = (
-                "at least " if has_open_world(family, instance) else "about " if family in grounder.lazy else ""
-            )
-        for text in (*_unmatched_ids(family, views), *_cross_products(family, views)):
-            instance.warnings.add(text, instance.rules[rules[0]].location)
+            is_least = has_open_world(family, instance) and family not in skipped
+            marks[place] = "at least " if is_least else "about " if is_estimated else marks[place]
     for rule, count, mark in zip(instance.rules, counts, marks):
         if not count and not mark:
             instance.warnings.add(f"`{rule.text}` never grounds: no substitution can violate it", rule.location)
-    _untouched_targets(grounder, store)
+    _untouched_targets(instance, store, [*grounder.lazy, *skipped])
     return [(f"{mark}{count:,.0f}", rule.text) for mark, count, rule in zip(marks, counts, instance.rules)]
+
+
+def _estimate(family: Family, views: Views, grounder: Grounder) -> float:
+    return sum(sampled_size(job, grounder.backend) for job in translate(family, views, False, False))
+
+
+def _size_if_large(family: Family, grounder: Grounder) -> float:
+    """0 if the family can be grounded quickly. A join may be slow although few of its substitutions are kept."""
+    views = grounder.views.at()
+    if (substitutions := sum(job.rows for job in translate(family, views, False, False))) <= _MOST_GROUNDED:
+        return 0
+    size = _estimate(family, views, grounder)
+    return max(size, 1) if size > _MOST_GROUNDED or substitutions > 100 * _MOST_GROUNDED else 0
 
 
 def _listed(family: Family, views: Views) -> Iterator[tuple[str, tuple[str, ...], Array]]:
@@ -83,13 +98,13 @@ def _cross_products(family: Family, views: Views) -> Iterator[str]:
         yield f"this rule is a cross product: no body atom links {' to '.join(f'({group})' for group in groups)}"
 
 
-def _untouched_targets(grounder: Grounder, store: Store) -> None:
-    database = grounder.instance.database
+def _untouched_targets(instance: Instance, store: Store, unfinished: list[Family]) -> None:
+    database = instance.database
     is_touched = touched(store.rows(database.size))
-    partly_grounded = {term.predicate for family in grounder.lazy for term in family.potential.terms}
+    partly_grounded = {term.predicate for family in unfinished for term in family.potential.terms}
     for name, atoms in database.unknown.items():
         ids = atoms.ids[: len(atoms.targets)]
         if name not in partly_grounded and len(untouched := ids[~is_touched[ids]]):
-            grounder.instance.warnings.add(
+            instance.warnings.add(
                 f"no rule touches {len(untouched):,} target(s) of {name}, such as {database.describe(untouched[0])}"
             )

@@ -15,11 +15,19 @@ _NEAREST = {  # for each learner of LINQS PSL: ours that is most like it, and th
     "MaxLikelihoodMPE": ("perceptron", GRADIENT_STEPS),
     "LazyMaxLikelihoodMPE": ("perceptron", GRADIENT_STEPS),
     "MaxPiecewisePseudoLikelihood": ("perceptron", GRADIENT_STEPS),
+    "MaxPseudoLikelihood": ("perceptron", GRADIENT_STEPS),
+    "HardEM": ("perceptron", GRADIENT_STEPS),
+    "PairedDualLearner": ("perceptron", GRADIENT_STEPS),
     "Energy": ("perceptron", GRADIENT_STEPS),
     "SquaredError": ("bfgs", GRADIENT_STEPS),
     "BinaryCrossEntropy": ("bfgs", GRADIENT_STEPS),
     "GridSearch": ("grid", ()),
     "RandomGridSearch": ("grid", ("randomgridsearch.maxlocations",)),
+    "InitialWeightGridSearch": ("grid", ()),
+    "InitialWeightRandomGridSearch": ("grid", ("randomgridsearch.maxlocations",)),
+    "RankSearch": ("search", ()),
+    "InitialWeightRankSearch": ("search", ()),
+    "InitialWeightHyperband": ("search", ()),
     "GuidedRandomGridSearch": ("search", ("randomgridsearch.maxlocations",)),
     "ContinuousRandomGridSearch": ("search", ("continuousrandomgridsearch.maxlocations",)),
     "Hyperband": ("search", ()),
@@ -32,6 +40,7 @@ class Method:
     name: str
     needs_metric: bool
     run: Callable[[Task], str]  # returns why it stopped
+    default_evaluator: str | None = None
 
 
 def choose_method(asked: str | None, steps: int | None, options: Options, warnings: Warnings) -> Method:
@@ -49,4 +58,6 @@ def choose_method(asked: str | None, steps: int | None, options: Options, warnin
     if steps < 1:
         raise InputError(f"steps is {steps}", fix="give at least 1")
     more = [learner.read_options(options)] if learner.read_options else []
-    return Method(name, learner.needs_metric, lambda task: learner.run(task, steps, *more))
+    # Up to release 2.3, LINQS PSL's searches had a default.
+    evaluator = "ContinuousEvaluator" if name != written and learner.needs_metric else None
+    return Method(name, learner.needs_metric, lambda task: learner.run(task, steps, *more), evaluator)

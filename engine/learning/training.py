@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..evaluation.evaluators import evaluators_of
+from ..evaluation.evaluators import learning_evaluators
 from ..evaluation.scoring import Scorer
 from ..inference.algorithm import Inference
 from ..inference.checkpoint import Checkpoint, Measurement
@@ -45,7 +45,7 @@ def learn(
             instance = load_instance(spec, phase, settings.distance, limits, warnings, stopwatch, rules_phase="learn")
             with stopwatch.stage("load"):
                 labels = labels_of(instance.database, warnings, spec.location)
-                scorer = Scorer(evaluators_of(spec, "learn"), instance.database, warnings)
+                scorer = Scorer(learning_evaluators(spec, method.default_evaluator), instance.database, warnings)
             opened = open_grounder(instance, settings.backend, limits, stopwatch, cluster=cluster)
             grounder, store = stack.enter_context(opened)
             return Split(Inference(grounder, store, settings, stopwatch), labels, scorer), store

@@ -6,8 +6,18 @@ from typing import Any
 from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.frozen import frozen
 
-# It takes two lists of texts of one length, and gives a number for each pair.
-BatchFunction = Callable[[Sequence[str], Sequence[str]], Any]
+# It takes a list of texts for each of its arguments, of which there are one or two, and gives a number for each place.
+BatchFunction = Callable[..., Any]
+
+
+@frozen
+class OfOne:
+    """A function of one argument, as one of pairs that have the same text twice."""
+
+    batch: BatchFunction
+
+    def __call__(self, left: Sequence[str], _: Sequence[str]) -> Any:
+        return self.batch(left)
 
 
 @frozen

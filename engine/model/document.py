@@ -61,10 +61,19 @@ def parse_flag(text: str, what: str, location: Location | None) -> bool:
 
 def put_field(fields: dict[str, Value], key: str, value: Value, key_location: Location) -> None:
     """Add a field. A nested value is located at its key, where an error about it is looked for."""
+    if key in fields and _plain(fields[key]) == _plain(value):
+        return
     if key in fields:
-        cause = f"the key {key!r} is repeated from line {fields[key].location.line}"
+        cause = f"the key {key!r} is repeated from line {fields[key].location.line}, with another value"
         raise InputError(cause, key_location, "keep one of them")
     fields[key] = value if isinstance(value.content, str) else Value(value.content, key_location)
+
+
+def _plain(value: Value) -> object:
+    """Without its lines."""
+    if isinstance(value.content, dict):
+        return {key: _plain(each) for key, each in value.content.items()}
+    return list(map(_plain, value.content)) if isinstance(value.content, list) else value.content
 
 
 def too_deep(location: Location) -> InputError:

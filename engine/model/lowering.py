@@ -30,7 +30,7 @@ def lower(shape: ast.Rule, predicates: Mapping[str, Predicate], phase: str) -> l
     names = Names(shape, predicates)
     is_negative = (shape.weight or 0) < 0
     if isinstance(shape.statement, ast.Implication):
-        potential = _logical(shape, shape.statement, names, predicates)
+        potential = _logical(shape, shape.statement, names, predicates, phase)
         if is_negative and (shape.squared or len(potential.terms) > 1):
             raise _non_convex()
         potential = expand_sets(_complement(potential) if is_negative else potential, predicates, phase)
@@ -72,7 +72,7 @@ def _complement(potential: Potential) -> Potential:
 
 
 def _logical(
-    shape: ast.Rule, statement: ast.Implication, names: Names, predicates: Mapping[str, Predicate]
+    shape: ast.Rule, statement: ast.Implication, names: Names, predicates: Mapping[str, Predicate], phase: str
 ) -> Potential:
     if shape.filters or any(ast.find(statement, ast.SumVariable)):
         raise InputError("a logical rule cannot have a sum or a filter", fix="write it as an arithmetic rule")
@@ -88,11 +88,22 @@ def _logical(
     binders = [
         terms[place] for place in joined if not isinstance(predicates[terms[place].predicate].definition, Function)
     ]
+    constant, is_clause = 1.0 - len(joined), bool(binders or not variables)
+    if not is_clause:  # as in an arithmetic rule, the atoms that have targets join
+        terms = tuple(
+            replace(term, role=Role.JOIN) if _has_targets(term, predicates, phase) else term for term in terms
+        )
+        joined = tuple(place for place, term in enumerate(terms) if term.role is Role.JOIN)
+        binders = [term for term in terms if _has_targets(term, predicates, phase)]
     for variable in variables:
         if not any(variable in term.arguments for term in binders):
             raise unbound(variable)
     bindings = (Binding(joined),)
-    return Potential(terms, 1.0 - len(joined), conditions, variables, names.parameters, names.types, bindings, True)
+    return Potential(terms, constant, conditions, variables, names.parameters, names.types, bindings, is_clause)
+
+
+def _has_targets(term: Term, predicates: Mapping[str, Predicate], phase: str) -> bool:
+    return predicates[term.predicate].is_open(phase) and not predicates[term.predicate].open_world
 
 
 def _ordinary_variables(terms: tuple[Term, ...]) -> tuple[str, ...]:
@@ -163,4 +174,17 @@ def _check_sums(shape: ast.Rule, statement: ast.Inequality, predicates: Mapping[
             raise InputError(f"the filter of {each.variable} uses the variable {name}", fix=fix)
         for atom in ast.find(each, ast.Atom):
             if predicates[atom.predicate].is_open(phase):
-                raise InputError(f"the open predicate {atom.predicate} is in a filter", fix="filter by closed ones")
+                raise _open_filter(atom, each.variable)
+
+
+def _open_filter(atom: ast.Atom, variable: str) -> InputError:
+    name = atom.predicate
+    arguments = ", ".join(each.name if isinstance(each, ast.Variable) else "'...'" for each in atom.arguments)
+    fix = (
+        f"declare a closed predicate {name}_KNOWN, give it the rows of {name} that are to count as its observations, "
+        f"and write {{{variable}: {name}_KNOWN({arguments})}}. To go by inferred values, write a logical rule with "
+        f"{name}({arguments}) in its body"
+    )
+    return InputError(
+        f"the open predicate {name} is in a filter, so what is summed would depend on the answer", fix=fix
+    )

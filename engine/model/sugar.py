@@ -7,7 +7,7 @@ from deltapsl.grammar import syntax as ast
 from deltapsl.grammar.printer import show
 
 from ..support.errors import InputError, suggest
-from .definitions import BuiltIn, Definition, Function, Members, Overlap, Size
+from .definitions import BuiltIn, Definition, Function, Members, OfOne, Overlap, Size
 from .normal_forms import Literal, alternatives_of
 from .schema import MAX_ARITY, ArgumentType, ModelSpec, Predicate
 from .typing_rules import Names, unbound
@@ -110,7 +110,9 @@ class Desugarer:
                 corpus += [
                     (each.predicate, at) for each in others for at, used in enumerate(each.arguments) if used in named
                 ][:1]
-        return ast.Atom(self._function(atom, tuple(kinds), corpus), atom.arguments)
+        # A function of one argument is computed as one of a pair, with that argument twice.
+        copies = 2 // len(kinds)
+        return ast.Atom(self._function(atom, tuple(kinds) * copies, corpus), atom.arguments * copies)
 
     def _function(self, atom: ast.Atom, types: tuple[ArgumentType, ...], corpus: list[tuple[str, int]]) -> str:
         name = atom.predicate[1:]
@@ -122,8 +124,13 @@ class Desugarer:
             )
         if (atom.threshold or 0) > 1:
             raise InputError(f"the threshold of @{name} is {atom.threshold:g}", fix="give one from 0 to 1")
+        if built_in and len(atom.arguments) == 1:
+            raise InputError(
+                f"@{name} compares two texts, and is given one", fix=f"write it as @{name}(A.name, B.name)"
+            )
         sources = tuple(sorted(set(corpus))) if built_in and built_in.needs_corpus else ()
-        return self._define(name, Function(name, atom.threshold or 0.0, sources, self._functions.get(name)), types)
+        batch = OfOne(self._functions[name]) if len(atom.arguments) == 1 else self._functions.get(name)
+        return self._define(name, Function(name, atom.threshold or 0.0, sources, batch), types)
 
     def _without_sets(self, atom: ast.Atom, outside: set[str]) -> ast.Atom:
         sets = [each for each in atom.arguments if isinstance(each, ast.Set)]

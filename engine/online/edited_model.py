@@ -41,6 +41,10 @@ class EditedModel:
         self._backend: Backend | None = None
         self._grounded: Grounded | None = None
 
+    @property
+    def spec(self) -> ModelSpec:
+        return self._spec
+
     def add_data(self, name: str, observations: Sources, targets: Sources) -> None:
         facts = self._listed(name).with_rows(observations, targets, self._data_warnings)
         predicate = self._spec.predicates[facts.predicate.name]

@@ -10,7 +10,7 @@ from ..data.facts import Facts
 from ..data.index import KeyIndex, index_of
 from ..data.instance import Instance
 from ..datalog.views import views_of
-from ..model.definitions import Function, Members, Overlap, Size
+from ..model.definitions import Function, Members, OfOne, Overlap, Size
 from ..model.potential import Term
 from ..support.arrays import Array
 from ..support.errors import InputError, TooLargeError
@@ -71,6 +71,8 @@ class _Tables:
         pairs = use.linked_pairs(backend)
         if isinstance(definition, Overlap):
             self._overlap(name, definition, pairs, use.floor())
+        elif pairs is None and isinstance(self._function(name).batch, OfOne):
+            self._function_on(name, np.tile(use.values_of(use.atom.arguments[0]), (2, 1)))
         elif pairs is not None:
             self._function_on(name, pairs)
         else:

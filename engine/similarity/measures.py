@@ -7,7 +7,7 @@ import scipy.sparse as sparse
 
 from deltapsl.grammar.printer import quote
 
-from ..model.definitions import BatchFunction, Function
+from ..model.definitions import BatchFunction, Function, OfOne
 from ..support.arrays import Array
 from ..support.errors import InputError
 from ..support.words import normal_form
@@ -50,7 +50,8 @@ class _Own(Measure):
 
     def _paired(self, left: Array, right: Array) -> Array:
         lefts, rights = self._texts[left].tolist(), self._texts[right].tolist()
-        fix = "return one number from 0 to 1 for each pair"
+        sides = [lefts] if isinstance(self._batch, OfOne) else [lefts, rights]
+        fix = "take a list of texts for each argument, and return one number from 0 to 1 for each place"
         try:
             values = np.asarray(self._batch(lefts, rights), np.float64)
         except Exception as error:
@@ -58,7 +59,9 @@ class _Own(Measure):
         if values.shape != (len(left),):
             raise InputError(f"@{self._name} gave the shape {values.shape} for {len(left)} pairs", fix=fix)
         for at in np.flatnonzero(~((values >= 0) & (values <= 1)))[:1]:
-            raise InputError(f"@{self._name}({quote(lefts[at])}, {quote(rights[at])}) is {values[at]:g}", fix=fix)
+            raise InputError(
+                f"@{self._name}({', '.join(quote(each[at]) for each in sides)}) is {values[at]:g}", fix=fix
+            )
         return values
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import BinaryIO
 
 from .errors import InputError
 from .signals import uninterrupted
+
+STDOUT = Path("/dev/stdout")
 
 
 def check_writable(path: Path, is_folder: bool) -> None:
@@ -50,7 +53,9 @@ def staged_folder(folder: Path) -> Iterator[Path]:
 @contextlib.contextmanager
 def staged_file(path: Path) -> Iterator[BinaryIO]:
     if _is_stream(path):
-        with path.open("wb") as stream:
+        sys.stdout.flush()
+        # Opening /dev/stdout anew would empty the file that it goes to.
+        with open(os.dup(1), "wb") if path == STDOUT else path.open("wb") as stream:
             yield stream
         return
     path = path.resolve()

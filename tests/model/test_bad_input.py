@@ -14,8 +14,8 @@ def refused(run, *said):
 @pytest.mark.parametrize(
     ("rule", "said"),
     [
-        ("1: P(A)", "variable A is unbound"),
-        ("1: !C(A) -> P(A)", "variable A is unbound"),
+        ("1: C(A)", "variable A is unbound"),
+        ("1: C(B) -> P(A)", "variable A is unbound"),
         ("1: C(A) & (A != Z) -> P(A)", "variable Z is unbound"),
         ("1: Cee(A) -> P(A)", "CEE is not declared"),
         ("1: C(A, B) -> P(A)", "takes 1 argument"),

@@ -13,7 +13,7 @@ from ..cells import Cells
 from ..guesses import Guesses
 from ..layout import layout_of
 from ..text_kernels import repoint
-from .dialects import DELIMITERS, dialect_of, escapes_quotes, head_of, is_csv, is_valid_csv, quoted_ids
+from .dialects import DELIMITERS, dialect_of, escapes_quotes, has_written_quotes, head_of, is_csv, quoted_ids
 from .preamble import Preamble, preamble_of
 from .records import Dialect, Line, batches_of, lines_of
 
@@ -123,10 +123,9 @@ def _top(
 
 def _quoted_if_foreign(dialect: Dialect, sample: str, line: int, source: FileSource, predicate: Predicate) -> Dialect:
     """Quotes are data in LINQS PSL's files. One with a header or with quoted values is none of those."""
-    if dialect.quoting or source.format or not re.search(r'(?m)(^|\t)"', sample):
+    if dialect.quoting or source.format or not has_written_quotes(sample):
         return dialect
-    if not is_valid_csv(sample, quoted := replace(dialect, quoting=True)):
-        return dialect
+    quoted = replace(dialect, quoting=True)
     has_quoted_values = re.search(rf'\A\s*(?:[^\t\n]*\t){{{predicate.arity}}}"[^\t\n]*"\s*\n', f"{sample}\n")
     return quoted if has_quoted_values or _top(sample, line, quoted, source, predicate, Guesses())[1].names else dialect
 
@@ -146,10 +145,12 @@ def _doubt(
     data: list[Line], sample: str, first_line: int, dialect: Dialect, predicate: Predicate, file: str, guesses: Guesses
 ) -> None:
     """Note the ids that are read as they stand, but may not be meant so."""
-    if not dialect.quoting and (doubt := quoted_ids([record for _, record in data], predicate.arity, Location(file))):
+    if not dialect.quoting and (
+        doubt := quoted_ids(sample, [record for _, record in data], predicate.arity, Location(file))
+    ):
         guesses.doubts.insert(0, doubt)
     ids = [(line, cell) for line, record in data for cell in record[: predicate.arity]]
-    for line, cell in [(line, cell) for line, cell in ids if cell != cell.strip() or not cell][:1]:
+    for line, cell in [(line, cell) for line, cell in ids if cell != cell.strip()][:1]:
         guesses.add(f"the id {cell[:100]!r} is kept as it is, with any spaces", Location(file, line))
     if not dialect.quoting and (indented := re.search(r"(?m)^\t+\S", sample)):
         guesses.add(

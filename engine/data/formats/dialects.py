@@ -21,6 +21,7 @@ from .records import TRIMMED, Dialect, Line, lines_of
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _SAMPLE_RECORDS = 40
 _DECIMAL_COMMA = re.compile(r"(?m)(?<=[;|\t])-?\d+,\d+(?=[;|%\s]|$)|(?<= )[01],\d+\s*$")
+_QUOTED_CELL = re.compile(r'(?<![^\t\n])"(?:[^"]|"")*+"(?![^\t\r\n])')
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 
 
@@ -172,17 +173,29 @@ class QuotedIds:
     location: Location
     bare: Sequence[str]
     are_all: bool  # every id of some column is quoted
+    is_written: bool  # see `has_written_quotes`
 
     def settle(self, evidence: Evidence) -> Verdict:
-        if (evidence.counts(self.bare) > 0).mean() >= 0.5:
+        if self.is_written and (evidence.counts(self.bare) > 0).mean() >= 0.5:
             text = 'read without the quotes, as its ids are elsewhere. To keep them, say "format": "tsv"'
             return Verdict(text, {"format": "csv", "delimiter": "\t"})
         return Verdict('the quotes are part of the ids; if they should not be, say "format": "csv"' * self.are_all)
 
 
-def quoted_ids(records: Sequence[Sequence[str]], arity: int, location: Location) -> QuotedIds | None:
+def has_written_quotes(sample: str) -> bool:
+    """Whether the quotes of a tab-separated text stand where a writer of CSV puts them: all, or where needed."""
+    if '"' not in sample:
+        return False
+    outside = _QUOTED_CELL.sub("", sample)
+    special = re.compile('["\t\n]' + "|," * ("," not in outside))
+    is_needed = (special.search(each[1:-1]) for each in _QUOTED_CELL.findall(sample))
+    is_all = not re.search(r"[^\W\d_]", re.sub(r"(?i)true|false|\de[+-]?\d", "", outside))
+    return '"' not in outside and (is_all or all(is_needed))
+
+
+def quoted_ids(sample: str, records: Sequence[Sequence[str]], arity: int, location: Location) -> QuotedIds | None:
     columns = [[_QUOTED.fullmatch(cell) for cell in column] for column in list(zip(*records))[:arity]]
     full = [column for column in columns if all(column)]
     bare = [each[1].replace('""', '"') for column in full or columns for each in column if each]
-    bare = bare if full else [each for each in bare if re.search('[",;]', each)]
-    return QuotedIds(location, bare, bool(full)) if bare else None
+    is_written = bool(bare) and has_written_quotes(sample)
+    return QuotedIds(location, bare, bool(full), is_written) if full or is_written else None

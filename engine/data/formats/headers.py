@@ -37,7 +37,7 @@ _TRAITS: list[Callable[[str], object]] = [
     lambda text: text[:1].islower(),
     str.isupper,
 ]
-_ENOUGH_IDS, _MOST = 3, 0.95
+_ENOUGH_IDS, _NEARLY_ALL, _MOST = 3, 0.95, 0.75
 
 
 def is_value(text: str) -> bool:
@@ -105,10 +105,12 @@ class FirstRow:
         twins = [each for each in rivals if each is not self and each.cells == self.cells]
         if not self.is_alike and any(map(self._cannot_repeat_in, twins)):
             return self._as_header()
-        alone = 0 if twins else sum(_recur(column, evidence) for column in self.columns)
+        # Where a column's ids stand in other facts too, one that does not is odd.
+        shares = [0.0 if twins or len(each) < 2 else (evidence.counts(each) > 1).mean() for each in self.columns]
+        alone = sum(share >= _NEARLY_ALL for share in shares) * (len(self.columns[0]) >= _ENOUGH_IDS)
         if not self.is_alike and _is_header(self.signs + alone, len(self.cells)):
             return self._as_header()
-        return self._as_data("" if self._has_signs() or alone == len(self.cells) else None)
+        return self._as_data("" if self._has_signs() or min(shares) >= _MOST else None)
 
     def _has_signs(self) -> bool:
         return self.signs >= len(self.cells)
@@ -130,11 +132,6 @@ class FirstRow:
 
     def _shown(self) -> str:
         return ", ".join(map(repr, self.cells))
-
-
-def _recur(column: Record, evidence: Evidence) -> bool:
-    """Whether the column's ids stand in other facts too, so that one which does not is odd."""
-    return len(column) >= _ENOUGH_IDS and (evidence.counts(column) > 1).mean() >= _MOST
 
 
 def _is_header(signs: int, width: int) -> bool:

@@ -118,6 +118,5 @@ def _explain(text: bytes, line: int, width: int, dialect: Dialect, predicate: Pr
 
 
 def _invalid(reason: str, location: Location) -> InputError:
-    return InputError(
-        f"this row is not valid CSV: {reason}", location, 'close each quote, and double each " inside quotes'
-    )
+    fix = 'close each quote, and double each " inside quotes; if quotes are data, say "format": "tsv"'
+    return InputError(f"this row is not valid CSV: {reason}", location, fix)

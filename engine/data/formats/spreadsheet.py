@@ -24,7 +24,7 @@ _WHOLE_NUMBER = re.compile(r'("[^"]*")|\.0(?=[,\n])')
 def read(source: FileSource, predicate: Predicate, guesses: Guesses) -> Iterator[Cells]:
     content = io.BytesIO(read_bytes(source.path, source.location))
     try:
-        sheet = _sheet(python_calamine.CalamineWorkbook.from_filelike(content), source)
+        sheet = _sheet(python_calamine.CalamineWorkbook.from_filelike(content), source, predicate, guesses)
         rows = _rows(sheet)
     except python_calamine.CalamineError as error:
         cause = f"this is a zip or Office file, but no workbook that can be read: {error}"
@@ -35,7 +35,9 @@ def read(source: FileSource, predicate: Predicate, guesses: Guesses) -> Iterator
     )
 
 
-def _sheet(workbook: python_calamine.CalamineWorkbook, source: FileSource) -> python_calamine.CalamineSheet:
+def _sheet(
+    workbook: python_calamine.CalamineWorkbook, source: FileSource, predicate: Predicate, guesses: Guesses
+) -> python_calamine.CalamineSheet:
     kinds = python_calamine.SheetTypeEnum
     sheets = [each for each in workbook.sheets_metadata if each.typ == kinds.WorkSheet]
     names = [each.name for each in sheets]
@@ -48,9 +50,13 @@ def _sheet(workbook: python_calamine.CalamineWorkbook, source: FileSource) -> py
         )
     shown = [each.name for each in sheets if each.visible == python_calamine.SheetVisibleEnum.Visible]
     filled = [sheet for sheet in map(workbook.get_sheet_by_name, shown) if sheet.height]
-    if len(filled) > 1:
+    if len(filled) <= 1:
+        return filled[0] if filled else workbook.get_sheet_by_index(0)
+    if len(wide := [sheet for sheet in filled if sheet.width >= predicate.arity]) != 1:
         raise InputError(f"{source.path} has {len(filled)} sheets with data", source.location, fix)
-    return filled[0] if filled else workbook.get_sheet_by_index(0)
+    text = f'read the sheet {wide[0].name}, the only one with enough columns. To say otherwise, give "sheet"'
+    guesses.add(text, Location(str(source.path)))
+    return wide[0]
 
 
 def _rows(sheet: python_calamine.CalamineSheet) -> list[list[Any]]:

@@ -1,0 +1,74 @@
+"""A predicate's values as a file: tab-separated as LINQS PSL has them, or CSV or Parquet with the input's names."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from deltapsl.grammar.printer import quote
+
+from ..data.cells import Heading
+from ..data.symbols import Symbols
+from ..support.arrays import Array
+
+Parts = Iterable[tuple[Array, Array]]  # keys and values
+
+
+def column_names(headings: Sequence[Heading], arity: int) -> list[str]:
+    """From the first table that has them."""
+    arguments = next((each.names[:arity] for each in headings), [""] * arity)
+    names = [*arguments, next((each.names[arity] for each in headings if len(each.names) > arity), "")]
+    usual = [*(f"arg{place}" for place in range(1, arity + 1)), "value"]
+    names = [name if name.strip() else default for name, default in zip(names, usual)]
+    return names if len({name.casefold() for name in names}) == len(names) else usual
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def csv_lines(parts: Parts, symbols: Symbols, names: Sequence[str]) -> Iterator[bytes]:
+    yield (",".join(_quoted(name) if set(name) & set(',"\r\n') else name for name in names) + "\n").encode()
+    yield from (symbols.lines_of(*part, as_csv=True) for part in parts)
+
+
+def write_values(path: Path, kind: str, parts: Parts, symbols: Symbols, heading: Heading) -> None:
+    if kind == "parquet":
+        write_values(text := path.with_suffix(".part"), "csv", parts, symbols, Heading(("c",) * len(heading.names)))
+        _convert(text, path, heading)
+        text.unlink()
+        return
+    with path.open("wb") as file:
+        lines = (_in_quotes(*part, symbols) if kind == "quoted" else symbols.lines_of(*part) for part in parts)
+        file.writelines(csv_lines(parts, symbols, heading.names) if kind == "csv" else lines)
+
+
+def _in_quotes(keys: Array, values: Array, symbols: Symbols) -> bytes:
+    quoted, used = Symbols(), symbols.distinct(keys.ravel())
+    ids = quoted.intern_all(list(map(quote, symbols.texts(used))))
+    return quoted.lines_of(ids[np.searchsorted(used, keys)], values)
+
+
+def _convert(text: Path, path: Path, heading: Heading) -> None:
+    """An argument that came as integers goes back so, to join the input, unless that would change an id."""
+    import glob
+
+    import duckdb
+
+    from ..data.formats.duckdb_batches import SETTINGS
+
+    types = {f"c{at}": "VARCHAR" for at in range(len(heading.names) - 1)} | {"v": "DOUBLE"}
+    options = "header = true, auto_detect = false, delim = ',', quote = '\"', escape = '\"', allow_quoted_nulls = false"
+    name = glob.escape(str(text)).replace("'", "''")
+    try:
+        with duckdb.connect(config=SETTINGS) as database:
+            size = min(text.stat().st_size + 1024, 16 << 20)
+            table = database.sql(f"FROM read_csv('{name}', columns = {types}, max_line_size = {size}, {options})")
+            columns = list(types)
+            for at in heading.integers:
+                if not table.filter(f"try_cast(c{at} AS BIGINT)::VARCHAR IS DISTINCT FROM c{at}").limit(1).fetchall():
+                    columns[at] += "::BIGINT"
+            named = ", ".join(f"{column} AS {_quoted(own)}" for column, own in zip(columns, heading.names))
+            table.project(named).write_parquet(str(path))
+    except duckdb.Error as error:
+        raise OSError(0, str(error).splitlines()[0]) from None
