@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..support.errors import InputError, Location, Warnings, suggest
+from ..support.version import __version__
 
 OUTPUT = "runtime.inference.output"
 _MAX_PROPERTIES_BYTES = 1 << 20
@@ -27,6 +28,8 @@ _FLAGS: dict[tuple[str, ...], dict[str, Any]] = {
     ("--satisfaction",): _OPTIONAL,
     ("--log",): _OPTIONAL,
     ("--h2path", "--postgres", "-4j", "--log4j", "--skipAtomCommit"): _IGNORED,
+    ("-h", "--help"): {"action": "help"},
+    ("-v", "--version"): {"action": "version", "version": f"deltapsl {__version__}"},
     ("-q", "--quiet"): {"action": "store_true"},
 }
 _NAMES = [name for names in _FLAGS for name in names]
@@ -39,7 +42,7 @@ class _Parser(argparse.ArgumentParser):
 
 def parse_flags(argv: Sequence[str]) -> argparse.Namespace:
     """Its `notes` tell of the words that were passed over."""
-    parser = _Parser(prog="deltapsl", description="The flags of LINQS PSL.", allow_abbrev=False)
+    parser = _Parser(prog="deltapsl", description="The flags of LINQS PSL.", allow_abbrev=False, add_help=False)
     for names, options in _FLAGS.items():
         parser.add_argument(*names, **options)
     # What stands before a jar is for Java, and the jar's name tells the release.
@@ -69,7 +72,7 @@ def _in_full(argv: Sequence[str]) -> Iterator[str]:
         word = words.pop()
         flag, is_joined, value = word.strip().partition("=")
         long = [each for each in _NAMES if each.startswith("--" + flag.lstrip("-"))]
-        if not word.startswith("-") or word in ("-", "-h", "--help"):
+        if not word.startswith("-") or word == "-":
             yield word
         elif flag == "-D" and len(words) > 1 and "=" not in words[-1] and not words[-2].startswith("-"):
             yield from (flag, f"{words.pop()}={words.pop()}")

@@ -112,6 +112,10 @@ class Run:
     def learns(self) -> bool:
         return phases_of(self._spec)[0]
 
+    @property
+    def infers(self) -> bool:
+        return phases_of(self._spec)[1]
+
     def infer(self, html: Path | None = None, state: Path | None = None) -> Result:
         if state is None:
             return self._infer(self._spec, html)

@@ -1,6 +1,5 @@
 """The command line. Nothing heavy is imported until the arguments are known to be good."""
 
-import argparse
 import contextlib
 import gc
 import io
@@ -26,20 +25,26 @@ def _terminate(*_: object) -> None:
 
 def script() -> int:
     """For a process of its own, where searching the imported modules for garbage would take a tenth of a small job."""
-    arguments = parse_arguments(sys.argv[1:])
-    if not getattr(arguments, "cluster", None):  # Dask's replies hold large arrays in reference cycles
-        gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
-        return _execute(arguments)
+        return _execute(sys.argv[1:], owns_process=True)
     finally:
         gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return _execute(parse_arguments(sys.argv[1:] if argv is None else argv))
+    return _execute(sys.argv[1:] if argv is None else argv, owns_process=False)
 
 
-def _execute(arguments: argparse.Namespace) -> int:
+def _dispatch(argv: Sequence[str], owns_process: bool) -> int:
+    arguments = parse_arguments(argv)
+    if owns_process and not getattr(arguments, "cluster", None):  # Dask's replies hold large arrays in reference cycles
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    from .commands import dispatch
+
+    return dispatch(arguments)
+
+
+def _execute(argv: Sequence[str], owns_process: bool) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads would spin on the solver's cores
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, _terminate)
@@ -47,11 +52,10 @@ def _execute(arguments: argparse.Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # results are UTF-8 wherever they go
     try:
-        from .commands import dispatch
-
-        code = dispatch(arguments)
-        sys.stdout.flush()
-        return code
+        try:
+            return _dispatch(argv, owns_process)
+        finally:
+            sys.stdout.flush()
     except KeyboardInterrupt as stop:
         print("deltapsl: interrupted", file=sys.stderr)
         return 128 + (signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT)

@@ -37,7 +37,7 @@ def linqs_command(arguments: Namespace) -> int:
     arguments.format = "quoted" if release and release < (2, 2) else "tsv"
     beside = arguments.model.with_name(f"{arguments.model.stem}-learned.psl") if arguments.data else None
     learned_path = path("runtime.learn.output.model.path") or beside
-    run.check_results(arguments.output, arguments.format, False)
+    run.check_results(arguments.output if run.infers else None, arguments.format, False)
     run.check_files(learned_path if run.learns else None, *listing_paths(spec))
     learned, result = (None, None) if flag("inference.skip", False) else run.phases()
     code = learning_code(learned.report) if learned else 0

@@ -24,6 +24,8 @@ def read_frame(path: Any, arity: int, has_header: bool, delimiter: str, csv_args
         return pandas.DataFrame()
     except ValueError as error:
         raise PredicateError(f"this file cannot be read: {str(error).strip()}", Location(file), fix) from None
+    while frame.shape[1] > arity and frame.iloc[:, -1].eq("").all():  # trailing separators
+        frame = frame.iloc[:, :-1]
     if frame.shape[1] - arity not in (0, 1):
         raise PredicateError(f"this file has {frame.shape[1]} column(s)", Location(file), fix)
     if (is_short := (frame.isna() | frame.eq("")).any(axis=1).to_numpy()).any():

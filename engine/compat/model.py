@@ -14,7 +14,7 @@ from ..api import model as api
 from ..api.linqs_outputs import log_lines, write_listings
 from ..api.run import LearningRequest, Result, Run
 from ..api.specs import ModelSpec, with_evaluators
-from ..support.errors import PslError
+from ..support.errors import PslError, log
 from . import kept_files, runtime
 from .arguments import Call, Transform, call_of
 from .errors import ModelError, RepeatedPredicateError, as_model_errors
@@ -114,7 +114,10 @@ class Model:
                 if call.kept_in:
                     kept_files.write_rules(call.kept_in / self._name / f"{self._name}.psl", self._rules)
                     kept_files.write_data(call.kept_in / self._name, self._name, self._predicates.values())
-                built = self._built(call.options | ({method_option: method} if method else {}), call.transform)
+                # Scripts for the older releases count on it that a hard rule among observations alone is not checked.
+                lenient = {"deltapsl.observations.strict": False} if self._is_older(call) else {}
+                options = lenient | self._options | call.options | ({method_option: method} if method else {})
+                built = self._built(options, call.transform)
                 yield with_evaluators(built.spec, call.evaluators)
         except PslError as error:
             if call.logger:
@@ -147,7 +150,7 @@ class Model:
         if not self._rules:
             raise ModelError("the model has no rules", fix="call add_rule")
         config: dict[str, Any] = {
-            "options": self._options | dict(options),
+            "options": dict(options),
             "rules": [rule.text_with(repr(rule.weight())) for rule in self._rules],
         }
         if transform:
@@ -164,6 +167,7 @@ class Model:
                 if frame is not None and len(frame)
             }
             if predicate.closed() and Partition.TARGETS.value in frames:
-                raise ModelError(f"{name} is closed but has targets", fix="give it closed=False")
+                log.warning(f"{name} is closed, so its targets are read as observations, as in LINQS PSL")
+                model.add_data(name, observations=frames.pop(Partition.TARGETS.value))
             model.add_data(name, **frames)
         return model

@@ -31,7 +31,8 @@ class Predicate:
         """After the name come `size`, `arg_types` and `evaluations`. Up to release 2.3, `closed` comes before those."""
         # `closed` may be 0 or 1, so the size that follows it tells it from a size.
         first, second = [*positional, None, None][:2]
-        is_older = bool(positional) and ("size" in named or isinstance(first, bool) or isinstance(second, int))
+        has_size = "size" in named or isinstance(second, int) or (first == 0 and "arg_types" in named)
+        is_older = bool(positional) and (has_size or isinstance(first, bool))
         named |= {"closed": first} if is_older else {}
         self._declare(raw_name, *positional[is_older:], **named)
 

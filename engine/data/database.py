@@ -125,7 +125,8 @@ class Database:
 
     def truth(self, name: str, warnings: Warnings) -> Facts:
         if name not in self.truths:
-            (facts,) = self.loader(warnings).facts(self.predicates[name], ["truth"])
+            (loaded,) = self.loader(warnings).load([self.predicates[name]], ["truth"])
+            (facts,), self.headings[name] = loaded.facts, self.headings.get(name, []) + loaded.headings
             self.truths[name] = facts.kept_by(self.scratch.stored) if self.scratch else facts
         return self.truths[name]
 

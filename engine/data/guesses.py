@@ -21,20 +21,32 @@ class Evidence:
         self,
         symbols: Symbols,
         keys: Iterable[Array],
+        targets: Iterable[Array],
         constants: Callable[[], Iterable[str]],
         doubted: Sequence["Doubt"],
     ) -> None:
-        self._symbols, self._keys, self._constants = symbols, keys, constants
+        """`keys` are those of all facts, and `targets` those among them that are targets."""
+        self._symbols, self._keys, self._targets, self._constants = symbols, keys, targets, constants
         self.doubted = doubted  # all that is in doubt at this time
 
     def counts(self, texts: Sequence[str]) -> Array:
         """A constant of a rule counts once."""
         return self._in_facts[self._symbols.find(texts)] + np.array([each in self._in_rules for each in texts], int)
 
+    def are_in_targets(self, texts: Sequence[str]) -> bool:
+        return bool(self._in_targets[self._symbols.find(texts)].all())
+
     @cached
     def _in_facts(self) -> Array:
+        return self._counted(self._keys)
+
+    @cached
+    def _in_targets(self) -> Array:
+        return self._counted(self._targets)
+
+    def _counted(self, tables: Iterable[Array]) -> Array:
         counts = np.zeros(len(self._symbols) + 1, np.int64)  # the last is for a text that is no constant
-        for column in (column for keys in self._keys for column in keys):
+        for column in (column for keys in tables for column in keys):
             for part in chunks(len(column)):
                 np.add.at(counts, column[part], 1)
         return counts

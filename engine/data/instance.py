@@ -14,3 +14,4 @@ class Instance:
     database: Database
     warnings: Warnings
     drop_missing: bool = False  # a ground rule that needs an unlisted atom is dropped, and is no error
+    drop_broken: bool = False  # so is a hard one that its observations alone break

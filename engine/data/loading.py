@@ -100,7 +100,8 @@ class Loader:
         """Each reading again has one more key stated, so this ends."""
         while doubts := [doubt for table in tables for doubt in table.guesses.doubts]:
             keys = [facts.spellings for facts in (*self._known, *(table.facts for table in tables))]
-            evidence = Evidence(self._symbols, keys, self._constants, doubts)
+            targets = [table.facts.spellings for table in tables if table.guesses.partition == "targets"]
+            evidence = Evidence(self._symbols, keys, targets, self._constants, doubts)
             verdicts = [[each.settle(evidence) for each in table.guesses.doubts] for table in tables]
             for table, own in zip(tables, verdicts):
                 self._apply(table, own)

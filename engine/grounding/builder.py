@@ -47,7 +47,7 @@ class RowBuilder:
         self._opposed = opposite_signs(family, instance)
         self._held: KeyIndex | None = None
         self._earlier: list[StoredBlock] = []  # their keys are read only when an answer has rows
-        self._counts_earlier = False
+        self._counts_earlier = self._has_dropped = False
         # A sum over open-world atoms gains terms as they appear, and its row is then replaced.
         sums = [each for each in self._open.values() if each.role is Role.SUM]
         self._grows = any(self._is_open_world(each) and not each.enumerated for each in sums)
@@ -226,7 +226,15 @@ class RowBuilder:
             rule = self._rule(rows, places[0])
             atoms = ", ".join(self._atom(term, rows, places[0]) for term in self.family.potential.terms)
             cause = f"the hard rule `{rule.text}` cannot hold for {atoms}: it is off by {excess[0]:.4g} at best"
-            raise InfeasibleError(cause, rule.location, "correct those observations, or give the rule a weight")
+            if width or not self._instance.drop_broken:
+                fix = "correct those observations, or give the rule a weight"
+                otherwise = "; the option deltapsl.observations.strict=false leaves such ground rules out" * (not width)
+                raise InfeasibleError(cause, rule.location, fix + otherwise)
+            if not self._has_dropped:
+                self._has_dropped = True
+                self._instance.warnings.add(
+                    f"{cause}. Such ground rules have no unknown, and are left out", rule.location
+                )
 
     def _refuse_zero_divisors(self, answer: Answer) -> None:
         if "zero" in answer and len(answer["zero"][RULE]):

@@ -17,7 +17,7 @@ from ..grounding.executor import LocalExecutor
 from ..grounding.grounder import Grounder
 from ..model.checking import check_rules
 from ..model.lazy_atoms import with_lazy_atoms
-from ..model.options import drops_missing, report_unused
+from ..model.options import drops_missing, flag, report_unused
 from ..model.potential import CheckedRules
 from ..model.schema import ModelSpec
 from ..program import memory
@@ -73,9 +73,9 @@ def instance_of(
         raise TooLargeError(cause, spec.location, "raise --memory-limit")
     if not database.unknown:
         warnings.add(f"no predicate has targets in the {database.phase} phase", spec.location)
-    instance = Instance(
-        checked.rules, checked.families, database, warnings, drops_missing(spec.options_of(rules_phase))
-    )
+    options = spec.options_of(rules_phase)
+    drops = drops_missing(options), not flag(options, "deltapsl.observations.strict", True)
+    instance = Instance(checked.rules, checked.families, database, warnings, *drops)
     warn_of_differences(instance)
     return instance
 

@@ -8,6 +8,7 @@ from ..support.errors import InputError, Warnings
 from .lowering import lower
 from .open_world import free_variables
 from .options import short_name
+from .properties import declared_rules
 from .schema import ModelSpec, Option, Predicate
 from .shapes import Shapes
 from .sugar import Desugarer
@@ -21,11 +22,11 @@ _LAZY_METHODS = {
 def with_lazy_atoms(spec: ModelSpec, phase: str, rules_phase: str, warnings: Warnings) -> ModelSpec:
     """A predicate stays as it is if some rule needs its listed atoms to range over, as `P(A, +B) = 1` does."""
     options = spec.options_of(rules_phase)
-    name, method = _LAZY_METHODS["infer" if rules_phase == "infer" else "learn"]
-    if short_name(options.get(name, Option("")).text) != method:
+    option, method = _LAZY_METHODS["infer" if rules_phase == "infer" else "learn"]
+    if short_name(options.get(option, Option("")).text) != method:
         return spec
     opened = {name for name, each in spec.predicates.items() if each.is_open(phase) and not each.open_world}
-    for each in spec.rules_of(rules_phase):
+    for each in (*spec.rules_of(rules_phase), *declared_rules(spec.predicates)):
         for name in sorted(opened & {atom.predicate for atom in ast.find(each.rule, ast.Atom)}):
             if not _can_range(each.rule, _opened(spec, opened), phase) and _can_range(each.rule, spec, phase):
                 opened.remove(name)

@@ -34,7 +34,8 @@ def predicate_signatures(instance: Instance) -> dict[str, str]:
 
 def family_signatures(instance: Instance, predicates: Mapping[str, str]) -> list[str]:
     seen: Counter[str] = Counter()
-    texts = (repr((each.potential, each.hard, each.squared, instance.drop_missing)) for each in instance.families)
+    drops = (instance.drop_missing, *["broken"] * instance.drop_broken)
+    texts = (repr((each.potential, each.hard, each.squared, *drops)) for each in instance.families)
     return [_unique(_renamed(text, "predicate='({})'", predicates), seen) for text in texts]
 
 

@@ -34,7 +34,9 @@ def copy_file(path: Path, target: Path) -> None:
 def _in_child(code: str, *paths: Path) -> bytes:
     import subprocess
 
-    done = subprocess.run([sys.executable, "-I", "-S", "-c", f"import sys; {code}", *paths], capture_output=True)
+    done = subprocess.run(
+        [sys.executable, "-I", "-S", "-c", f"import sys; {code}", *map(Path.resolve, paths)], capture_output=True
+    )
     if done.returncode:
         reason = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise InputError(f"cannot read {paths[0]}, which this process has open: {reason}", fix="close it first")

@@ -1,6 +1,7 @@
 """Files as people really save them give the result of a clean one."""
 
 import gzip
+import io
 import json
 import random
 import sqlite3
@@ -196,6 +197,11 @@ def mutated(content, rng):
     return bytes(content)
 
 
+def workbook():
+    FRAME.to_excel(stream := io.BytesIO())
+    return stream.getvalue()
+
+
 def outcome(action):
     """Anything but a result or our own error fails the test."""
     try:
@@ -229,10 +235,15 @@ def test_fuzzed_rules(seed):
     [
         ("c.txt", CLEAN.encode()),
         ("c.csv", FRAME.to_csv(index=False, sep=";", decimal=",").encode()),
+        ("c.csv", FRAME.to_csv().encode()),
+        ("c.txt", FRAME.iloc[:, :2].to_csv(sep=" ", quoting=2).encode()),
+        ("c.jsonl", FRAME.to_json(orient="records", lines=True).encode()),
+        ("c.parquet", FRAME.set_index("who").to_parquet()),
+        ("c.xlsx", workbook()),
         ("m.json", b'{"rules": ["1: !C(A, B)"], "predicates": {"C/2": {"targets": {"infer": [["a", 1, 0.5]]}}}}'),
         ("m.yaml", b"rules: &r ['1: !C(A, B)']\npredicates:\n  C/2:\n    targets:\n    - [a, 1]\ninfer: {rules: *r}\n"),
     ],
-    ids=["tsv", "csv", "json", "yaml"],
+    ids=["tsv", "csv", "index", "spaces", "jsonl", "parquet", "xlsx", "json", "yaml"],
 )
 def test_fuzzed_files(tmp_path, name, content):
     rng = random.Random(name)
@@ -244,4 +255,4 @@ def test_fuzzed_files(tmp_path, name, content):
         )
         loaded(model.spec)
 
-    assert {outcome(load) for _ in range(400)} == {"read", "refused"}
+    assert {outcome(load) for _ in range(100 if name.endswith(".parquet") else 400)} == {"read", "refused"}

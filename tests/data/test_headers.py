@@ -49,6 +49,8 @@ def test_a_header_is_dropped_and_that_is_said(tmp_path, first, rest, others):
         ("user1\titem1\nuser2\titem2\n", ["item1"], False),
         ("doc1\tlabel1\ndoc2\tspam\n", [], False),
         ("user1\titem1\n", ["user1"], False),
+        ("user_a\titemA\nuser_b\titemB\n", [], False),
+        ("eater\tsnack\nalice\ttea\n", ["tea"], True),
         ("0\t1\n1\t2\n2\t0\n", [], False),
         (f"dave\tham\n{PEOPLE}", [], False),
         (f"dave\tham\n{PEOPLE}", [*KNOWN, "dave"], False),
@@ -107,3 +109,10 @@ def test_two_files_may_start_with_the_same_fact(tmp_path):
     model = Model("1: Seen(A, B) -> T(A, B) ^2").add_predicate("Seen", 2, observations=tmp_path / "a")
     result = model.add_predicate("T", 2, targets=tmp_path / "b").infer()
     assert len(result["T"]) == 4 and not result.report["warnings"]
+
+
+def test_an_observation_about_no_target_above_those_about_targets(tmp_path):
+    (tmp_path / "o").write_text("eater\tsnack\nalice\ttea\nbob\tjam\n")
+    model = Model("1: Seen(A, B) -> T(B) ^2").add_predicate("Seen", 2, observations=tmp_path / "o")
+    result = model.add_predicate("T", 1, targets=["tea", "jam"]).infer()
+    assert list(result["T"]) == [("tea", 1), ("jam", 1)] and "as a header" in result.report["warnings"][0]

@@ -1,5 +1,6 @@
 """Going on from a checkpoint."""
 
+import random
 import subprocess
 import sys
 import time
@@ -9,7 +10,7 @@ import psutil
 import pytest
 
 from benchmarks.generators import generate
-from deltapsl import Model
+from deltapsl import InputError, Model
 from deltapsl.learning.loss import Loss
 from tests.conftest import model, targets
 from tests.learning.test_learning import CHAINED, signal_and_noise
@@ -68,3 +69,23 @@ def test_learning_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
     monkeypatch.setattr(Loss, "__call__", lambda *arguments: solves.append(1) or solve(*arguments))
     again = learner.learn(steps=7, checkpoint=tmp_path).report["steps"]
     assert again[:4] == first[:4] and len(solves) == 3
+
+
+def test_a_damaged_checkpoint_is_refused_or_does_no_harm(tmp_path):
+    config = model(["3: C(A) -> W(A) ^2", "1: !W(A) ^2"], C=[["a"], ["b"]], W={"arity": 1, "open-world": True})
+    built, path, rng = Model.from_config(config), tmp_path / "values.npz", random.Random(0)
+    values, whole, outcomes = list(built.infer(checkpoint=tmp_path)["W"]), path.read_bytes(), set()
+    with np.load(path) as file:
+        arrays = dict(file)
+    changes = [{"created_W": np.int32([[7, 1]])}, {"values_W": np.zeros(1)}, {"values_W": np.full(2, np.nan)}]
+    for trial in range(200):
+        at = rng.randrange(len(whole))
+        path.write_bytes(whole[:at] + rng.randbytes(rng.choice([1, 4])) + whole[at + rng.choice([1, 4, 900]) :])
+        if trial < len(changes):
+            np.savez(path, **arrays | changes[trial])
+        try:
+            assert list(built.infer(checkpoint=tmp_path)["W"]) == values and trial >= len(changes)
+            outcomes.add("read")
+        except InputError as error:
+            outcomes.add(error.cause)
+    assert outcomes == {"read", "this checkpoint is damaged"}

@@ -110,3 +110,15 @@ def test_the_page_keeps_users_text_as_text(infer, read):
     assert "svg" in page.tags and not page.tags & {"script", "img", "link", "src", "href"}
     for said in ("optimal", "Convergence by round", "RMSE", "Most violated", f"P('{hostile}') = 0.750"):
         assert said in page.text
+
+
+@pytest.mark.parametrize(
+    "rule",
+    ["1: L(A) & R(B) -> P(A) ^2", "1: L(A) & R(B) -> W(A, B) ^2", "1: P(A) + R(B) <= 1.5", "L(A) & R(B) -> P(A) ."],
+)
+def test_check_warns_of_a_cross_product_too_large_to_ground(cli, tmp_path, rule):
+    (tmp_path / "ids.txt").write_text("".join(f"n{at}\n" for at in range(100_000)))
+    listed, unknown = {"arity": 1, "observations": ["ids.txt"]}, {"arity": 1, "targets": ["ids.txt"]}
+    run = cli("check", model([rule, "1: !P(A)"], L=listed, R=listed, P=unknown, W={"arity": 2, "open-world": True}))
+    assert run.code == 0 and "cross product" in run.err
+    assert "about 10,000,000,000" in run.out and " 100,000" in run.out

@@ -37,6 +37,7 @@ _TRAITS: list[Callable[[str], object]] = [
     lambda text: text[:1].islower(),
     str.isupper,
 ]
+_MARK = "\0"
 _ENOUGH_IDS, _NEARLY_ALL, _MOST = 3, 0.95, 0.75
 
 
@@ -66,12 +67,13 @@ def _is_name_word(word: str) -> bool:
 
 
 def _stem(text: str) -> str:
-    return re.sub(r"\d+", "0", text)
+    """With a mark in place of each number, and of a letter that ends it as a number would."""
+    return re.sub(r"\d+|(?<=[_ -])[A-Za-z]$|(?<=[a-z])[A-Z]$", _MARK, text)
 
 
 def _is_alike(cell: str, column: Record) -> bool:
-    """Such as user1 above user2."""
-    return cell in column or ("0" in _stem(cell) and _stem(cell) in map(_stem, column))
+    """Such as user1 above user2, or user_a above user_b."""
+    return cell in column or (_MARK in _stem(cell) and _stem(cell) in map(_stem, column))
 
 
 def _is_unlike(cell: str, column: Record) -> bool:
@@ -106,11 +108,15 @@ class FirstRow:
         if not self.is_alike and any(map(self._cannot_repeat_in, twins)):
             return self._as_header()
         # Where a column's ids stand in other facts too, one that does not is odd.
-        shares = [0.0 if twins or len(each) < 2 else (evidence.counts(each) > 1).mean() for each in self.columns]
+        columns = [] if twins or len(self.columns[0]) + len(self.cells) < 3 else [each for each in self.columns if each]
+        shares = [(evidence.counts(each) > 1).mean() for each in columns]
         alone = sum(share >= _NEARLY_ALL for share in shares) * (len(self.columns[0]) >= _ENOUGH_IDS)
-        if not self.is_alike and _is_header(self.signs + alone, len(self.cells)):
+        # An observation about no target, above others that all are about targets, does nothing or is an error.
+        is_idle = self.owner[1] == "observations" and len(self.cells) > 1 and any(map(evidence.are_in_targets, columns))
+        if not self.is_alike and (is_idle or _is_header(self.signs + alone, len(self.cells))):
             return self._as_header()
-        return self._as_data("" if self._has_signs() or min(shares) >= _MOST else None)
+        is_odd = bool(shares) and (min if self.is_alike else max)(shares) >= _MOST
+        return self._as_data("" if self._has_signs() or is_odd else None)
 
     def _has_signs(self) -> bool:
         return self.signs >= len(self.cells)
@@ -178,7 +184,7 @@ def is_header(
 def _among_ids(cells: Record, columns: Sequence[Record], predicate: Predicate, location: Location) -> FirstRow | None:
     """A first row of words, with no values or types to go by. None if it is plainly data."""
     names = sum(is_column_name(each, predicate) for each in cells) if len(set(cells)) == len(cells) else 0
-    if any(map(_is_alike, cells, columns)) or (not columns[0] and "0" in _stem("".join(cells))):
+    if any(map(_is_alike, cells, columns)) or (not columns[0] and _MARK in "".join(map(_stem, cells))):
         return FirstRow(location, cells, columns, 0, False, is_alike=True) if names == len(cells) > 1 else None
     signs = names + sum(map(_is_unlike, cells, columns))
     if not signs and all(len(each) == 1 for column in (cells, *columns) for each in column):
