@@ -73,14 +73,16 @@ class _Spellings:
     def compare(self, left: list[Side], right: list[Side], location: Location | None, both_ways: bool = True) -> None:
         """Each list has the parts of one column."""
         for own, others in [(left, right), (right, left)][: 1 + both_ways]:
-            present = np.concatenate([np.empty(0, int), *(ids for _, ids in others)])
+            if not any(len(ids) for _, ids in own) or not others:
+                continue
+            is_present = mask_of(np.concatenate([ids for _, ids in others]), len(self.is_shared))
             for (here, ids), (there, their_ids) in itertools.product(own, others):
-                if self._warn(here, ids[~np.isin(ids, present)], there, their_ids, location):
+                if self._warn(here, ids[~is_present[ids]], there, their_ids, location):
                     return
 
     def _warn(self, here: str, unmatched: Array, there: str, others: Array, location: Location | None) -> bool:
         assert self.classes is not None
-        near = unmatched[np.isin(self.classes[unmatched], self.classes[others])]
+        near = unmatched[mask_of(self.classes[others], len(self.classes))[self.classes[unmatched]]]
         if not len(near):
             return False
         pair = int(near[0]), int(others[(self.classes[others] == self.classes[near[0]]).argmax()])

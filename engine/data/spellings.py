@@ -14,8 +14,8 @@ from .texts import Texts
 
 APOSTROPHE, PLUS, UPPER_A, UPPER_Z, LOWER_E = b"'+AZe"
 SAME, CHANGED, UNUSUAL = range(3)  # the last needs Python: it is not ASCII, or is a number with an exponent
-_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
-_EXPONENT = re.compile(r"(?<![^\0]) *-?\d(\.\d+)?e\+\d\d? *(?![^\0])")
+_INVISIBLE = "[\u00ad\u200b-\u200f\u2060\ufeff]"
+_EXPONENT = r"(?<![^\0])-?[0-9](\.[0-9]+)?e\+[0-9]{1,2}(?![^\0])"
 
 
 @helper
@@ -72,8 +72,8 @@ def _normalised(texts: Texts) -> Texts:
     """All are joined, so that Python is called once."""
     letters = texts.buffer[ranges(texts.starts, texts.ends)]
     joined = np.insert(letters, np.cumsum(texts.ends - texts.starts), 0).tobytes().decode()
-    joined = _INVISIBLE.sub("", unicodedata.normalize("NFKC", unicodedata.normalize("NFKD", joined).casefold()))
-    joined = _EXPONENT.sub(lambda number: f"{float(number[0]):.0f}", joined)
+    joined = re.sub(_INVISIBLE, "", unicodedata.normalize("NFKC", unicodedata.normalize("NFKD", joined).casefold()))
+    joined = re.sub(_EXPONENT, lambda number: f"{float(number[0]):.0f}", joined)
     pool = np.frombuffer(joined.encode(), np.uint8)
     return _folded(pool, np.append(0, np.flatnonzero(pool == 0) + 1))[0]
 

@@ -332,3 +332,25 @@ def test_a_duckdb_file_that_this_process_has_open(tmp_path):
         other = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
         assert "another process has" in other.stderr  # so the user's lock still holds
         assert connection.execute("DELETE FROM t").fetchall() == [(3,)]
+
+
+@pytest.mark.parametrize(
+    ("name", "write", "said"),
+    [
+        ("c.csv.bz2", FRAME.to_csv, "compressed"),
+        ("c.csv.xz", FRAME.to_csv, "compressed"),
+        ("c.zip", FRAME.to_csv, "unpack"),
+        ("c.feather", FRAME.to_feather, "Feather"),
+        ("c.pkl", FRAME.to_pickle, "pickle"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named(tmp_path, name, write, said):
+    write(tmp_path / name)
+    with pytest.raises(InputError, match=said):
+        copied(name, tmp_path)
+
+
+def test_quotes_that_no_writer_would_put_there_stay(tmp_path):
+    (tmp_path / "c.txt").write_text('1\t"Deep, Wide"\n2\tDeep, Wide\n3\t"Deep" Wide\n')
+    rows, warnings = copied("c.txt", tmp_path)
+    assert [row[1] for row in rows] == ['"Deep, Wide"', "Deep, Wide", '"Deep" Wide'] and not warnings

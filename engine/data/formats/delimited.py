@@ -32,7 +32,9 @@ def read_text(
     """The text comes in pieces of whole lines. Without a dialect, that is guessed too."""
     file, line, said = str(source.path), 1 + (source.skip or 0), list[str]()
     sample, pieces = _sampled(without_lines(whole, line - 1))
-    if line == 1 and (hint := re.match(r'"?sep=(.)"?\r?\n', sample)) and hint[1] in DELIMITERS:  # Excel's
+    if (
+        line == 1 and "sep=" in sample[:5] and (hint := re.match(r'"?sep=(.)"?\r?\n', sample)) and hint[1] in DELIMITERS
+    ):  # Excel's
         line, sample, pieces = 2, sample[hint.end() :], without_lines(pieces, 1)
         source = replace(source, delimiter=source.delimiter or hint[1])
     if dialect is None:
@@ -102,8 +104,8 @@ def _sampled(pieces: Iterator[bytes]) -> tuple[str, Iterator[bytes]]:
         sample = gathered[: gathered.rfind(b"\n", 0, size) + 1] if len(gathered) > size else gathered
         # With the quoted cells taken out, each line that is left is a record.
         outside = b"x".join(sample.split(b'"')[::2])
-        records = itertools.islice(re.finditer(rb"(?m)^[\s,;]*[^\s,;]", outside), _SAMPLE_LINES)
-        if len(gathered) <= size or size >= _MOST_GATHERED or len([*records]) == _SAMPLE_LINES:
+        records = sum(bool(each.strip(b" \t\r,;")) for each in outside.split(b"\n", 10 * _SAMPLE_LINES))
+        if len(gathered) <= size or size >= _MOST_GATHERED or records >= _SAMPLE_LINES:
             return sample.decode(), itertools.chain([gathered], pieces)
         size *= 8
 
@@ -123,11 +125,13 @@ def _top(
 
 def _quoted_if_foreign(dialect: Dialect, sample: str, line: int, source: FileSource, predicate: Predicate) -> Dialect:
     """Quotes are data in LINQS PSL's files. One with a header or with quoted values is none of those."""
-    if dialect.quoting or source.format or not has_written_quotes(sample):
+    if dialect.quoting or source.format or '"' not in sample:
         return dialect
     quoted = replace(dialect, quoting=True)
-    has_quoted_values = re.search(rf'\A\s*(?:[^\t\n]*\t){{{predicate.arity}}}"[^\t\n]*"\s*\n', f"{sample}\n")
-    return quoted if has_quoted_values or _top(sample, line, quoted, source, predicate, Guesses())[1].names else dialect
+    first = sample.lstrip().partition("\n")[0].rstrip().split("\t")
+    has_quoted_values = len(first) > predicate.arity and first[-1].startswith('"')
+    is_foreign = has_quoted_values or _top(sample, line, quoted, source, predicate, Guesses())[1].names
+    return quoted if is_foreign and has_written_quotes(sample) else dialect
 
 
 def _described(preamble: Preamble, head: list[Line], source: FileSource) -> list[str]:
@@ -152,7 +156,7 @@ def _doubt(
     ids = [(line, cell) for line, record in data for cell in record[: predicate.arity]]
     for line, cell in [(line, cell) for line, cell in ids if cell != cell.strip()][:1]:
         guesses.add(f"the id {cell[:100]!r} is kept as it is, with any spaces", Location(file, line))
-    if not dialect.quoting and (indented := re.search(r"(?m)^\t+\S", sample)):
+    if not dialect.quoting and "\n\t" in f"\n{sample}" and (indented := re.search(r"(?m)^\t+\S", sample)):
         guesses.add(
             "the empty cell that starts this row is trimmed",
             Location(file, sample.count("\n", 0, indented.start()) + first_line),

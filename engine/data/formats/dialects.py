@@ -20,9 +20,10 @@ from .records import TRIMMED, Dialect, Line, lines_of
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _SAMPLE_RECORDS = 40
-_DECIMAL_COMMA = re.compile(r"(?m)(?<=[;|\t])-?\d+,\d+(?=[;|%\s]|$)|(?<= )[01],\d+\s*$")
-_QUOTED_CELL = re.compile(r'(?<![^\t\n])"(?:[^"]|"")*+"(?![^\t\r\n])')
-_QUOTED = re.compile(r'"((?:[^"]|"")*)"')
+# Few files need these, so they are compiled on first use.
+_DECIMAL_COMMA = r"(?m)(?<=[;|\t])-?\d+,\d+(?=[;|%\s]|$)|(?<= )[01],\d+\s*$"
+_QUOTED_CELL = r'(?<![^\t\n])"(?:[^"]|"")*+"(?![^\t\r\n])'
+_QUOTED = r'"((?:[^"]|"")*)"'
 
 
 def head_of(text: str, dialect: Dialect, first_line: int = 1) -> list[Line]:
@@ -66,12 +67,12 @@ def _with(delimiter: str, sample: str, source: FileSource) -> Dialect:
 
 
 def _guess(sample: str, source: FileSource, predicate: Predicate, guesses: Guesses) -> str:
-    lines = sample.strip()
+    lines, first = sample.strip(), _first_lines(sample)
+    if not is_csv(source) and 2 * sum("\t" in line for line in first) > len(first):
+        return "\t"
     # Of equal fits the first wins: a file of semicolons may have commas in its numbers, but not the reverse.
     present = [each for each in DELIMITERS if each in lines]
-    if "\t" in present and not is_csv(source) and 2 * len(re.findall(r"(?m)^.*\t", lines)) > lines.count("\n"):
-        return "\t"
-    if "," in present and "," not in _DECIMAL_COMMA.sub("", lines) and len(present) > 1:
+    if "," in present and "," not in re.sub(_DECIMAL_COMMA, "", lines) and len(present) > 1:
         present.remove(",")
     heads = {each: [record for _, record in head_of(sample, _with(each, sample, source))] for each in present}
     default = "," if is_csv(source) else "\t"
@@ -90,6 +91,11 @@ def _guess(sample: str, source: FileSource, predicate: Predicate, guesses: Guess
     return max(fits, key=fits.__getitem__) if any(fits.values()) else default
 
 
+def _first_lines(sample: str) -> list[str]:
+    lines = sample.lstrip(TRIMMED).split("\n", _SAMPLE_RECORDS)[:_SAMPLE_RECORDS]
+    return [trimmed for line in lines if (trimmed := line.strip(TRIMMED))]
+
+
 def _names_found(names: Sequence[str], head: list[list[str]]) -> int:
     return max((sum(bool(find_name(name, record)) for name in names) for record in head), default=0)
 
@@ -103,7 +109,7 @@ def _fit(head: list[list[str]], width: int) -> float:
 
 def _for_one_argument(sample: str, heads: dict[str, list[list[str]]], source: FileSource, guesses: Guesses) -> str:
     """A line without tabs is one id, unless the lines end in values or in a separator, or start with an index."""
-    lines = [line.strip(TRIMMED) for line in sample.split("\n", _SAMPLE_RECORDS)[:_SAMPLE_RECORDS] if line.strip()]
+    lines = _first_lines(sample)
     for delimiter, head in heads.items():
         widths = {len(record) for record in head[min(2, len(head) - 1) :]}
         is_marked = lines[0].startswith((delimiter, '"')) or (is_csv(source) and delimiter == ",")
@@ -184,17 +190,17 @@ class QuotedIds:
 
 def has_written_quotes(sample: str) -> bool:
     """Whether the quotes of a tab-separated text stand where a writer of CSV puts them: all, or where needed."""
-    if '"' not in sample:
-        return False
-    outside = _QUOTED_CELL.sub("", sample)
+    outside = re.sub(_QUOTED_CELL, "", sample)
     special = re.compile('["\t\n]' + "|," * ("," not in outside))
-    is_needed = (special.search(each[1:-1]) for each in _QUOTED_CELL.findall(sample))
+    is_needed = (special.search(each[1:-1]) for each in re.findall(_QUOTED_CELL, sample))
     is_all = not re.search(r"[^\W\d_]", re.sub(r"(?i)true|false|\de[+-]?\d", "", outside))
     return '"' not in outside and (is_all or all(is_needed))
 
 
 def quoted_ids(sample: str, records: Sequence[Sequence[str]], arity: int, location: Location) -> QuotedIds | None:
-    columns = [[_QUOTED.fullmatch(cell) for cell in column] for column in list(zip(*records))[:arity]]
+    columns = [
+        [cell[:1] == '"' and re.fullmatch(_QUOTED, cell) for cell in column] for column in list(zip(*records))[:arity]
+    ]
     full = [column for column in columns if all(column)]
     bare = [each[1].replace('""', '"') for column in full or columns for each in column if each]
     is_written = bool(bare) and has_written_quotes(sample)

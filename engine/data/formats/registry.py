@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from deltapsl.grammar.frozen import frozen
 
@@ -24,8 +24,20 @@ _HEAD = 4096  # bytes
 class Format:
     read: Lazy  # is called with a `FileSource`, a `Predicate` and `Guesses`, and yields batches of `Cells`
     keys: tuple[str, ...]  # those of a source that it uses, beside the common ones. Any other is refused
-    signature: bytes | None = None  # a pattern for the file's first bytes, by which it is known without its name
+    is_in: Callable[[bytes], object] | None = None  # tells by a file's first bytes whether it has this format
     suffixes: tuple[str, ...] = ()
+
+
+def _starting(*signatures: bytes) -> Callable[[bytes], bool]:
+    return lambda head: head.startswith(signatures)
+
+
+def _is_duckdb(head: bytes) -> bool:
+    return head[8:12] + head[14:16] == b"DUCK\0\0"
+
+
+def _is_json_line(head: bytes) -> object:
+    return b"{" in head[:8] and re.match(rb'(\xef\xbb\xbf)?\s*\{ *"[^"\t\n]*" *:[^\t\n]*\}\r?(\n|\Z)', head)
 
 
 _in = functools.partial(Lazy, __name__)
@@ -36,20 +48,20 @@ FORMATS = {
     "jsonl": Format(
         _in("json_lines", "read"),
         ("encoding", "skip"),
-        rb'(\xef\xbb\xbf)?\s*\{ *"[^"\t\n]*" *:[^\t\n]*\}\r?(\n|\Z)',
+        _is_json_line,
         (".jsonl", ".ndjson", ".json"),
     ),
-    "parquet": Format(_in("parquet", "read"), ("query",), rb"PAR1\x15"),
-    "sqlite": Format(_in("sqlite_file", "read"), ("table", "query"), rb"SQLite format 3\0"),
-    "duckdb": Format(_in("duckdb_file", "read"), ("table", "query"), rb"(?s).{8}DUCK..\0\0"),
-    "xlsx": Format(_in("spreadsheet", "read"), (*_SHEET_KEYS, "sheet"), rb"PK\x03\x04|\xd0\xcf\x11\xe0"),
+    "parquet": Format(_in("parquet", "read"), ("query",), _starting(b"PAR1\x15")),
+    "sqlite": Format(_in("sqlite_file", "read"), ("table", "query"), _starting(b"SQLite format 3\0")),
+    "duckdb": Format(_in("duckdb_file", "read"), ("table", "query"), _is_duckdb),
+    "xlsx": Format(_in("spreadsheet", "read"), (*_SHEET_KEYS, "sheet"), _starting(b"PK\x03\x04", b"\xd0\xcf\x11\xe0")),
 }
 _UNREAD = {
-    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|\x04\x22\x4d\x18": "is compressed in another way than gzip",
-    rb"(ARROW1|FEA1)\0": "is an Arrow or Feather file",
-    rb"ORC[\0-\x08]|Obj\x01": "is an ORC or Avro file",
-    rb"\x80[\x02-\x05]|\x93NUMPY": "is a pickle or a NumPy file",
-    rb"version https://git-lfs": "is a Git LFS pointer, and not the data",
+    (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"): "is compressed in another way than gzip",
+    (b"ARROW1\0", b"FEA1\0"): "is an Arrow or Feather file",
+    (b"Obj\x01",): "is an Avro file",
+    (b"\x80\x04", b"\x80\x05", b"\x93NUMPY"): "is a pickle or a NumPy file",
+    (b"version https://git-lfs",): "is a Git LFS pointer, and not the data",
 }
 
 
@@ -69,10 +81,10 @@ def _format_of(source: FileSource) -> str:
     # A pipe can be read only once.
     head = first_bytes(source.path, source.location, _HEAD) if source.path.is_file() else b""
     for name, each in FORMATS.items():
-        if each.signature and re.match(each.signature, head):
+        if each.is_in and each.is_in(head):
             return name
-    for signature, what in _UNREAD.items():
-        if re.match(signature, head):
+    for signatures, what in _UNREAD.items():
+        if head.startswith(signatures):
             fix = "unpack or fetch it, or save the table as CSV or Parquet"
             raise InputError(f"this file {what}", Location(str(source.path)), fix)
     suffix = source.path.name.lower().removesuffix(".gz")
