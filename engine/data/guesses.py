@@ -1,6 +1,7 @@
 """What a reader has guessed about a file. Some guesses are settled only when the rest of the data is known."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import field
 from typing import Any, Protocol
 
@@ -14,6 +15,17 @@ from ..support.lazy import cached
 from .symbols import Symbols
 
 
+@frozen(eq=False)
+class Row:
+    """A table's first row, while it may be a header."""
+
+    cells: tuple[str, ...]  # without a value
+    is_dropped: bool
+    predicate: str
+    partition: str
+    whole: object  # the source of which the table is a part
+
+
 class Evidence:
     """How often each text stands in the model's facts and rules."""
 
@@ -23,15 +35,25 @@ class Evidence:
         keys: Iterable[Array],
         targets: Iterable[Array],
         constants: Callable[[], Iterable[str]],
-        doubted: Sequence["Doubt"],
+        rows: Sequence[Row],
     ) -> None:
         """`keys` are those of all facts, and `targets` those among them that are targets."""
         self._symbols, self._keys, self._targets, self._constants = symbols, keys, targets, constants
-        self.doubted = doubted  # all that is in doubt at this time
+        self._in_doubt = Counter(cell for row in rows if not row.is_dropped for cell in row.cells)
+        self._rows: dict[tuple[str, ...], list[Row]] = {}
+        for row in rows:
+            self._rows.setdefault(row.cells, []).append(row)
 
     def counts(self, texts: Sequence[str]) -> Array:
         """A constant of a rule counts once."""
         return self._in_facts[self._symbols.find(texts)] + np.array([each in self._in_rules for each in texts], int)
+
+    def ids_among(self, row: Row) -> list[str]:
+        """Its cells that stand somewhere else than in first rows."""
+        return [cell for cell, count in zip(row.cells, self.counts(row.cells)) if count > self._in_doubt[cell]]
+
+    def twins_of(self, row: Row) -> Iterator[Row]:
+        return (each for each in self._rows[row.cells] if each is not row)
 
     def are_in_targets(self, texts: Sequence[str]) -> bool:
         return bool(self._in_targets[self._symbols.find(texts)].all())
@@ -76,6 +98,7 @@ class Guesses(Warnings):
         super().__init__()
         self.partition, self.whole = partition, whole  # `whole` is the source that the file is, or is a part of
         self.doubts: list[Doubt] = []
+        self.first_row: Row | None = None
 
     def add(self, text: str, location: Location | None = None) -> None:
         self.located.append((text, location))

@@ -63,7 +63,7 @@ class Loader:
                     except InputError as error:
                         errors.append(error)
         try:
-            self._settle([table for own in tables for table in own])
+            self._settle([table for own in tables for table in own], any(each.open_world for each in predicates))
         except InputError as error:
             errors.append(error)
         progress.state.pop("facts", None)
@@ -96,12 +96,14 @@ class Loader:
             raise TooLargeError(cause, Location(cells.file, int(cells.lines[-1])), "raise --memory-limit")
         return cells
 
-    def _settle(self, tables: list[Table]) -> None:
+    def _settle(self, tables: list[Table], is_open_world: bool) -> None:
         """Each reading again has one more key stated, so this ends."""
-        while doubts := [doubt for table in tables for doubt in table.guesses.doubts]:
+        while any(table.guesses.doubts for table in tables):
+            rows = [row for table in tables if table.guesses.doubts and (row := table.guesses.first_row)]
             keys = [facts.spellings for facts in (*self._known, *(table.facts for table in tables))]
             targets = [table.facts.spellings for table in tables if table.guesses.partition == "targets"]
-            evidence = Evidence(self._symbols, keys, targets, self._constants, doubts)
+            # In an open world, a fact about no target may still create atoms.
+            evidence = Evidence(self._symbols, keys, [] if is_open_world else targets, self._constants, rows)
             verdicts = [[each.settle(evidence) for each in table.guesses.doubts] for table in tables]
             for table, own in zip(tables, verdicts):
                 self._apply(table, own)
@@ -138,7 +140,8 @@ class Loader:
             raise InputError(cause, location, f"give the source the keys {json.dumps(keys)}")
         self._records[table.predicate.name] -= len(table.facts)
         guesses = Guesses(table.guesses.partition, table.guesses.whole)
-        vars(table).update(vars(self._read(replace(table.source, **keys), table.predicate, guesses)))
+        again = self._read(replace(table.source, **keys), table.predicate, guesses)
+        table.source, table.guesses, table.facts, table.origin = again.source, guesses, again.facts, again.origin
 
     def _state(self, guesses: Guesses) -> None:
         """What holds for many parts of one source is said of the first."""

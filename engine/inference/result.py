@@ -35,14 +35,19 @@ class Result:
     """`result["Knows"]` is that predicate's table, and `report` is what report.json holds."""
 
     def __init__(
-        self, database: Database, x: Array, report: dict[str, Any], costliest: Sequence[Sequence[object]]
+        self,
+        database: Database,
+        x: Array,
+        report: dict[str, Any],
+        costliest: Sequence[Sequence[object]],
+        kept: Mapping[str, Array] | None = None,
     ) -> None:
         self._database, self._x = database.snapshot(), padded(x, database.size)
         self.costliest = costliest  # ground rules for the report page, if one was asked for
         self.report = report
         self.spec = ModelSpec(database.predicates, {})  # whoever has the model puts it here
         self.page: Path | None = None
-        self._kept: dict[str, Array] = {}  # which atoms are shown, where `best` has chosen
+        self._kept = kept or {}  # which atoms are shown, where `best` has chosen
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._database.unknown)
@@ -65,8 +70,8 @@ class Result:
             keys = np.hstack([atoms.keys[:, shown], observed.keys])
             places = winners(keys, np.concatenate([values[shown], observed.values]), columns)
             kept[name] = mask_of(shown[places[places < len(shown)]], len(values))
-        other = copy.copy(self)
-        vars(other).update(_kept=kept, report=copy.deepcopy(self.report) | {"best": list(kept)})
+        other = Result(self._database, self._x, copy.deepcopy(self.report) | {"best": list(kept)}, self.costliest, kept)
+        other.spec, other.page = self.spec, self.page
         return other
 
     def write(
@@ -126,11 +131,9 @@ class Result:
 
     def _heading(self, name: str) -> Heading:
         headings, predicate = self._database.headings.get(name, []), self._database.predicates[name]
-        integers = {
-            *(headings[0].integers if headings else ()),
-            *np.flatnonzero([t.is_integer for t in predicate.types]),
-        }
-        return Heading(tuple(column_names(headings, predicate.arity)), tuple(map(int, integers)))
+        stored = headings[0].integers if headings else ()
+        integers = tuple(at for at, kind in enumerate(predicate.types) if kind.is_integer or at in stored)
+        return Heading(tuple(column_names(headings, predicate.arity)), integers)
 
     def _shown(self, name: str, values: Array, part: slice = slice(None)) -> Array:
         """Every target, and the open-world atoms above 0."""

@@ -13,9 +13,10 @@ from ..cells import Cells
 from ..guesses import Guesses
 from ..layout import layout_of
 from ..text_kernels import repoint
-from .dialects import DELIMITERS, dialect_of, escapes_quotes, has_written_quotes, head_of, is_csv, quoted_ids
+from .dialects import dialect_of, escapes_quotes, head_of, is_csv
 from .preamble import Preamble, preamble_of
-from .records import Dialect, Line, batches_of, lines_of
+from .quotes import has_written_quotes, quoted_ids
+from .records import DELIMITERS, Dialect, Line, batches_of, lines_of
 
 _SAMPLE_BYTES, _SAMPLE_LINES = 1 << 16, 8
 _MOST_GATHERED = 64 << 20  # bytes
@@ -32,9 +33,8 @@ def read_text(
     """The text comes in pieces of whole lines. Without a dialect, that is guessed too."""
     file, line, said = str(source.path), 1 + (source.skip or 0), list[str]()
     sample, pieces = _sampled(without_lines(whole, line - 1))
-    if (
-        line == 1 and "sep=" in sample[:5] and (hint := re.match(r'"?sep=(.)"?\r?\n', sample)) and hint[1] in DELIMITERS
-    ):  # Excel's
+    hint = line == 1 and "sep=" in sample[:5] and re.match(r'"?sep=([\t;,| ])"?\r?\n', sample)  # for Excel
+    if hint:
         line, sample, pieces = 2, sample[hint.end() :], without_lines(pieces, 1)
         source = replace(source, delimiter=source.delimiter or hint[1])
     if dialect is None:
@@ -118,9 +118,8 @@ def _top(
     if not (head := head_of(sample, replace(dialect, width=int(is_picked)), line)):
         return head, Preamble(0, ())
     lines = sample.split("\n", head[-1][0] - line + 1)
-    return head, preamble_of(
-        head, [lines[min(at - line, len(lines) - 1)][:1] for at, _ in head], source, predicate, guesses
-    )
+    starts = [lines[min(at - line, len(lines) - 1)][:1] for at, _ in head]
+    return head, preamble_of(head, starts, source, predicate, guesses)
 
 
 def _quoted_if_foreign(dialect: Dialect, sample: str, line: int, source: FileSource, predicate: Predicate) -> Dialect:

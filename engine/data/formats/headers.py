@@ -3,13 +3,12 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 from deltapsl.grammar.frozen import frozen
 
 from ...model.schema import Predicate
 from ...support.errors import Location
-from ..guesses import Evidence, Guesses, Verdict
+from ..guesses import Evidence, Guesses, Row, Verdict
 from ..values import as_value
 
 Record = Sequence[str]
@@ -81,52 +80,50 @@ def _is_unlike(cell: str, column: Record) -> bool:
     return bool(column) and any(not has(cell) and all(map(has, column)) for has in traits)
 
 
-@frozen(eq=False)
-class FirstRow:
-    """A row that may be a header, and how it was read."""
+@frozen
+class Signs:
+    """What a table's own first lines say of its first row."""
 
-    location: Location
-    cells: Record  # without a value
-    columns: Sequence[Record]  # the cells below each
-    signs: int  # one for each cell that is a usual name for a column, and one for each that is unlike its column
-    is_dropped: bool
+    count: int  # one for each cell that is a usual name for a column, and one for each that is unlike its column
     has_values: bool = False  # a word stands where the rows below have values
     is_alike: bool = False
-    owner: tuple[str, str, int] = ("", "", 0)  # its predicate, its partition, and the source of which it is a part
+
+
+@frozen(eq=False)
+class FirstRow:
+    location: Location
+    row: Row
+    columns: Sequence[Record]  # the cells below each of its own
+    signs: Signs
 
     def settle(self, evidence: Evidence) -> Verdict:
-        rivals = [each for each in evidence.doubted if isinstance(each, FirstRow)]
-        counts = evidence.counts(self.cells).tolist()
-        for at, cell in enumerate(self.cells):
-            counts[at] -= sum(list(each.cells).count(cell) for each in rivals if not each.is_dropped)
-        elsewhere = [cell for cell, count in zip(self.cells, counts) if count > 0]
-        if self.has_values:
-            return Verdict(keys={"header": False}) if len(elsewhere) == len(self.cells) else Verdict()
+        row, signs, width = self.row, self.signs, len(self.row.cells)
+        elsewhere = evidence.ids_among(row)
+        if signs.has_values:
+            return Verdict(keys={"header": False}) if len(elsewhere) == width else Verdict()
         if elsewhere:
-            return self._as_data(f", since {elsewhere[0]!r} is an id elsewhere" if self._has_signs() else None)
-        twins = [each for each in rivals if each is not self and each.cells == self.cells]
-        if not self.is_alike and any(map(self._cannot_repeat_in, twins)):
+            return self._as_data(f", since {elsewhere[0]!r} is an id elsewhere" if signs.count >= width else None)
+        if not signs.is_alike and any(map(self._cannot_repeat_in, evidence.twins_of(row))):
             return self._as_header()
+        below = len(self.columns[0])
+        columns = self.columns if below and below + width > 2 and not any(evidence.twins_of(row)) else []
         # Where a column's ids stand in other facts too, one that does not is odd.
-        columns = [] if twins or len(self.columns[0]) + len(self.cells) < 3 else [each for each in self.columns if each]
         shares = [(evidence.counts(each) > 1).mean() for each in columns]
-        alone = sum(share >= _NEARLY_ALL for share in shares) * (len(self.columns[0]) >= _ENOUGH_IDS)
+        alone = sum(share >= _NEARLY_ALL for share in shares) * (below >= _ENOUGH_IDS)
         # An observation about no target, above others that all are about targets, does nothing or is an error.
-        is_idle = self.owner[1] == "observations" and len(self.cells) > 1 and any(map(evidence.are_in_targets, columns))
-        if not self.is_alike and (is_idle or _is_header(self.signs + alone, len(self.cells))):
+        is_idle = row.partition == "observations" and width > 1 and any(map(evidence.are_in_targets, columns))
+        if not signs.is_alike and (is_idle or _is_header(signs.count + alone, width)):
             return self._as_header()
-        is_odd = bool(shares) and (min if self.is_alike else max)(shares) >= _MOST
-        return self._as_data("" if self._has_signs() or is_odd else None)
+        is_odd = bool(shares) and (min if signs.is_alike else max)(shares) >= _MOST
+        return self._as_data("" if signs.count >= width or is_odd else None)
 
-    def _has_signs(self) -> bool:
-        return self.signs >= len(self.cells)
-
-    def _cannot_repeat_in(self, other: "FirstRow") -> bool:
+    def _cannot_repeat_in(self, other: Row) -> bool:
         """No atom is both observed and a target, and the parts of one table do not start with the same fact."""
-        return self.owner[0] == other.owner[0] and (self.owner[1] != other.owner[1] or self.owner[2] == other.owner[2])
+        row = self.row
+        return row.predicate == other.predicate and (row.partition != other.partition or row.whole is other.whole)
 
     def _as_header(self) -> Verdict:
-        if self.is_dropped:
+        if self.row.is_dropped:
             return Verdict()
         text = f"read {self._shown()} as a header, since no fact has those ids"
         return Verdict(f'{text}. If it is a row, say "header": false', {"header": True})
@@ -134,10 +131,10 @@ class FirstRow:
     def _as_data(self, reason: str | None) -> Verdict:
         """Without a reason, nothing is said."""
         text = f'{self._shown()} looks like a header, but is read as data{reason}. If it is one, say "header": true'
-        return Verdict("" if reason is None else text, {"header": False} if self.is_dropped else {})
+        return Verdict("" if reason is None else text, {"header": False} if self.row.is_dropped else {})
 
     def _shown(self) -> str:
-        return ", ".join(map(repr, self.cells))
+        return ", ".join(map(repr, self.row.cells))
 
 
 def _is_header(signs: int, width: int) -> bool:
@@ -148,45 +145,44 @@ def is_header(
     record: Record, below: Sequence[Record], predicate: Predicate, location: Location, guesses: Guesses | None
 ) -> bool:
     """The first guess. Where the rest of the data could overturn it, `guesses` gets a doubt."""
-    below = [each for each in below if len(each) == len(record)]
-    columns = [[each[at] for each in below] for at in range(len(record))]
-    if len(record) > predicate.arity + 1 or len(record) < predicate.arity:  # it is refused, so its names are of use
+    if not predicate.takes(len(record)):  # it is refused, and its names are of use in the message
         return len(record) > 1 and all(map(is_word, record))
-    cells, above = record[: predicate.arity], columns[: predicate.arity]
-    if is_numbered(record):
-        signs = 2 * sum(bool(column) and not any(map(is_value, column)) for column in above)
-        if len(record) > max(2, predicate.arity) and below and all(as_value(each) <= 1 for each in columns[-1]):
-            return True
-        if not signs:
-            return False
-        doubt = FirstRow(location, cells, above, signs, _is_header(signs, len(cells)))
-    elif len(record) > predicate.arity:
-        if not is_word(record[-1]) or _SPOILT_NUMBER.search(record[-1]):
-            return False
-        if is_column_name(record[-1], predicate) or all(is_column_name(each, predicate) for each in cells):
-            return True
-        if not below or any(map(_is_alike, cells, above)):
-            return False
-        doubt = FirstRow(location, cells, above, 0, True, has_values=True)
-    else:
-        if not all(map(is_word, cells)):
-            return False
-        if any(kind.is_numeric for kind in predicate.types):
-            return bool(below) or all(is_column_name(each, predicate) for each in cells)
-        if not (found := _among_ids(cells, above, predicate, location)):
-            return False
-        doubt = found
+    columns = [[each[at] for each in below if len(each) == len(record)] for at in range(len(record))]
+    judge = _numbered if is_numbered(record) else _above_values if len(record) > predicate.arity else _above_ids
+    if isinstance(signs := judge(record, columns, predicate), bool):
+        return signs
+    is_dropped = signs.has_values or _is_header(signs.count, predicate.arity)
     if guesses:
-        guesses.doubts.append(replace(doubt, owner=(predicate.name, guesses.partition, id(guesses.whole))))
-    return doubt.is_dropped
+        row = Row(tuple(record[: predicate.arity]), is_dropped, predicate.name, guesses.partition, guesses.whole)
+        guesses.first_row = row
+        guesses.doubts.append(FirstRow(location, row, columns[: predicate.arity], signs))
+    return is_dropped
 
 
-def _among_ids(cells: Record, columns: Sequence[Record], predicate: Predicate, location: Location) -> FirstRow | None:
-    """A first row of words, with no values or types to go by. None if it is plainly data."""
-    names = sum(is_column_name(each, predicate) for each in cells) if len(set(cells)) == len(cells) else 0
-    if any(map(_is_alike, cells, columns)) or (not columns[0] and _MARK in "".join(map(_stem, cells))):
-        return FirstRow(location, cells, columns, 0, False, is_alike=True) if names == len(cells) > 1 else None
-    signs = names + sum(map(_is_unlike, cells, columns))
-    if not signs and all(len(each) == 1 for column in (cells, *columns) for each in column):
-        return None
-    return FirstRow(location, cells, columns, signs, _is_header(signs, len(cells)))
+def _numbered(record: Record, columns: Sequence[Record], predicate: Predicate) -> Signs | bool:
+    if len(record) > max(2, predicate.arity) and columns[0] and all(as_value(each) <= 1 for each in columns[-1]):
+        return True
+    words = sum(bool(column) and not any(map(is_value, column)) for column in columns[: predicate.arity])
+    return Signs(2 * words) if words else False
+
+
+def _above_values(record: Record, columns: Sequence[Record], predicate: Predicate) -> Signs | bool:
+    *cells, last = record
+    if not is_word(last) or _SPOILT_NUMBER.search(last):
+        return False
+    if is_column_name(last, predicate) or all(is_column_name(each, predicate) for each in cells):
+        return True
+    return Signs(0, has_values=True) if columns[0] and not any(map(_is_alike, cells, columns)) else False
+
+
+def _above_ids(record: Record, columns: Sequence[Record], predicate: Predicate) -> Signs | bool:
+    if not all(map(is_word, record)):
+        return False
+    names = sum(is_column_name(each, predicate) for each in record) if len(set(record)) == len(record) else 0
+    if any(kind.is_numeric for kind in predicate.types):
+        return bool(columns[0]) or names == len(record)
+    if any(map(_is_alike, record, columns)) or (not columns[0] and _MARK in "".join(map(_stem, record))):
+        return Signs(0, is_alike=True) if names == len(record) > 1 else False
+    count = names + sum(map(_is_unlike, record, columns))
+    are_letters = all(len(each) == 1 for column in (record, *columns) for each in column)
+    return Signs(count) if count or not are_letters else False

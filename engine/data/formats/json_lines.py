@@ -84,9 +84,13 @@ def _column(records: list[Any], key: str | int, file: str, lines: Array) -> Arra
         cells = list(map(operator.itemgetter(key), records))
         if set(map(type, records)) == {kind} and set(map(type, cells)) <= {str, bool}:
             return np.fromiter(cells, object)
-    for record, line in zip(records, lines.tolist()):
-        is_there = isinstance(record, kind) and (key in record if kind is dict else key < len(record))  # type: ignore[operator, arg-type]
-        if not is_there or not isinstance(record[key], str | bool):
-            cause = f"{key!r} is missing, null or nested in this row" if kind is dict else "a cell here is no text"
-            raise InputError(cause, Location(file, line), "give it one text or number, or remove the row")
-    raise AssertionError
+    line = next(line for record, line in zip(records, lines.tolist()) if not _has_cell(record, key))
+    cause = f"{key!r} is missing, null or nested in this row" if kind is dict else "a cell here is no text"
+    raise InputError(cause, Location(file, line), "give it one text or number, or remove the row")
+
+
+def _has_cell(record: Any, key: str | int) -> bool:
+    try:
+        return not isinstance(record, str) and isinstance(record[key], str | bool)
+    except (LookupError, TypeError):
+        return False

@@ -20,6 +20,7 @@ from ..cells import wrong_width
 from ..texts import Texts
 
 Line = tuple[int, list[str]]
+DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 TRIMMED = "".join(map(chr, range(33)))
 _LONGEST_RECORD = 64 << 20  # bytes. Only a quote that is never closed makes a longer one
 _NO_QUOTE = 256  # which is no byte
