@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..api.linqs_flags import OUTPUT, options_of
 from ..api.linqs_outputs import listing_paths, log_lines, release_of, write_listings
-from ..api.run import Run
+from ..api.run import LearnedWeights, Run
 from ..api.specs import option_flag, option_text, with_evaluators
 from ..support.atomic import staged_file
 from ..support.errors import InputError, log
@@ -39,8 +39,14 @@ def linqs_command(arguments: Namespace) -> int:
     learned_path = path("runtime.learn.output.model.path") or beside
     run.check_results(arguments.output if run.infers else None, arguments.format, False)
     run.check_files(learned_path if run.learns else None, *listing_paths(spec))
-    learned, result = (None, None) if flag("inference.skip", False) else run.phases()
-    code = learning_code(learned.report) if learned else 0
+    if flag("inference.skip", False):
+        learned, result, code = None, None, 0
+    elif run.learns and not run.infers and all(each.rule.weight is None for each in spec.rules_of("learn")):
+        log.warning("there is no weighted rule to learn, so the rules are written as they are")
+        learned, result, code = LearnedWeights(spec, {}), None, 0
+    else:
+        learned, result = run.phases()
+        code = learning_code(learned.report) if learned else 0
     if learned and learned_path:
         with staged_file(learned_path) as file:
             file.write(learned.text.encode())

@@ -102,6 +102,11 @@ def test_a_removed_learner(old, tmp_path, learner):
     assert old("-infer -model m-learned.psl -data m.data -output out").value("X", "1") > 0.9
 
 
+def test_learning_a_model_of_hard_rules_gives_it_back(old, tmp_path):
+    assert old(f"-learn {PAIR}", m_psl="X(A) = S(A) .\n").code == 0
+    assert (tmp_path / "m-learned.psl").read_text() == "X(A) = S(A) .\n"
+
+
 @pytest.mark.parametrize(("evaluator", "value"), [("ContinuousEvaluator", 0.5), ("DiscreteEvaluator", 10 / 11)])
 def test_the_option_names_the_evaluator_for_learning(old, evaluator, value):
     """The squared error is least near the truth, 0.6, but only a value above 0.55 is right at that threshold."""
