@@ -202,7 +202,7 @@ class Run:
 
         for phase in ["infer", *filter(self._spec.has_data, ("learn", "validation"))]:
             evaluators_of(self._spec, phase)  # it raises if their options are wrong
-            instance = self._load(self._spec, phase)
+            instance = replace(self._load(self._spec, phase), untried_pairs={})
             for name in instance.database.unknown:
                 Truth(name, instance.database, self._warnings)  # it warns of truth that matches no atom
             with self._grounder(instance) as (grounder, store):

@@ -103,7 +103,8 @@ class Database:
 
     def loader(self, warnings: Warnings) -> Loader:
         """For more facts about the same things."""
-        return Loader(self.phase, self.symbols, warnings, (facts for _, facts in self.listed()))
+        headings = (each for own in self.headings.values() for each in own)
+        return Loader(self.phase, self.symbols, warnings, (facts for _, facts in self.listed()), headings=headings)
 
     def constants_of(self, kind: ArgumentType) -> Array:
         """The constants of one type that observations and targets list."""

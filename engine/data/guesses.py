@@ -36,9 +36,11 @@ class Evidence:
         targets: Iterable[Array],
         constants: Callable[[], Iterable[str]],
         rows: Sequence[Row],
+        names: Iterable[str],
     ) -> None:
-        """`keys` are those of all facts, and `targets` those among them that are targets."""
+        """`keys` are those of all facts, and `targets` those among them that are targets. `rows` are in doubt."""
         self._symbols, self._keys, self._targets, self._constants = symbols, keys, targets, constants
+        self._names = {name.casefold() for name in names}
         self._in_doubt = Counter(cell for row in rows if not row.is_dropped for cell in row.cells)
         self._rows: dict[tuple[str, ...], list[Row]] = {}
         for row in rows:
@@ -51,6 +53,10 @@ class Evidence:
     def ids_among(self, row: Row) -> list[str]:
         """Its cells that stand somewhere else than in first rows."""
         return [cell for cell, count in zip(row.cells, self.counts(row.cells)) if count > self._in_doubt[cell]]
+
+    def names_columns(self, row: Row) -> bool:
+        """Whether all its cells are names that other tables have for their columns."""
+        return all(cell.casefold() in self._names for cell in row.cells)
 
     def twins_of(self, row: Row) -> Iterator[Row]:
         return (each for each in self._rows[row.cells] if each is not row)

@@ -15,3 +15,5 @@ class Instance:
     warnings: Warnings
     drop_missing: bool = False  # a ground rule that needs an unlisted atom is dropped, and is no error
     drop_broken: bool = False  # so is a hard one that its observations alone break
+    # Where this is given, a function is not tried on very many pairs. Their number is put here, by the rule's family.
+    untried_pairs: dict[Family, int] | None = None

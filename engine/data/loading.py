@@ -42,10 +42,11 @@ class Loader:
         known: Iterable[Facts] = (),
         constants: Callable[[], Iterable[str]] = tuple,
         limits: Limits | None = None,
+        headings: Iterable[Heading] = (),
     ) -> None:
-        """The facts that are `known`, and the `constants` of the rules, are evidence of what is an id."""
+        """The facts that are `known`, and the `constants` of the rules, show what is an id; `headings` what is not."""
         self._phase, self._symbols, self._warnings, self._limits = phase, symbols, warnings, limits
-        self._known, self._constants = list(known), constants
+        self._known, self._constants, self._headings = list(known), constants, list(headings)
         self._records: Counter[str] = Counter()
         self._stated: set[tuple[int, str]] = set()
 
@@ -100,10 +101,12 @@ class Loader:
         """Each reading again has one more key stated, so this ends."""
         while any(table.guesses.doubts for table in tables):
             rows = [row for table in tables if table.guesses.doubts and (row := table.guesses.first_row)]
+            sure = [table.origin.heading for table in tables if not table.guesses.doubts or table.origin.has_values]
+            names = [name for heading in (*self._headings, *sure) for name in heading.names]
             keys = [facts.spellings for facts in (*self._known, *(table.facts for table in tables))]
             targets = [table.facts.spellings for table in tables if table.guesses.partition == "targets"]
             # In an open world, a fact about no target may still create atoms.
-            evidence = Evidence(self._symbols, keys, [] if is_open_world else targets, self._constants, rows)
+            evidence = Evidence(self._symbols, keys, [] if is_open_world else targets, self._constants, rows, names)
             verdicts = [[each.settle(evidence) for each in table.guesses.doubts] for table in tables]
             for table, own in zip(tables, verdicts):
                 self._apply(table, own)

@@ -82,6 +82,18 @@ def translate_substitutions(family: Family, views: Views) -> Iterator[Job]:
             yield Job(family, Query((clause,), {relation: {RULE: 0}}, cost=planned.cost), planned.size)
 
 
+def estimated_summands(family: Family, views: Views) -> float:
+    """Over all of a family's ground rules. A job's `rows` count each fact of a sum only once."""
+    bodies, total = Bodies(family, views), 0.0
+    for binding in family.potential.bindings:
+        for term in (each for each in family.potential.terms if each.role is Role.SUM):
+            literals, _ = views.atoms(term.predicate, term.enumerated).read(term.arguments, "", term.enumerated)
+            body = [*bodies.substitutions(binding, None)[0], *literals]
+            joins = ([*body, *bodies.completion(body, term.summed, checks)] for checks in term.alternatives)
+            total += sum(plan(each).size for each in joins if _has_facts(each))
+    return total
+
+
 def _has_facts(body: list[Literal]) -> bool:
     return all(len(each.relation) for each in body if isinstance(each, Scan) and isinstance(each.relation, FactTable))
 

@@ -7,7 +7,7 @@ import networkx
 import numpy as np
 
 from ..data.instance import Instance
-from ..datalog.translation import translate
+from ..datalog.translation import estimated_summands, translate, translate_substitutions
 from ..datalog.views import Views
 from ..grounding.grounder import Grounder
 from ..grounding.jobs import sampled_size
@@ -28,7 +28,12 @@ def check_model(grounder: Grounder, store: Store) -> list[tuple[str, str]]:
     for family in instance.families:
         for text in (*_unmatched_ids(family, views), *_cross_products(family, views)):
             instance.warnings.add(text, instance.rules[family.rules[0]].location)
-    skipped = {family: size for family in instance.families if (size := _size_if_large(family, grounder))}
+    untried = instance.untried_pairs or {}
+    for family, pairs in untried.items():
+        text = f"a function compares a cross product of {pairs:,} pairs here; a join on a block would narrow that"
+        instance.warnings.add(text, instance.rules[family.rules[0]].location)
+    sizes = {family: untried.get(family) or _size_if_large(family, grounder) for family in instance.families}
+    skipped = {family: size for family, size in sizes.items() if size}
     grounder.start("auto", [family for family in instance.families if family not in skipped])
     views, counts = grounder.views.at(), grounder.counts.astype(float)
     marks = [""] * len(counts)
@@ -40,6 +45,7 @@ def check_model(grounder: Grounder, store: Store) -> list[tuple[str, str]]:
         for place in rules:
             is_least = has_open_world(family, instance) and family not in skipped
             marks[place] = "at least " if is_least else "about " if is_estimated else marks[place]
+            marks[place] = "pairs: " if family in untried else marks[place]
     for rule, count, mark in zip(instance.rules, counts, marks):
         if not count and not mark:
             instance.warnings.add(f"`{rule.text}` never grounds: no substitution can violate it", rule.location)
@@ -53,7 +59,13 @@ def _estimate(family: Family, views: Views, grounder: Grounder) -> float:
 
 def _size_if_large(family: Family, grounder: Grounder) -> float:
     """0 if the family can be grounded quickly. A join may be slow although few of its substitutions are kept."""
-    views = grounder.views.at()
+    views, instance = grounder.views.at(), grounder.instance
+    if (summands := estimated_summands(family, views)) > 5 * _MOST_GROUNDED:
+        text = (
+            f"the sums of this rule have about {summands:.1g} terms in all, as in a cross product; can a filter help?"
+        )
+        instance.warnings.add(text, instance.rules[family.rules[0]].location)
+        return max(1, sum(job.rows for job in translate_substitutions(family, views)))
     if (substitutions := sum(job.rows for job in translate(family, views, False, False))) <= _MOST_GROUNDED:
         return 0
     size = _estimate(family, views, grounder)

@@ -17,11 +17,17 @@ from ..support.errors import InputError, TooLargeError
 from ..support.limits import Limits, OutOfRoom, OutOfTime
 from .computed import Computed, Found
 from .measures import ROUNDING, Measure, Products, function_measure
+from .registry import built_in
 from .relations import members_of
 from .uses import Use, similarity_atoms
 
 # A pair takes this much while it is gathered, indexed and joined.
 _BYTES_PER_PAIR = 100
+_MANY_PAIRS = 50_000_000
+
+
+class _ManyPairs(Exception):
+    """Its argument is their number."""
 
 
 def derive(
@@ -45,6 +51,10 @@ def derive(
         for atom in similarity_atoms(family, views):
             try:
                 tables.serve(Use(family, atom, known, views_of(instance)), backend)
+            except _ManyPairs as many:
+                assert instance.untried_pairs is not None
+                instance.untried_pairs[family] = many.args[0]
+                break
             except InputError as error:
                 raise InputError(error.cause, rule.location, error.fix) from error.__cause__
             except OutOfRoom:
@@ -61,6 +71,7 @@ class _Tables:
 
     def __init__(self, instance: Instance, limits: Limits, earlier: Mapping[str, Computed] | None) -> None:
         self._database, self._limits, self._earlier = instance.database, limits, earlier
+        self._tries_many = instance.untried_pairs is None
         self.computed: dict[str, Computed] = {}
         self._tried: dict[str, KeyIndex] = {}
         self._crossed: dict[str, list[tuple[Array, Array, float]]] = {}
@@ -137,6 +148,9 @@ class _Tables:
         for earlier_left, earlier_right, earlier_floor in done:
             if earlier_floor <= floor and np.isin(right, earlier_right).all():
                 left = left[~np.isin(left, earlier_left)]
+        known = built_in(self._function(name).name)
+        if not self._tries_many and len(left) * len(right) > _MANY_PAIRS and not (known and known.is_equality):
+            raise _ManyPairs(len(left) * len(right))
         if len(left) and len(right):
             done.append((left, right, floor))
             self._store(name, self._across(name, left, right, float(max(floor, self._function(name).threshold))))

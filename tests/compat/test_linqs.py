@@ -91,6 +91,8 @@ def test_the_evaluators_agree_with_linqs(both):
         lines["Evaluator: AUCEvaluator"].pop()  # the negative class's area differs on purpose
         return lines
 
+    wordings = [sorted(re.sub(r"\d\.\d{6}", "", line) for line in found["evaluations"]) for found in both]
+    assert wordings[0] == wordings[1]
     theirs, ours = map(figures, both)
     assert len(ours) == 4
     assert ours == {name: pytest.approx(values, abs=2e-3) for name, values in theirs.items()}

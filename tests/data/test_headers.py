@@ -116,3 +116,13 @@ def test_an_observation_about_no_target_above_those_about_targets(tmp_path):
     model = Model("1: Seen(A, B) -> T(B) ^2").add_predicate("Seen", 2, observations=tmp_path / "o")
     result = model.add_predicate("T", 1, targets=["tea", "jam"]).infer()
     assert list(result["T"]) == [("tea", 1), ("jam", 1)] and "as a header" in result.report["warnings"][0]
+
+
+def test_the_names_of_another_table_s_columns(tmp_path):
+    for name in ("targets", "truth"):
+        (tmp_path / name).write_text("Kunde\tWare\nMeier\tTee\n")
+    model = Model("1: T(A, B) = Seen(A, B) ^2")
+    model.add_predicate("Seen", 2, observations={"kunde": ["Meier"], "ware": ["Tee"]})
+    model.add_predicate("T", 2, targets=tmp_path / "targets", truth=tmp_path / "truth", evaluators=["Continuous"])
+    result = model.infer()
+    assert list(result["T"]) == [("Meier", "Tee", 1)] and result.report["metrics"][0]["unmatched_truth"] == 0

@@ -122,3 +122,21 @@ def test_check_warns_of_a_cross_product_too_large_to_ground(cli, tmp_path, rule)
     run = cli("check", model([rule, "1: !P(A)"], L=listed, R=listed, P=unknown, W={"arity": 2, "open-world": True}))
     assert run.code == 0 and "cross product" in run.err
     assert "about 10,000,000,000" in run.out and " 100,000" in run.out
+
+
+def test_check_warns_of_sums_too_large_to_ground(cli, tmp_path):
+    (tmp_path / "ids.txt").write_text("".join(f"n{at}\n" for at in range(100_000)))
+    rules = ["1: L(A) + P(+B) <= 1.5", "1: L(A) + P(+B) <= 1.5 {B: Link(A, B)}"]
+    listed, unknown = {"arity": 1, "observations": ["ids.txt"]}, {"arity": 1, "targets": ["ids.txt"]}
+    run = cli("check", model(rules, L=listed, P=unknown, Link=[["n1", "n2"]]))
+    assert run.err.count("cross product") == 1 and "1e+10 terms" in run.err
+    assert [line.split()[:2] for line in run.out.splitlines()[1:]] == [["about", "100,000"], ["1", "1.0:"]]
+
+
+def test_check_does_not_try_a_function_on_a_large_cross_product(cli, tmp_path):
+    (tmp_path / "names.txt").write_text("".join(f"n{at}\tname {at}\n" for at in range(100_000)))
+    rules = [f"1: @{function}(A.name, B.name) -> Same(A, B)" for function in ("Levenshtein", "Equal")]
+    names = {"arity": 2, "observations": ["names.txt"]}
+    run = cli("check", model(rules, Name=names, Same={"arity": 2, "open-world": True}))
+    assert run.code == 0 and run.err.count("cross product of 10,000,000,000 pairs") == 1
+    assert "at least 100,000" in run.out and "never grounds" not in run.err

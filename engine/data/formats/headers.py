@@ -103,7 +103,8 @@ class FirstRow:
             return Verdict(keys={"header": False}) if len(elsewhere) == width else Verdict()
         if elsewhere:
             return self._as_data(f", since {elsewhere[0]!r} is an id elsewhere" if signs.count >= width else None)
-        if not signs.is_alike and any(map(self._cannot_repeat_in, evidence.twins_of(row))):
+        is_repeated = not signs.is_alike and any(map(self._cannot_repeat_in, evidence.twins_of(row)))
+        if is_repeated or evidence.names_columns(row):
             return self._as_header()
         below = len(self.columns[0])
         columns = self.columns if below and below + width > 2 and not any(evidence.twins_of(row)) else []
