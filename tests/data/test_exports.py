@@ -294,9 +294,9 @@ def test_a_query_on_parquet_reads_that_file_alone(tmp_path):
     [
         ("c.parquet", {"table": "t"}),
         ("c.parquet", {"skip": 1}),
-        ("c.parquet", {"header": False}),
+        ("c.parquet", {"decimal": ","}),
         ("c.duckdb", {"delimiter": ","}),
-        ("c.sqlite", {"encoding": "utf-8"}),
+        ("c.sqlite", {"encoding": "cp1252"}),
         ("c.sqlite", {"table": "t", "query": "SELECT 1, 2"}),
         ("c.jsonl", {"query": "FROM data"}),
         ("c.xlsx", {"table": "Sheet1"}),
@@ -311,6 +311,17 @@ def test_a_key_that_cannot_apply_is_refused(tmp_path, name, keys):
     WRITERS[name](FRAME, tmp_path / name)
     with pytest.raises(InputError, match=next(iter(keys))):
         copied({"path": name, **keys}, tmp_path)
+
+
+@pytest.mark.parametrize("name", ["c.parquet", "c.sqlite", "c.duckdb"])
+@pytest.mark.parametrize(
+    "keys", [{"header": True}, {"header": False}, {"skip": 0}, {"decimal": "."}, {"encoding": "UTF-8"}]
+)
+def test_a_key_that_asks_for_nothing_new_gives_a_warning(tmp_path, name, keys):
+    WRITERS[name](FRAME, tmp_path / name)
+    rows, warnings = copied({"path": name, **keys}, tmp_path)
+    assert rows == sorted(FRAME.itertuples(index=False, name=None))
+    assert any(name in each and f'"{next(iter(keys))}"' in each for each in warnings)
 
 
 @pytest.mark.parametrize(
