@@ -107,3 +107,18 @@ def model(rules, **predicates):
 def targets(*keys):
     """Each key is a string of one-letter constants, or a list."""
     return {"targets": [list(key) for key in keys]}
+
+
+@pytest.fixture
+def embedding_model(tmp_path_factory):
+    """The folder of the default model. Vectors are kept apart from the user's."""
+    hub = pytest.importorskip("huggingface_hub")
+    try:
+        for name in ("tokenizer.json", "onnx/model.onnx"):
+            file = hub.hf_hub_download("Xenova/all-MiniLM-L6-v2", name)
+    except OSError:
+        pytest.skip("the Hugging Face hub cannot be reached")
+    with pytest.MonkeyPatch.context() as patch:
+        folder = tmp_path_factory.mktemp("vectors")
+        patch.setattr("deltapsl.similarity.vector_cache.cache_folder", lambda: folder)
+        yield Path(file).parents[1]

@@ -19,7 +19,6 @@ from ..model.json_reader import read_json
 from ..model.options import Options, flag
 from ..model.schema import FileSource, ModelSpec, Option, Source
 from ..model.source_keys import SOURCE_KEYS, file_source, source_keys
-from ..similarity.registry import built_in
 from ..support.errors import InputError, Warnings
 
 __all__ = ["ModelSpec", "with_evaluators"]
@@ -94,8 +93,8 @@ def with_function(spec: ModelSpec, name: str, function: BatchFunction) -> ModelS
 
 def function_name(name: str) -> str:
     upper = name.removeprefix("@").upper()
-    if not (upper.isidentifier() and upper.isascii()) or upper in ("MIN", "MAX") or built_in(upper):
-        raise InputError(f"{name!r} cannot name a function", fix="use letters, digits and _, and no built-in name")
+    if not (upper.isidentifier() and upper.isascii()) or upper in ("MIN", "MAX"):
+        raise InputError(f"{name!r} cannot name a function", fix="use letters, digits and _, and neither Min nor Max")
     return upper
 
 

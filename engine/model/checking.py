@@ -44,7 +44,7 @@ def check_rules(
     errors = []
     parsed = [*parsed, *declared_rules(spec.predicates)]
     relaxed = _relaxation(parsed, options, warnings)
-    sugar = Desugarer(spec, phase, number(options, "deltapsl.sets.factor", 2.0), built_in)
+    sugar = Desugarer(spec, phase, options, built_in)
     shapes, repeats = Shapes(sugar), Repeats()
     for source, each in enumerate(parsed):
         rule = each.rule if each.rule.weight is not None else replace(each.rule, **relaxed)  # type: ignore[arg-type]

@@ -1,6 +1,7 @@
 """How the predicates that stand for sets and similarities get their facts."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import field
 from typing import Any
 
 from deltapsl.grammar import syntax as ast
@@ -27,6 +28,20 @@ class BuiltIn:
     measure: Callable[..., Any]  # takes texts, a mask of those in the corpus and a number of threads; gives a `Measure`
     needs_corpus: bool = False  # its value for one pair depends on the other texts of the predicates
     is_equality: bool = False  # it is above 0 for so few pairs that it is computed before the others
+    takes: str | None = None  # the field of `Tuning` that its measure is given too
+
+
+@frozen
+class Tuning:
+    """What a rule and the model's options say of a function, beside its threshold."""
+
+    folds: bool = False
+    scale: float | None = None
+    model: str | None = None
+    nearest: int = 0
+    # The rule, whose other atoms say among which texts the nearest are.
+    rule: str = ""
+    skips_self: bool = False  # an equal text takes none of the nearest places
 
 
 @frozen
@@ -35,6 +50,8 @@ class Function:
     threshold: float
     corpus: tuple[tuple[str, int], ...]  # the predicates and arguments that its values come from
     batch: BatchFunction | None = None
+    # Stored states know a function by the text of its other fields.
+    tuning: Tuning | None = field(default=None, repr=False)
 
 
 @frozen

@@ -44,7 +44,7 @@ def _opened(spec: ModelSpec, names: set[str]) -> ModelSpec:
 def _can_range(rule: ast.Rule, spec: ModelSpec, phase: str) -> bool:
     """A rule with functions cannot be judged here, and is none of LINQS PSL's."""
     try:
-        sugar = Desugarer(spec, phase, 1.0, {})
+        sugar = Desugarer(spec, phase, {}, {})
         return not any(map(free_variables, lower(Shapes(sugar).of(rule, None)[1], sugar.predicates, phase)))
     except InputError:
         return False

@@ -9,7 +9,9 @@ from deltapsl.grammar.printer import show
 from ..support.errors import InputError, suggest
 from .definitions import BuiltIn, Definition, Function, Members, OfOne, Overlap, Size
 from .normal_forms import Literal, alternatives_of
+from .options import Options, number
 from .schema import MAX_ARITY, ArgumentType, ModelSpec, Predicate
+from .tuning import tuning_of
 from .typing_rules import Names, unbound
 
 _MEMBER = ast.Variable("#member")
@@ -27,10 +29,11 @@ def _is_function(atom: ast.Atom) -> bool:
 
 
 class Desugarer:
-    def __init__(self, spec: ModelSpec, phase: str, set_factor: float, built_in: Mapping[str, BuiltIn]) -> None:
-        self._built_in = built_in
+    def __init__(self, spec: ModelSpec, phase: str, options: Options, built_in: Mapping[str, BuiltIn]) -> None:
+        self._built_in, self._options = built_in, options
         self.predicates = dict(spec.predicates)
-        self._functions, self._phase, self._set_factor = spec.functions, phase, set_factor
+        self._functions, self._phase = spec.functions, phase
+        self._set_factor = number(options, "deltapsl.sets.factor", 2.0)
         self._defined: dict[tuple[Definition, tuple[ArgumentType, ...]], str] = {}
 
     def plain(self, rule: ast.Rule) -> ast.Rule:
@@ -43,11 +46,12 @@ class Desugarer:
         if any(ast.find(rule.filters, ast.Path)) or any(ast.find(rule.filters, ast.Set)):
             raise InputError("a filter cannot hold a path or a set", fix="write it with plain atoms")
         outside = {each.name for each in ast.find(ast.rewrite(rule, ast.Comprehension, lambda _: ()), ast.Variable)}
-        rule = self._rewritten(rule, lambda atom: self._without_sets(atom, outside))
+        text = show(replace(rule, weight=None, squared=False))
+        rule = self._rewritten(rule, lambda atom: self._without_sets(atom, outside, text))
         rule = self._without_paths(rule)
         atoms = [atom for atom in ast.find(rule, ast.Atom) if not _is_function(atom)]
         types = Names(tuple(atoms), self.predicates).types
-        return self._rewritten(rule, lambda atom: self._call(atom, atoms, types) if _is_function(atom) else atom)
+        return self._rewritten(rule, lambda atom: self._call(atom, atoms, types, text) if _is_function(atom) else atom)
 
     def _rewritten(self, rule: ast.Rule, plain_atom: Callable[[ast.Atom], ast.Atom]) -> ast.Rule:
         """Atoms that were written differently stay different, since a clause counts equal ones once."""
@@ -95,7 +99,7 @@ class Desugarer:
         types = Names(general, self.predicates).types
         return replace(atom, predicate=self._define("set", Members(head, (((general, True),),)), tuple(types.values())))
 
-    def _call(self, atom: ast.Atom, others: list[ast.Atom], types: dict[str, ArgumentType]) -> ast.Atom:
+    def _call(self, atom: ast.Atom, others: list[ast.Atom], types: dict[str, ArgumentType], rule: str) -> ast.Atom:
         kinds, corpus = [], []
         for argument in atom.arguments:
             if isinstance(argument, ast.Constant):
@@ -112,11 +116,14 @@ class Desugarer:
                 ][:1]
         # A function of one argument is computed as one of a pair, with that argument twice.
         copies = 2 // len(kinds)
-        return ast.Atom(self._function(atom, tuple(kinds) * copies, corpus), atom.arguments * copies)
+        return ast.Atom(self._function(atom, tuple(kinds) * copies, corpus, rule), atom.arguments * copies)
 
-    def _function(self, atom: ast.Atom, types: tuple[ArgumentType, ...], corpus: list[tuple[str, int]]) -> str:
+    def _function(
+        self, atom: ast.Atom, types: tuple[ArgumentType, ...], corpus: list[tuple[str, int]], rule: str
+    ) -> str:
         name = atom.predicate[1:]
         built_in = {each.upper(): function for each, function in self._built_in.items()}.get(name)
+        built_in = None if name in self._functions else built_in
         if not built_in and name not in self._functions:
             known = [f"@{each}" for each in (*self._built_in, *self._functions)]
             raise InputError(
@@ -130,9 +137,10 @@ class Desugarer:
             )
         sources = tuple(sorted(set(corpus))) if built_in and built_in.needs_corpus else ()
         batch = OfOne(self._functions[name]) if len(atom.arguments) == 1 else self._functions.get(name)
-        return self._define(name, Function(name, atom.threshold or 0.0, sources, batch), types)
+        tuning = tuning_of(atom, built_in, self._options, rule, len(corpus) == 2 and corpus[0] == corpus[1])
+        return self._define(name, Function(name, atom.threshold or 0.0, sources, batch, tuning), types)
 
-    def _without_sets(self, atom: ast.Atom, outside: set[str]) -> ast.Atom:
+    def _without_sets(self, atom: ast.Atom, outside: set[str], rule: str) -> ast.Atom:
         sets = [each for each in atom.arguments if isinstance(each, ast.Set)]
         if not sets:
             return atom
@@ -142,7 +150,7 @@ class Desugarer:
         left_types, right_types = self.predicates[left].types, self.predicates[right].types
         kinds = (left_types[-1], right_types[-1])
         if _is_function(atom):
-            over = self._function(atom, kinds, [(left, len(left_owners)), (right, len(right_owners))])
+            over = self._function(atom, kinds, [(left, len(left_owners)), (right, len(right_owners))], rule)
         else:
             over = atom.predicate
             pair = (ast.Variable("a left member"), ast.Variable("a right member"))

@@ -23,7 +23,7 @@ def predicate_signatures(instance: Instance) -> dict[str, str]:
     def meaning(predicate: Predicate) -> object:
         definition = predicate.definition
         if isinstance(definition, Function):
-            return replace(definition, batch=None), bool(definition.batch)
+            return replace(definition, batch=None), bool(definition.batch), *filter(None, [definition.tuning])
         return definition or (predicate.name, predicate.name in database.unknown, predicate.open_world)
 
     for name, predicate in database.predicates.items():

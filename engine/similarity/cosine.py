@@ -1,22 +1,41 @@
 """The cosine of two vectors of numbers, or else of two texts' TF-IDF vectors."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sparse
 
 from ..support.arrays import Array
+from ..support.lazy import cached
 from ..support.words import words_of
+from .bags import Bags, distinct_places
 from .features import feature_counts
-from .measures import Measure, Products
+from .measures import Measure, Pairs, Products
 
 
 def cosine(texts: Array, in_corpus: Array, threads: int) -> Measure:
     if (vectors := _as_vectors(texts)) is not None:
-        return _Vectors(vectors)
-    units = _tf_idf(texts, in_corpus)
-    return Products(units, units, lambda dot, *_: dot)
+        return Vectors(vectors)
+    return _Words(feature_counts(words_of(texts)), distinct_places(texts, in_corpus), threads)
 
 
-class _Vectors(Measure):
+class _Words(Products):
+    def __init__(self, counts: sparse.csr_array, corpus: Array, threads: int) -> None:
+        self._counts, self._corpus, self._threads = counts, corpus, threads
+        units = _tf_idf(counts, corpus)
+        super().__init__(units, units, lambda dot, *_: dot)
+
+    @cached
+    def _bags(self) -> Bags:
+        features = np.repeat(self._counts.indices.astype(np.int32), self._counts.data.astype(int))
+        return Bags(self._counts.sum(axis=1).astype(int), features, self._corpus, self._threads)
+
+    def nearest(self, left: Array, right: Array, floor: float, count: int) -> Iterator[Pairs]:
+        search = self._bags.nearest if count < len(right) else super().nearest
+        return search(left, right, floor, count)
+
+
+class Vectors(Measure):
     def __init__(self, vectors: Array) -> None:
         lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
         self._units = vectors / np.where(lengths > 0, lengths, 1)
@@ -41,9 +60,7 @@ def _as_vectors(texts: Array) -> Array | None:
     return vectors
 
 
-def _tf_idf(texts: Array, in_corpus: Array) -> sparse.csr_array:
-    counts = feature_counts(words_of(texts))
-    corpus = np.array(list({texts[at]: at for at in np.flatnonzero(in_corpus).tolist()}.values()), int)
+def _tf_idf(counts: sparse.csr_array, corpus: Array) -> sparse.csr_array:
     documents = (counts[corpus] > 0).sum(axis=0)
     weighted = counts @ sparse.diags_array(np.log((1 + len(corpus)) / (1 + documents)) + 1)
     lengths = np.sqrt((weighted * weighted).sum(axis=1))

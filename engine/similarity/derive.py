@@ -1,22 +1,27 @@
 """Filling in the predicates that sets and functions gave rise to, so that rules read them as observations."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sparse
 
 from ..backends.base import Backend
 from ..data.facts import Facts
+from ..data.groups import distinct
 from ..data.index import KeyIndex, index_of
 from ..data.instance import Instance
 from ..datalog.views import views_of
 from ..model.definitions import Function, Members, OfOne, Overlap, Size
 from ..model.potential import Term
 from ..support.arrays import Array
-from ..support.errors import InputError, TooLargeError
+from ..support.errors import InputError, Location, TooLargeError
 from ..support.limits import Limits, OutOfRoom, OutOfTime
+from .blocks import Blocks
 from .computed import Computed, Found
 from .measures import ROUNDING, Measure, Products, function_measure
+from .nearest import nearest_pairs
 from .registry import built_in
 from .relations import members_of
 from .uses import Use, similarity_atoms
@@ -24,6 +29,8 @@ from .uses import Use, similarity_atoms
 # A pair takes this much while it is gathered, indexed and joined.
 _BYTES_PER_PAIR = 100
 _MANY_PAIRS = 50_000_000
+
+Batch = TypeVar("Batch", bound=Array | tuple[Array, ...])
 
 
 class _ManyPairs(Exception):
@@ -48,6 +55,7 @@ def derive(
     for family in instance.families:
         rule = instance.rules[family.rules[0]]
         known: list[Term] = []
+        tables.location = rule.location
         for atom in similarity_atoms(family, views):
             try:
                 tables.serve(Use(family, atom, known, views_of(instance)), backend)
@@ -71,6 +79,8 @@ class _Tables:
 
     def __init__(self, instance: Instance, limits: Limits, earlier: Mapping[str, Computed] | None) -> None:
         self._database, self._limits, self._earlier = instance.database, limits, earlier
+        self._warnings = instance.warnings
+        self.location: Location | None = None  # of the rule that is being served
         self._tries_many = instance.untried_pairs is None
         self.computed: dict[str, Computed] = {}
         self._tried: dict[str, KeyIndex] = {}
@@ -79,13 +89,16 @@ class _Tables:
     def serve(self, use: Use, backend: Backend) -> None:
         name = use.atom.predicate
         definition = self._database.predicates[name].definition
-        pairs = use.linked_pairs(backend)
         if isinstance(definition, Overlap):
-            self._overlap(name, definition, pairs, use.floor())
-        elif pairs is None and isinstance(self._function(name).batch, OfOne):
+            self._overlap(name, definition, use.linked_pairs(backend), use.floor())
+        elif (function := self._function(name)).tuning and function.tuning.nearest:
+            self._nearest(name, replace(use, known=(), has_constants=True).allowed_blocks(backend))
+        elif function.batch and (pairs := use.linked_pairs(backend)) is not None:
+            self._function_on(name, pairs)  # blocks may overlap, and the user's function is asked once for a pair
+        elif isinstance(function.batch, OfOne):
             self._function_on(name, np.tile(use.values_of(use.atom.arguments[0]), (2, 1)))
-        elif pairs is not None:
-            self._function_on(name, pairs)
+        elif not function.batch and (blocks := use.linked_blocks(backend)):
+            self._function_within(name, blocks)
         else:
             self._function_across(name, *map(use.values_of, use.atom.arguments), use.floor())  # type: ignore[call-arg, arg-type]
 
@@ -105,13 +118,16 @@ class _Tables:
         """The function's measure, and the sorted constants that the measure's places stand for."""
         symbols, corpus = self._database.symbols, self._corpus(name)
         items = symbols.distinct(np.concatenate([*sides, corpus]))
-        return function_measure(
-            self._function(name), symbols.texts(items), np.isin(items, corpus), self._limits.threads
-        ), items
+        function = self._function(name)
+        measure = function_measure(function, symbols.texts(items), np.isin(items, corpus), self._limits.threads)
+        for text in measure.warnings:
+            self._warnings.add(f"@{function.name.capitalize()} {text}", self.location)
+        return measure, items
 
     def _memory(self, name: str) -> tuple[Computed, Computed] | None:
         """Where this run keeps the function's values, and the earlier ones that still hold."""
-        if self._earlier is None:
+        tuning = self._function(name).tuning
+        if self._earlier is None or (tuning and tuning.model):  # the model's files may have changed
             return None
         nothing, old = Computed(bool(self._function(name).batch), self._corpus(name)), self._earlier.get(name)
         earlier = old if old and np.array_equal(old.corpus, nothing.corpus) else nothing
@@ -143,14 +159,43 @@ class _Tables:
             kept = values >= max(self._function(name).threshold - ROUNDING, ROUNDING)
             self._store(name, iter([(pairs[:, kept], values[kept])]))
 
+    def _function_within(self, name: str, blocks: Blocks) -> None:
+        if not blocks.large:
+            return self._function_on(name, blocks.pairs)
+        self._refuse_many(name, blocks)
+        function = self._function(name)
+        measure, items = self._measure(name, *blocks.constants)
+        places = blocks.among(items)
+        crossed = (found[:2] for block in places.large for found in measure.crossed(*block, function.threshold))
+        pairs = distinct(np.hstack([places.pairs, *self._fitting(map(np.array, crossed))]).astype(np.int32))
+        # A checkpoint knows its model by these facts, so they have the order and the rounding of listed pairs.
+        pairs = pairs[:, np.lexsort(pairs[::-1])]
+        values = measure.paired(*pairs)
+        kept = values >= max(function.threshold - ROUNDING, ROUNDING)
+        self._store(name, iter([(items[pairs[:, kept]], values[kept])]))
+
+    def _nearest(self, name: str, blocks: Blocks) -> None:
+        function = self._function(name)
+        assert function.tuning
+        if len(self._database.observed[name]):  # an equality is served twice
+            return
+        self._refuse_many(name, blocks)
+        measure, items = self._measure(name, *blocks.constants)
+        ranks = np.argsort(np.argsort(self._database.symbols.texts(items)))
+        found = nearest_pairs(measure, blocks.among(items), ranks, function.threshold, function.tuning, self._fitting)
+        self._store(name, iter([(items[np.array(found[:2])], found[2])]))
+
+    def _refuse_many(self, name: str, blocks: Blocks) -> None:
+        known, count = built_in(self._function(name)), sum(len(left) * len(right) for left, right in blocks.large)
+        if not self._tries_many and count > _MANY_PAIRS and not (known and known.is_equality):
+            raise _ManyPairs(count)
+
     def _function_across(self, name: str, left: Array, right: Array, floor: float) -> None:
         done = self._crossed.setdefault(name, [])
         for earlier_left, earlier_right, earlier_floor in done:
             if earlier_floor <= floor and np.isin(right, earlier_right).all():
                 left = left[~np.isin(left, earlier_left)]
-        known = built_in(self._function(name).name)
-        if not self._tries_many and len(left) * len(right) > _MANY_PAIRS and not (known and known.is_equality):
-            raise _ManyPairs(len(left) * len(right))
+        self._refuse_many(name, Blocks.crossing(left, right))
         if len(left) and len(right):
             done.append((left, right, floor))
             self._store(name, self._across(name, left, right, float(max(floor, self._function(name).threshold))))
@@ -158,8 +203,12 @@ class _Tables:
     def _overlap(self, name: str, overlap: Overlap, pairs: Array | None, floor: float) -> None:
         database = self._database
         sets = [database.observed[each].keys for each in (overlap.left, overlap.right)]
-        if database.predicates[overlap.over].definition:
-            self._function_across(overlap.over, np.unique(sets[0][-1]), np.unique(sets[1][-1]), 0.0)
+        if isinstance(function := database.predicates[overlap.over].definition, Function):
+            members = np.unique(sets[0][-1]), np.unique(sets[1][-1])
+            if function.tuning and function.tuning.nearest:
+                self._nearest(overlap.over, Blocks.crossing(*members))
+            else:
+                self._function_across(overlap.over, *members, 0.0)
         count, over = len(database.symbols), database.observed[overlap.over]
         owners = [index_of(keys[:-1]) for keys in sets]
         left, right = (
@@ -181,17 +230,22 @@ class _Tables:
             found = iter([(one[values > 0], other[values > 0], values[values > 0])])
         self._store(name, ((np.vstack([owners[0].keys[:, a], owners[1].keys[:, b]]), values) for a, b, values in found))
 
-    def _store(self, name: str, found: Found) -> None:
-        old = self._database.observed[name]
-        keys, values = [old.keys], [old.values]
+    def _fitting(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        """The batches, while the limits hold. The last array of each has an entry for each pair."""
         room = self._limits.memory_left // _BYTES_PER_PAIR
-        for more_keys, more_values in found:
-            keys.append(more_keys)
-            values.append(more_values)
-            if (room := room - len(more_values)) < 0:
+        for batch in batches:
+            if (room := room - len(batch[-1])) < 0:
                 raise OutOfRoom
             if self._limits.grounding_seconds_left < 0:
                 raise OutOfTime
+            yield batch
+
+    def _store(self, name: str, found: Found) -> None:
+        old = self._database.observed[name]
+        keys, values = [old.keys], [old.values]
+        for more_keys, more_values in self._fitting(found):
+            keys.append(more_keys)
+            values.append(more_values)
         joined = np.ascontiguousarray(np.hstack(keys))
         facts = Facts(joined, joined, np.concatenate(values))
         self._database.observed[name] = facts.where(KeyIndex(len(joined)).add_new(joined)) if len(old) else facts

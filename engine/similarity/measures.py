@@ -7,10 +7,11 @@ import scipy.sparse as sparse
 
 from deltapsl.grammar.printer import quote
 
-from ..model.definitions import BatchFunction, Function, OfOne
+from ..model.definitions import BatchFunction, Function, OfOne, Tuning
 from ..support.arrays import Array
 from ..support.errors import InputError
-from ..support.words import normal_form
+from ..support.words import folded, normal_form
+from .bag_kernels import PLACES
 from .registry import built_in
 
 CELLS_AT_ONCE = 1 << 22
@@ -23,16 +24,23 @@ Pairs = tuple[Array, Array, Array]  # places on the left, places on the right, v
 class Measure:
     """A similarity between items, which are given by their places in a list."""
 
+    warnings: tuple[str, ...] = ()  # about its texts; each goes on from the function's name
+
     def paired(self, left: Array, right: Array) -> Array:
         parts = (slice(first, first + _PAIRS_AT_ONCE) for first in range(0, len(left), _PAIRS_AT_ONCE))
         return np.concatenate([np.empty(0), *(self._paired(left[part], right[part]) for part in parts)])
 
     def crossed(self, left: Array, right: Array, floor: float) -> Iterator[Pairs]:
         """The pairs above 0 and at or above the floor, for a few left items at a time."""
+        return self.nearest(left, right, floor, len(right))
+
+    def nearest(self, left: Array, right: Array, floor: float, count: int) -> Iterator[Pairs]:
+        """Of those pairs, at least each left item's `count` highest. Ties go to the earlier right item."""
         step = max(1, CELLS_AT_ONCE // max(1, len(right)))
         for first in range(0, len(left) if len(right) else 0, step):
             values = self._crossed(left[first : first + step], right, floor)
-            rows, columns = np.nonzero(values >= max(floor - ROUNDING, ROUNDING))
+            least = np.partition(values, -count)[:, -count, None] - 10.0**-PLACES if count < len(right) else 0
+            rows, columns = np.nonzero(values >= np.maximum(least, max(floor - ROUNDING, ROUNDING)))
             yield left[first + rows], right[columns], values[rows, columns]
 
     def _paired(self, left: Array, right: Array) -> Array:
@@ -76,7 +84,7 @@ class Products(Measure):
     def _paired(self, left: Array, right: Array) -> Array:
         return self._formula((self._left[left] * self._right[right]).sum(axis=1), left, right).clip(0, 1)
 
-    def crossed(self, left: Array, right: Array, floor: float) -> Iterator[Pairs]:
+    def nearest(self, left: Array, right: Array, floor: float, count: int) -> Iterator[Pairs]:
         rows, columns = self._left[left], self._right[right].T.tocsr()
         work = np.cumsum((rows != 0) @ np.diff(columns.indptr).astype(np.int64))
         for part in np.split(np.arange(len(left)), np.flatnonzero(np.diff(work // CELLS_AT_ONCE)) + 1):
@@ -89,8 +97,12 @@ class Products(Measure):
 
 def function_measure(function: Function, texts: Array, in_corpus: Array, threads: int) -> Measure:
     """A measure between texts, with one list of them for both sides. A blank one is similar to none."""
+    tuning = function.tuning or Tuning()
+    if tuning.folds:
+        texts = np.array(list(map(folded, texts)), object)
     if function.batch:
         return _Own(function.name, function.batch, texts)
-    known = built_in(function.name)
+    known = built_in(function)
     assert known
-    return known.measure(np.array(list(map(normal_form, texts)), object), in_corpus, threads)
+    more = [getattr(tuning, known.takes)] if known.takes else []
+    return known.measure(np.array(list(map(normal_form, texts)), object), in_corpus, threads, *more)

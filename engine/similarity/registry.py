@@ -2,7 +2,7 @@
 
 import functools
 
-from ..model.definitions import BuiltIn
+from ..model.definitions import BuiltIn, Function
 from ..support.lazy import Lazy
 
 _in = functools.partial(Lazy, __name__)
@@ -14,8 +14,13 @@ FUNCTIONS = {
     "Dice": BuiltIn(_in("features", "dice")),
     "Jaccard": BuiltIn(_in("features", "jaccard")),
     "Cosine": BuiltIn(_in("cosine", "cosine"), needs_corpus=True),
+    "NGram": BuiltIn(_in("ngrams", "ngram"), needs_corpus=True),
+    "Number": BuiltIn(_in("closeness", "number"), takes="scale"),
+    "Date": BuiltIn(_in("closeness", "date"), needs_corpus=True, takes="scale"),
+    "Embedding": BuiltIn(_in("embedding", "embedding"), takes="model"),
 }
 
 
-def built_in(upper_name: str) -> BuiltIn | None:
-    return next((each for name, each in FUNCTIONS.items() if name.upper() == upper_name), None)
+def built_in(function: Function) -> BuiltIn | None:
+    """None for the user's own, which hides a built-in one of its name."""
+    return None if function.batch else next(each for name, each in FUNCTIONS.items() if name.upper() == function.name)

@@ -15,6 +15,7 @@ from ..model.open_world import largest
 from ..model.potential import Family, Guard, Role, Term
 from ..model.typing_rules import is_parameter
 from ..support.arrays import Array
+from .blocks import Blocks, blocks_of, layers_from
 from .registry import built_in
 from .relations import distinct_facts
 
@@ -25,16 +26,31 @@ class Use:
     atom: Term | Guard
     known: Collection[Term]  # similarities of this family whose facts are already there
     views: Views
+    has_constants: bool = False  # whether its scans are cut down to the constants of its one rule
 
     def linked_pairs(self, backend: Backend) -> Array | None:
         """The arguments that occur together, if other atoms join them all."""
-        arguments = self.atom.arguments
-        reached, scans, waiting = {arguments[0]}, [], self._binders()
-        while linked := [scan for scan in waiting if reached.intersection(scan.arguments)]:
-            scans += linked
-            waiting = [scan for scan in waiting if scan not in linked]
-            reached.update(name for scan in linked for name in scan.arguments if name)
-        return distinct_facts(arguments, [scans], backend) if scans and reached >= set(arguments) else None
+        scans = [scan for layer in self._links() for scan in layer]
+        return distinct_facts(self.atom.arguments, [scans], backend) if scans else None
+
+    def linked_blocks(self, backend: Backend) -> Blocks | None:
+        """The same pairs of a function, without listing those of a large block."""
+        first, second = self.atom.arguments
+        return blocks_of(first, second, layers, backend) if (layers := self._links()) else None
+
+    def allowed_blocks(self, backend: Backend) -> Blocks:
+        """Exactly the pairs that the rule's listed atoms allow, whether or not they join the two arguments."""
+
+        def allowed(variable: str) -> Array:
+            scans = [scan for layer in layers_from(variable, self._binders()) for scan in layer]
+            return distinct_facts([variable], [scans], backend)[0] if scans else self.values_of(variable)
+
+        return self.linked_blocks(backend) or Blocks.crossing(*map(allowed, self.atom.arguments))
+
+    def _links(self) -> list[list[Scan]]:
+        layers = layers_from(self.atom.arguments[0], self._binders())
+        reached = {name for layer in layers for scan in layer for name in scan.arguments}
+        return layers if reached >= set(self.atom.arguments) else []
 
     def values_of(self, variable: str) -> Array:
         if is_parameter(variable):
@@ -73,6 +89,8 @@ class Use:
             if term.role is not Role.LOOKUP and is_ready and not predicate.open_world and not term.of_sets:
                 table = self.views.atoms(term.predicate, nonzero=potential.logical).table
                 arguments = [None if is_parameter(name) else name for name in term.arguments]
+                for at, name in enumerate(term.arguments if self.has_constants else ()):
+                    table = table.where(np.isin(table.keys[at], self.values_of(name))) if is_parameter(name) else table
                 if any(arguments):
                     scans.append(Scan(table, (*arguments, *[None] * len(table.extras))))
         return scans
@@ -85,7 +103,7 @@ def similarity_atoms(family: Family, views: Views) -> Iterator[Term | Guard]:
     def breadth(term: Term) -> tuple[bool, float]:
         definition = predicates[term.predicate].definition
         if isinstance(definition, Function):
-            known = built_in(definition.name)
+            known = built_in(definition)
             return term.role is not Role.JOIN, -1.0 if known and known.is_equality else -definition.threshold
         return term.role is not Role.JOIN, -0.1
 

@@ -6,6 +6,18 @@ from collections.abc import Iterable
 
 _JOINERS = "\u200c\u200d"  # part of the spelling of Persian and Indic words
 _INVISIBLE = re.compile(r"[\s\u200b-\u200f\u2060\ufeff]*")
+# The accents of the Latin, Greek and Cyrillic scripts. In others a mark may be a vowel.
+_UNACCENTED = dict.fromkeys(range(0x300, 0x370)) | str.maketrans(
+    {"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ı": "i", "ħ": "h", "æ": "ae", "œ": "oe", "þ": "th"}
+)
+
+
+def folded(text: str) -> str:
+    """Without case and accents."""
+    if text.isascii():
+        return text.lower()
+    parts = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
+    return unicodedata.normalize("NFC", parts.translate(_UNACCENTED))
 
 
 def normal_form(text: str) -> str:
