@@ -73,6 +73,12 @@ def sources_of(data: Data, name: str) -> tuple[Source, ...]:
     return (source_of(data["data"], name, **source_keys(keys, ("columns", "scale"))),)
 
 
+def source_named(text: str) -> FileSource:
+    """From a path or a source object on the command line."""
+    is_object = text.lstrip().startswith("{") and not os.path.exists(text)
+    return file_source(read_json(text, "<command line>"), Path()) if is_object else FileSource(Path(text))
+
+
 def _is_source(data: Data) -> bool:
     """Whether it is a source object, and not a record or a dict of columns."""
     if not isinstance(data, Mapping):

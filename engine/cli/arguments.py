@@ -222,6 +222,37 @@ def _new(commands: Any) -> None:
     new.add_argument("folder", type=Path, metavar="DIR")
 
 
+def _project_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--threshold", type=float, default=0.5, help="the value that a match must pass (default: 0.5)")
+    text = "compare meanings too, by a model of the Hugging Face hub or in a folder"
+    add("--embedding", nargs="?", const=True, metavar="MODEL", help=text)
+    add("--keep", type=Path, metavar="DIR", help="leave the PSL project there, to read, explain and change")
+    _grounding_flags(parser)
+
+
+def _link(commands: Any) -> None:
+    link = _command(
+        commands,
+        "link",
+        "match the records of two tables, or find the duplicates in one",
+        "shop.csv feed.parquet --id sku --one-to-one -o matches.csv",
+        "people.csv --id id --on name,born --keep project -o matches.csv",
+        model=None,
+    )
+    add = link.add_argument
+    add("left", metavar="LEFT", help='a path, or a source object such as {"path": "a.xlsx", "sheet": "May"}')
+    add("right", nargs="?", metavar="RIGHT")
+    add("--id", required=True, metavar="COLUMN", help="the records' ids; LEFT=RIGHT if the tables name it differently")
+    text = "compare only these, as in name,town=city (default: all)"
+    add("--on", action="append", default=[], metavar="COLUMNS", help=text)
+    add("--one-to-one", action="store_true", help="no record has two matches")
+    add("--labels", metavar="FILE", help="known pairs to learn from: two ids, and perhaps 1 or 0")
+    add("--truth", metavar="FILE", help="all true pairs, only to score the result")
+    add("-o", "--output", type=Path, required=True, metavar="FILE", help="CSV of left id, right id, score and cluster")
+    _project_flags(link)
+
+
 def _align(commands: Any) -> None:
     align = _command(commands, "align", "align two OWL or RDF ontologies", "a.owl b.owl -o alignment.rdf", model=None)
     align.add_argument("left", type=Path, metavar="LEFT")
@@ -234,7 +265,7 @@ def _align(commands: Any) -> None:
 
 _COMMANDS = {
     each.__name__[1:]: each
-    for each in (_infer, _learn, _evaluate, _run, _ground, _compile, _check, _explain, _new, _align)
+    for each in (_infer, _learn, _evaluate, _run, _ground, _compile, _check, _explain, _new, _link, _align)
 }
 
 

@@ -19,6 +19,7 @@ COMMANDS = {
     "check": Lazy(__name__, "inspecting", "check_command"),
     "explain": Lazy(__name__, "inspecting", "explain_command"),
     "new": Lazy(__name__, "library", "new_command"),
+    "link": Lazy(__name__, "linking", "link_command"),
     "align": Lazy(__name__, "aligning", "align_command"),
     "linqs": Lazy(__name__, "linqs", "linqs_command"),
 }

@@ -29,11 +29,17 @@ class Cells:
     heading: Heading = Heading()
 
 
+class WholeTable(Predicate):
+    """Asks a reader for all columns as texts, blank where a cell is absent. Its source's `columns` mark the header."""
+
+
 def wrong_width(found: int, predicate: Predicate, location: Location, earlier: int | None = None) -> InputError:
     cause = f"this row has {found} column{'s' * (found != 1)}"
     if earlier is not None:
         cause += f", and the first row has {earlier}"
     fix = f"give {predicate.name} its {predicate.arity} argument(s), separated by tabs, and a value on all rows or none"
+    if isinstance(predicate, WholeTable):
+        fix = "give each row a cell for each column, and put a cell that holds the separator in quotes"
     return InputError(cause, location, fix)
 
 

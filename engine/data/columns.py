@@ -29,6 +29,8 @@ def from_memory(source: ColumnSource, predicate: Predicate, warnings: Warnings) 
 
 def from_arrays(table: Mapping[int, Array], layout: Layout, file: str, lines: Array | range) -> Iterator[Cells]:
     """`table` has at least the columns at the layout's places."""
+    if layout.has_blanks:
+        table = {at: np.fromiter(map(_cell_text, table[at].tolist()), object) for at in layout.places}
     for place in layout.places:
         cells: Any = np.asarray(column := table[place])
         absent = np.ma.getmaskarray(column) | (cells != cells) | (cells.dtype == object and cells == np.array(None))
@@ -39,6 +41,17 @@ def from_arrays(table: Mapping[int, Array], layout: Layout, file: str, lines: Ar
     for part in chunks(len(lines)):
         own = np.arange(lines[part.start], lines[part.stop - 1] + 1) if isinstance(lines, range) else lines[part]
         yield layout.cells(file, {at: each[part] for at, each in plain.items()}, own)
+
+
+def _cell_text(cell: Any) -> str:
+    """The members of a list or an object are parted by semicolons."""
+    if isinstance(cell, list | dict):
+        return "; ".join(filter(None, map(_cell_text, cell.values() if isinstance(cell, dict) else cell)))
+    return (
+        ""
+        if cell is None or cell != cell
+        else str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+    )
 
 
 def _whole(column: Array) -> Array:

@@ -10,7 +10,7 @@ from deltapsl.grammar.frozen import frozen
 from ..model.schema import FileSource, Predicate
 from ..support.arrays import Array
 from ..support.errors import InputError, Location, suggest
-from .cells import Cells, Heading, wrong_width
+from .cells import Cells, Heading, WholeTable, wrong_width
 from .texts import Texts
 
 _NAMES_SHOWN = 20
@@ -21,6 +21,7 @@ class Layout:
     picks: tuple[int | str, ...]  # for each column read: its place in the table, or the one text that all rows have
     names: tuple[str, ...]  # theirs, if the table has names
     arity: int
+    has_blanks: bool = False  # an absent cell is then a blank text, and no error
 
     @property
     def places(self) -> list[int]:
@@ -45,8 +46,10 @@ def layout_of(
 ) -> Layout:
     """The columns that the source names, or else the `usual` ones, or else all. A name may be blank."""
     in_folders = {name: text for name, text in (source.folder_columns if source else ()) if name not in names}
+    known: list[int | str] = [*range(len(names)), *in_folders.values()]
+    if isinstance(predicate, WholeTable):
+        return Layout(tuple(known), (*names, *in_folders), len(known), has_blanks=True)
     if source and source.columns:
-        known: list[int | str] = [*range(len(names)), *in_folders.values()]
         picks = tuple(known[at] for at in places_named(source.columns, [*names, *in_folders], location))
         if not predicate.takes(len(picks)):
             cause = f'"columns" has {len(picks)} name(s), and {predicate.name} has {predicate.arity} argument(s)'

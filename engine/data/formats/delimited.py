@@ -89,7 +89,7 @@ def _cells(
     decimals = [at for at, is_decimal in zip(layout.picks, [*kinds, True]) if is_decimal and isinstance(at, int)]
     commas = 0
     for columns, lines in batches_of(pieces, line, dialect, len(names), predicate, file):
-        for column in (columns[at] for at in decimals if source.decimal != "."):
+        for column in (columns[at] for at in decimals if source.decimal != "." and not layout.has_blanks):
             commas += repoint(column.buffer, column.starts, column.ends, len(column))
         yield layout.cells(file, dict(enumerate(columns)), lines)
     said += ["with decimal commas"] * bool(commas and not source.decimal)

@@ -22,8 +22,11 @@ _KEPT = ("BIGINT", "INTEGER", "DOUBLE", "BOOLEAN")
 def batches_of(relation: duckdb.DuckDBPyRelation, layout: Layout, file: str) -> Iterator[Cells]:
     """A record's line is its number, from 1."""
     places, arguments, first = layout.places or [0], layout.picks[: layout.arity], 1
-    casts = (f"#{at + 1}::{_type_of(relation, at, at in arguments)} AS c{number}" for number, at in enumerate(places))
-    for batch in nanoarrow.c_array_stream(relation.project(", ".join(casts))):
+    casts = [f"#{at + 1}::{_type_of(relation, at, at in arguments)}" for at in places]
+    if layout.has_blanks:
+        casts = [f"coalesce({each}::VARCHAR, '')" for each in casts]
+    projection = ", ".join(f"{each} AS c{number}" for number, each in enumerate(casts))
+    for batch in nanoarrow.c_array_stream(relation.project(projection)):
         columns = {at: _column(each, at, file, first) for at, each in zip(places, batch.view().children)}
         if len(batch):
             yield layout.cells(file, columns, np.arange(first, first + len(batch)))

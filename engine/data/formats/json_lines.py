@@ -14,7 +14,7 @@ from ...model.schema import FileSource, Predicate
 from ...support.arrays import Array
 from ...support.errors import InputError, Location
 from ...support.textfile import text_pieces, without_lines
-from ..cells import Cells
+from ..cells import Cells, WholeTable
 from ..columns import from_arrays
 from ..guesses import Guesses
 from ..layout import Layout, layout_of
@@ -28,6 +28,9 @@ def read(source: FileSource, predicate: Predicate, guesses: Guesses) -> Iterator
     file, layout, keys = str(source.path), None, list[Any]()
     with contextlib.closing(text_pieces(source.path, source.location, guesses, source.encoding)) as pieces:
         for records, lines in _batches(without_lines(pieces, source.skip or 0), 1 + (source.skip or 0), file):
+            if isinstance(predicate, WholeTable):
+                yield from _whole(records, lines, source, predicate)
+                continue
             if layout is None:
                 keys, layout = _layout(records[0], source, predicate, Location(file, int(lines[0])))
             if not source.columns and len(others := np.flatnonzero(_sizes(records) != len(keys))):
@@ -72,6 +75,16 @@ def _layout(first: Any, source: FileSource, predicate: Predicate, location: Loca
         raise InputError("this row is no JSON object or list", location, _FIX)
     keys: list[Any] = list(first if isinstance(first, dict) else range(len(first)))
     return keys, layout_of(keys if isinstance(first, dict) else [""] * len(keys), predicate, location, source)
+
+
+def _whole(records: list[Any], lines: Array, source: FileSource, predicate: Predicate) -> Iterator[Cells]:
+    """Each object may have keys of its own."""
+    file = str(source.path)
+    for line in (line for record, line in zip(records, lines.tolist()) if not isinstance(record, dict)):
+        raise InputError("this row is no JSON object", Location(file, line), _FIX)
+    keys = list(dict.fromkeys(itertools.chain.from_iterable(records)))
+    columns = {at: np.fromiter((each.get(key) for each in records), object) for at, key in enumerate(keys)}
+    return from_arrays(columns, layout_of(keys, predicate, Location(file), source), file, lines)
 
 
 def _sizes(records: list[Any]) -> Array:

@@ -1,0 +1,32 @@
+"""What the library's commands take from the engine to prepare a project. None of it is public."""
+
+from ..data.index import KeyIndex, index_of
+from ..data.symbols import Symbols
+from ..data.whole_tables import Column, Records, named_column, read_pairs, read_records
+from ..model.schema import FileSource
+from ..model.tuning import EMBEDDING_MODEL
+from ..similarity.bags import Bags
+from ..similarity.embedding import embedding
+from ..similarity.measures import Measure
+from ..similarity.ngrams import grams_of
+from ..similarity.readings import day_in, is_day_first, number_in
+
+__all__ = [
+    "EMBEDDING_MODEL",
+    "Bags",
+    "Column",
+    "FileSource",
+    "KeyIndex",
+    "Measure",
+    "Records",
+    "Symbols",
+    "day_in",
+    "embedding",
+    "grams_of",
+    "index_of",
+    "is_day_first",
+    "named_column",
+    "number_in",
+    "read_pairs",
+    "read_records",
+]
