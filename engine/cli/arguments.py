@@ -224,7 +224,7 @@ def _new(commands: Any) -> None:
 
 def _project_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--threshold", type=float, default=0.5, help="the value that a match must pass (default: 0.5)")
+    add("--threshold", type=float, help="the value that a match must pass (default: as the rules are weighted for)")
     text = "compare meanings too, by a model of the Hugging Face hub or in a folder"
     add("--embedding", nargs="?", const=True, metavar="MODEL", help=text)
     add("--keep", type=Path, metavar="DIR", help="leave the PSL project there, to read, explain and change")

@@ -14,7 +14,7 @@ from .summaries import summary
 
 
 def job_of(arguments: Namespace, inputs: list[Path]) -> Job:
-    if not 0 <= arguments.threshold <= 1:
+    if not 0 <= (arguments.threshold or 0) <= 1:
         raise InputError(f"the threshold is {arguments.threshold:g}", fix="give one from 0 to 1")
     check_writable(arguments.output, is_folder=False)
     refuse_overwriting([arguments.output, arguments.keep and arguments.keep / "model.json"], inputs)

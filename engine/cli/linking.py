@@ -32,7 +32,7 @@ def link_command(arguments: Namespace) -> int:
         linked = link(request, job)
     with staged_file(arguments.output) as file:
         write_matches(linked, file, "\t" if arguments.output.suffix.lower() == ".tsv" else ",")
-    log.info("\n".join(summary_of(linked, arguments.threshold)))
+    log.info("\n".join(summary_of(linked)))
     return finish(linked.result, arguments)
 
 

@@ -13,7 +13,7 @@ from deltapsl.support.arrays import Array
 from deltapsl.support.errors import InputError, Location
 from deltapsl.support.words import folded
 
-from .fields import Field, field_of, side_by_side, stacked, texts_of
+from .fields import Field, field_of, short_name, side_by_side, stacked, texts_of
 from .kinds import Kind
 from .search import gram_bags, nearest, sides_of
 
@@ -53,10 +53,14 @@ def layout_of(tables: Sequence[Records], named: Sequence[Sequence[str]], known: 
     groups = [each for each in fields if _is_key(each) and _rarely_agrees(each, seeds)]
     groups = groups * (len(groups) < len(fields))
     used = [{name for each in fields for name in each.names[at]} for at in range(len(tables))]
-    unused = [name for table, own in zip(tables, used) for name in table.columns if name not in own]
+    unused = [short_name(name) for table, own in zip(tables, used) for name in table.columns if name not in own]
     unused += [each.title for each in groups if not _has_neighbours(each)]
     fields = [each for each in fields if not any(each is group for group in groups)]
     return Layout(fields, list(filter(_has_neighbours, groups)), list(dict.fromkeys(unused)))
+
+
+def _is_wordy(side: dict[str, Field], names: Sequence[str]) -> bool:
+    return all(side[name].kind not in (Kind.NUMBER, Kind.DATE, Kind.CODE) for name in names)
 
 
 def _is_key(field: Field) -> bool:
@@ -93,7 +97,7 @@ def _seeds(sides: Sequence[dict[str, Field]], sizes: Sequence[int], threads: int
 
 def _by_name(sides: Sequence[dict[str, Field]], named: Sequence[Sequence[str]]) -> list[tuple[str, str]]:
     def plain(name: str) -> str:
-        return re.sub(r"[\W_]", "", folded(re.split(r"[#/](?=\w)", name)[-1] if "://" in name else name))
+        return re.sub(r"[\W_]", "", folded(short_name(name)))
 
     pairs = [(one, other) for one, other in named if one in sides[0] and other in sides[1]]
     for one, other in itertools.product(*sides):
@@ -128,7 +132,8 @@ def _by_cells(
     for at in (0, 1):
         for name in free(at) if joined else ():
             longer = [[own + [name] * (side == at) for side, own in enumerate(each)] for each in joined]
-            gains = [agreement(*new) - agreement(*old) for new, old in zip(longer, joined)]
+            fits = [all(sides[at][own].kind is not Kind.PROSE for own in each[at]) and _is_wordy(sides[1 - at], each[1 - at]) for each in longer]
+            gains = [fit and agreement(*new) - agreement(*old) for fit, new, old in zip(fits, longer, joined)]
             if max(gains) >= _GAIN:
                 joined[int(np.argmax(gains))][at].append(name)
     in_order = [

@@ -12,11 +12,12 @@ from deltapsl.support.arrays import Array, chunks
 from deltapsl.support.words import folded
 
 from .cleaning import members_in
-from .fields import Field, texts_of
+from .fields import Field, short_name, texts_of
 from .kinds import Kind
 from .search import gram_bags, word_bags
 
-_HAS_DIGIT = re.compile(r"\S*\d\S*")
+_HAS_DIGIT = re.compile(r"(?<!\S)[^\s\d]*\d\S*")
+_LEAST_CODE = 4  # characters
 _DAYS = 730
 _MOST_NEIGHBOURS = 50
 
@@ -48,12 +49,13 @@ def codes_in_text(fields: Sequence[Field], pairs: Array, threads: int) -> Iterat
     wordy = [each for each in fields if each.kind in (Kind.NAME, Kind.LIST, Kind.TEXT)]
     if not any(_HAS_DIGIT.search(cell) for each in wordy for cell in each.sample()):
         return
-    codes = [" ".join(_HAS_DIGIT.findall(text)) for text in texts_of(wordy)]
-    subject = "numbers and codes within the text"
-    yield Evidence(
-        "Codes_Shared", subject, "those in common", containment(word_bags(map(str.split, codes), threads), pairs)
-    )
-    yield Evidence("Codes_Overlap", subject, "their parts in common", containment(gram_bags(codes, threads), pairs))
+    subject, codes = "numbers and codes within the text", [" ".join(_HAS_DIGIT.findall(text)) for text in texts_of(wordy)]
+    yield Evidence("Codes_Shared", subject, "those in common", containment(word_bags(map(str.split, codes), threads), pairs))
+    yield Evidence("Codes_Overlap", subject, "their parts", containment(gram_bags(codes, threads), pairs))
+    # One table may have in a title what the other has in a column of its own, or in a description.
+    texts = texts_of([each for each in fields if each.kind not in (Kind.NUMBER, Kind.DATE)])
+    codes = [" ".join(each for each in _HAS_DIGIT.findall(text) if len(each) >= _LEAST_CODE) for text in texts]
+    yield Evidence("Codes_Anywhere", subject, "long ones in any column", containment(gram_bags(codes, threads), pairs))
 
 
 def shared_neighbours(group: Field, fields: Sequence[Field], pairs: Array, threads: int) -> Evidence:
@@ -129,6 +131,6 @@ def _member_key(words: str) -> str:
 
 
 def _identifier(field: Field) -> str:
-    words = re.findall(r"[a-z0-9]+", folded(re.split(r"[#/](?=\w)", field.names[0][0])[-1]))
+    words = re.findall(r"[a-z0-9]+", folded(short_name(field.names[0][0])))
     name = "".join(each.capitalize() for each in words[:4])
     return name if name[:1].isalpha() else f"Column{name}"

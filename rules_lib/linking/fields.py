@@ -1,5 +1,6 @@
 """The cells that are compared: one column of a table, or columns of two tables that say the same thing."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -24,11 +25,16 @@ class Field:
 
     @property
     def title(self) -> str:
-        return " = ".join(dict.fromkeys(" + ".join(each) for each in self.names))
+        return " = ".join(dict.fromkeys(" + ".join(map(short_name, each)) for each in self.names))
 
     def sample(self) -> list[str]:
         filled = self.codes[self.codes > 0]
         return self.cells[np.random.default_rng(0).permutation(filled)[:_SAMPLE]].tolist()
+
+
+def short_name(name: str) -> str:
+    """A column may be named by a URI."""
+    return re.split(r"[#/](?=\w)", name)[-1] if "://" in name else name
 
 
 def field_of(name: str, column: Column) -> Field | None:

@@ -12,6 +12,8 @@ from deltapsl.support.errors import InputError, Location, Warnings
 
 from .search import distinct_pairs
 
+_UNLIKELY = 0.01
+
 
 @dataclass(frozen=True)
 class Labels:
@@ -77,6 +79,15 @@ def read_labels(source: FileSource, tables: Sequence[Records], must_hold: bool, 
                 "correct it, or one of those",
             )
     return labels
+
+
+def with_implied(given: Labels, closed: Labels, pairs: Array, is_likely: Array, size: int) -> Labels:
+    """Where many of the matches are labelled, two large clusters without a label between them are different things."""
+    clusters = components(given.same, size)
+    is_within = np.equal(*clusters[pairs])
+    share = given.same.shape[1] / max(1, (is_likely | is_within).sum(), closed.same.shape[1])
+    is_apart = ~is_within & ((1 - min(share, 0.5)) ** np.bincount(clusters)[clusters[pairs]].prod(axis=0) < _UNLIKELY)
+    return Labels(closed.same, distinct_pairs(closed.different, pairs[:, is_apart]))
 
 
 def _refuse_two_matches(rows: dict[tuple[int, int], tuple[bool, Location]]) -> None:

@@ -18,13 +18,13 @@ from .candidates import candidates_of
 from .clusters import clusters_of
 from .columns import layout_of
 from .evidence import codes_in_text, evidence_of, shared_neighbours
-from .labels import Labels, read_labels
-from .rules import SPAN, Structure, rules_of
+from .labels import Labels, read_labels, with_implied
+from .rules import SPAN, rules_of
 from .scorer import Scorer
 from .search import distinct_pairs
-from .training import Task, has_one_match_each, trained
+from .structure import Structure, structure_of
+from .training import Task, first_odds, trained
 
-_TIE = 0.02  # two rivals that are equally good get half each, and one of them is taken
 _LARGEST_LISTED = 1000  # records of a cluster whose pairs are all written
 
 
@@ -36,7 +36,7 @@ class Request:
     one_to_one: bool = False
     labels: FileSource | None = None
     truth: FileSource | None = None
-    threshold: float = 0.5
+    threshold: float | None = None
     embedding: str | None = None
 
 
@@ -46,6 +46,7 @@ class Linked:
     weights: list[tuple[str, str, float]]  # what was compared, and how
     unused: list[str]
     structure: Structure
+    threshold: float
     compared: int
     candidates: Array
     values: Array
@@ -66,7 +67,9 @@ def link(request: Request, job: Job) -> Linked:
     labels = given.closed(*sizes) if len(tables) == 1 else given
     task, unused = _task(request, tables, named, labels, job)
     structure = _structure(request, task)
-    scorer = trained(task, structure in (Structure.ONE_TO_ONE, Structure.MOSTLY_ONE), job)
+    if len(tables) == 1:
+        task = replace(task, labels=(labels := with_implied(given, labels, task.pairs, first_odds(task) > 0, *sizes)))
+    scorer = trained(task, structure, job)
     job.step("write")
     pairs = _write(task, scorer, structure, tables, truth, job)
     weights = [(each.subject, each.how, weight) for each, weight in zip(task.evidence, scorer.weights.tolist())]
@@ -76,11 +79,12 @@ def link(request: Request, job: Job) -> Linked:
     result = job.run()
     values = labels.of(pairs)
     values[np.isnan(values)] = result.values_of("SAME") if np.isnan(values).any() else 0
-    matches, scores = _chosen(pairs, values, structure, request.threshold, labels, sum(sizes))
+    threshold = structure.threshold if request.threshold is None else request.threshold
+    matches, scores = _chosen(pairs, values, structure, threshold, labels, sum(sizes))
     _, firsts, clusters = np.unique(components(matches, sum(sizes))[matches[0]], return_index=True, return_inverse=True)
     numbers = np.argsort(np.argsort(firsts))[clusters] + 1
     return Linked(
-        tables, weights, unused, structure, compared, pairs, values, matches, scores, numbers, given, truth, result
+        tables, weights, unused, structure, threshold, compared, pairs, values, matches, scores, numbers, given, truth, result
     )
 
 
@@ -126,10 +130,8 @@ def _task(
 
 def _structure(request: Request, task: Task) -> Structure:
     if len(task.sizes) == 1:
-        return Structure.DUPLICATES
-    if request.one_to_one:
-        return Structure.ONE_TO_ONE
-    return Structure.MOSTLY_ONE if has_one_match_each(task) else Structure.MANY
+        return Structure(())
+    return Structure((0, 0), is_strict=True) if request.one_to_one else structure_of(task.pairs, first_odds(task))
 
 
 def _write(
@@ -138,10 +140,11 @@ def _write(
     """Returns the pairs that the project has: those that could rise above 0, and a margin for changed weights."""
     odds, known = scorer.log_odds(task.evidence), task.labels.of(task.pairs)
     is_kept = (odds > -SPAN) | ~np.isnan(known)
-    if structure is Structure.DUPLICATES:
+    if not structure.shares:
         is_kept |= np.equal(*components(task.pairs[:, (odds > 0) | (known == 1)], *task.sizes)[task.pairs])
     is_target, is_likely = is_kept & np.isnan(known), odds >= min(0, odds.max(initial=-np.inf))
     shares = [(~np.isnan(each.values[is_likely])).sum() / max(1, is_likely.sum()) for each in task.evidence]
+    options = {"discreteevaluator.threshold": structure.threshold} if truth else {}
     with job.writing() as project:
         ids = project.constants([each for table in tables for each in table.ids])
         project.declare("Same", 2, {"force-open": True})
@@ -150,12 +153,12 @@ def _write(
         if truth:
             project.declare("Same", 2, {"evaluations": ["DiscreteEvaluator"]})
             project.add("Same", ids[task.pairs[:, is_target]], truth.of(task.pairs[:, is_target]) == 1, "truth")
-        if structure is Structure.DUPLICATES:
+        if not structure.shares:
             project.add("Candidate", ids[task.pairs[:, is_kept]])
         for each in (each for each, weight in zip(task.evidence, scorer.weights) if weight):
             is_there = is_target & ~np.isnan(each.values)
             project.add(each.name, ids[task.pairs[:, is_there]], each.values[is_there])
-        project.finish(rules_of(task.evidence, scorer, structure, float(scorer.weights @ shares)), {})
+        project.finish(rules_of(task.evidence, scorer, structure, float(scorer.weights @ shares)), options)
     return task.pairs[:, is_kept]
 
 
@@ -164,10 +167,11 @@ def _chosen(
 ) -> tuple[Array, Array]:
     """The matches and their scores."""
     known = labels.of(pairs)
-    if structure is not Structure.DUPLICATES:
-        places = np.flatnonzero((known == 1) | (np.isnan(known) & (values > threshold * (1 - _TIE))))
-        if structure is Structure.ONE_TO_ONE:
-            places = places[greedy_matching(pairs[:, places], values[places])]
+    if structure.shares:
+        places = np.flatnonzero((known == 1) | (np.isnan(known) & (values > threshold)))
+        if structure.is_matching:
+            is_second = (values[places] > max(threshold, 0.5)) & (not structure.is_strict)
+            places = np.union1d(places[greedy_matching(pairs[:, places], values[places])], places[is_second])
         return pairs[:, places], values[places]
     clusters = clusters_of(pairs, np.where(known == 0, -1e9, values - threshold), size, -threshold / 2, labels.same)
     is_within, counts = np.equal(*clusters[pairs]), np.bincount(clusters)

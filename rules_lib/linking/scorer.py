@@ -13,6 +13,7 @@ from .evidence import Evidence
 
 _FIRST_WEIGHT = 16.0
 _WEIGHT_PULL, _PRESENCE_PULL, _BIAS_PULL = 1.0, 4.0, 0.3  # towards the first guess, which a tiny table keeps
+_CENTRE = 0.4
 _LEAST_WEIGHT = 0.15
 _LEAST_FIRST_WEIGHT = 2.0  # the first similarity is of the whole records, and may be the only one that a pair has
 _MOST_PAIRS = 100_000
@@ -53,7 +54,7 @@ def fitted(evidence: Sequence[Evidence], matches: Array, emphasis: Array, first:
         axis=0,
     )
     design = np.c_[np.nan_to_num(table - 0.5), is_there * ~is_full, np.ones(len(rows))]
-    centre = np.r_[first.weights, np.zeros(count), first.bias]
+    centre = _CENTRE * np.r_[first.weights, np.zeros(count), first.bias]
     pulls = np.r_[np.full(count, _WEIGHT_PULL), np.full(count, _PRESENCE_PULL), _BIAS_PULL]
 
     def loss(point: Array) -> tuple[float, Array]:

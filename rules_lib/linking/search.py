@@ -9,7 +9,7 @@ from deltapsl.support.arrays import Array
 
 _FLOOR = 0.05
 _WORK = 5e9  # postings that one search reads in all
-_LEAST_BUDGET = 3000
+_BUDGETS = (3000, 40_000)  # for one record
 
 
 def gram_bags(texts: Sequence[str], threads: int, once: bool = True) -> Bags:
@@ -31,7 +31,7 @@ def sides_of(sizes: Sequence[int]) -> list[Array]:
 def nearest(measure: Measure, queries: Array, among: Array, count: int) -> tuple[Array, Array]:
     """Pairs of a query and another record, and their similarities. On a large table, some may be missed."""
     if isinstance(measure, Bags):
-        budget = int(max(_LEAST_BUDGET, _WORK / max(len(queries), len(among))))
+        budget = int(np.clip(_WORK / max(len(queries), len(among)), *_BUDGETS))
         batches = measure.nearest(queries, among, _FLOOR, count, budget)
     else:
         batches = measure.nearest(queries, among, _FLOOR, count)

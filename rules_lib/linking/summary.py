@@ -29,7 +29,7 @@ def write_matches(linked: Linked, file: BinaryIO, delimiter: str) -> None:
     text.detach()
 
 
-def summary_of(linked: Linked, threshold: float) -> Iterator[str]:
+def summary_of(linked: Linked) -> Iterator[str]:
     sizes = " and ".join(f"{len(table.ids):,}" for table in linked.tables)
     yield f"{sizes} records; compared {linked.compared:,} pairs, with these weights:"
     for subject, own in itertools.groupby(linked.weights, lambda each: each[0]):
@@ -40,18 +40,18 @@ def summary_of(linked: Linked, threshold: float) -> Iterator[str]:
     if count := linked.labels.pairs.shape[1]:
         yield f"learned from {count:,} labelled pair(s), of which {linked.labels.same.shape[1]:,} match"
     clusters = linked.clusters.max(initial=0)
-    yield f"{linked.matches.shape[1]:,} match(es) in {clusters:,} cluster(s); {linked.structure.value}"
-    yield from _doubtful(linked, threshold)
+    yield f"{linked.matches.shape[1]:,} match(es) in {clusters:,} cluster(s); {linked.structure}"
+    yield from _doubtful(linked)
     if linked.truth:
         found, true = (each[:, np.isnan(linked.labels.of(each))] for each in (linked.matches, linked.truth.same))
         scores = f1_of(int((linked.truth.of(found) == 1).sum()), found.shape[1], true.shape[1])
         yield f"against the truth{', without the labelled pairs' * bool(count)}: {scores}"
 
 
-def _doubtful(linked: Linked, threshold: float) -> Iterator[str]:
-    doubts = np.abs(linked.values - threshold)
+def _doubtful(linked: Linked) -> Iterator[str]:
+    doubts = np.abs(linked.values - linked.threshold)
     places = np.flatnonzero((doubts < _DOUBTFUL) & np.isnan(linked.labels.of(linked.candidates)))
-    yield f"{len(places):,} doubtful pair(s), within {_DOUBTFUL} of {threshold:g}{':' * bool(len(places))}"
+    yield f"{len(places):,} doubtful pair(s), within {_DOUBTFUL} of {linked.threshold:g}{':' * bool(len(places))}"
     shown = places[np.argsort(doubts[places], kind="stable")[:_SHOWN]]
     for place, row in zip(shown, index_of(linked.matches).find(linked.candidates[:, shown])):
         one, other = _described(linked, linked.candidates[:, place])

@@ -14,14 +14,15 @@ from .clusters import clusters_of
 from .evidence import Evidence
 from .labels import Labels
 from .scorer import Scorer, fitted
+from .structure import Structure
 
 # More rounds gain little, and where there is no gap between matches and the rest they drift.
 _ROUNDS = 4
-# The similarity of whole records at which the first round matches. Where rivals guard against errors, it is lower.
-_FIRST_IF_EXCLUSIVE, _FIRST = 0.4, 0.58
+# The similarity of whole records at which the first round matches. Each exclusive table lowers it, since rivals
+# then guard against errors.
+_FIRST = (0.58, 0.5, 0.4)
 _WORTH_TAKING = 0.3  # the chance of a pair that has no better rival
 _CERTAIN, _CAPPED, _UNLISTED = 20.0, 4.0, -1.0  # log odds
-_COPIES = 0.3  # the share of matched records with a second match, above which a table is taken to have duplicates
 _MOST_EMPHASIS = 10.0
 
 
@@ -33,45 +34,51 @@ class Task:
     labels: Labels
 
 
-def has_one_match_each(task: Task) -> bool:
-    """Whether two tables look as if few records had several matches."""
-    odds = Scorer.first_guess(task.evidence, _FIRST).log_odds(task.evidence)
-    best = np.full(sum(task.sizes), -np.inf)
-    for ends in task.pairs:
-        np.maximum.at(best, ends, odds)
-    counts = [np.bincount(ends[(odds > 0) & (odds >= best[ends] - 1.5)]) for ends in task.pairs]
-    return all((each > 1).sum() <= _COPIES * (each > 0).sum() for each in counts)
+def first_odds(task: Task) -> Array:
+    return Scorer.first_guess(task.evidence, _FIRST[0]).log_odds(task.evidence)
 
 
-def trained(task: Task, is_exclusive: bool, job: Job) -> Scorer:
+def trained(task: Task, structure: Structure, job: Job) -> Scorer:
     """A pair without rivals is worth matching if the result gives it log odds above 0."""
-    scorer = first = Scorer.first_guess(task.evidence, _FIRST_IF_EXCLUSIVE if is_exclusive else _FIRST)
+    scorer = first = Scorer.first_guess(task.evidence, _FIRST[len(structure.exclusive)])
     known = task.labels.of(task.pairs)
     is_known = ~np.isnan(known)
-    if is_exclusive:
-        is_known |= np.isin(task.pairs, task.labels.same).any(axis=0)
+    for side in structure.exclusive:
+        is_known |= np.isin(task.pairs[side], task.labels.same[side])
     for _ in range(_ROUNDS if task.pairs.size else 0):
         job.step("learn")
         odds = np.where(np.isnan(known), scorer.log_odds(task.evidence), _CERTAIN * (2 * known - 1))
-        matches = _matches(task, odds, is_exclusive)
+        matches = _matches(task, odds, structure)
         if matches.all() or not matches.any():
             break
-        emphasis = np.clip(matches.sum() / max(1, np.nansum(known)), 1, _MOST_EMPHASIS)
-        scorer = fitted(task.evidence, matches, np.where(is_known, emphasis, 1.0), first)
-        if is_exclusive:
+        scorer = fitted(task.evidence, matches, _emphasis(task, structure, odds, matches, is_known), first)
+        if structure.is_matching:
             # The fit gives a pair's odds among all records. Its rivals are only those that are still free.
             scorer = scorer.shifted(sum(math.log((size + 1) / (size + 1 - matches.sum())) for size in task.sizes))
-    return scorer.shifted(-math.log(_WORTH_TAKING / (1 - _WORTH_TAKING))) if is_exclusive else scorer
+    return scorer.shifted(-math.log(_WORTH_TAKING / (1 - _WORTH_TAKING))) if structure.is_matching else scorer
 
 
-def _matches(task: Task, odds: Array, is_exclusive: bool) -> Array:
-    if is_exclusive:
+def _emphasis(task: Task, structure: Structure, odds: Array, matches: Array, is_known: Array) -> Array:
+    """Labels count for more, if they are of both kinds. A likely second match counts for nothing."""
+    same, different = (is_known & matches).sum(), (is_known & ~matches).sum()
+    emphasis = np.where(is_known, np.clip(matches.sum() / max(1, same), 1, _MOST_EMPHASIS) if 4 * different > same else 1, 1.0)
+    if structure.exclusive and not structure.is_strict:
+        is_free = ~np.isin(task.pairs, task.pairs[:, matches]).all(axis=0)
+        emphasis[~matches & is_free & (odds > 0) & (first_odds(task) > 0)] = 0
+    return emphasis
+
+
+def _matches(task: Task, odds: Array, structure: Structure) -> Array:
+    if structure.is_matching:
         near, matches = np.flatnonzero(odds > -8), np.zeros(len(odds), bool)
         chances = matching_chances(task.pairs[:, near], odds[near])
         near, chances = near[chances > _WORTH_TAKING], chances[chances > _WORTH_TAKING]
         matches[near[greedy_matching(task.pairs[:, near], chances)]] = True
         return matches
-    if len(task.sizes) == 2:
-        return odds > 0
+    if structure.shares:
+        best = np.full(sum(task.sizes), -np.inf)
+        for side in structure.exclusive:
+            np.maximum.at(best, task.pairs[side], odds)
+        return (odds > 0) & (odds >= best[task.pairs].max(axis=0))
     capped = np.where(odds == -_CERTAIN, -1e6, odds.clip(-_CAPPED, _CAPPED))
     return np.equal(*clusters_of(task.pairs, capped, task.sizes[0], _UNLISTED, task.labels.same)[task.pairs])
