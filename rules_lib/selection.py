@@ -22,6 +22,14 @@ def greedy_matching(pairs: Array, scores: Array) -> Array:
     return np.sort(np.concatenate(taken))
 
 
+def best_at_ends(pairs: Array, scores: Array) -> Array:
+    """For both ends of each pair, the highest score that it has."""
+    best = np.full(pairs.max(initial=0) + 1, -np.inf)
+    for ends in pairs:
+        np.maximum.at(best, ends, scores)
+    return best[pairs]
+
+
 def matching_chances(pairs: Array, log_odds: Array) -> Array:
     """Each pair's chance to be in a matching, by belief propagation."""
     (left, right), odds, freedom = pairs, np.exp(log_odds.clip(-25, 25), dtype=float), 1.0

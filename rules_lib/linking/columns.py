@@ -132,7 +132,11 @@ def _by_cells(
     for at in (0, 1):
         for name in free(at) if joined else ():
             longer = [[own + [name] * (side == at) for side, own in enumerate(each)] for each in joined]
-            fits = [all(sides[at][own].kind is not Kind.PROSE for own in each[at]) and _is_wordy(sides[1 - at], each[1 - at]) for each in longer]
+            fits = [
+                all(sides[at][own].kind is not Kind.PROSE for own in each[at])
+                and _is_wordy(sides[1 - at], each[1 - at])
+                for each in longer
+            ]
             gains = [fit and agreement(*new) - agreement(*old) for fit, new, old in zip(fits, longer, joined)]
             if max(gains) >= _GAIN:
                 joined[int(np.argmax(gains))][at].append(name)

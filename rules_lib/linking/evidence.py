@@ -29,6 +29,7 @@ class Evidence:
     how: str
     values: Array  # for each pair; NaN where one of the two has nothing to compare
     start: float = 0.0  # its share in the first guess
+    is_date: bool = False  # it is low only for two dates that no slip of the hand explains
 
 
 def containment(bags: Bags, pairs: Array) -> Array:
@@ -41,7 +42,10 @@ def evidence_of(field: Field, pairs: Array, threads: int) -> Iterator[Evidence]:
     is_filled = (codes > 0).all(axis=0)
     for suffix, how, found in _similarities(field, codes[:, is_filled], threads) if is_filled.any() else ():
         (values := np.full(len(is_filled), np.nan, np.float32))[is_filled] = found
-        yield Evidence(f"{_identifier(field)}_{suffix}", f"{field.title} ({field.kind.value})", how, values)
+        is_date = field.kind is Kind.DATE and suffix == "Spelling"
+        yield Evidence(
+            f"{_identifier(field)}_{suffix}", f"{field.title} ({field.kind.value})", how, values, is_date=is_date
+        )
 
 
 def codes_in_text(fields: Sequence[Field], pairs: Array, threads: int) -> Iterator[Evidence]:
@@ -49,8 +53,13 @@ def codes_in_text(fields: Sequence[Field], pairs: Array, threads: int) -> Iterat
     wordy = [each for each in fields if each.kind in (Kind.NAME, Kind.LIST, Kind.TEXT)]
     if not any(_HAS_DIGIT.search(cell) for each in wordy for cell in each.sample()):
         return
-    subject, codes = "numbers and codes within the text", [" ".join(_HAS_DIGIT.findall(text)) for text in texts_of(wordy)]
-    yield Evidence("Codes_Shared", subject, "those in common", containment(word_bags(map(str.split, codes), threads), pairs))
+    subject, codes = (
+        "numbers and codes within the text",
+        [" ".join(_HAS_DIGIT.findall(text)) for text in texts_of(wordy)],
+    )
+    yield Evidence(
+        "Codes_Shared", subject, "those in common", containment(word_bags(map(str.split, codes), threads), pairs)
+    )
     yield Evidence("Codes_Overlap", subject, "their parts", containment(gram_bags(codes, threads), pairs))
     # One table may have in a title what the other has in a column of its own, or in a description.
     texts = texts_of([each for each in fields if each.kind not in (Kind.NUMBER, Kind.DATE)])

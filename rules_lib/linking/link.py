@@ -9,7 +9,7 @@ import numpy as np
 from deltapsl.api.preparing import FileSource, Records, index_of, named_column, read_records
 from deltapsl.api.run import Result
 from deltapsl.rules_lib.projects import Job
-from deltapsl.rules_lib.selection import components, greedy_matching, pairs_within
+from deltapsl.rules_lib.selection import components, greedy_matching, matching_chances, pairs_within
 from deltapsl.support.arrays import Array
 from deltapsl.support.errors import InputError, Warnings
 from deltapsl.support.limits import release_memory
@@ -23,8 +23,9 @@ from .rules import SPAN, rules_of
 from .scorer import Scorer
 from .search import distinct_pairs
 from .structure import Structure, structure_of
-from .training import Task, first_odds, trained
+from .training import Task, trained
 
+_MANY_PAIRS, _HOPELESS = 100_000, 0.005
 _LARGEST_LISTED = 1000  # records of a cluster whose pairs are all written
 
 
@@ -68,7 +69,7 @@ def link(request: Request, job: Job) -> Linked:
     task, unused = _task(request, tables, named, labels, job)
     structure = _structure(request, task)
     if len(tables) == 1:
-        task = replace(task, labels=(labels := with_implied(given, labels, task.pairs, first_odds(task) > 0, *sizes)))
+        task = replace(task, labels=(labels := with_implied(given, labels, task.pairs, task.first_odds > 0, *sizes)))
     scorer = trained(task, structure, job)
     job.step("write")
     pairs = _write(task, scorer, structure, tables, truth, job)
@@ -84,7 +85,20 @@ def link(request: Request, job: Job) -> Linked:
     _, firsts, clusters = np.unique(components(matches, sum(sizes))[matches[0]], return_index=True, return_inverse=True)
     numbers = np.argsort(np.argsort(firsts))[clusters] + 1
     return Linked(
-        tables, weights, unused, structure, threshold, compared, pairs, values, matches, scores, numbers, given, truth, result
+        tables,
+        weights,
+        unused,
+        structure,
+        threshold,
+        compared,
+        pairs,
+        values,
+        matches,
+        scores,
+        numbers,
+        given,
+        truth,
+        result,
     )
 
 
@@ -131,7 +145,7 @@ def _task(
 def _structure(request: Request, task: Task) -> Structure:
     if len(task.sizes) == 1:
         return Structure(())
-    return Structure((0, 0), is_strict=True) if request.one_to_one else structure_of(task.pairs, first_odds(task))
+    return Structure((0, 0), is_strict=True) if request.one_to_one else structure_of(task.pairs, task.first_odds)
 
 
 def _write(
@@ -140,6 +154,10 @@ def _write(
     """Returns the pairs that the project has: those that could rise above 0, and a margin for changed weights."""
     odds, known = scorer.log_odds(task.evidence), task.labels.of(task.pairs)
     is_kept = (odds > -SPAN) | ~np.isnan(known)
+    if structure.is_matching and is_kept.sum() > _MANY_PAIRS:
+        places = np.flatnonzero(is_kept)
+        is_kept[places] = matching_chances(task.pairs[:, places], odds[places]) > _HOPELESS
+        is_kept |= ~np.isnan(known)
     if not structure.shares:
         is_kept |= np.equal(*components(task.pairs[:, (odds > 0) | (known == 1)], *task.sizes)[task.pairs])
     is_target, is_likely = is_kept & np.isnan(known), odds >= min(0, odds.max(initial=-np.inf))

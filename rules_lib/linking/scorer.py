@@ -11,10 +11,10 @@ from deltapsl.support.arrays import Array
 
 from .evidence import Evidence
 
-_FIRST_WEIGHT = 16.0
-_WEIGHT_PULL, _PRESENCE_PULL, _BIAS_PULL = 1.0, 4.0, 0.3  # towards the first guess, which a tiny table keeps
-_CENTRE = 0.4
-_LEAST_WEIGHT = 0.15
+# The fit is drawn to a share of the first guess, which a tiny table thus keeps. That pull grows with the matches,
+# which spreads the weight over the columns, or each round would only copy the last.
+_WEIGHT_PULL, _PULL_PER_MATCH, _PRESENCE_PULL, _BIAS_PULL, _CENTRE = 1.0, 0.002, 4.0, 0.3, 0.15
+_LEAST_WEIGHT, _LEAST_PRESENCE = 0.15, 0.7
 _LEAST_FIRST_WEIGHT = 2.0  # the first similarity is of the whole records, and may be the only one that a pair has
 _MOST_PAIRS = 100_000
 
@@ -27,13 +27,8 @@ class Scorer:
     neutrals: Array
     bias: float
 
-    @classmethod
-    def first_guess(cls, evidence: Sequence[Evidence], threshold: float) -> "Scorer":
-        weights = _FIRST_WEIGHT * np.array([each.start for each in evidence])
-        return cls(weights, np.full(len(weights), 0.5), _FIRST_WEIGHT * (0.5 - threshold))
-
     def log_odds(self, evidence: Sequence[Evidence]) -> Array:
-        total = np.full(len(evidence[0].values), self.bias)
+        total = np.full(len(evidence[0].values), self.bias, float)
         for at in np.flatnonzero(self.weights):
             total += np.nan_to_num(float(self.weights[at]) * (evidence[at].values - float(self.neutrals[at])))
         return total
@@ -55,22 +50,26 @@ def fitted(evidence: Sequence[Evidence], matches: Array, emphasis: Array, first:
     )
     design = np.c_[np.nan_to_num(table - 0.5), is_there * ~is_full, np.ones(len(rows))]
     centre = _CENTRE * np.r_[first.weights, np.zeros(count), first.bias]
-    pulls = np.r_[np.full(count, _WEIGHT_PULL), np.full(count, _PRESENCE_PULL), _BIAS_PULL]
+    pulls = np.r_[
+        np.full(count, _WEIGHT_PULL + _PULL_PER_MATCH * emphasis @ matches), np.full(count, _PRESENCE_PULL), _BIAS_PULL
+    ]
 
     def loss(point: Array) -> tuple[float, Array]:
         odds, moves = design @ point, point - centre
         cost = emphasis @ (np.logaddexp(0, odds) - matches * odds) + pulls @ moves**2 / 2
         return cost, design.T @ (emphasis * (expit(odds) - matches)) + pulls * moves
 
-    def solved(start: Array, is_used: Array) -> Array:
-        bounds = [(0, None if each else 0) for each in is_used] + [(None, None) if each else (0, 0) for each in is_used]
+    def solved(start: Array, is_used: Array, least: float) -> Array:
+        bounds = [(least, None) if each else (0, 0) for each in is_used]
+        bounds += [(None, None) if each else (0, 0) for each in (*is_used, True)]
         bounds[0] = (_LEAST_FIRST_WEIGHT, None)
-        return minimize(
-            loss, start, jac=True, method="L-BFGS-B", bounds=[*bounds, (None, None)], options={"ftol": 1e-7}
-        ).x
+        return minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-7}).x
 
-    point = solved(centre, np.ones(count, bool))
-    point = solved(point, point[:count] >= _LEAST_WEIGHT)
+    point = solved(centre, np.ones(count, bool), 0)
+    # That two cells are both filled may say more than how alike they are.
+    point = solved(
+        point, (point[:count] >= _LEAST_WEIGHT) | (np.abs(point[count:-1]) >= _LEAST_PRESENCE), _LEAST_WEIGHT
+    )
     weights = point[:count]
     neutrals = np.where(is_full, middles, 0.5 - point[count:-1] / np.where(weights > 0, weights, 1))
     return Scorer(weights, neutrals, float(point[-1] + weights @ (is_full * (middles - 0.5))))

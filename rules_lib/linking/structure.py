@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from deltapsl.rules_lib.selection import best_at_ends
 from deltapsl.support.arrays import Array
 
 _FEW = 0.3
@@ -43,11 +44,8 @@ class Structure:
 
 def structure_of(pairs: Array, odds: Array) -> Structure:
     """A second match counts if it is nearly as good as the first, and has no better one itself."""
-    best = np.full(pairs.max(initial=0) + 1, -np.inf)
-    for ends in pairs:
-        np.maximum.at(best, ends, odds)
-    shares = []
-    for own, other in (pairs, pairs[::-1]):
-        counts = np.bincount(own[(odds > 0) & (odds >= best[own] - _NEARLY) & (odds >= best[other])])
+    best, shares = best_at_ends(pairs, odds), []
+    for side in (0, 1):
+        counts = np.bincount(pairs[side, (odds > 0) & (odds >= best[side] - _NEARLY) & (odds >= best[1 - side])])
         shares.append(float((counts > 1).sum() / max(1, (counts > 0).sum())))
     return Structure(shares)

@@ -7,23 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from deltapsl.rules_lib.projects import Job
-from deltapsl.rules_lib.selection import greedy_matching, matching_chances
+from deltapsl.rules_lib.selection import best_at_ends, greedy_matching, matching_chances
 from deltapsl.support.arrays import Array
 
 from .clusters import clusters_of
 from .evidence import Evidence
+from .first_guess import first_guess
 from .labels import Labels
 from .scorer import Scorer, fitted
 from .structure import Structure
 
 # More rounds gain little, and where there is no gap between matches and the rest they drift.
-_ROUNDS = 4
-# The similarity of whole records at which the first round matches. Each exclusive table lowers it, since rivals
-# then guard against errors.
-_FIRST = (0.58, 0.5, 0.4)
+_ROUNDS = 5
 _WORTH_TAKING = 0.3  # the chance of a pair that has no better rival
 _CERTAIN, _CAPPED, _UNLISTED = 20.0, 4.0, -1.0  # log odds
-_MOST_EMPHASIS = 10.0
+_TIED = 1.0  # log odds
+_MOST_EMPHASIS = 30.0
 
 
 @dataclass(frozen=True)
@@ -33,14 +32,14 @@ class Task:
     sizes: Sequence[int]
     labels: Labels
 
-
-def first_odds(task: Task) -> Array:
-    return Scorer.first_guess(task.evidence, _FIRST[0]).log_odds(task.evidence)
+    @property
+    def first_odds(self) -> Array:
+        return first_guess(self.evidence, self.pairs, 0).log_odds(self.evidence)
 
 
 def trained(task: Task, structure: Structure, job: Job) -> Scorer:
     """A pair without rivals is worth matching if the result gives it log odds above 0."""
-    scorer = first = Scorer.first_guess(task.evidence, _FIRST[len(structure.exclusive)])
+    scorer = first = first_guess(task.evidence, task.pairs, len(structure.exclusive))
     known = task.labels.of(task.pairs)
     is_known = ~np.isnan(known)
     for side in structure.exclusive:
@@ -59,12 +58,16 @@ def trained(task: Task, structure: Structure, job: Job) -> Scorer:
 
 
 def _emphasis(task: Task, structure: Structure, odds: Array, matches: Array, is_known: Array) -> Array:
-    """Labels count for more, if they are of both kinds. A likely second match counts for nothing."""
+    """Labels count for more, if they are of both kinds. A tied rival or a likely second match counts for nothing."""
     same, different = (is_known & matches).sum(), (is_known & ~matches).sum()
-    emphasis = np.where(is_known, np.clip(matches.sum() / max(1, same), 1, _MOST_EMPHASIS) if 4 * different > same else 1, 1.0)
+    emphasis = np.where(
+        is_known, np.clip(2 * matches.sum() / max(1, same), 1, _MOST_EMPHASIS) if 4 * different > same else 1, 1.0
+    )
+    if structure.exclusive:
+        emphasis[~matches & (odds > 0) & (odds > best_at_ends(task.pairs, odds).max(axis=0) - _TIED)] = 0
     if structure.exclusive and not structure.is_strict:
         is_free = ~np.isin(task.pairs, task.pairs[:, matches]).all(axis=0)
-        emphasis[~matches & is_free & (odds > 0) & (first_odds(task) > 0)] = 0
+        emphasis[~matches & is_free & (odds > 0) & (task.first_odds > 0)] = 0
     return emphasis
 
 
@@ -76,9 +79,6 @@ def _matches(task: Task, odds: Array, structure: Structure) -> Array:
         matches[near[greedy_matching(task.pairs[:, near], chances)]] = True
         return matches
     if structure.shares:
-        best = np.full(sum(task.sizes), -np.inf)
-        for side in structure.exclusive:
-            np.maximum.at(best, task.pairs[side], odds)
-        return (odds > 0) & (odds >= best[task.pairs].max(axis=0))
+        return (odds > 0) & (odds >= best_at_ends(task.pairs, odds)[structure.exclusive]).all(axis=0)
     capped = np.where(odds == -_CERTAIN, -1e6, odds.clip(-_CAPPED, _CAPPED))
     return np.equal(*clusters_of(task.pairs, capped, task.sizes[0], _UNLISTED, task.labels.same)[task.pairs])
