@@ -12,7 +12,7 @@ import numpy as np
 
 from deltapsl.api.preparing import Symbols
 from deltapsl.api.run import Result, Run, settings_of
-from deltapsl.api.specs import load_spec
+from deltapsl.api.specs import load_spec, with_rules
 from deltapsl.support.arrays import Array, chunks
 from deltapsl.support.atomic import check_writable, staged_folder
 from deltapsl.support.errors import InputError
@@ -47,10 +47,9 @@ class Project:
             for part in chunks(len(values)):
                 stream.write(self._symbols.lines_of(keys[:, part], values[part].astype(float).round(4)))
 
-    def add_texts(
-        self, name: str, rows: Sequence[Sequence[str]], arity: int = 2, partition: str = "observations"
-    ) -> None:
-        self.add(name, self.constants([cell for row in rows for cell in row]).reshape(-1, arity).T, 1.0, partition)
+    def add_rows(self, name: str, rows: Sequence[tuple[str, str, float]], partition: str = "observations") -> None:
+        keys = self.constants([cell for row in rows for cell in row[:2]]).reshape(-1, 2).T
+        self.add(name, keys, np.array([row[2] for row in rows]), partition)
 
     def finish(self, rules: str, options: Mapping[str, object]) -> None:
         entries = ",\n".join(f"    {json.dumps(name)}: {json.dumps(each)}" for name, each in self._predicates.items())
@@ -92,10 +91,12 @@ class Job:
         with staged_folder(self._folder) as staging:
             yield Project(staging)
 
-    def run(self) -> Result:
+    def run(self, rules_file: Path | None = None) -> Result:
+        """Errors in the user's rules are to name the user's file."""
         config, seconds = self._folder / "model.json", max(0.0, self.limits.seconds_left)
         options = {**self._options, "time_limit": seconds if seconds < math.inf else None}
-        result = Run(load_spec(config, None, None), options, owns_process=True).infer()
+        spec = load_spec(config, None, None)
+        result = Run(with_rules(spec, rules_file) if rules_file else spec, options, owns_process=True).infer()
         if self._keep:
             result.report["files"], result.report["options"] = {"model": str(config.resolve())}, {}
             result.write(self._keep / RESULTS)

@@ -30,6 +30,22 @@ def best_at_ends(pairs: Array, scores: Array) -> Array:
     return best[pairs]
 
 
+def unbeaten(pairs: Array, scores: Array, margin: float) -> Array:
+    """Whether each pair is within the margin of the best at both its ends, once better pairs have taken theirs."""
+    places, is_near = np.arange(len(scores)), np.zeros(len(scores), bool)
+    while len(places):
+        near = places[(scores[places] > best_at_ends(pairs[:, places], scores[places]) - margin).all(axis=0)]
+        is_near[near] = True
+        places = places[~np.isin(pairs[:, places], pairs[:, near]).any(axis=0)]
+    return is_near
+
+
+def leading(pairs: Array, scores: Array, margin: float) -> Array:
+    """The pairs that lead all their rivals by the margin."""
+    near = pairs[:, unbeaten(pairs, scores, margin)]
+    return near[:, (np.bincount(near.ravel())[near] == 1).all(axis=0)]
+
+
 def matching_chances(pairs: Array, log_odds: Array) -> Array:
     """Each pair's chance to be in a matching, by belief propagation."""
     (left, right), odds, freedom = pairs, np.exp(log_odds.clip(-25, 25), dtype=float), 1.0

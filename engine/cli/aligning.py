@@ -2,24 +2,37 @@
 
 from argparse import Namespace
 
-from deltapsl.rules_lib import ontologies
+from deltapsl.rules_lib.aligning.align import best_matches, solved
+from deltapsl.rules_lib.aligning.alignments import alignment_xml, reference_for, scores_of
+from deltapsl.rules_lib.aligning.facts import default_rules
+from deltapsl.rules_lib.aligning.ontology import read_ontology
+from deltapsl.rules_lib.aligning.subsumptions import subsumptions_of
 
-from ..api.run import refuse_overwriting
 from ..api.specs import rules_file_text
-from ..support.atomic import check_writable, staged_file
+from ..support.atomic import staged_file
 from ..support.errors import log
-from .output import inference_code
-from .summaries import summary
+from .jobs import embedding_of, finish, job_of
 
 
 def align_command(arguments: Namespace) -> int:
-    check_writable(arguments.output, is_folder=False)
-    refuse_overwriting([arguments.output], [arguments.left, arguments.right, *filter(None, [arguments.rules])])
-    left, right = map(ontologies.read_ontology, (arguments.left, arguments.right))
-    rules = rules_file_text(arguments.rules) if arguments.rules else None
-    result = ontologies.alignment_model(left, right, rules).infer(backend=arguments.backend)
-    matches = ontologies.matches_of(result, arguments.threshold)
+    inputs = [arguments.left, arguments.right, *filter(None, [arguments.rules, arguments.reference])]
+    with job_of(arguments, inputs) as job:
+        rules = rules_file_text(arguments.rules) if arguments.rules else default_rules()
+        job.step("read")
+        left, right = read_ontology(arguments.left), read_ontology(arguments.right)
+        reference = reference_for(left, right, arguments.reference) if arguments.reference else {}
+        result = solved(left, right, rules, reference, embedding_of(arguments), job, arguments.rules)
+    matches = best_matches(result, 0.5 if arguments.threshold is None else arguments.threshold)
+    # A user's own rules say all that is to be found.
+    placed = subsumptions_of(left, right, matches, arguments.subsumptions or ("none" if arguments.rules else "auto"))
+    relations = {pair: relation for pair, (relation, _) in placed.items()}
     with staged_file(arguments.output) as file:
-        file.write(ontologies.alignment_xml(left, right, matches))
-    log.info(f"{summary(result.report)}\n{len(matches)} correspondence(s)")
-    return inference_code(result)
+        file.write(
+            alignment_xml(left, right, matches | {pair: value for pair, (_, value) in placed.items()}, relations)
+        )
+    code = finish(result, arguments)
+    sizes = f"{len(left.kinds):,} and {len(right.kinds):,} classes and properties"
+    log.info(f"{len(matches) + len(placed)} correspondence(s), of which {len(placed)} subsumption(s), between {sizes}")
+    for line in scores_of(dict.fromkeys(matches, "=") | relations, reference) if reference else ():
+        log.info(line)
+    return code

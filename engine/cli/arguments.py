@@ -259,8 +259,10 @@ def _align(commands: Any) -> None:
     align.add_argument("right", type=Path, metavar="RIGHT")
     align.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="in the OAEI alignment format")
     align.add_argument("--rules", type=Path, metavar="FILE", help="in place of the library's")
-    align.add_argument("--threshold", type=float, default=0.5, help="the value that a match must pass (default: 0.5)")
-    _backend_flag(align)
+    align.add_argument("--reference", type=Path, metavar="FILE", help="an alignment, only to score the result")
+    text = "place unmatched classes under the other ontology's (default: auto, only if LEFT refines RIGHT)"
+    align.add_argument("--subsumptions", choices=("auto", "all", "none"), help=text)
+    _project_flags(align)
 
 
 _COMMANDS = {

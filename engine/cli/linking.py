@@ -32,8 +32,9 @@ def link_command(arguments: Namespace) -> int:
         linked = link(request, job)
     with staged_file(arguments.output) as file:
         write_matches(linked, file, "\t" if arguments.output.suffix.lower() == ".tsv" else ",")
+    code = finish(linked.result, arguments)
     log.info("\n".join(summary_of(linked)))
-    return finish(linked.result, arguments)
+    return code
 
 
 def _names(text: str, tables: int) -> list[str]:

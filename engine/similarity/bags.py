@@ -32,10 +32,16 @@ class Bags(Measure):
         self.squares = self.products(every := np.arange(len(sizes)), every)
         self._scales = 1 / np.sqrt(np.where(self.squares > 0, self.squares, 1))
 
-    def products(self, left: Array, right: Array) -> Array:
+    def shared(self, left: Array, right: Array) -> Array:
+        """How many features each pair has in common."""
+        return self.products(left, right, np.ones(len(self._weights)))
+
+    def products(self, left: Array, right: Array, weights: Array | None = None) -> Array:
+        weights = self._weights if weights is None else weights
+
         def of(part: slice) -> Array:
             out, pairs = np.empty(part.stop - part.start), (_places(left[part]), _places(right[part]))
-            kernels.products(self._offsets, self._features, self._weights, *pairs, len(out), out)
+            kernels.products(self._offsets, self._features, weights, *pairs, len(out), out)
             return out
 
         return np.concatenate([np.empty(0), *mapped(of, parts := chunks(len(left)), min(len(parts), self._threads))])

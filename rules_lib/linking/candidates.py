@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from deltapsl.api.preparing import Measure, embedding
+from deltapsl.rules_lib.bags import distinct_pairs, gram_bags, nearest, sides_of
 from deltapsl.rules_lib.projects import Job
 from deltapsl.rules_lib.selection import components, pairs_within
 from deltapsl.support.arrays import Array
@@ -12,7 +13,6 @@ from deltapsl.support.arrays import Array
 from .evidence import Evidence, containment
 from .fields import Field, texts_of
 from .kinds import Kind
-from .search import distinct_pairs, gram_bags, nearest, sides_of
 
 LARGEST_CLOSED = 150  # records of a cluster whose pairs are all compared
 _NEIGHBOURS, _FEWER_NEIGHBOURS, _MANY_RECORDS = 10, 4, 200_000

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from deltapsl.api.preparing import Records
+from deltapsl.rules_lib.bags import gram_bags, nearest, sides_of
 from deltapsl.rules_lib.selection import greedy_matching
 from deltapsl.support.arrays import Array
 from deltapsl.support.errors import InputError, Location
@@ -15,7 +16,6 @@ from deltapsl.support.words import folded
 
 from .fields import Field, field_of, short_name, side_by_side, stacked, texts_of
 from .kinds import Kind
-from .search import gram_bags, nearest, sides_of
 
 _QUERIES = 4000
 _SURE, _ALIKE, _GAIN = 0.5, 0.25, 0.03

@@ -8,13 +8,13 @@ import numpy as np
 from rapidfuzz import distance, process
 
 from deltapsl.api.preparing import Bags, day_in, number_in
+from deltapsl.rules_lib.bags import gram_bags, word_bags
 from deltapsl.support.arrays import Array, chunks
 from deltapsl.support.words import folded
 
 from .cleaning import members_in
 from .fields import Field, short_name, texts_of
 from .kinds import Kind
-from .search import gram_bags, word_bags
 
 _HAS_DIGIT = re.compile(r"(?<!\S)[^\s\d]*\d\S*")
 _LEAST_CODE = 4  # characters

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from deltapsl.api.preparing import FileSource, Records, index_of, read_pairs
+from deltapsl.rules_lib.bags import distinct_pairs
 from deltapsl.rules_lib.selection import components, pairs_within
 from deltapsl.support.arrays import Array
 from deltapsl.support.errors import InputError, Location, Warnings
-
-from .search import distinct_pairs
 
 _UNLIKELY = 0.01
 

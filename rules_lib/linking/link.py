@@ -8,6 +8,7 @@ import numpy as np
 
 from deltapsl.api.preparing import FileSource, Records, index_of, named_column, read_records
 from deltapsl.api.run import Result
+from deltapsl.rules_lib.bags import distinct_pairs
 from deltapsl.rules_lib.projects import Job
 from deltapsl.rules_lib.selection import components, greedy_matching, matching_chances, pairs_within
 from deltapsl.support.arrays import Array
@@ -21,7 +22,6 @@ from .evidence import codes_in_text, evidence_of, shared_neighbours
 from .labels import Labels, read_labels, with_implied
 from .rules import SPAN, rules_of
 from .scorer import Scorer
-from .search import distinct_pairs
 from .structure import Structure, structure_of
 from .training import Task, trained
 

@@ -1,6 +1,6 @@
-"""Finding each record's nearest others by their text."""
+"""Texts as bags of features, and the search for their nearest others."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
@@ -16,8 +16,8 @@ def gram_bags(texts: Sequence[str], threads: int, once: bool = True) -> Bags:
     return Bags(*grams_of(texts, once=once), np.flatnonzero(np.fromiter(map(bool, texts), bool)), threads)
 
 
-def word_bags(words: Iterable[Iterable[str]], threads: int) -> Bags:
-    numbers: dict[str, int] = {}
+def word_bags(words: Iterable[Iterable[Hashable]], threads: int) -> Bags:
+    numbers: dict[Hashable, int] = {}
     bags = [[numbers.setdefault(each, len(numbers)) for each in dict.fromkeys(own)] for own in words]
     sizes = np.fromiter(map(len, bags), int)
     return Bags(sizes, np.fromiter((each for own in bags for each in own), np.int32), np.flatnonzero(sizes), threads)
