@@ -12,7 +12,7 @@ _WORK = 5e9  # postings that one search reads in all
 _BUDGETS = (3000, 40_000)  # for one record
 
 
-def gram_bags(texts: Sequence[str], threads: int, once: bool = True) -> Bags:
+def gram_bags(texts: Sequence[str] | Array, threads: int, once: bool = True) -> Bags:
     return Bags(*grams_of(texts, once=once), np.flatnonzero(np.fromiter(map(bool, texts), bool)), threads)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from benchmarks.cases import SHARED
 from deltapsl.rules_lib import ontologies, templates
-from deltapsl.rules_lib.ontologies import ATTRIBUTES, Ontology, Pair
+from deltapsl.rules_lib.aligning.ontology import ATTRIBUTES, Ontology, Pair
 
 _FOLDER = SHARED / "paper" / "oaei2008"
 _PAIRS = ("301", "302", "303", "304")

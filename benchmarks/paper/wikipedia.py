@@ -107,7 +107,7 @@ def discrete(splits: int) -> Iterator[dict[str, Any]]:
         test = _halves(corpus, split)[1]
         model = corpus.model(_EVIDENCE["propagation"] + _LINKS + _TALK + _PRIOR, test, len(test) // 5, nobody)
         yield {"rules": "0-1" if is_discrete else "continuous"} | corpus.f1(
-            model, test[len(test) // 5 :], discrete=is_discrete, time_limit=60
+            model, test[len(test) // 5 :], discrete=is_discrete, time_limit=20
         )
 
 

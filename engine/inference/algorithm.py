@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from deltapsl.grammar.frozen import frozen
-
 from ..datalog.views import Levels
 from ..grounding.delta import DeltaTracker
 from ..grounding.grounder import Grounder
@@ -24,9 +22,11 @@ from ..solvers.store import LocalStore, Store
 from ..support.arrays import Array, padded
 from ..support.limits import OutOfTime
 from ..support.progress import Stopwatch, progress
+from .outcome import Outcome
 from .settings import Settings
 from .solving import HeldProgram
 from .solving_here import HeldHere
+from .zero_one import zero_one
 
 _ROUGH_GAP = 1e-2  # enough while many ground rules are still arriving
 _MANY = 0.05  # of the ground rules held
@@ -43,19 +43,6 @@ class Round:
     iterations: int = 0
     objective: float | None = None
     gap: float | None = None
-
-
-@frozen
-class Outcome:
-    solution: Solution
-    status: str  # optimal, time_limit or stalled
-    complete: bool = True  # whether the objective counts every ground rule
-    is_resumed: bool = False  # from a checkpoint
-
-    @property
-    def may_tie(self) -> bool:
-        accuracy = self.solution.accuracy
-        return self.status == "optimal" and accuracy is not None and not accuracy.is_unique
 
 
 def _held(grounder: Grounder, store: Any, solver_name: str, keeps_all_duals: bool) -> HeldProgram:
@@ -90,14 +77,28 @@ class Inference:
         self._record(0, growth, sweep=False)
 
     def run(self, gap: float | None = None) -> Outcome:
+        goal = self._goal(gap or self.settings.gap)
         try:
-            return self._algorithm_1(self._goal(gap or self.settings.gap))
-        except OutOfTime:
-            return Outcome(self.held.score(self._values(), self._lower_bound), "time_limit", complete=False)
+            if not self.settings.discrete:
+                return self._in_time(goal)
+            outcome = zero_one(self._with_solver, goal, lambda: self.grounder.limits.seconds_left > 0)
+            self.x = outcome.solution.x
+            return replace(outcome, solution=replace(outcome.solution, x=self._values()))
         except Conflict as conflict:
             if self.held.clamp:  # learning goes on without the hard rules that its truth breaks
                 raise
             raise infeasible(conflict.ground_rules, self.grounder.instance) from None
+
+    def _in_time(self, goal: Goal) -> Outcome:
+        try:
+            return self._algorithm_1(goal)
+        except OutOfTime:
+            return Outcome(self.held.score(self._values(), self._lower_bound), "time_limit", complete=False)
+
+    def _with_solver(self, name: str, goal: Goal) -> Outcome:
+        assert isinstance(self.held, HeldHere)
+        self.held.use_solver(name)
+        return self._in_time(goal)
 
     def _goal(self, gap: float) -> Goal:
         return Goal(gap) if self.settings.discrete else Goal.of(gap)

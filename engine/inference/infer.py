@@ -12,7 +12,8 @@ from ..model.schema import ModelSpec
 from ..support.errors import Warnings
 from ..support.limits import Limits
 from ..support.progress import Stopwatch
-from .algorithm import Inference, Outcome
+from .algorithm import Inference
+from .outcome import Outcome
 from .report import inference_report, most_violated
 from .result import Result
 from .settings import Settings

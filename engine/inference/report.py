@@ -10,7 +10,8 @@ from ..program.queries import costliest
 from ..support.arrays import Array, padded
 from ..support.limits import peak_memory
 from ..support.version import __version__
-from .algorithm import Inference, Outcome
+from .algorithm import Inference
+from .outcome import Outcome
 
 
 def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:

@@ -47,6 +47,9 @@ class HeldHere(HeldProgram):
 
         return other_optima(self.problem(), x, self.touched(), most, self._grounder.limits)
 
+    def use_solver(self, name: str) -> None:
+        self._solver_name, self._solver = name, open_solver(name)
+
     def forget(self) -> None:
         self._solver = open_solver(self._solver_name)
         self.reset_duals()

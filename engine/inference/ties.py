@@ -9,7 +9,8 @@ from ..solvers.face import NOTICEABLE
 from ..support.arrays import Array, padded
 from ..support.errors import PslError
 from ..support.limits import OutOfTime
-from .algorithm import Inference, Outcome
+from .algorithm import Inference
+from .outcome import Outcome
 
 TIES = "several optima are likely to tie"
 _MOST_MOVED = 2_000

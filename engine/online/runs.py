@@ -10,8 +10,9 @@ from ..datalog.views import Views, views_of
 from ..evaluation.evaluators import Evaluator
 from ..grounding.executor import LocalExecutor
 from ..grounding.grounder import Grounder
-from ..inference.algorithm import Inference, Outcome
+from ..inference.algorithm import Inference
 from ..inference.infer import conclude, scorer_of, solve
+from ..inference.outcome import Outcome
 from ..inference.result import Result
 from ..inference.settings import Settings
 from ..inference.stages import derive_predicates

@@ -16,7 +16,7 @@ def ngram(texts: Array, in_corpus: Array, threads: int) -> Bags:
     return Bags(*grams_of([text.lower() for text in texts]), distinct_places(texts, in_corpus), threads)
 
 
-def grams_of(texts: Sequence[str], lengths: Sequence[int] = (3, 4), once: bool = False) -> tuple[Array, Array]:
+def grams_of(texts: Sequence[str] | Array, lengths: Sequence[int] = (3, 4), once: bool = False) -> tuple[Array, Array]:
     """How many runs each text has, and their numbers. A word has a space on each side. `once` drops repeats."""
     index, width = KeyIndex(max(lengths)), max(lengths)
     sizes, used = np.zeros(len(texts), np.int64), 0

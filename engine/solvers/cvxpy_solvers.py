@@ -48,4 +48,4 @@ def _solve(name: str, matrix: Matrix, box: Box, _start: Array, tolerance: float,
     duals = np.zeros(len(matrix.kinds))
     for kind, constraint in constraints.items():
         duals[matrix.kinds == kind] = constraint.dual_value
-    return ConicAnswer(x.value, duals, conic.solver_stats.num_iters or 0)
+    return ConicAnswer(np.asarray(x.value), duals, conic.solver_stats.num_iters or 0)

@@ -11,6 +11,7 @@ from ..support.limits import Limits, OutOfTime
 from .external import run_solver
 from .feasibility import nearly_feasible, refute_exactly
 from .goal import Goal
+from .local_search import LocalSearch
 from .matrix import matrix_of
 from .milp import ZeroOne, solve_zero_one
 from .problem import Problem, Solution
@@ -18,6 +19,9 @@ from .problem import Problem, Solution
 
 class DiscreteSolver:
     folds = True
+
+    def __init__(self, proves: bool = True) -> None:
+        self._proves = proves
 
     def solve(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
         lowest, highest = _bounds(problem)
@@ -31,10 +35,12 @@ class DiscreteSolver:
         is_joined = np.bincount(matrix.slopes.indices, minlength=problem.size) > 0
         program = whole.part(np.diff(matrix.slopes.indptr) > 0, is_joined)
 
-        x = np.where(is_joined | (costs == 0), x.round(), costs < 0).clip(lowest, highest)
+        given, x = x, np.where(is_joined | (costs == 0), x.round(), costs < 0).clip(lowest, highest)
         if not is_joined.any():
             return replace(best := problem.score(x, 0.0), lower_bound=best.objective)
-        if limits.seconds_left <= 0:
+        search = LocalSearch(program, limits)
+        x[is_joined] = search.from_values(given[is_joined])
+        if not self._proves or limits.seconds_left <= 0:
             return problem.score(x, 0.0)
         try:
             found = run_solver(
@@ -47,10 +53,14 @@ class DiscreteSolver:
                 # These rows conflict even between 0 and 1, and that proof names fewer of them.
                 refute_exactly(problem, limits)
             raise _conflict(problem, np.flatnonzero(is_joined)[found.conflicting])
-        x[is_joined] = found.x
-        best, gap = problem.score(x, 0.0), program.cost(found.x) - found.lower_bound
+        x[is_joined] = search.improved(found.x)  # a large component's relative gap may leave such gains
+        best, gap = problem.score(x, 0.0), program.cost(x[is_joined]) - found.lower_bound
         bound = max(0.0, best.objective - max(0.0, gap))
         return replace(best, lower_bound=bound, gain=0.0, iterations=found.solves, is_cut_short=not found.is_finished)
+
+
+def rounding_solver() -> DiscreteSolver:
+    return DiscreteSolver(proves=False)
 
 
 def _bounds(problem: Problem) -> tuple[Array, Array]:

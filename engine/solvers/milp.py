@@ -86,7 +86,7 @@ def solve_zero_one(program: ZeroOne, x: Array, gap: float, seconds: float) -> Fo
             return replace(found, conflicting=atoms)
         x[atoms], bound, solves = found.x, bound + found.lower_bound, solves + found.solves
         is_finished, large = is_finished and found.is_finished, large - is_large
-    return Found(_flipped(program, x), bound, solves, is_finished, np.empty(0, int))
+    return Found(x, bound, solves, is_finished, np.empty(0, int))
 
 
 def _batches(program: ZeroOne) -> Iterator[tuple[Array, ZeroOne]]:
@@ -126,24 +126,6 @@ def _solve_batch(batch: ZeroOne, x: Array, gap: float, deadline: float) -> Found
 def _refusal(message: str) -> BackendError:
     fix = "bring the largest and the smallest coefficient of each rule, and the weights, closer together"
     return BackendError(f"HiGHS cannot solve this 0-1 program: {message}", fix=fix)
-
-
-def _flipped(program: ZeroOne, x: Array) -> Array:
-    """x with single atoms changed while that lowers the cost. A large component's relative gap may leave such gains."""
-    entries = program.slopes.tocoo()
-    rows, atoms = entries.row, entries.col
-    while np.isfinite(costs := program.row_costs(distances := program.slopes @ x + program.offsets)).all():
-        moves = program.lowest + program.highest - 2 * x
-        after = program.row_costs(distances[rows] + entries.data * moves[atoms], rows)
-        gains = np.bincount(atoms, costs[rows] - after, len(x)) - program.costs * moves
-        is_chosen = gains > 1e-9 * (np.bincount(atoms, costs[rows], len(x)) + np.abs(program.costs))
-        if not is_chosen.any():
-            break
-        firsts = np.minimum.reduceat(np.where(is_chosen[atoms], atoms, len(x)), program.slopes.indptr[:-1])
-        # At most one atom of a row is changed, so that the gains add up.
-        is_chosen[atoms[atoms != firsts[rows]]] = False
-        x = x + moves * is_chosen
-    return x
 
 
 class _Lines:

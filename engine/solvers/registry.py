@@ -15,7 +15,12 @@ SOLVERS = {
     "clarabel": Lazy(__name__, "cvxpy_solvers", "clarabel_solver"),
 }
 DISCRETE = "highs"  # the solver of --discrete
+ROUNDING = "rounding"  # which gives it a start
+_ZERO_ONE = {
+    DISCRETE: Lazy(__name__, "discrete", "DiscreteSolver"),
+    ROUNDING: Lazy(__name__, "discrete", "rounding_solver"),
+}
 
 
 def open_solver(name: str) -> "Solver":
-    return (SOLVERS | {DISCRETE: Lazy(__name__, "discrete", "DiscreteSolver")})[name]()
+    return (SOLVERS | _ZERO_ONE)[name]()

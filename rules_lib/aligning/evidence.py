@@ -17,7 +17,7 @@ from .search import Search
 from .shapes import matched_by_shape
 from .structure import Structure
 
-# What each counts for in telling which of an entity's candidates is the best. Of the first three, only the highest counts.
+# What each counts for in choosing among an entity's candidates. Of the first three, only the highest counts.
 _MERITS = {
     "SimilarName": 1.0, "Meaning": 0.9, "ManyNeighbours": 0.9,
     "SameName": 0.1, "SimilarComment": 0.3, "SimilarInstances": 0.1, "Neighbours": 0.2, "Shape": 1.0, "Conflict": -0.2,

@@ -5,10 +5,9 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cache
-from os.path import commonprefix
 
 import numpy as np
-from rapidfuzz.distance import OSA
+from rapidfuzz.distance import OSA, Prefix
 
 from deltapsl.support.arrays import Array
 from deltapsl.support.words import folded, words_of
@@ -17,7 +16,9 @@ from .ontology import Ontology, end_of
 
 Name = tuple[str, ...]
 
-_FILLERS = frozenset(["a", "an", "the", "has", "have", "is", "are", "was", "of", "for", "in", "on", "to", "and", "at", "with"])
+_FILLERS = frozenset(
+    ["a", "an", "the", "has", "have", "is", "are", "was", "of", "for", "in", "on", "to", "and", "at", "with"]
+)
 _BREAK = re.compile(r"_|(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[A-Za-z])(?=\d)")
 _OPAQUE = re.compile(r"\d{4}|^[A-Za-z]{0,3}[_-]?\d+$")
 _NUMBERS = {
@@ -120,7 +121,7 @@ class NameMeasure:
             return float(one == other)
         if (min(one, other), max(one, other)) in self._swaps:
             return _SUBSTITUTE
-        start, shorter = len(commonprefix([one, other])), min(len(one), len(other))
+        start, shorter = Prefix.similarity(one, other), min(len(one), len(other))
         if shorter >= 5 and OSA.distance(one, other) == 1:
             return _SLIP
         if start >= 4 and start >= 0.7 * shorter and start >= 0.55 * max(len(one), len(other)):

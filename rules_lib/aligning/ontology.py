@@ -30,8 +30,10 @@ _ANNOTATIONS = {
     "synonym": re.compile(r"(has_?)?(exact|related)?_?synonyms?|(alt|hidden)label|full_syn|iao_0000118", re.I),
     "comment": re.compile(r"comment|(has)?definition|description|iao_0000115", re.I),
 }
-_COUNTS = ("cardinality", "minCardinality", "maxCardinality")
-_COUNTS += ("qualifiedCardinality", "minQualifiedCardinality", "maxQualifiedCardinality")
+_COUNTS = (
+    *("cardinality", "minCardinality", "maxCardinality"),
+    *("qualifiedCardinality", "minQualifiedCardinality", "maxQualifiedCardinality"),
+)
 _FILLERS = {"has", "is", "the", "a"}
 _MOST_INSTANCES, _DEEPEST = 200, 6
 
@@ -68,7 +70,7 @@ def read_ontology(path: str | os.PathLike[str]) -> Ontology:
     restricted = {
         (one, other) for one, relation, other in axioms if relation.startswith("restricts") and other in kinds
     }
-    facts = {
+    facts: dict[str, list[Pair]] = {
         "name": [(entity, _plain_name(entity)) for entity in kinds],
         **_annotations(graph, kinds),
         "datatype": [
@@ -84,7 +86,7 @@ def read_ontology(path: str | os.PathLike[str]) -> Ontology:
         "domain": domains,
         "range": related("range"),
         "property": sorted(restricted | {pair[::-1] for pair in domains}),
-        "disjoint": sorted({pair[::way] for pair in related("disjoint") for way in (1, -1)}),  # type: ignore[arg-type]
+        "disjoint": sorted({*related("disjoint"), *((other, one) for one, other in related("disjoint"))}),
     }
     others = [
         each for each in axioms if each[1] not in RELATIONS or not (each[2] in kinds or each[2].startswith(str(XSD)))

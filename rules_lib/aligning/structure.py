@@ -45,17 +45,15 @@ class Structure:
 
     def agreement(self, matches: Array) -> float:
         """The share of the matched entities' links to other entities that their partners have too."""
-        names, shared, total = self._names(matches), 0, 0
+        names, shared, total = self._names(matches), 0, 0.0
         for pair in matches.T.tolist():
             own = [
                 [link for link in self.links[each] if isinstance(link[1], int) and not link[0].startswith("ancestor")]
                 for each in pair
             ]
             one, other = (set(self._named(links, names)) for links in own)
-            shared, total = (
-                shared + 2 * len(one & other),
-                total + len(one) + len(other) + _UNMATCHED * (sum(map(len, own)) - len(one) - len(other)),
-            )
+            shared += 2 * len(one & other)
+            total += len(one) + len(other) + _UNMATCHED * (sum(map(len, own)) - len(one) - len(other))
         return shared / (total + _DOUBT)
 
     def _names(self, matches: Array) -> dict[int, int]:

@@ -40,9 +40,8 @@ def candidates_of(
         found += _searched(measure, sizes, 0 if is_exclusive or measure is not whole else room)
     pairs = distinct_pairs(*found)
     if len(sizes) == 1:
-        pairs = distinct_pairs(
-            pairs, _closed(np.hstack([known, pairs[:, whole.paired(*pairs) >= _ALIKE]]), *sizes, room)
-        )
+        alike = np.hstack([known, pairs[:, whole.paired(*pairs) >= _ALIKE]])
+        pairs = distinct_pairs(pairs, _closed(alike, sizes[0], room))
     evidence = [
         Evidence(name, "whole record", how, measure.paired(*pairs).astype(np.float32), (at < lexical) / lexical)
         for at, ((name, how), measure) in enumerate(measures.items())

@@ -66,7 +66,7 @@ def _is_wordy(side: dict[str, Field], names: Sequence[str]) -> bool:
 def _is_key(field: Field) -> bool:
     filled = field.codes[field.codes > 0]
     is_whole = field.kind is Kind.CODE or (field.kind is Kind.NUMBER and all(map(str.isdigit, field.sample())))
-    return is_whole and len(filled) <= _LARGEST_GROUP * np.count_nonzero(np.bincount(filled))
+    return is_whole and len(filled) <= _LARGEST_GROUP * len(np.unique(filled))
 
 
 def _has_neighbours(field: Field) -> bool:
@@ -75,7 +75,7 @@ def _has_neighbours(field: Field) -> bool:
 
 def _rarely_agrees(field: Field, seeds: Array) -> bool:
     one, other = field.words[field.codes[seeds[:, (field.codes[seeds] > 0).all(axis=0)]]]
-    return len(one) >= _ENOUGH_SEEDS and (one == other).mean() < _RARELY
+    return len(one) >= _ENOUGH_SEEDS and float((one == other).mean()) < _RARELY
 
 
 def _seeds(sides: Sequence[dict[str, Field]], sizes: Sequence[int], threads: int) -> Array:

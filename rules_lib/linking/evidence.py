@@ -41,7 +41,7 @@ def evidence_of(field: Field, pairs: Array, threads: int) -> Iterator[Evidence]:
     codes = field.codes[pairs]
     is_filled = (codes > 0).all(axis=0)
     for suffix, how, found in _similarities(field, codes[:, is_filled], threads) if is_filled.any() else ():
-        (values := np.full(len(is_filled), np.nan, np.float32))[is_filled] = found
+        (values := np.full(pairs.shape[1], np.nan, np.float32))[is_filled] = found
         is_date = field.kind is Kind.DATE and suffix == "Spelling"
         yield Evidence(
             f"{_identifier(field)}_{suffix}", f"{field.title} ({field.kind.value})", how, values, is_date=is_date

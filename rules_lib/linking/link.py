@@ -64,7 +64,7 @@ def link(request: Request, job: Job) -> Linked:
     tables, named = _read(request)
     sizes = [len(table.ids) for table in tables]
     given = read_labels(request.labels, tables, True, request.one_to_one) if request.labels else Labels.none()
-    truth = request.truth and read_labels(request.truth, tables, False, False)
+    truth = read_labels(request.truth, tables, False, False) if request.truth else None
     labels = given.closed(*sizes) if len(tables) == 1 else given
     task, unused = _task(request, tables, named, labels, job)
     structure = _structure(request, task)

@@ -26,7 +26,7 @@ def rules_of(evidence: Sequence[Evidence], scorer: Scorer, structure: Structure,
         "# A pair with a blank cell has no such fact, and so no such ground rule.",
     ]
     subject = ""
-    for at in np.flatnonzero(scorer.weights):
+    for at in np.flatnonzero(scorer.weights).tolist():
         each, neutral = evidence[at], neutrals[at]
         lines += ["", f"# {' '.join(each.subject.split())}"] * (each.subject != subject)
         pull = f"{slope:.3f} * {each.name}(A, B) {_signed(structure.threshold - slope * neutral)}"

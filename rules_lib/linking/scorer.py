@@ -29,7 +29,7 @@ class Scorer:
 
     def log_odds(self, evidence: Sequence[Evidence]) -> Array:
         total = np.full(len(evidence[0].values), self.bias, float)
-        for at in np.flatnonzero(self.weights):
+        for at in np.flatnonzero(self.weights).tolist():
             total += np.nan_to_num(float(self.weights[at]) * (evidence[at].values - float(self.neutrals[at])))
         return total
 
@@ -60,7 +60,7 @@ def fitted(evidence: Sequence[Evidence], matches: Array, emphasis: Array, first:
         return cost, design.T @ (emphasis * (expit(odds) - matches)) + pulls * moves
 
     def solved(start: Array, is_used: Array, least: float) -> Array:
-        bounds = [(least, None) if each else (0, 0) for each in is_used]
+        bounds: list[tuple[float | None, float | None]] = [(least, None) if each else (0, 0) for each in is_used]
         bounds += [(None, None) if each else (0, 0) for each in (*is_used, True)]
         bounds[0] = (_LEAST_FIRST_WEIGHT, None)
         return minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-7}).x

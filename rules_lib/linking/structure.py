@@ -30,7 +30,7 @@ class Structure:
 
     @property
     def threshold(self) -> float:
-        """The value of a pair that is just worth taking. Rivals share one unit, so the best of them may have less than half."""
+        """The value of a pair that is just worth taking. Rivals share one unit, so the best may have less than half."""
         return _AMONG_RIVALS if self.is_matching else 0.5
 
     def __str__(self) -> str:

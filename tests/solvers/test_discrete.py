@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from deltapsl.support.limits import OutOfTime
 from tests.brute_force import World
 from tests.conftest import model, targets
 
@@ -53,3 +54,39 @@ def test_a_light_component_is_solved_beside_a_heavy_one(infer):
 def test_the_time_limit(infer):
     run = infer(small_model(0), "--discrete", "--time-limit", "0")
     assert run.code == 4 and run.report["gap"] > 0 and set(run.values.values()) <= {0, 1}
+
+
+def frustrated_labels(seed, size):
+    """Each node takes one of four labels. Some neighbours should agree and some should not."""
+    rng, nodes = random.Random(seed), [f"n{at}" for at in range(size)]
+    atoms = [[node, label] for node in nodes for label in "wxyz"]
+
+    def links():
+        return [list(each) for each in sorted({tuple(rng.sample(nodes, 2)) for _ in range(3 * size)})]
+
+    rules = [
+        "1: Hint(A, C) -> Label(A, C)",
+        "0.3: Like(A, B) & Label(A, C) -> Label(B, C)",
+        "0.3: Unlike(A, B) & Label(A, C) -> !Label(B, C)",
+        "Label(A, +C) = 1 .",
+    ]
+    hints = [[*atom, round(rng.random() ** 2, 2)] for atom in atoms]
+    return model(rules, Hint=hints, Like=links(), Unlike=links(), Label=targets(*atoms))
+
+
+@pytest.mark.parametrize("grounding", ["lazy", "eager"])
+def test_at_a_time_limit_the_rounded_optimum_stands_with_its_bound(infer, monkeypatch, grounding):
+    def give_up(*_):
+        raise OutOfTime
+
+    config = frustrated_labels(0, 12)
+    world, relaxed = World(config), infer(config).report["objective"]
+    monkeypatch.setattr("deltapsl.solvers.discrete.run_solver", give_up)
+    run = infer(config, "--discrete", "--grounding", grounding)
+    assert run.code == 4 and set(run.values.values()) == {0, 1}
+    assert run.report["lower_bound"] == pytest.approx(relaxed, rel=1e-3) and run.report["lower_bound"] <= relaxed
+    cost, violation = world.score(run.values)
+    assert (cost, violation) == (pytest.approx(run.report["objective"]), 0)
+    for name, (node, label) in run.values if grounding == "eager" else ():
+        relabelled = {(name, (node, each)): float(each == label) for each in "wxyz"}
+        assert world.score(run.values | relabelled)[0] >= cost - 1e-9

@@ -1,0 +1,18 @@
+"""How a run of Algorithm 1 ended."""
+
+from deltapsl.grammar.frozen import frozen
+
+from ..solvers.problem import Solution
+
+
+@frozen
+class Outcome:
+    solution: Solution
+    status: str  # optimal, time_limit or stalled
+    complete: bool = True  # whether the objective counts every ground rule
+    is_resumed: bool = False  # from a checkpoint
+
+    @property
+    def may_tie(self) -> bool:
+        accuracy = self.solution.accuracy
+        return self.status == "optimal" and accuracy is not None and not accuracy.is_unique
