@@ -38,5 +38,5 @@ def dispatch(arguments: Namespace) -> int:
         )
         return BAD_INPUT
     except OutOfTime:
-        print("stopped at the time limit", file=sys.stderr)
+        print("stopped at the time limit, before there was an answer\n  fix: raise --time-limit", file=sys.stderr)
         return AT_LIMIT

@@ -30,7 +30,7 @@ def candidates_of(
     measures: dict[tuple[str, str], Measure] = {("Record", "tf-idf of the whole records"): whole}
     if has_prose:
         measures["Brief", "tf-idf of the records without long texts"] = gram_bags(texts_of(brief), threads)
-    lexical = len(measures)
+    start = 0.0 if model else 1 / len(measures)
     if model:
         texts = np.array([each.strip() for each in texts_of(brief or fields)], object)
         measures["Meaning", "cosine of the records' embeddings"] = embedding(texts, texts != "", threads, model)
@@ -43,13 +43,22 @@ def candidates_of(
         alike = np.hstack([known, pairs[:, whole.paired(*pairs) >= _ALIKE]])
         pairs = distinct_pairs(pairs, _closed(alike, sizes[0], room))
     evidence = [
-        Evidence(name, "whole record", how, measure.paired(*pairs).astype(np.float32), (at < lexical) / lexical)
-        for at, ((name, how), measure) in enumerate(measures.items())
+        Evidence(name, "whole record", how, measure.paired(*pairs).astype(np.float32), start)
+        for (name, how), measure in measures.items()
     ]
+    if model:
+        evidence.append(_either(evidence[:-1], evidence[-1]))
     overlap = Evidence(
         "Record_Overlap", "whole record", "how much of the shorter is in the longer", containment(whole, pairs)
     )
     return pairs, [*evidence, overlap]
+
+
+def _either(lexical: Sequence[Evidence], meaning: Evidence) -> Evidence:
+    """Unrelated texts have a high cosine too, so it counts only above that of the usual candidate."""
+    usual = min(float(np.median(meaning.values)), 0.99) if len(meaning.values) else 0
+    values = np.maximum(np.mean([each.values for each in lexical], axis=0), (meaning.values - usual) / (1 - usual))
+    return Evidence("Text_Or_Meaning", meaning.subject, "the higher of tf-idf and meaning", values, 1.0)
 
 
 def _searched(measure: Measure, sizes: Sequence[int], room: int) -> list[Array]:

@@ -11,8 +11,8 @@ from deltapsl.support.arrays import Array
 
 from .evidence import Evidence
 
-# The fit is drawn to a share of the first guess, which a tiny table thus keeps. That pull grows with the matches,
-# which spreads the weight over the columns, or each round would only copy the last.
+# The fit is drawn to a share of the first guess. That pull grows with the matches, which spreads the weight over the
+# columns, or each round would only copy the last.
 _WEIGHT_PULL, _PULL_PER_MATCH, _PRESENCE_PULL, _BIAS_PULL, _CENTRE = 1.0, 0.002, 4.0, 0.3, 0.15
 _LEAST_WEIGHT, _LEAST_PRESENCE = 0.15, 0.7
 _LEAST_FIRST_WEIGHT = 2.0  # the first similarity is of the whole records, and may be the only one that a pair has
@@ -35,6 +35,12 @@ class Scorer:
 
     def shifted(self, amount: float) -> "Scorer":
         return replace(self, bias=self.bias + amount)
+
+    def mixed(self, other: "Scorer", share: float) -> "Scorer":
+        """Its log odds are the mean of the two, in which the other has this share."""
+        own, theirs = (1 - share) * self.weights, share * other.weights
+        neutrals = (own * self.neutrals + theirs * other.neutrals) / np.where(own + theirs > 0, own + theirs, 1)
+        return Scorer(own + theirs, neutrals, (1 - share) * self.bias + share * other.bias)
 
 
 def fitted(evidence: Sequence[Evidence], matches: Array, emphasis: Array, first: Scorer) -> Scorer:

@@ -23,6 +23,7 @@ _WORTH_TAKING = 0.3  # the chance of a pair that has no better rival
 _CERTAIN, _CAPPED, _UNLISTED = 20.0, 4.0, -1.0  # log odds
 _TIED = 1.0  # log odds
 _MOST_EMPHASIS = 30.0
+_ENOUGH = 20  # matches
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ def trained(task: Task, structure: Structure, job: Job) -> Scorer:
         if structure.is_matching:
             # The fit gives a pair's odds among all records. Its rivals are only those that are still free.
             scorer = scorer.shifted(sum(math.log((size + 1) / (size + 1 - matches.sum())) for size in task.sizes))
+        # A few matches teach little, so a small table keeps much of the first guess.
+        scorer = scorer.mixed(first, max(0.0, 1 - matches.sum() / _ENOUGH))
     return scorer.shifted(-math.log(_WORTH_TAKING / (1 - _WORTH_TAKING))) if structure.is_matching else scorer
 
 
