@@ -95,10 +95,15 @@ class Inference:
         except OutOfTime:
             return Outcome(self.held.score(self._values(), self._lower_bound), "time_limit", complete=False)
 
-    def _with_solver(self, name: str, goal: Goal) -> Outcome:
+    def _with_solver(self, name: str, goal: Goal, share_of_time: float) -> Outcome:
         assert isinstance(self.held, HeldHere)
         self.held.use_solver(name)
-        return self._in_time(goal)
+        limits = self.grounder.limits
+        self.grounder.limits = limits.share(share_of_time)
+        try:
+            return self._in_time(goal)
+        finally:
+            self.grounder.limits = limits
 
     def _goal(self, gap: float) -> Goal:
         return Goal(gap) if self.settings.discrete else Goal.of(gap)

@@ -11,15 +11,15 @@ from .outcome import Outcome
 _RELAXED = Goal(1e-4)
 
 
-def zero_one(run: Callable[[str, Goal], Outcome], goal: Goal, has_time: Callable[[], bool]) -> Outcome:
-    """`run` is Algorithm 1 with a solver. Each run goes on from the values and the ground rules of the last."""
+def zero_one(run: Callable[[str, Goal, float], Outcome], goal: Goal, has_time: Callable[[], bool]) -> Outcome:
+    """`run` is Algorithm 1 with a solver and a share of the time left. Each run goes on from where the last ended."""
     try:
-        bound = run("pdhg", _RELAXED).solution.lower_bound
+        bound = run("pdhg", _RELAXED, 0.5).solution.lower_bound
     except Conflict:  # HiGHS tells whether the hard rules can hold within the tolerance
-        return run(DISCRETE, goal)
-    outcomes = [run(ROUNDING, goal)]
+        return run(DISCRETE, goal, 1)
+    outcomes = [run(ROUNDING, goal, 1)]
     if has_time():
-        outcomes.append(run(DISCRETE, goal))
+        outcomes.append(run(DISCRETE, goal, 1))
     if outcomes[-1].status == "optimal":
         return outcomes[-1]
     best = min(

@@ -5,7 +5,7 @@ import math
 import os
 import sys
 import time
-from dataclasses import field
+from dataclasses import field, replace
 from typing import Any
 
 from deltapsl.grammar.frozen import frozen
@@ -96,6 +96,11 @@ class Limits:
     @property
     def seconds_left(self) -> float:
         return self.started + self.seconds - time.monotonic()
+
+    def share(self, share: float) -> "Limits":
+        """These limits, with only a share of the time that is left."""
+        spared = (1 - share) * max(0.0, self.seconds_left)
+        return replace(self, seconds=self.seconds - spared) if self.seconds < math.inf else self
 
     @property
     def grounding_seconds_left(self) -> float:
