@@ -13,7 +13,9 @@ from deltapsl import Model
 from deltapsl.support.arrays import Array
 
 _FEATURED_BELOW = 2608  # the data has lost its flag for featured articles; these ids appear to be them
-_STEPS = 4
+_NOBODY = np.empty(0, int)
+_LIGHT = ((0.1, 0.02), (0.03, 0.005))  # weights of links and talk
+_ZERO_ONE_SECONDS = 5
 _BUSIEST_TALKER = 15  # documents in one half; busier users are mostly bots and reviewers of every subject
 
 _PRIOR = "0.1: !HasCat(A, C) ^2\nHasCat(A, +C) <= 1 .\n"
@@ -21,8 +23,8 @@ _EVIDENCE = {
     "propagation": "1: HasCat(B, C) & Similar(A, B) -> HasCat(A, C) ^2\n",
     "classification": "1: Classified(A, C) -> HasCat(A, C) ^2\n",
 }
-_LINKS = "1: HasCat(B, C) & Link(A, B) & A != B -> HasCat(A, C) ^2\n"
-_TALK = "0.2: HasCat(B, C) & Talk(A, U) & Talk(B, U) & A != B -> HasCat(A, C) ^2\n"
+_LINKS = "{0}: HasCat(B, C) & Link(A, B) & A != B -> HasCat(A, C) ^2\n"
+_TALK = "{1}: HasCat(B, C) & Talk(A, U) & Talk(B, U) & A != B -> HasCat(A, C) ^2\n"
 RULE_SETS = {"attributes": "", "+links": _LINKS, "+links+talk": _LINKS + _TALK}
 
 
@@ -82,8 +84,8 @@ class _Corpus:
         return {
             "f1": float(2 * right / (len(guesses) + len(hidden))),
             "seconds": seconds,
-            "status": result.report["status"],
-            "gap": result.report["gap"],
+            "precision": float(right / max(1, len(guesses))),
+            **{name: result.report[name] for name in ("status", "objective", "gap")},
         }
 
 
@@ -91,30 +93,36 @@ def _halves(corpus: _Corpus, split: int) -> list[Array]:
     return np.array_split(np.random.default_rng(split).permutation(corpus.documents), 2)
 
 
+def _rules(task: str, name: str, weights: tuple[float, float] = (1, 0.2)) -> str:
+    """`weights` are those of links and of talk."""
+    return _EVIDENCE[task] + RULE_SETS[name].format(*weights) + _PRIOR
+
+
 def propagation(splits: int) -> Iterator[dict[str, Any]]:
-    corpus, nobody = _Corpus(), np.empty(0, int)
+    corpus = _Corpus()
     for split, share, name in itertools.product(range(splits), (0.1, 0.2, 0.4), RULE_SETS):
         train, test = _halves(corpus, split)
-        seeds, rules = int(share * len(test)), _EVIDENCE["propagation"] + RULE_SETS[name] + _PRIOR
-        rules = corpus.model(rules, train, seeds, nobody).learn(steps=_STEPS, gap=1e-2).rules
-        yield {"seeds": share, "rules": name} | corpus.f1(corpus.model(rules, test, seeds, nobody), test[seeds:])
-
-
-def discrete(splits: int) -> Iterator[dict[str, Any]]:
-    """On the written weights, with a fifth of the documents as seeds."""
-    corpus, nobody = _Corpus(), np.empty(0, int)
-    for split, is_discrete in itertools.product(range(splits), (False, True)):
-        test = _halves(corpus, split)[1]
-        model = corpus.model(_EVIDENCE["propagation"] + _LINKS + _TALK + _PRIOR, test, len(test) // 5, nobody)
-        yield {"rules": "0-1" if is_discrete else "continuous"} | corpus.f1(
-            model, test[len(test) // 5 :], discrete=is_discrete, time_limit=20
-        )
+        seeds = int(share * len(test))
+        rules = corpus.model(_rules("propagation", name), train, seeds, _NOBODY).learn(gap=1e-2).rules
+        yield {"seeds": share, "rules": name} | corpus.f1(corpus.model(rules, test, seeds, _NOBODY), test[seeds:])
 
 
 def classification(splits: int) -> Iterator[dict[str, Any]]:
     corpus = _Corpus()
     for split, size, name in itertools.product(range(splits), (250, 500), RULE_SETS):
         train, test = _halves(corpus, split)
-        rules = _EVIDENCE["classification"] + RULE_SETS[name] + _PRIOR
-        rules = corpus.model(rules, train[size:], 0, train[:size]).learn("bfgs", steps=_STEPS, gap=1e-2).rules
-        yield {"teachers": size, "rules": name} | corpus.f1(corpus.model(rules, test, 0, train[:size]), test)
+        learned = corpus.model(_rules("classification", name), train[size:], 0, train[:size]).learn("bfgs", gap=1e-2)
+        for weights, rules in (("learned", learned.rules), ("fixed", _rules("classification", name, _LIGHT[0]))):
+            label = {"split": split, "weights": weights, "teachers": size, "rules": name}
+            yield label | corpus.f1(corpus.model(rules, test, 0, train[:size]), test)
+
+
+def discrete(splits: int) -> Iterator[dict[str, Any]]:
+    """The rules are linear, as the paper's are. A fifth of the documents are seeds, or there are 500 teachers."""
+    corpus = _Corpus()
+    for split, task, weights in itertools.product(range(splits), _EVIDENCE, _LIGHT):
+        train, test = _halves(corpus, split)
+        seeds, teachers = (len(test) // 5, _NOBODY) if task == "propagation" else (0, train[:500])
+        model = corpus.model(_rules(task, "+links+talk", weights).replace(" ^2", ""), test, seeds, teachers)
+        for values, options in (("continuous", {}), ("0-1", {"discrete": True, "time_limit": _ZERO_ONE_SECONDS})):
+            yield {"task": task, "weights": str(weights), "values": values} | corpus.f1(model, test[seeds:], **options)
