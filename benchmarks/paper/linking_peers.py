@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ def _splink(tables: Sequence[pd.DataFrame], main: Sequence[str], others: Sequenc
         ends = {f"{name}_{end}": words[f"{name}_words"].str[at] for name in main for end, at in _ENDS.items()}
         return pd.DataFrame({"unique_id": table["id"], **cells, **words, **ends})
 
-    def comparison(name: str) -> object:
+    def comparison(name: str) -> Any:
         if name in _EXACT:
             return library.ExactMatch(name)
         one, other = f"{name}_words_l", f"{name}_words_r"
@@ -51,7 +52,7 @@ def _splink(tables: Sequence[pd.DataFrame], main: Sequence[str], others: Sequenc
         blank = {"sql_condition": f"{name}_l IS NULL OR {name}_r IS NULL", "is_null_level": True}
         return library.CustomComparison([blank, *({"sql_condition": each} for each in levels)], name)
 
-    blocks = [block_on(f"{name}_{end}") for name in main for end in _ENDS]
+    blocks: list[Any] = [block_on(f"{name}_{end}") for name in main for end in _ENDS]
     settings = SettingsCreator(
         link_type="link_only" if len(tables) == 2 else "dedupe_only",
         comparisons=list(map(comparison, (*main, *others))),

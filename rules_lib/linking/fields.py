@@ -1,8 +1,10 @@
 """The cells that are compared: one column of a table, or columns of two tables that say the same thing."""
 
 import re
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from .cleaning import cell_of, words_in
 from .kinds import Kind, kind_of, plain_cells
 
 _SAMPLE = 1000
+_SERIAL, _DAY_0 = re.compile(r"[0-9]{5}"), date(1899, 12, 30)
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ def side_by_side(fields: Sequence[Field]) -> Field:
 
 def stacked(left: Field, right: Field) -> Field:
     """The records of the right table are numbered after those of the left."""
+    if Kind.DATE in (left.kind, right.kind):
+        left, right = map(_serials_as_dates, (left, right))
     kinds = {left.kind, right.kind}
     kind = max(kinds, key=list(Kind).index)
     if kinds == {Kind.NUMBER, Kind.DATE}:  # years beside dates
@@ -71,6 +76,14 @@ def stacked(left: Field, right: Field) -> Field:
 
 def texts_of(fields: Sequence[Field], records: Array | slice = slice(None)) -> list[str]:
     return list(map(" ".join, zip(*(each.words[each.codes[records]] for each in fields))))
+
+
+def _serials_as_dates(field: Field) -> Field:
+    """A spreadsheet may write a date as its number of days, which since 1927 has five digits."""
+    if statistics.fmean(bool(_SERIAL.fullmatch(each)) for each in field.sample()) < 0.8:
+        return field
+    dates = [(_DAY_0 + timedelta(int(each))).isoformat() if _SERIAL.fullmatch(each) else each for each in field.cells]
+    return _with_cells(field.names, Kind.DATE, dates, field.codes)
 
 
 def _years(field: Field) -> Field:

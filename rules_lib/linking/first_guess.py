@@ -22,12 +22,12 @@ def first_guess(evidence: Sequence[Evidence], pairs: Array, exclusive: int) -> S
     weights, neutrals = _WEIGHT * np.array([each.start for each in evidence]), np.full(len(evidence), 0.5)
     alike = 0.5 + Scorer(weights, neutrals, 0).log_odds(evidence) / _WEIGHT
     is_close = (alike >= best_at_ends(pairs, alike).min(axis=0)) & (alike > 0.5)
-    if exclusive or is_close.sum() < _ENOUGH:
-        return Scorer(weights, neutrals, _WEIGHT * (0.5 - _THRESHOLDS[exclusive]))
-    high = np.quantile(alike[is_close], 0.75)
+    high = np.quantile(alike[is_close], 0.75) if is_close.any() else 1.0
     # The members of a household share most of their text. A date tells them apart, if the closest pairs agree on it.
     for at in (at for at, each in enumerate(evidence) if each.is_date):
         values = evidence[at].values[is_close & (alike >= high)]
         if (values == 1).sum() > _MOSTLY * (values == values).sum():
             weights[at], neutrals[at] = _DATE_WEIGHT, _DATE_NEUTRAL
-    return Scorer(weights, neutrals, _WEIGHT * (0.5 - float(np.clip(_OF_CLOSE_PAIRS * high, *_RANGE))))
+    is_usual = exclusive or is_close.sum() < _ENOUGH
+    threshold = _THRESHOLDS[exclusive] if is_usual else float(np.clip(_OF_CLOSE_PAIRS * high, *_RANGE))
+    return Scorer(weights, neutrals, _WEIGHT * (0.5 - threshold))

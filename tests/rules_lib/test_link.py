@@ -119,6 +119,14 @@ def test_ids_stay_as_they_are_written(link):
     }
 
 
+@pytest.mark.parametrize("dates", [("27/03/1984", "15/08/1997"), ("March 27 1984", "Aug 15 1997"), (30768, 35657)])
+def test_a_date_in_any_form_tells_relatives_apart(link, dates):
+    left = "id,name,town,born\n1,Amelie Duchene,Lyon,1984-03-27\n2,Kenji Morimoto,Osaka,1968-01-30\n"
+    right = "id,name,town,born\n1,Amélie Duchêne,Lyon,{}\n2,Yuki Morimoto,Osaka,{}\n"
+    run = link("a.csv", "b.csv", "--one-to-one", a=left, b=right.format(*dates))
+    assert run.rows == [["1", "1", "1.0", "1"]] and "born (dates)" in run.err
+
+
 def test_only_the_columns_that_are_named(link):
     swapped = "id,a,b\n1,Harvest of Salt,Rosa Quintero\n2,Night Train to Trieste,Ingrid Solberg\n"
     assert link("films.csv", "s.csv", "--on", "title=a", s=swapped).pairs == {("f3", "1"), ("f2", "2")}
