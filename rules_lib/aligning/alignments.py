@@ -50,13 +50,8 @@ def reference_for(left: Ontology, right: Ontology, path: Path) -> dict[Pair, str
 
     def resolved(cells: Mapping[Pair, str]) -> dict[Pair, str]:
         ends = [{end_of(uri): uri for uri in side.kinds} | {uri: uri for uri in side.kinds} for side in (left, right)]
-        return {
-            (
-                ends[0].get(one) or ends[0].get(end_of(one), one),
-                ends[1].get(other) or ends[1].get(end_of(other), other),
-            ): relation
-            for (one, other), relation in cells.items()
-        }
+        found = ([own.get(uri) or own.get(end_of(uri), uri) for own, uri in zip(ends, pair)] for pair in cells)
+        return {(one, other): relation for (one, other), relation in zip(found, cells.values())}
 
     def known(cells: Mapping[Pair, str]) -> int:
         return sum(one in left.kinds and other in right.kinds for one, other in cells)

@@ -47,10 +47,8 @@ def evidence_of(
         measures["Meaning"] = embedding(texts, texts != "", threads, model)
     spelt = gram_bags([" ".join(name) for own in names for name in own], threads)
     by_name = search(spelt, _BY_NAME, np.repeat(np.arange(len(names)), list(map(len, names))))
-    listed, lexical = (
-        distinct_pairs(by_name, *(search(each, _BY_OTHER) for each in measures.values())),
-        NameMeasure(names),
-    )
+    listed = distinct_pairs(by_name, *(search(each, _BY_OTHER) for each in measures.values()))
+    lexical = NameMeasure(names)
     alike, commented = lexical(listed)[1], measures["SimilarComment"].paired(*listed)
     # Cubes let only a close likeness count beside the shape.
     textual, index = alike**3 + commented**3 + 0.7 * measures["SimilarInstances"].paired(*listed), index_of(listed)

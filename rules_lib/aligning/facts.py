@@ -29,10 +29,5 @@ def facts_of(
     if re.search(rf"(?i)\b({'|'.join(PREDICATES)})\s*\(", rules):
         entities = [side + entity for side, ontology in sides for entity in ontology.kinds]
         for name, (pairs, values) in evidence_of(left, right, model, threads, step).items():
-            yield (
-                name,
-                [
-                    (entities[one], entities[other], value)
-                    for one, other, value in zip(*pairs.tolist(), values.round(4).tolist())
-                ],
-            )
+            found = zip(*pairs.tolist(), values.round(4).tolist())
+            yield name, [(entities[one], entities[other], value) for one, other, value in found]

@@ -14,15 +14,12 @@ from rdflib.term import Node
 from deltapsl.support.errors import InputError, Location
 from deltapsl.support.words import words_of
 
+from .axioms import TRAITS, Axiom, axioms_of, fillers_of, is_named
 from .syntaxes import read_graph
 
 ATTRIBUTES = ("name", "label", "synonym", "comment", "datatype", "instance")
 RELATIONS = ("parent", "child", "domain", "range", "property", "disjoint")
-_TRAITS = (
-    *(OWL.ObjectProperty, OWL.DatatypeProperty, OWL.TransitiveProperty, OWL.SymmetricProperty),
-    *(OWL.FunctionalProperty, OWL.InverseFunctionalProperty),
-)
-_KINDS = {"class": (OWL.Class, RDFS.Class), "property": (*_TRAITS, RDF.Property)}
+_KINDS = {"class": (OWL.Class, RDFS.Class), "property": (*TRAITS, RDF.Property)}
 _BUILT_IN = (str(RDF), str(RDFS), str(OWL), str(XSD))
 # An annotation is known by the end of its URI, since each community has a vocabulary of its own.
 _ANNOTATIONS = {
@@ -30,15 +27,10 @@ _ANNOTATIONS = {
     "synonym": re.compile(r"(has_?)?(exact|related)?_?synonyms?|(alt|hidden)label|full_syn|iao_0000118", re.I),
     "comment": re.compile(r"comment|(has)?definition|description|iao_0000115", re.I),
 }
-_COUNTS = (
-    *("cardinality", "minCardinality", "maxCardinality"),
-    *("qualifiedCardinality", "minQualifiedCardinality", "maxQualifiedCardinality"),
-)
 _FILLERS = {"has", "is", "the", "a"}
 _MOST_INSTANCES, _DEEPEST = 200, 6
 
 Pair = tuple[str, str]
-Axiom = tuple[str, str, str]
 
 
 @dataclass(frozen=True)
@@ -61,7 +53,7 @@ def read_ontology(path: str | os.PathLike[str]) -> Ontology:
     kinds = _own_entities(graph)
     if not kinds:
         raise InputError("there is no class or property here", Location(str(path)), "give an OWL or RDFS ontology")
-    axioms = sorted({(entity, *each) for entity in kinds for each in _axioms(graph, URIRef(entity))})
+    axioms = sorted({(entity, *each) for entity in kinds for each in axioms_of(graph, URIRef(entity))})
 
     def related(*relations: str) -> list[Pair]:
         return sorted({(one, other) for one, relation, other in axioms if relation in relations and other in kinds})
@@ -92,7 +84,7 @@ def read_ontology(path: str | os.PathLike[str]) -> Ontology:
         each for each in axioms if each[1] not in RELATIONS or not (each[2] in kinds or each[2].startswith(str(XSD)))
     ]
     uri = min(map(str, graph.subjects(RDF.type, OWL.Ontology)), default=path.resolve().as_uri())
-    return Ontology(uri, kinds, facts, others + sorted(_fillers(graph, kinds)))
+    return Ontology(uri, kinds, facts, others + sorted(fillers_of(graph, kinds)))
 
 
 def end_of(uri: str) -> str:
@@ -104,7 +96,7 @@ def _own_entities(graph: Graph) -> dict[str, str]:
     found = {kind: {each for one in types for each in graph.subjects(RDF.type, one)} for kind, types in _KINDS.items()}
     for kind, relation in (("class", RDFS.subClassOf), ("property", RDFS.subPropertyOf)):
         found[kind] |= set(graph.subjects(relation)) - set(graph.subjects(RDF.type, OWL.AnnotationProperty))
-    kinds = {str(each): kind for kind, own in found.items() for each in sorted(filter(_is_named, own), key=str)}
+    kinds = {str(each): kind for kind, own in found.items() for each in sorted(filter(is_named, own), key=str)}
     kinds = {
         uri: kind
         for uri, kind in kinds.items()
@@ -115,17 +107,11 @@ def _own_entities(graph: Graph) -> dict[str, str]:
     spaces = {uri: re.sub(r"[^#/]*$", "", uri) for uri in kinds}
     counts = Counter(spaces.values())
     declared = tuple(filter(None, (str(each).rstrip("#/") for each in graph.subjects(RDF.type, OWL.Ontology))))
-    own = {space for space in counts if space.rstrip("#/") in declared} | {
-        space for space, count in counts.items() if 4 * count > len(kinds)
-    }
+    own = {space for space, count in counts.items() if space.rstrip("#/") in declared or 4 * count > len(kinds)}
     hosts = {urlsplit(space).netloc for space in own or [space for space, _ in counts.most_common(1)]}
     imported = {str(each).rstrip("#/") for each in graph.objects(None, OWL.imports)}
     own |= {space for space in counts if urlsplit(space).netloc in hosts and space.rstrip("#/") not in imported}
     return {uri: kind for uri, kind in kinds.items() if spaces[uri] in own}
-
-
-def _is_named(node: Node | None) -> bool:
-    return isinstance(node, URIRef)
 
 
 def _annotations(graph: Graph, kinds: Mapping[str, str]) -> dict[str, list[Pair]]:
@@ -143,73 +129,12 @@ def _texts(nodes: Iterable[Node]) -> Iterator[str]:
     return filter(None, (" ".join(str(each).split()) for each in nodes))
 
 
-def _axioms(graph: Graph, entity: Node) -> Iterator[Pair]:
-    for trait in (each for each in _TRAITS if (entity, RDF.type, each) in graph):
-        yield "is", end_of(trait)
-    plain = {
-        RDFS.subPropertyOf: "parent",
-        RDFS.domain: "domain",
-        RDFS.range: "range",
-        OWL.disjointWith: "disjoint",
-        OWL.inverseOf: "inverse",
-    }
-    for predicate, relation in plain.items():
-        yield from (
-            (relation, str(each)) for other in graph.objects(entity, predicate) for each in _named_in(graph, other)
-        )
-    for predicate in (RDFS.subClassOf, OWL.equivalentClass):
-        for other in graph.objects(entity, predicate):
-            if _is_named(other):
-                yield from [("parent" if predicate == RDFS.subClassOf else "equals", str(other))] * (
-                    other not in (OWL.Thing, entity)
-                )
-                continue
-            yield from (("unites", str(each)) for each in _named_in(graph, other))
-            for part in _listed(graph, other, OWL.intersectionOf) or [other]:
-                yield from [("parent", str(part))] if _is_named(part) else _restriction(graph, part)
-
-
-def _restriction(graph: Graph, node: Node) -> Iterator[Pair]:
-    if not _is_named(restricted := graph.value(node, OWL.onProperty)):
-        return
-    for name in _COUNTS:
-        if (count := graph.value(node, OWL[name])) is not None:
-            yield f"restricts to {name} {count}", str(restricted)
-    for name in ("someValuesFrom", "allValuesFrom", "hasValue"):
-        if (filler := graph.value(node, OWL[name])) is not None:
-            yield f"restricts to {name}", str(restricted)
-            yield from ((name, str(each)) for each in _named_in(graph, filler))
-
-
-def _fillers(graph: Graph, kinds: Mapping[str, str]) -> set[Axiom]:
-    """The classes that a property's restrictions name, which stand in for a range."""
-    return {
-        (str(restricted), "filler", str(each))
-        for node, restricted in graph.subject_objects(OWL.onProperty)
-        for filler in graph.objects(node, OWL.allValuesFrom)
-        for each in _named_in(graph, filler)
-        if str(restricted) in kinds
-    }
-
-
-def _named_in(graph: Graph, node: Node) -> list[Node]:
-    """The node, or the members of the union that it is."""
-    return [node] if _is_named(node) else list(filter(_is_named, _listed(graph, node, OWL.unionOf)))
-
-
-def _listed(graph: Graph, node: Node, predicate: URIRef) -> list[Node]:
-    cell, cells = graph.value(node, predicate), dict[Node, Node | None]()
-    while cell is not None and cell not in cells:
-        cells[cell], cell = graph.value(cell, RDF.first), graph.value(cell, RDF.rest)
-    return [each for each in cells.values() if each is not None]
-
-
 def _instances(graph: Graph, entity: Node, kind: str) -> Iterator[str]:
     """The names and values of a class's members, or the values that a property takes."""
 
     def described(node: Node, depth: int) -> list[str]:
         if not isinstance(node, BNode):
-            return [end_of(str(node)) if _is_named(node) else str(node)]
+            return [end_of(str(node)) if is_named(node) else str(node)]
         below = (
             other for predicate, other in graph.predicate_objects(node) if predicate != RDF.type and other != RDF.nil
         )
@@ -217,7 +142,7 @@ def _instances(graph: Graph, entity: Node, kind: str) -> Iterator[str]:
 
     if kind == "property":
         texts = [text for node in graph.objects(None, entity) for text in described(node, _DEEPEST - 2)]
-        texts += [f"of {text}" for node in graph.subjects(entity) if _is_named(node) for text in described(node, 0)]
+        texts += [f"of {text}" for node in graph.subjects(entity) if is_named(node) for text in described(node, 0)]
     else:
         members = list(graph.subjects(RDF.type, entity))
         texts = [text for node in members for text in described(node, _DEEPEST - 2)]

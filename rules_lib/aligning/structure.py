@@ -68,17 +68,7 @@ class Structure:
 
     def _shared_shapes(self, kinds: Sequence[str]) -> list[list[Hashable]]:
         """How many links of each relation an entity has, and its colours under Weisfeiler and Leman's refinement."""
-        shapes: list[list[Hashable]] = [
-            [
-                kind,
-                *(
-                    (relation, "count", at)
-                    for relation, count in Counter(each for each, _ in links).items()
-                    for at in range(count.bit_length())
-                ),
-            ]
-            for kind, links in zip(kinds, self.links)
-        ]
+        shapes: list[list[Hashable]] = [[kind, *_counts(links)] for kind, links in zip(kinds, self.links)]
         for left_out in ((), _HIERARCHY):
             colours: list[Hashable] = list(kinds)
             for step in range(_SHAPE_ROUNDS):
@@ -99,6 +89,12 @@ class Structure:
                 for own, colour in zip(shapes, colours):
                     own += [(left_out, step, colour)] * (colour in both)
         return shapes
+
+
+def _counts(links: Sequence[Link]) -> Iterator[Hashable]:
+    """One more feature for each doubling, so that close counts share most of theirs."""
+    for relation, count in Counter(each for each, _ in links).items():
+        yield from ((relation, "count", at) for at in range(count.bit_length()))
 
 
 def _links(ontology: Ontology, first: int) -> list[list[Link]]:

@@ -53,13 +53,10 @@ def codes_in_text(fields: Sequence[Field], pairs: Array, threads: int) -> Iterat
     wordy = [each for each in fields if each.kind in (Kind.NAME, Kind.LIST, Kind.TEXT)]
     if not any(_HAS_DIGIT.search(cell) for each in wordy for cell in each.sample()):
         return
-    subject, codes = (
-        "numbers and codes within the text",
-        [" ".join(_HAS_DIGIT.findall(text)) for text in texts_of(wordy)],
-    )
-    yield Evidence(
-        "Codes_Shared", subject, "those in common", containment(word_bags(map(str.split, codes), threads), pairs)
-    )
+    subject = "numbers and codes within the text"
+    codes = [" ".join(_HAS_DIGIT.findall(text)) for text in texts_of(wordy)]
+    shared = containment(word_bags(map(str.split, codes), threads), pairs)
+    yield Evidence("Codes_Shared", subject, "those in common", shared)
     yield Evidence("Codes_Overlap", subject, "their parts", containment(gram_bags(codes, threads), pairs))
     # One table may have in a title what the other has in a column of its own, or in a description.
     texts = texts_of([each for each in fields if each.kind not in (Kind.NUMBER, Kind.DATE)])
@@ -98,21 +95,15 @@ def _similarities(field: Field, codes: Array, threads: int) -> Iterator[tuple[st
     else:
         bags = gram_bags(field.words, threads)
         if field.kind is Kind.NAME:
-            yield (
-                "Spelling",
-                "edit distance or tf-idf",
-                np.maximum(bags.paired(*codes), _spelling(field.words, codes, threads)),
-            )
+            spelling = _spelling(field.words, codes, threads)
+            yield "Spelling", "edit distance or tf-idf", np.maximum(bags.paired(*codes), spelling)
         else:
             yield "Text", "tf-idf", bags.paired(*codes)
         yield "Overlap", "how much of the shorter is in the longer", containment(bags, codes)
         if field.kind is Kind.LIST:
             members = word_bags((filter(None, map(_member_key, members_in(each))) for each in field.cells), threads)
-            yield (
-                "Shared",
-                "members in common",
-                np.where((members.squares[codes] > 0).all(axis=0), members.paired(*codes), np.nan),
-            )
+            have_members = (members.squares[codes] > 0).all(axis=0)
+            yield "Shared", "members in common", np.where(have_members, members.paired(*codes), np.nan)
 
 
 def _numbers(field: Field) -> Array:
