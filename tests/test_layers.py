@@ -39,7 +39,9 @@ def test_imports_within_the_engine_are_relative():
 
 def test_each_folder_is_installed():
     folders = {".".join(["deltapsl", *file.parent.relative_to(ROOT / "engine").parts]) for file in SOURCES}
-    assert folders | {"deltapsl.grammar", "deltapsl.rules_lib"} == set(PROJECT["tool"]["setuptools"]["packages"])
+    for file in (each for name in ("grammar", "rules_lib") for each in (ROOT / name).rglob("*.py")):
+        folders.add(".".join(["deltapsl", *file.parent.relative_to(ROOT).parts]))
+    assert folders == set(PROJECT["tool"]["setuptools"]["packages"])
 
 
 def test_the_tests_mirror_the_layers():
