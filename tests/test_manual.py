@@ -14,21 +14,27 @@ from tests.test_layers import LEVELS
 ROOT = Path(__file__).parents[1]
 
 
+def run_block(kind, code, folder):
+    """Returns what it printed."""
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    command = ["sh", "-ec", code] if kind == "sh" else [sys.executable, "-c", code]
+    ran = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert ran.returncode == 0, f"{code}\n{ran.stderr}"
+    return ran.stderr + ran.stdout
+
+
 def run_examples(page, folder):
     """Blocks marked sh or python run in order; those marked psl must parse."""
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     blocks = re.findall(r"(?ms)^```(sh|python|psl)\n(.*?)^```", page.read_text())
     for kind, code in blocks:
         if kind == "psl":
             assert read_rules(code)
         else:
-            command = ["sh", "-ec", code] if kind == "sh" else [sys.executable, "-c", code]
-            ran = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-            assert ran.returncode == 0, f"{code}\n{ran.stderr}"
+            run_block(kind, code, folder)
     return len(blocks)
 
 
-@pytest.mark.parametrize("page", ["tutorial", "language", "api", "edits", "learning", "linqs"])
+@pytest.mark.parametrize("page", ["tutorial", "language", "api", "edits", "learning", "linqs", "align"])
 def test_the_examples_in_the_manual(tmp_path, page):
     assert run_examples(ROOT / "docs" / f"{page}.md", tmp_path)
 
@@ -49,6 +55,15 @@ def test_the_readme_s_example_prints_what_it_shows(tmp_path, cli):
     for text in (shown, cli("infer", tmp_path / "papers.yaml").out):
         values = {atom: float(value) for atom, value in (line.split(" = ") for line in text.splitlines())}
         assert values == pytest.approx(exact, abs=0.005)
+
+
+def test_the_tutorial_of_link_prints_what_it_shows(tmp_path):
+    printed = ""
+    for kind, text in re.findall(r"(?ms)^```(sh|text)\n(.*?)^```", (ROOT / "docs/link.md").read_text()):
+        if kind == "sh":
+            printed = run_block(kind, text, tmp_path)
+        else:  # the last digits depend on the processor
+            assert re.sub(r"\.\d+ *", "", text) in re.sub(r"\.\d+ *", "", printed)
 
 
 def test_the_table_of_layers_is_the_one_that_is_enforced():

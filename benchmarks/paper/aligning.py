@@ -87,11 +87,12 @@ def kinds(repeats: int) -> Iterator[dict[str, Any]]:
     """One function on anatomy's labels, over all pairs and over those of one kind."""
     left, right = (ontologies.read_ontology(_ANATOMY / name) for name in ("mouse.owl", "human.owl"))
     functions = ("Levenshtein", "Dice", "Cosine", "NGram")
-    for _, function, (join, other) in itertools.product(range(repeats), functions, {"none": "L", "kind": "K"}.items()):
-        model = Model(f"1: Left(A, K) & Right(B, {other}) & @{function}(A.label, B.label, 0.8) -> Same(A, B) ^2")
-        model.add_predicate("Left", 2, observations=list(left.kinds.items()))
-        model.add_predicate("Right", 2, observations=list(right.kinds.items()))
-        model.add_predicate("label", 2, observations=left.facts["label"] + right.facts["label"])
+    joins = {"none": "", "kind": "Left(A, K) & Right(B, K) & "}
+    for _, function, join in itertools.product(range(repeats), functions, joins):
+        model = Model(f"1: {joins[join]}@{function}(A.LeftLabel, B.RightLabel, 0.8) -> Same(A, B) ^2")
+        for name, side in (("Left", left), ("Right", right)):
+            model.add_predicate(name, 2, observations=list(side.kinds.items()))
+            model.add_predicate(f"{name}Label", 2, observations=side.facts["label"])
         started = time.perf_counter()
         model.add_predicate("Same", 2, open_world=True).infer()
         yield {"function": function, "join": join, "seconds": time.perf_counter() - started}
