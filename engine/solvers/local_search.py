@@ -49,7 +49,5 @@ class LocalSearch:
         return *self._by_atom, *by_row, program.costs, x, program.slopes @ x + program.offsets, np.zeros(kernels.TOTALS)
 
     def _merit(self, x: Array) -> tuple[int, float]:
-        costs = self._program.row_costs(self._program.slopes @ x + self._program.offsets)
-        return int(np.isinf(costs).sum()), float(
-            self._program.costs @ x + costs[self._program.kinds < Kind.AT_MOST].sum()
-        )
+        program, costs = self._program, self._program.row_costs(x)
+        return int(np.isinf(costs).sum()), float(program.costs @ x + costs[program.kinds < Kind.AT_MOST].sum())

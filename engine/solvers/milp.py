@@ -48,11 +48,11 @@ class ZeroOne:
     def row_components(self) -> Array:
         return self.components[self.slopes.indices[self.slopes.indptr[:-1]]]
 
-    def row_costs(self, distances: Array, rows: Array | slice = slice(None)) -> Array:
+    def row_costs(self, x: Array) -> Array:
         """Infinite where a hard row is broken."""
-        kinds = self.kinds[rows]
+        kinds, distances = self.kinds, self.slopes @ x + self.offsets
         excess = np.where(kinds == Kind.EQUAL, np.abs(distances), distances.clip(min=0))
-        soft = self.weights[rows] * excess ** np.where(kinds == Kind.SQUARED, 2, 1)
+        soft = self.weights * excess ** np.where(kinds == Kind.SQUARED, 2, 1)
         return np.where(kinds < Kind.AT_MOST, soft, np.where(excess > HARD_TOLERANCE, np.inf, 0.0))
 
     def cost(self, x: Array) -> float:
@@ -61,7 +61,7 @@ class ZeroOne:
         A cost that no values remove would hide the gap.
         """
         own = self.costs * x - np.minimum(self.costs * self.lowest, self.costs * self.highest)
-        return float(own.sum() + self.row_costs(self.slopes @ x + self.offsets).sum())
+        return float(own.sum() + self.row_costs(x).sum())
 
 
 @frozen

@@ -58,7 +58,7 @@ def read_ontology(path: str | os.PathLike[str]) -> Ontology:
     def related(*relations: str) -> list[Pair]:
         return sorted({(one, other) for one, relation, other in axioms if relation in relations and other in kinds})
 
-    parents, domains = related("parent"), related("domain")
+    parents, domains, disjoint = related("parent"), related("domain"), related("disjoint")
     restricted = {
         (one, other) for one, relation, other in axioms if relation.startswith("restricts") and other in kinds
     }
@@ -78,7 +78,7 @@ def read_ontology(path: str | os.PathLike[str]) -> Ontology:
         "domain": domains,
         "range": related("range"),
         "property": sorted(restricted | {pair[::-1] for pair in domains}),
-        "disjoint": sorted({*related("disjoint"), *((other, one) for one, other in related("disjoint"))}),
+        "disjoint": sorted({*disjoint, *((other, one) for one, other in disjoint)}),
     }
     others = [
         each for each in axioms if each[1] not in RELATIONS or not (each[2] in kinds or each[2].startswith(str(XSD)))

@@ -66,7 +66,7 @@ def _is_wordy(side: dict[str, Field], names: Sequence[str]) -> bool:
 def _is_key(field: Field) -> bool:
     filled = field.codes[field.codes > 0]
     is_whole = field.kind is Kind.CODE or (field.kind is Kind.NUMBER and all(map(str.isdigit, field.sample())))
-    return is_whole and len(filled) <= _LARGEST_GROUP * len(np.unique(filled))
+    return is_whole and len(filled) <= _LARGEST_GROUP * int(np.count_nonzero(np.bincount(filled)))
 
 
 def _has_neighbours(field: Field) -> bool:

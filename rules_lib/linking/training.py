@@ -9,6 +9,7 @@ import numpy as np
 from deltapsl.rules_lib.projects import Job
 from deltapsl.rules_lib.selection import best_at_ends, greedy_matching, matching_chances
 from deltapsl.support.arrays import Array
+from deltapsl.support.lazy import cached
 
 from .clusters import clusters_of
 from .evidence import Evidence
@@ -33,7 +34,7 @@ class Task:
     sizes: Sequence[int]
     labels: Labels
 
-    @property
+    @cached
     def first_odds(self) -> Array:
         return first_guess(self.evidence, self.pairs, 0).log_odds(self.evidence)
 

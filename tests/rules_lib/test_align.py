@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import pytest
 import rdflib
 
+from benchmarks.paper.runs import f1_of
 from deltapsl.rules_lib import ontologies
 from tests.conftest import SHARED, needs_shared
 
@@ -233,4 +234,4 @@ def test_oaei_2008(cli, tmp_path, test, least):
     folder = SHARED / "paper" / "oaei2008"
     cli("align", folder / "101/onto.rdf", folder / f"{test}/onto.rdf", "-o", tmp_path / "found.rdf")
     found, true = cells_of(tmp_path / "found.rdf"), cells_of(folder / f"{test}/refalign.rdf")
-    assert 2 * len(found & true) / (len(found) + len(true)) >= least
+    assert f1_of(found, true) >= least

@@ -10,6 +10,7 @@ import duckdb
 import openpyxl
 import pytest
 
+from benchmarks.paper.runs import f1_of
 from benchmarks.people import write_people
 from tests.conftest import BACKENDS, SHARED, needs_shared
 
@@ -39,10 +40,6 @@ def rows_of(path):
 def write_rows(path, rows):
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows(rows)
-
-
-def f1_of(found, true):
-    return 2 * len(found & true) / (len(found) + len(true))
 
 
 @pytest.fixture
