@@ -1,6 +1,6 @@
 """Probabilistic Soft Logic with Datalog grounding and a proof of optimality.
 
-The names here, `deltapsl.compat` and `deltapsl.rules_lib.ontologies` are public. Other modules may change.
+The names here, `deltapsl.compat`, `deltapsl.torch` and `deltapsl.rules_lib.ontologies` are public. Others may change.
 """
 
 import importlib
@@ -39,6 +39,8 @@ _MODULES = {
 
 def __getattr__(name: str) -> Any:
     """Imported on first use, so that `deltapsl --help` answers at once."""
+    if name == "torch":
+        return importlib.import_module(".torch", __name__)
     if name not in __all__:
         raise AttributeError(f"module 'deltapsl' has no attribute {name!r}")
     return getattr(importlib.import_module(f".{_MODULES.get(name, 'support.errors')}", __name__), name)

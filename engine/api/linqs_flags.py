@@ -11,6 +11,7 @@ from ..support.version import __version__
 
 OUTPUT = "runtime.inference.output"
 _MAX_PROPERTIES_BYTES = 1 << 20
+_ALLOW_CODE = "--allow-code"  # it is never taken for a flag that is cut short
 _IGNORED: dict[str, Any] = {"nargs": "?", "dest": "ignored", "help": "ignored"}
 _OPTIONAL: dict[str, Any] = {"nargs": "?", "const": "", "action": "append"}
 _PATH: dict[str, Any] = {"type": Path, "action": "append"}
@@ -28,6 +29,7 @@ _FLAGS: dict[tuple[str, ...], dict[str, Any]] = {
     ("--satisfaction",): _OPTIONAL,
     ("--log",): _OPTIONAL,
     ("--h2path", "--postgres", "-4j", "--log4j", "--skipAtomCommit"): _IGNORED,
+    (_ALLOW_CODE,): {"action": "store_true"},
     ("-h", "--help"): {"action": "help"},
     ("-v", "--version"): {"action": "version", "version": f"deltapsl {__version__}"},
     ("-q", "--quiet"): {"action": "store_true"},
@@ -71,13 +73,13 @@ def _in_full(argv: Sequence[str]) -> Iterator[str]:
     while words:
         word = words.pop()
         flag, is_joined, value = word.strip().partition("=")
-        long = [each for each in _NAMES if each.startswith("--" + flag.lstrip("-"))]
+        long = [each for each in _NAMES if each.startswith("--" + flag.lstrip("-")) and each != _ALLOW_CODE]
         if not word.startswith("-") or word == "-":
             yield word
         elif flag == "-D" and len(words) > 1 and "=" not in words[-1] and not words[-2].startswith("-"):
             yield from (flag, f"{words.pop()}={words.pop()}")
         elif flag in _NAMES or f"-{flag}" in _NAMES or len(long) == 1:
-            yield (flag if flag in _NAMES else min(long, key=len)) + is_joined + value
+            yield (flag if flag in _NAMES else min(long, key=len, default=f"-{flag}")) + is_joined + value
         elif word[:2] in _NAMES and not long and not word[2:].isalpha():  # as in -Dkey=value
             yield from (word[:2], word[2:])
         elif not word.startswith("-X"):

@@ -9,7 +9,7 @@ from ..model.schema import ModelSpec
 from ..online.edited_model import EditedModel
 from ..support.errors import InputError
 from ..support.limits import used_memory
-from .run import delivered, settings_of
+from .run import delivered, refuse_networks, settings_of
 from .specs import AnyPath, Data, sources_of
 
 
@@ -17,6 +17,7 @@ class LiveModel:
     """A copy of a model that can be edited between runs. Edits return it, so that calls can chain."""
 
     def __init__(self, spec: ModelSpec, options: Mapping[str, Any], html: AnyPath | None) -> None:
+        refuse_networks(spec)
         self._html = None if html is None else Path(html)
         self._edited: EditedModel | None = EditedModel(spec, settings_of(options), used_memory())
 

@@ -33,6 +33,7 @@ class RunOptions(TypedDict, total=False):
     scratch: AnyPath | None
     cluster: Any
     checkpoint: AnyPath | None
+    allow_code: bool
 
 
 @dataclass(frozen=True)
@@ -142,9 +143,10 @@ class Model:
         *,
         steps: int | None = None,
         seed: int | None = None,
+        holdout: float | None = None,
         **options: Unpack[RunOptions],
     ) -> Learned:
-        learned = Run(self.spec, options).learn(LearningRequest(method, steps, seed))
+        learned = Run(self.spec, options).learn(LearningRequest(method, steps, seed, holdout))
         return Learned(self._of(replace(learned.spec, parse_seconds=0.0)), learned.text, learned.report)
 
     def evaluate(self, results: Result | AnyPath) -> list[dict[str, Any]]:

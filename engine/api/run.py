@@ -71,6 +71,12 @@ def delivered(find: Callable[[bool], Result], spec: ModelSpec, html: Path | None
     return result
 
 
+def refuse_networks(spec: ModelSpec) -> None:
+    for each in spec.deep_predicates:
+        cause = f"a model with the DeepPredicate {each.name} cannot be kept between runs"
+        raise InputError(cause, each.location, "run it afresh, or give the predictions as observations")
+
+
 def _sources_of(result: Result) -> dict[str, ColumnSource]:
     if best := result.report.get("best"):
         raise InputError(f"this result has only the best categories of {best[0]}", fix="give the whole result")
@@ -121,6 +127,7 @@ class Run:
             return self._infer(self._spec, html)
         from ..online.stored_run import infer_from_state
 
+        refuse_networks(self._spec)
         return delivered(partial(infer_from_state, self._spec, state, *self._context), self._spec, html)
 
     def learn(self, request: LearningRequest) -> LearnedWeights:
@@ -199,21 +206,26 @@ class Run:
     def check(self) -> Iterator[tuple[str, list[tuple[str, str]]]]:
         """Each phase that has data, with each rule's number of ground rules there. What is amiss is in `warnings`."""
         from ..insight.check import check_model
+        from ..neural.networks import check_networks
 
         for phase in ["infer", *filter(self._spec.has_data, ("learn", "validation"))]:
             evaluators_of(self._spec, phase)  # it raises if their options are wrong
             instance = replace(self._load(self._spec, phase), untried_pairs={})
             for name in instance.database.unknown:
                 Truth(name, instance.database, self._warnings)  # it warns of truth that matches no atom
+            check_networks(instance)
             with self._grounder(instance) as (grounder, store):
                 counts = check_model(grounder, store)
             yield phase, counts
 
     def explain(self, folder: Path, atom: str, objective: float | None) -> dict[str, Any]:
         from ..insight.explain import explain
+        from ..neural.inference import Observed
 
         instance = self._load(self._spec, "infer")
         x = read_values(folder, instance.database)
+        if deep := [each.name for each in self._spec.deep_predicates if each.name in instance.database.unknown]:
+            x = Observed(instance.database, deep, x).x
         return explain(instance, x, atom, objective, self._settings, self._limits, self._stopwatch)
 
     def _learn(self, request: LearningRequest, limits: Limits) -> LearnedWeights:
@@ -222,6 +234,10 @@ class Run:
         return learn(self._spec, request, self._settings, limits, self._warnings, self._stopwatch)
 
     def _infer(self, spec: ModelSpec, html: Path | None) -> Result:
+        if spec.deep_predicates:
+            from ..neural.inference import infer_with_networks
+
+            return delivered(partial(infer_with_networks, spec, *self._context), spec, html)
         return delivered(partial(infer, spec, *self._context), spec, html)
 
     @property

@@ -9,7 +9,7 @@ from typing import Any
 
 from deltapsl.rules_lib import templates
 
-from ..api.choices import CHOICES, LEARNERS
+from ..api.choices import CHOICES, DEFAULT_LEARNER, LEARNERS
 from ..support.errors import InputError, suggest
 from ..support.version import __version__
 from .exit_codes import BAD_INPUT
@@ -121,6 +121,10 @@ def _solving_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _code_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--allow-code", action="store_true", help="run the Python file that a DeepPredicate names")
+
+
 def _evaluation_flags(parser: argparse.ArgumentParser) -> None:
     text = "such as AUCEvaluator, in place of the model's own; may be repeated"
     parser.add_argument("--eval", dest="evaluators", action="append", default=[], metavar="EVALUATOR", help=text)
@@ -128,11 +132,13 @@ def _evaluation_flags(parser: argparse.ArgumentParser) -> None:
 
 def _learning_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--method", help=f"{', '.join(LEARNERS)}, or a LINQS PSL name (default: as configured)")
+    add("--method", help=f"{', '.join(LEARNERS)}, or a LINQS PSL name (default: as configured, else {DEFAULT_LEARNER})")
     add("--steps", "--trials", type=int, metavar="N", help="the most weight settings to try")
-    add("--seed", type=int, metavar="N", help="for search and grid (default: the config's random.seed, else 0)")
+    add("--holdout", type=float, metavar="SHARE", help="of the labels, to judge the learned weights by (default: 0.25)")
+    add("--seed", type=int, metavar="N", help="for the holdout, search and grid (default: random.seed, else 0)")
     _evaluation_flags(parser)
     _solving_flags(parser)
+    _code_flag(parser)
 
 
 def _infer(commands: Any) -> None:
@@ -149,6 +155,7 @@ def _infer(commands: Any) -> None:
     _result_flags(infer)
     _evaluation_flags(infer)
     _solving_flags(infer)
+    _code_flag(infer)
 
 
 def _learn(commands: Any) -> None:

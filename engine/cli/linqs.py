@@ -32,16 +32,17 @@ def linqs_command(arguments: Namespace) -> int:
         text = option_text(spec, name, "learn", "infer")
         return Path(text) if text else None
 
-    run, release = Run(spec, owns_process=True), release_of(spec)
+    run, release = Run(spec, {"allow_code": arguments.allow_code}, owns_process=True), release_of(spec)
     arguments.output = arguments.output or path(f"{OUTPUT}.results.dir")
     arguments.format = "quoted" if release and release < (2, 2) else "tsv"
     beside = arguments.model.with_name(f"{arguments.model.stem}-learned.psl") if arguments.data else None
     learned_path = path("runtime.learn.output.model.path") or beside
     run.check_results(arguments.output if run.infers else None, arguments.format, False)
     run.check_files(learned_path if run.learns else None, *listing_paths(spec))
+    is_learnable = spec.deep_predicates or any(each.rule.weight is not None for each in spec.rules_of("learn"))
     if flag("inference.skip", False):
         learned, result, code = None, None, 0
-    elif run.learns and not run.infers and all(each.rule.weight is None for each in spec.rules_of("learn")):
+    elif run.learns and not run.infers and not is_learnable:
         log.warning("there is no weighted rule to learn, so the rules are written as they are")
         learned, result, code = LearnedWeights(spec, {}), None, 0
     else:

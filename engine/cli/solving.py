@@ -27,7 +27,7 @@ def _deliver(run: Run, result: Result, arguments: Namespace, other_files: dict[s
 
 
 def _request(arguments: Namespace) -> LearningRequest:
-    return LearningRequest(arguments.method, arguments.steps, arguments.seed)
+    return LearningRequest(arguments.method, arguments.steps, arguments.seed, arguments.holdout)
 
 
 def infer_command(arguments: Namespace) -> int:

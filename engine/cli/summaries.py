@@ -44,6 +44,11 @@ def learning_summary(report: dict[str, Any]) -> str:
     text = f"learned by {report['method']} in {len(report['steps'])} step(s); stopped: {report['stopped']}"
     if report["steps"] and "loss" in report["steps"][0]:
         text += f"; loss {report['steps'][0]['loss']:.4f} at first, {report['steps'][-1]['loss']:.4f} at last"
+    if compared := report["comparison"]:
+        text += (
+            "\n{metric} on the {on} ({labels:,}): {before:.6f} before learning, {after:.6f} after; "
+            "the {kept} weights are kept"
+        ).format_map(compared)
     return text
 
 

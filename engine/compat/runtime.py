@@ -14,9 +14,11 @@ from ..support.errors import PslError
 __all__ = ["ground", "run"]
 
 
-def run(config: Mapping[str, Any], base_path: str = ".", jvm_options: Sequence[str] = ()) -> dict[str, Any]:
+def run(
+    config: Mapping[str, Any], base_path: str = ".", jvm_options: Sequence[str] = (), *, allow_code: bool = False
+) -> dict[str, Any]:
     spec = api.Model.from_config(config, base_path).spec
-    learned, result = Run(spec).phases()
+    learned, result = Run(spec, {"allow_code": allow_code}).phases()
     write_listings(learned.spec if learned else spec, result)
     output: dict[str, Any] = {"rules": rule_texts(learned.spec) if learned else [], "atoms": [], "evaluations": []}
     if result:

@@ -17,3 +17,5 @@ class Instance:
     drop_broken: bool = False  # so is a hard one that its observations alone break
     # Where this is given, a function is not tried on very many pairs. Their number is put here, by the rule's family.
     untried_pairs: dict[Family, int] | None = None
+    # These closed predicates are grounded as if their facts were unknown. Their unlisted atoms are still 0.
+    closed_inputs: frozenset[str] = frozenset()

@@ -1,7 +1,9 @@
 """Pairing values with the truth, and running evaluators on the pairs."""
 
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,12 +32,20 @@ class Truth:
         self.observed, self.unknown = database.observed[name], database.unknown.get(name)
         self.observed_at = places_of(self.facts.keys, self.observed.keys)
         self._places = (-1, np.full(len(self.facts), -1))
+        self._has: Callable[[Array], Array] | None = None
         self.unmatched = int(np.count_nonzero((self.places < 0) & (self.observed_at < 0))) * (not self.open_world)
         if self.unmatched:
             first = self.facts.keys[:, ((self.places < 0) & (self.observed_at < 0)).argmax()]
             example = atom_text(name, first, database.symbols)
             warnings.add(f"{self.unmatched:,} truth row(s) of {name} match no atom, such as {example}")
             warn_of_near_truth(name, self.facts, database, warnings)
+
+    def within(self, has: Callable[[Array], Array]) -> "Truth":
+        """Of only the atoms whose keys `has` chooses."""
+        other, chosen = copy.copy(self), has(self.facts.keys)
+        other.facts, other.observed_at = self.facts.where(chosen), self.observed_at[chosen]
+        other._places, other._has = (-1, np.full(len(other.facts), -1)), has  # noqa: SLF001
+        return other
 
     @property
     def places(self) -> Array:
@@ -50,7 +60,8 @@ class Truth:
             return self.observed.keys[:, :0], np.empty(0), np.empty(0, bool)
         # Values are rounded as in a file, so that a written result scores the same.
         values = x[self.unknown.ids].round(15)
-        return self.unknown.keys, values, (values > 0) | (np.arange(len(values)) < len(self.unknown.targets))
+        shown = (values > 0) | (np.arange(len(values)) < len(self.unknown.targets))
+        return self.unknown.keys, values, shown & self._has(self.unknown.keys) if self._has else shown
 
     def pairs(self, evaluator: Evaluator, x: Array) -> tuple[Array, Array]:
         _, values, shown = self.atoms(x)
@@ -76,12 +87,21 @@ class Scorer:
         self._truths = {name: Truth(name, database, warnings) for name in names}
         self.evaluators = [each for each in evaluators if len(self._truths[each.predicate].facts)]
 
+    def within(self, has: Callable[[str, Array], Array]) -> "Scorer":
+        """For only the atoms that `has` chooses, by their predicate and keys."""
+        other = copy.copy(self)
+        other._truths = {name: truth.within(partial(has, name)) for name, truth in self._truths.items()}  # noqa: SLF001
+        return other
+
+    @property
+    def primaries(self) -> list[Evaluator]:
+        return [each for each in self.evaluators if each.primary] or self.evaluators[:1]
+
     def primary(self, x: Array) -> float:
         """The metric that learning raises: an error is negated. Several are averaged by their atoms."""
-        evaluators = [each for each in self.evaluators if each.primary] or self.evaluators[:1]
-        scores = [self._score(each, x) for each in evaluators]
+        scores = [self._score(each, x) for each in self.primaries]
         shares = np.array([each["scored"] or 1 for each in scores])
-        return evaluators[0].sign * float(np.dot([each["value"] for each in scores], shares / shares.sum()))
+        return self.primaries[0].sign * float(np.dot([each["value"] for each in scores], shares / shares.sum()))
 
     def all(self, x: Array) -> list[dict[str, Any]]:
         return [self._score(each, x) for each in self.evaluators]

@@ -127,7 +127,8 @@ class RowBuilder:
     def _listed(self, rows: Columns) -> Array:
         listed = np.ones(len(rows["#offset"]), bool)
         for place, term in self._open.items():
-            if term.role is Role.LOOKUP and not self._is_open_world(term):
+            may_be_unlisted = self._is_open_world(term) or term.predicate in self._instance.closed_inputs
+            if term.role is Role.LOOKUP and not may_be_unlisted:
                 missing = rows[f"#id{place}"] == MISSING
                 if missing.any():
                     row = int(missing.argmax())

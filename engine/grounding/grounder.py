@@ -31,6 +31,7 @@ class Grounder:
         """The executor grounds. The views and the backend here are for those who look into the model."""
         self.instance, self.views, self.backend, self.limits = instance, views, backend, limits
         self.has_started = False
+        self.rows_added = 0  # unlike the total, it counts those that took another's place
         self._steps_begun = self._steps_done = 0
         self.lazy: list[Family] = []
         self._executor, self._mode = executor, "auto"
@@ -145,6 +146,7 @@ class Grounder:
         if not (self.lazy or self._closing or self.is_keyed) and len(self._started) == len(self._places):
             self._executor.finish()
         self._steps_done += 1
+        self.rows_added += growth.rows
         return growth
 
     def _start_again(self, failure: TooLargeError, request: Request) -> Growth:

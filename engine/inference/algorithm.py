@@ -187,6 +187,15 @@ class Inference:
             return solution.meets(goal)
         return not self.settings.discrete and solution.meets(replace(goal, gap=_MARGIN * goal.gap))
 
+    def ground_at(self, x: Array) -> None:
+        """Add the ground rules that some other values violate. The next run still starts from its own."""
+        self._ground_at_start()
+        own, self.x = self.x, x
+        try:
+            self._sweep()
+        finally:
+            self.x = own
+
     def forget(self) -> None:
         """Make the next solve start from nothing."""
         self.x = np.empty(0)

@@ -22,6 +22,7 @@ from ..support.errors import InputError, Location, log
 
 FORMAT = 1
 _SIMILARITIES = 1
+_HOLDOUT = "holdout"  # this array is in each checkpoint of a release that holds labels back
 _LEAST_SECONDS = 1.0  # between two saves
 _WORK_PER_SAVE = 20  # so that saving takes a twentieth of the time at most
 
@@ -81,24 +82,28 @@ class Checkpoint:
                 arrays[f"values_{name}"] = x[atoms.ids[:count]]
             self._write(arrays)
 
-    def remembering(self, *measurements: Measurement) -> list[Measurement]:
-        """The same measurements, with their answers saved.
+    @property
+    def predates_holdout(self) -> bool:
+        """Whether its steps are from a release that held no labels back, and had the perceptron as its default."""
+        return bool(self._saved) and _HOLDOUT not in self._saved
+
+    def remembering(self, name: str, measure: Measurement) -> Measurement:
+        """The same measurement, with its answers saved. The name must say all else that they depend on.
 
         A learner is deterministic, so it then repeats its steps quickly.
         """
+        if not self._saved:
+            self._saved[_HOLDOUT] = np.ones(1)
 
-        def remembered(number: int, measure: Measurement) -> Measurement:
-            def answer(weights: Array) -> Array:
-                key = f"step{number}_{hashlib.sha256(weights.tobytes()).hexdigest()[:32]}"
-                if key not in self._saved:
-                    self._saved[key] = measure(weights)
-                    if time.monotonic() >= self._next_save:
-                        self._write(self._saved)
-                return self._saved[key]
+        def answer(weights: Array) -> Array:
+            key = f"{name}_{hashlib.sha256(weights.tobytes()).hexdigest()[:32]}"
+            if key not in self._saved:
+                self._saved[key] = measure(weights)
+                if time.monotonic() >= self._next_save:
+                    self._write(self._saved)
+            return self._saved[key]
 
-            return answer
-
-        return [remembered(*each) for each in enumerate(measurements)]
+        return answer
 
     def _write(self, arrays: dict[str, Array]) -> None:
         started = time.monotonic()

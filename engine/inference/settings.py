@@ -28,6 +28,7 @@ class Settings:
     scratch: str | os.PathLike[str] | None = None
     cluster: Any = None  # an address, "local:N" or a Dask client
     checkpoint: str | os.PathLike[str] | None = None
+    allow_code: bool = False  # the code of a DeepPredicate may run
     # Off only to measure what each buys.
     delta_tracking: bool = True
     warm_start: bool = True

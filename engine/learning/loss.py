@@ -12,6 +12,7 @@ import numpy as np
 from deltapsl.grammar.frozen import frozen
 
 from ..data.database import Database
+from ..data.instance import Instance
 from ..datalog.views import Levels
 from ..evaluation.scoring import Truth
 from ..inference.algorithm import Inference
@@ -21,6 +22,7 @@ from ..program.queries import broken
 from ..support.arrays import Array
 from ..support.errors import InputError, Location, Warnings
 from ..support.limits import OutOfTime
+from .holdout import Part
 
 
 @frozen
@@ -75,11 +77,18 @@ def solved(inference: Inference, weights: Array) -> Array:
     return outcome.solution.x
 
 
+def warn_of_broken(ground_rule: GroundRule, instance: Instance) -> None:
+    text = f"the truth breaks the hard rule {ground_rule_text(ground_rule, instance)}"
+    instance.warnings.add(text, instance.rules[ground_rule.rule].location)
+
+
 class Loss:
-    def __init__(self, free: Inference, clamped: Inference, labels: Clamp, close_truth: bool) -> None:
-        """With `close_truth`, an unlabelled open-world atom is false. Otherwise it is inferred, as a target is."""
+    def __init__(
+        self, free: Inference, clamped: Inference, labels: Clamp, close_truth: bool, part: Part | None = None
+    ) -> None:
+        """With `close_truth`, the part's unlabelled open-world atoms are false. Others are inferred."""
         self._free, self._clamped, self._instance = free, clamped, free.grounder.instance
-        self._close_truth, self._warned = close_truth, False
+        self._close_truth, self._part, self._warned = close_truth, part, False
         self._at_truth: Array | None = None
         clamped.held.clamp = labels
 
@@ -94,14 +103,14 @@ class Loss:
         grounder, database = self._free.grounder, self._instance.database
         clamp = self._clamp()
         has_open_world = any(each.open_world for each in database.predicates.values())
-        if len(clamp.atoms) == database.size and (self._close_truth or not has_open_world):
+        if len(clamp.atoms) == database.size and ((self._close_truth and not self._part) or not has_open_world):
             x = clamp.bounds(database.size)[0]
             grounder.sweep(Levels.at(x), rounds_follow=False)  # the ground rules that only the truth violates count too
             self._at_truth = distances = self._free.held.penalties(x)
         else:
             distances = self._free.held.penalties(self._completed(weights))
         for ground_rule in broken(self._free.held.rows(), self._clamp()) if not self._warned else ():
-            self._warn(ground_rule)
+            warn_of_broken(ground_rule, self._instance)
         self._warned = True
         return distances
 
@@ -110,6 +119,7 @@ class Loss:
         assert clamp
         if self._close_truth:
             created = np.concatenate([each.ids[len(each.targets) :] for each in database.unknown.values()])
+            created = created[self._part.atoms(database)[created]] if self._part else created
             if len(false := np.setdiff1d(created, clamp.atoms)):
                 clamp = replace(clamp, atoms=np.r_[clamp.atoms, false], values=np.r_[clamp.values, 0.0 * false])
         self._clamped.held.clamp = clamp
@@ -125,11 +135,7 @@ class Loss:
                     return x
             except Conflict as conflict:
                 for ground_rule in conflict.ground_rules:
-                    self._warn(ground_rule)
+                    warn_of_broken(ground_rule, self._instance)
                 self._clamped.held.clamp = replace(
                     clamp, waived=clamp.waived | {each.rule for each in conflict.ground_rules}
                 )
-
-    def _warn(self, ground_rule: GroundRule) -> None:
-        text = f"the truth breaks the hard rule {ground_rule_text(ground_rule, self._instance)}"
-        self._instance.warnings.add(text, self._instance.rules[ground_rule.rule].location)

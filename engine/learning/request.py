@@ -16,6 +16,7 @@ class LearningRequest:
     method: str | None = None
     steps: int | None = None
     seed: int | None = None
+    holdout: float | None = None  # the share of the labelled entities that is held back
 
 
 @frozen

@@ -7,11 +7,11 @@ from deltapsl.grammar.reader import ParsedRule
 from ..model.schema import ModelSpec, RuleSet
 
 
-def reweighted(spec: ModelSpec, weights: dict[int, float]) -> ModelSpec:
-    """The rules for all phases, followed by those for learning alone, become the rules for all phases."""
+def reweighted(spec: ModelSpec, weights: dict[int, float], phase: str = "learn") -> ModelSpec:
+    """The rules for all phases, followed by those for this one alone, become the rules for all phases."""
     text = ""
     rules: list[ParsedRule] = []
-    for written in (spec.rules[phase] for phase in ("all", "learn") if phase in spec.rules):
+    for written in (spec.rules[each] for each in ("all", phase) if each in spec.rules):
         text += "\n" * (text[-1:] not in "\n")
         copied = 0
         for parsed in written.rules:
@@ -26,5 +26,5 @@ def reweighted(spec: ModelSpec, weights: dict[int, float]) -> ModelSpec:
                 text, copied = text + digits, end
             rules.append(parsed)
         text += written.text[copied:]
-    others = {phase: each for phase, each in spec.rules.items() if phase != "learn"}
+    others = {other: each for other, each in spec.rules.items() if other != phase}
     return replace(spec, rules=others | {"all": RuleSet(tuple(rules), text)})

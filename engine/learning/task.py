@@ -1,6 +1,6 @@
 """What a learner works on: weights to try, and a record of what came of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +20,8 @@ class Task:
     given: Array
     # The distances at the truth, those at the optimum, and how well that optimum fits the truth.
     solve: Callable[[Array], Array]
+    # For each error of `supervised`: its mean, the number of labels, that fit, and the mean's gradient.
+    errors: Mapping[str, Callable[[Array], Array]]
     judge: Callable[[Array], Array]  # the primary metric, higher being better; on validation data if there is any
     validates: bool
     seed: int
@@ -33,7 +35,7 @@ class Task:
         # Steps multiply, so a weight of 0 starts a little above it and can come back.
         self.start = np.where(self.given > 0, self.given, self.typical / (100 if len(positive) else 1))
         logs = np.log(self.start)
-        self.log_bounds = min(logs.min(), np.log(self.typical / RANGE)), max(logs.max(), np.log(self.typical * RANGE))
+        self.log_bounds = logs.min(initial=np.log(self.typical / RANGE)), logs.max(initial=np.log(self.typical * RANGE))
 
     def rescaled(self, weights: Array) -> Array:
         """The weights, scaled to the sum of the first ones. Scaling all of them does not change the optimum."""
@@ -47,15 +49,24 @@ class Task:
         progress.update(step=len(self.steps))
 
     def measure(self, weights: Array) -> Distances:
-        """One step. A lower loss can predict worse, so the weights kept are those that fit the truth best."""
+        """One step on the distances."""
         solved = self.solve(weights)
         found = Distances(weights, *np.split(solved[:-1], 2))
-        measures = {"loss": found.loss, "fit": float(solved[-1])}
+        self._conclude(weights, loss=found.loss, fit=float(solved[-1]))
+        return found
+
+    def differentiate(self, error: str, weights: Array) -> tuple[float, float, Array]:
+        """One step on an error of the values: its mean, the number of labels, and the mean's gradient."""
+        (mean, count, fit), gradient = np.split(self.errors[error](weights), [3])
+        self._conclude(weights, loss=float(mean), fit=float(fit))
+        return float(mean), float(count), gradient
+
+    def _conclude(self, weights: Array, **measures: float) -> None:
+        """A lower loss can predict worse, so the weights kept are those that fit the truth best."""
         if self.validates:
             measures["validation"] = self.score(weights)
         self.record(weights, **measures)
         self.keep(weights, measures.get("validation", measures["fit"]))
-        return found
 
     def keep(self, weights: Array, merit: float, wins_ties: bool = True) -> None:
         if merit > self._merit or (wins_ties and merit == self._merit):

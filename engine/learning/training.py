@@ -1,30 +1,36 @@
 """A whole run of learning: ground once, run a learner, and write the user's rules with the new weights."""
 
 import contextlib
-from pathlib import Path
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
-import numpy as np
-
+from ..differentiation.errors import NoRoomForGradients, Stalled
 from ..evaluation.evaluators import learning_evaluators
 from ..evaluation.scoring import Scorer
 from ..inference.algorithm import Inference
-from ..inference.checkpoint import Checkpoint, Measurement
 from ..inference.settings import Settings
 from ..inference.stages import load_instance, open_cluster, open_grounder
 from ..model.options import flag, number
 from ..model.potential import CheckedRule
 from ..model.schema import ModelSpec
-from ..solvers.store import Store
-from ..support.arrays import Array
+from ..neural.inference import observe_predictions
+from ..neural.networks import DeepAtoms, open_networks
 from ..support.errors import InputError, Location, Warnings
 from ..support.limits import Limits, OutOfTime, peak_memory
 from ..support.progress import Stopwatch
-from .loss import Loss, labels_of
+from .joint import JointTraining
+from .loss import labels_of
+from .measurements import checkpoint_of, task_of
 from .methods import Method, choose_method
 from .request import INTERRUPTED, TIME_LIMIT, LearnedWeights, LearningRequest
 from .rewriting import reweighted
+from .roles import SHARE_HELD_BACK, Roles, roles_of
 from .split import Split
 from .task import Task
+from .verdict import verdict
+
+_SHARE_FOR_STEPS = 0.8  # of the time that is left, so that the weights can still be compared
 
 
 def learn(
@@ -38,40 +44,63 @@ def learn(
     options = spec.options_of("learn")
     method = choose_method(request.method, request.steps, options, warnings)
     seed = int(number(options, "random.seed", 0)) if request.seed is None else request.seed
+    if request.holdout is not None and not 0 <= request.holdout < 1:
+        raise InputError(f"holdout is {request.holdout}", fix="give a share from 0 to below 1, such as 0.25")
     with contextlib.ExitStack() as stack:
+        networks = stack.enter_context(open_networks(spec, "learning", settings.allow_code, warnings))
         cluster = stack.enter_context(open_cluster(settings, limits, stopwatch))
+        is_joint, deep_atoms = bool(networks) and not method.needs_metric, []
 
-        def open_split(phase: str) -> tuple[Split, Store]:
+        def open_split(phase: str) -> Split:
             instance = load_instance(spec, phase, settings.distance, limits, warnings, stopwatch, rules_phase="learn")
             with stopwatch.stage("load"):
+                deep_atoms.append(DeepAtoms(networks, instance.database, warnings))
+                if networks and not is_joint:
+                    warnings.add(f"`{method.name}` has no gradient, so it trains no network")
+                    observe_predictions(deep_atoms[-1], instance.database)
                 labels = labels_of(instance.database, warnings, spec.location)
                 scorer = Scorer(learning_evaluators(spec, method.default_evaluator), instance.database, warnings)
             opened = open_grounder(instance, settings.backend, limits, stopwatch, cluster=cluster)
-            grounder, store = stack.enter_context(opened)
-            return Split(Inference(grounder, store, settings, stopwatch), labels, scorer), store
+            closes = flag(options, "eval.closetruth", False) or any(each.close_truth for each in scorer.evaluators)
+            return Split(Inference(*stack.enter_context(opened), settings, stopwatch), labels, scorer, closes)
 
-        train, store = open_split("infer" if spec.has_data("infer") and not spec.has_data("learn") else "learn")
-        _refuse_unlearnable(train, method, settings.discrete, spec.location)
-        judge = open_split("validation")[0] if _validates(spec, train, warnings) else train
-        clamped = Inference(train.inference.grounder, store, settings, stopwatch)
-        closes = flag(options, "eval.closetruth", False) or any(each.close_truth for each in train.scorer.evaluators)
-        task = _task(train, judge, Loss(train.inference, clamped, train.labels, closes), settings, seed)
-        stopped = _run(method, task, judge)
-    rules = [rule for rule, learnable in zip(train.instance.rules, train.learnable) if learnable]
+        whole = open_split("infer" if spec.has_data("infer") and not spec.has_data("learn") else "learn")
+        _refuse_unlearnable(whole, method, is_joint, spec.location)
+        validation = open_split("validation") if _validates(spec, whole, warnings) else None
+        checkpoint = None if is_joint else checkpoint_of(whole, validation)
+        if is_joint and settings.checkpoint:
+            warnings.add("a checkpoint cannot hold a network, so learning keeps none")
+        is_older = bool(checkpoint and checkpoint.predates_holdout)
+        perceptron = choose_method("perceptron", method.asked_steps, options, warnings)
+        if method.is_implicit and settings.discrete and not method.is_default:
+            warnings.add(f"0-1 values have no gradient, so `perceptron` runs in place of `{method.name}`")
+        if method.is_implicit and (settings.discrete or (is_older and method.is_default)):
+            method = perceptron
+        share = SHARE_HELD_BACK * (not is_older) if request.holdout is None else request.holdout
+        roles = roles_of(whole, validation, share, seed)
+        task = task_of(roles, checkpoint, seed)
+        if is_joint:
+            stopped, comparison = _train_jointly(method, task, roles, deep_atoms)
+        else:
+            method, stopped = _train(method, perceptron, task, roles)
+            comparison = _compare(task, roles)
+    rules = [rule for rule, learnable in zip(whole.instance.rules, whole.learnable) if learnable]
     weights = [rule.written_weight(weight) for rule, weight in zip(rules, task.best.tolist())]
     for step in task.steps:
         step["weights"] = list(map(CheckedRule.written_weight, rules, step["weights"]))
+    grounder = whole.inference.grounder
     report = {
         "method": method.name,
         "seed": seed,
         "stopped": stopped,
+        "comparison": comparison,
         "rules": [rule.text for rule in rules],
         "weights": weights,
         "steps": task.steps,
-        "backend": train.inference.grounder.backend.name,
-        "backend_reason": train.inference.grounder.backend.reason,
-        "ground_rules": train.inference.grounder.total,
-        "iterations": sum(each.iterations for each in train.inference.rounds + clamped.rounds),
+        "backend": grounder.backend.name,
+        "backend_reason": grounder.backend.reason,
+        "ground_rules": grounder.total,
+        "iterations": sum(each.iterations for inference in whole.inferences for each in inference.rounds),
         "seconds": stopwatch.report(),
         "peak_memory_mb": round(peak_memory() / 2**20, 1),
         "warnings": warnings.texts,
@@ -79,10 +108,13 @@ def learn(
     return LearnedWeights(reweighted(spec, {rule.source: weight for rule, weight in zip(rules, weights)}), report)
 
 
-def _refuse_unlearnable(train: Split, method: Method, discrete: bool, location: Location | None) -> None:
+def _refuse_unlearnable(train: Split, method: Method, is_joint: bool, location: Location | None) -> None:
+    discrete = train.inference.settings.discrete
+    if discrete and is_joint:
+        raise InputError("0-1 values give a network no gradient", location, "learn without --discrete")
     if discrete and (train.labels.values % 1).any():
         raise InputError("0-1 learning needs truth of 0 or 1", location, "round the truth, or drop --discrete")
-    if not train.learnable.any():
+    if not train.learnable.any() and not is_joint:
         raise InputError("there is no weighted rule to learn", location, "give a rule a weight")
     if method.needs_metric and not train.scorer.evaluators:
         fix = 'add "evaluations" to a predicate that has truth, or give --eval'
@@ -97,32 +129,64 @@ def _validates(spec: ModelSpec, train: Split, warnings: Warnings) -> bool:
     return bool(train.scorer.evaluators)
 
 
-def _task(train: Split, judge: Split, loss: Loss, settings: Settings, seed: int) -> Task:
-    def measure(weights: Array) -> Array:
-        found = loss(train.all_weights(weights))
-        return np.r_[found.at_truth[train.learnable], found.at_optimum[train.learnable], train.fit()]
-
-    def score(weights: Array) -> Array:
-        return np.array([judge.score(weights)])
-
-    measurements: list[Measurement] = [measure, score]
-    if settings.checkpoint:
-        labels = [array for split in (train, judge) for array in (split.labels.atoms, split.labels.values)]
-        subjects = (settings.discrete, judge.instance, *labels, train.scorer.evaluators)
-        checkpoint = Checkpoint(Path(settings.checkpoint), "learning", train.instance, *subjects)
-        measurements = checkpoint.remembering(measure, score)
-    return Task(train.written[train.learnable], measurements[0], measurements[1], judge is not train, abs(seed))
-
-
-def _run(method: Method, task: Task, judge: Split) -> str:
-    """Returns why the learner stopped. The best weights so far are in the task either way."""
+def _stopped(run: Callable[[], str], warnings: Warnings) -> str:
+    """Why a learner stopped. The best weights so far are in its task either way."""
     try:
-        stopped = method.run(task)
-        # Where the optimum is not unique, a trial can owe its score to the warm start.
-        if method.needs_metric and judge.cold_score(task.best) < judge.cold_score(task.given):
-            task.best = task.given
-        return stopped
+        return run()
+    except Stalled as error:
+        warnings.add(f"learning ended early, since {error.cause}")
+        return "no further progress"
     except OutOfTime:
         return TIME_LIMIT
     except KeyboardInterrupt:
         return INTERRUPTED
+
+
+def _train(method: Method, fallback: Method, task: Task, roles: Roles) -> tuple[Method, str]:
+    """Returns the method that ran, and why it stopped."""
+
+    def run(method: Method) -> str:
+        stopped, score = method.run(task), partial(roles.chooser.score, is_cold=True)
+        # Where the optimum is not unique, a trial can owe its score to the warm start.
+        if method.needs_metric and not roles.on and score(task.best) < score(task.given):
+            task.best = task.given
+        return stopped
+
+    grounder, warnings = roles.train.inference.grounder, roles.train.instance.warnings
+    limits = grounder.limits
+    grounder.limits = limits.share(_SHARE_FOR_STEPS if roles.on else 1)
+    try:
+        return method, _stopped(partial(run, method), warnings)
+    except NoRoomForGradients as error:
+        warnings.add(f"{error.cause}, so `{fallback.name}` runs in place of `{method.name}`")
+        return fallback, _stopped(partial(run, fallback), warnings)
+    finally:
+        grounder.limits = limits
+
+
+def _compare(task: Task, roles: Roles) -> dict[str, Any] | None:
+    """It puts the written weights back into the task, unless the learned ones beat them."""
+    try:
+        found = verdict(roles, partial(roles.judge.optimum, is_cold=True), task.given, task.best) if roles.on else None
+    except (OutOfTime, KeyboardInterrupt):
+        if task.best is not task.given:
+            roles.whole.instance.warnings.add(
+                "the run stopped before the learned weights were compared with the written"
+            )
+        return None
+    if found and found["kept"] == "written":
+        task.best = task.given
+    return found
+
+
+def _train_jointly(
+    method: Method, task: Task, roles: Roles, atoms: list[DeepAtoms]
+) -> tuple[str, dict[str, Any] | None]:
+    training, warnings = JointTraining(method, task, roles, atoms[0], atoms[-1]), roles.whole.instance.warnings
+    stopped = _stopped(training.run, warnings)
+    if roles.on and not training.comparison and len(task.given):
+        warnings.add("the run stopped before the learned weights were compared with the written")
+    if roles.whole.scorer.evaluators:
+        atoms[0].evaluate()
+    atoms[0].save()
+    return stopped, training.comparison

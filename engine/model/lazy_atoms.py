@@ -26,6 +26,7 @@ def with_lazy_atoms(spec: ModelSpec, phase: str, rules_phase: str, warnings: War
     if short_name(options.get(option, Option("")).text) != method:
         return spec
     opened = {name for name, each in spec.predicates.items() if each.is_open(phase) and not each.open_world}
+    opened -= {each.name for each in spec.deep_predicates}
     for each in (*spec.rules_of(rules_phase), *declared_rules(spec.predicates)):
         for name in sorted(opened & {atom.predicate for atom in ast.find(each.rule, ast.Atom)}):
             if not _can_range(each.rule, _opened(spec, opened), phase) and _can_range(each.rule, spec, phase):

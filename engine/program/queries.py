@@ -4,6 +4,7 @@ Each question is a pass. Its private half runs on one share, which holds a `Grou
 """
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -74,8 +75,12 @@ def broken(rows: Rows, clamp: Clamp) -> list[GroundRule]:
 
 
 def _broken(program: GroundProgram, clamp: Clamp, size: int) -> list[GroundRule]:
+    return broken_among(program.blocks, clamp, size)
+
+
+def broken_among(blocks: Sequence[Block], clamp: Clamp, size: int) -> list[GroundRule]:
     found = []
-    for block, excess in clamp.excesses(program.blocks, size):
+    for block, excess in clamp.excesses(blocks, size):
         places = np.flatnonzero(excess > HARD_TOLERANCE)
         _, first = np.unique(block.each(block.rules)[places], return_index=True)
         found += [GroundRule.of(block, row, excess[row]) for row in places[first].tolist()]

@@ -1,0 +1,5 @@
+"""Where pslpython keeps `DeepModel`."""
+
+from . import model
+
+__all__ = ["model"]

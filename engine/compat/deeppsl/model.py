@@ -1,0 +1,5 @@
+"""pslpython's `DeepModel`."""
+
+from ...api.networks import DeepModel
+
+__all__ = ["DeepModel"]

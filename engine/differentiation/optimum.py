@@ -1,0 +1,85 @@
+"""The optimum of the smoothed objective on some rows, with its duals and its duality gap."""
+
+import numpy as np
+
+from deltapsl.grammar.frozen import frozen
+
+from ..program.blocks import HARD_TOLERANCE, Kind
+from ..solvers.problem import RuleArrays
+from ..support.arrays import Array
+from ..support.limits import Limits
+from . import kernels
+from .costs import Costs
+from .piecewise import Minimum, minimise
+from .rows import SplitRows
+
+LEAST_GAP = 1e-10  # a smaller one is lost in rounding
+_TOLERANCE_PER_GAP, _LEAST_TOLERANCE = 0.1, 1e-13
+_DAMPING = 2.0
+
+
+@frozen(eq=False)
+class Optimum:
+    rows: SplitRows
+    costs: Costs
+    x: Array
+    duals: Array
+    is_curved: Array  # for each row that has a free atom
+    penalties: Array  # by rule, without weights
+    objective: float
+    gap: float
+    violation: float
+    passes: int
+
+
+def optimum_of(rows: SplitRows, costs: Costs, x: Array, last: Optimum | None, gap: float, limits: Limits) -> Optimum:
+    """x has the start for the free atoms, and the values of all others. The caller checks the gap and the violation."""
+    offsets = rows.offsets_at(x)
+    problem, tolerance = rows.piecewise(costs, offsets), _TOLERANCE_PER_GAP * gap
+    if last and last.rows is rows:
+        problem.table[len(costs.weights) :, kernels.MULTIPLIER] = last.duals[rows.hard]
+    start, shifts, passes = x[rows.free], np.zeros(len(offsets)), 0
+    while True:
+        found = minimise(problem, start, tolerance, _DAMPING, limits)
+        start, passes = found.x, passes + found.passes
+        optimum = _judged(rows, costs, found, x, offsets, shifts, passes)
+        if found.is_solved:
+            if optimum.gap <= gap or tolerance <= _LEAST_TOLERANCE:
+                return optimum
+            tolerance *= min(0.1, max(1e-3, gap / optimum.gap))
+        elif 0 < optimum.violation <= HARD_TOLERANCE and not shifts.any():
+            # Hard rows that hold only within the tolerance, as on rounded data, are shifted until they hold exactly.
+            shifts[rows.constraints] = rows.breaches(rows.distances(optimum.x, offsets))
+            problem = rows.piecewise(costs, offsets - shifts)
+        else:
+            return optimum
+
+
+def _judged(
+    rows: SplitRows, costs: Costs, found: Minimum, x: Array, offsets: Array, shifts: Array, passes: int
+) -> Optimum:
+    values, at_bound = found.x.clip(0, 1), rows.bounded[found.is_curved[rows.bounds]]
+    values[at_bound] = values[at_bound].round()
+    x = x.copy()
+    x[rows.free] = values
+    distances = rows.distances(x, offsets)
+    violated = np.flatnonzero((distances > 0) & (rows.kinds < Kind.AT_MOST))
+    penalties = costs.penalties(rows.rules[violated], distances[violated])
+    objective = float(costs.weights @ penalties + 0.5 * costs.ridge * (values @ values))
+    duals, constant = np.r_[found.duals, np.zeros(len(offsets) - rows.with_free)], violated[violated >= rows.with_free]
+    duals[constant] = costs.duals(rows.rules[constant], distances[constant])
+    bound = _lower_bound(rows, costs, duals, offsets - shifts)
+    gap = abs(objective - bound) / max(objective, RuleArrays(costs.weights, rows.counts).floor)
+    violation = float(np.abs(rows.breaches(distances)).max(initial=0))
+    return Optimum(rows, costs, x, duals, found.is_curved, penalties, objective, gap, violation, passes)
+
+
+def _lower_bound(rows: SplitRows, costs: Costs, duals: Array, offsets: Array) -> float:
+    """The least value of the Lagrangian for atoms from 0 to 1."""
+    duals = duals.copy()
+    duals[rows.bounds] = 0
+    forces = rows.on_free.T @ duals[: rows.with_free]
+    best = (-forces / costs.ridge).clip(0, 1)
+    softness = np.divide(0.5, costs.stiffness, out=np.zeros(len(costs.weights)), where=costs.weights > 0)
+    conjugates = np.square(duals) @ softness[rows.rules]
+    return float(duals @ offsets - conjugates + best @ (forces + 0.5 * costs.ridge * best))

@@ -1,0 +1,67 @@
+"""Losses on the inferred values of the labelled targets, with their gradients through the optimum."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from deltapsl.grammar.frozen import frozen
+
+from ..differentiation import gradients
+from ..differentiation.gradients import Gradients
+from ..differentiation.inference import SmoothedInference
+from ..differentiation.optimum import Optimum
+from ..support.arrays import Array
+from .split import Split
+
+SMOOTHING = 0.1  # more than a layer's, since a weight has a gradient only through the rows that are curved
+_GRADIENT_TOLERANCE = 1e-4
+_MARGIN = 0.01  # from 0 and 1, where the cross-entropy is infinite
+_LEAST_ERROR = 1e-12
+
+Error = Callable[[Array, Array], tuple[float, Array]]  # from the values and the truth: the sum, and its gradient
+
+
+def squared_error(values: Array, truth: Array) -> tuple[float, Array]:
+    return float(np.square(values - truth).sum()), 2 * (values - truth)
+
+
+def cross_entropy(values: Array, truth: Array) -> tuple[float, Array]:
+    odds = _MARGIN + (1 - 2 * _MARGIN) * values
+    total = -float((truth * np.log(odds) + (1 - truth) * np.log1p(-odds)).sum())
+    return total, (1 - 2 * _MARGIN) * (odds - truth) / (odds * (1 - odds))
+
+
+ERRORS: dict[str, Error] = {"squared-error": squared_error, "cross-entropy": cross_entropy}
+
+
+def surprise(name: str, mean: float, count: float) -> tuple[float, float]:
+    """The negative log-likelihood of the labels at a mean error, and its slope. It sets the strength of the prior."""
+    if ERRORS[name] is squared_error:
+        return 0.5 * count * float(np.log(mean + _LEAST_ERROR)), 0.5 * count / (mean + _LEAST_ERROR)
+    return count * mean, count
+
+
+@frozen(eq=False)
+class Differentiated:
+    """A loss that is summed over some labels."""
+
+    loss: float
+    labels: int
+    gradients: Gradients
+    x: Array
+
+
+class SupervisedLoss:
+    def __init__(self, split: Split, inputs: Array) -> None:
+        """`inputs` are the atoms whose values each call gives."""
+        self._split, self._inference = split, SmoothedInference(split.inference, inputs, SMOOTHING)
+        self._last: Optimum | None = None
+
+    def __call__(self, name: str, weights: Array, values: Array) -> Differentiated:
+        exact = self._split.inference
+        self._last = optimum = self._inference.solve(weights, values, self._last, exact.settings.gap)
+        labels, by_value = self._split.implied_labels(), np.zeros(len(optimum.x))
+        loss, by_value[labels.atoms] = ERRORS[name](optimum.x[labels.atoms], labels.values)
+        with exact.stopwatch.stage("solve"):
+            found = gradients.of_loss(optimum, by_value, _GRADIENT_TOLERANCE, exact.grounder.limits)
+        return Differentiated(loss, len(labels.atoms), found, optimum.x)
