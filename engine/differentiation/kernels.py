@@ -110,7 +110,8 @@ def _imbalance(atoms: _Atoms, span: _Span, tolerance: float) -> tuple[float, flo
     for atom in range(span.atom, span.atom_stop):
         rounding = _ROUNDING * size * (atoms.diagonal[atom] + atoms.own[atom] + 0.1 * atoms.loads[atom])
         force = max(force, abs(atoms.gradient[atom]) - rounding)
-        ratio = max(ratio, abs(atoms.gradient[atom]) / (tolerance * size * atoms.own[atom] + rounding))
+        allowed = tolerance * max(1.0, abs(atoms.x[atom])) * atoms.own[atom]
+        ratio = max(ratio, abs(atoms.gradient[atom]) / (allowed + rounding))
     return force, ratio
 
 

@@ -35,7 +35,7 @@ class Optimum:
 def optimum_of(rows: SplitRows, costs: Costs, x: Array, last: Optimum | None, gap: float, limits: Limits) -> Optimum:
     """x has the start for the free atoms, and the values of all others. The caller checks the gap and the violation."""
     offsets = rows.offsets_at(x)
-    problem, tolerance = rows.piecewise(costs, offsets), _TOLERANCE_PER_GAP * gap
+    problem, tolerance = rows.piecewise(costs, offsets), _tolerance(gap, rows, costs, x, last)
     if last and last.rows is rows:
         problem.table[len(costs.weights) :, kernels.MULTIPLIER] = last.duals[rows.hard]
     start, shifts, passes = x[rows.free], np.zeros(len(offsets)), 0
@@ -53,6 +53,17 @@ def optimum_of(rows: SplitRows, costs: Costs, x: Array, last: Optimum | None, ga
             problem = rows.piecewise(costs, offsets - shifts)
         else:
             return optimum
+
+
+def _tolerance(gap: float, rows: SplitRows, costs: Costs, x: Array, last: Optimum | None) -> float:
+    """After a slight change it is tighter. Otherwise the start would pass, and finite differences would be 0."""
+    tolerance = _TOLERANCE_PER_GAP * gap
+    if last:
+        scale = np.maximum(costs.weights, last.costs.weights)
+        reweighting = (costs.weights - last.costs.weights)[scale > 0] / scale[scale > 0]
+        if change := float(np.abs(np.r_[reweighting, x[rows.fixed] - last.x[rows.fixed]]).max(initial=0)):
+            return max(min(tolerance, gap * change), _LEAST_TOLERANCE)
+    return tolerance
 
 
 def _judged(
