@@ -8,7 +8,8 @@ from .supervised import surprise
 from .task import Task
 
 PRIOR_WIDTH = 2.0  # the standard deviation of a weight's logarithm around the written one
-LEAST_GAIN = 1e-4  # in the log-likelihood of a label
+LEAST_GAIN = 3e-4  # of the gain so far
+_LEAST_SLOPE = 1e-3
 
 
 def squared_error(task: Task, steps: int) -> str:
@@ -27,10 +28,15 @@ def prior(logs: Array, task: Task) -> tuple[float, Array]:
 
 
 def _minimise(name: str, task: Task, steps: int) -> str:
+    units: list[float] = []
+
     def loss_and_gradient(logs: Array) -> tuple[float, Array]:
         weights = task.rescaled(np.exp(logs))
         mean, count, gradient = task.differentiate(name, weights)
         (value, slope), (cost, pull) = surprise(name, mean, count), prior(logs, task)
-        return (value + cost) / count, (slope * weights * gradient + pull) / count
+        by_log = slope * weights * gradient + pull
+        # L-BFGS-B takes the gradient itself as its first step, and judges a gain by the size of the loss.
+        first, unit = units[:] = units or (value, max(float(np.linalg.norm(by_log)), _LEAST_SLOPE))
+        return (value + cost - first) / unit, by_log / unit
 
     return lbfgs(loss_and_gradient, task, steps, LEAST_GAIN)
