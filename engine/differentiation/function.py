@@ -26,7 +26,7 @@ from .inference import SmoothedInference
 from .inputs import with_inputs
 from .optimum import LEAST_GAP, Optimum
 
-_WIDEST_TOLERANCE = 1e-4  # of the solve for a gradient
+_TOLERANCE_PER_GAP, _WIDEST_TOLERANCE = 10.0, 1e-4  # of the solve for a gradient
 
 
 class Listed:
@@ -107,7 +107,7 @@ class ModelFunction:
         return self._of_learnable(gradients.of_objective(optimum))
 
     def loss_gradients(self, optimum: Optimum, atoms: Array, by_value: Array) -> Gradients:
-        tolerance = min(max(self._settings.gap, LEAST_GAP), _WIDEST_TOLERANCE)
+        tolerance = min(_TOLERANCE_PER_GAP * max(self._settings.gap, LEAST_GAP), _WIDEST_TOLERANCE)
         with self._in_time():
             by_atom = np.bincount(atoms, by_value, len(optimum.x))
             return self._of_learnable(gradients.of_loss(optimum, by_atom, tolerance, self._exact.grounder.limits))

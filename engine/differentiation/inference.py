@@ -1,5 +1,7 @@
 """Algorithm 1 for the smoothed objective, with some atoms held at values that may change from solve to solve."""
 
+from functools import partial
+
 import numpy as np
 
 from ..inference.algorithm import Inference
@@ -36,13 +38,14 @@ class SmoothedInference:
         """The optimum with the fixed atoms at these values. It starts from an earlier one, if that is given."""
         costs, gap = Costs(weights, self._is_linear, self._smoothing), max(gap, LEAST_GAP)
         start = last.x if last else self.exactly(weights, values, _ROUGH_GAP)
+        check = partial(self.exactly, weights, values, _ROUGH_GAP)  # it raises if the hard rules cannot hold
         while True:
             with self._exact.stopwatch.stage("solve"):
                 rows, x = self._split_rows(), self._instance.database.listed_values()
                 x[rows.free], x[self._fixed] = padded(start, len(x))[rows.free], values
-                last = optimum_of(rows, costs, x, last, gap, self._grounder.limits)
+                last = optimum_of(rows, costs, x, last, gap, self._grounder.limits, check)
             if last.violation > HARD_TOLERANCE:
-                self.exactly(weights, values, self._exact.settings.gap)  # it raises if the hard rules cannot hold
+                check()
             if not (last.gap <= gap and last.violation <= HARD_TOLERANCE):
                 cause = f"the solve stalled at a gap of {last.gap:.2g}, with hard rules off by {last.violation:.2g}"
                 raise Stalled(cause, fix="allow a wider gap, smooth more, or bring the weights closer together")

@@ -16,7 +16,7 @@ _ROUNDING = 4e-15
 _MOST_STALLS = 4
 # Where the best share of a step is below this, a few whole steps are tried, and taken back unless they pay.
 _BOLD_BELOW, _BOLD_STEPS = 0.1, 6
-_MOST_PASSES, _MOST_LENGTHS = 2_000, 60
+_MOST_PASSES, _MOST_LENGTHS = 10_000, 60
 
 
 class _Rows(NamedTuple):
@@ -102,7 +102,7 @@ def _linearise(rows: _Rows, atoms: _Atoms, span: _Span, ridge: float) -> tuple[f
 
 
 @helper
-def _imbalance(atoms: _Atoms, span: _Span, tolerance: float) -> tuple[float, float]:
+def _imbalance(atoms: _Atoms, span: _Span, tolerance: float, slack: float) -> tuple[float, float]:
     """The largest force on an atom, and the largest ratio of one to what would move the atom by the tolerance."""
     size, force, ratio = 1.0, 0.0, 0.0
     for atom in range(span.atom, span.atom_stop):
@@ -110,7 +110,7 @@ def _imbalance(atoms: _Atoms, span: _Span, tolerance: float) -> tuple[float, flo
     for atom in range(span.atom, span.atom_stop):
         rounding = _ROUNDING * size * (atoms.diagonal[atom] + atoms.own[atom] + 0.1 * atoms.loads[atom])
         force = max(force, abs(atoms.gradient[atom]) - rounding)
-        allowed = tolerance * max(1.0, abs(atoms.x[atom])) * atoms.own[atom]
+        allowed = slack + tolerance * max(1.0, abs(atoms.x[atom])) * atoms.own[atom]
         ratio = max(ratio, abs(atoms.gradient[atom]) / (allowed + rounding))
     return force, ratio
 
@@ -217,7 +217,15 @@ def _best_length(rows: _Rows, atoms: _Atoms, span: _Span, ridge: float) -> tuple
 
 @helper
 def _descend(
-    rows: _Rows, atoms: _Atoms, span: _Span, ridge: float, tolerance: float, states: F64, at: int, most: int
+    rows: _Rows,
+    atoms: _Atoms,
+    span: _Span,
+    ridge: float,
+    tolerance: float,
+    slack: float,
+    states: F64,
+    at: int,
+    most: int,
 ) -> None:
     """Newton steps and updates of the multipliers, until the component is solved or has had `most` passes."""
     share, passes = 0.1, 0
@@ -232,7 +240,7 @@ def _descend(
                 atoms.x[atom] = atoms.saved[atom]
             bold, timid, pause = 0, pause, 2 * pause
             continue
-        force, imbalance = _imbalance(atoms, span, tolerance)
+        force, imbalance = _imbalance(atoms, span, tolerance, slack)
         pull, breach = _breach(rows, span)
         if imbalance <= 1 and breach <= tolerance:
             states[at + STATUS] = SOLVED
@@ -288,6 +296,7 @@ def solve_components(
     states: F64,
     ridge: float,
     tolerance: float,
+    slack: float,
     most_passes: int,
     first: int,
     stop: int,
@@ -299,7 +308,7 @@ def solve_components(
         atom, atom_stop = spans[here + FIRST_ATOM], spans[after + FIRST_ATOM]
         span = _Span(atom, atom_stop, spans[here + FIRST_ROW], spans[here + FIRST_HARD_ROW], spans[after + FIRST_ROW])
         if states[STATE * component + STATUS] == OPEN:
-            _descend(rows, atoms, span, ridge, tolerance, states, STATE * component, most_passes)
+            _descend(rows, atoms, span, ridge, tolerance, slack, states, STATE * component, most_passes)
 
 
 @kernel

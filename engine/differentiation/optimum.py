@@ -1,5 +1,8 @@
 """The optimum of the smoothed objective on some rows, with its duals and its duality gap."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from deltapsl.grammar.frozen import frozen
@@ -10,12 +13,14 @@ from ..support.arrays import Array
 from ..support.limits import Limits
 from . import kernels
 from .costs import Costs
-from .piecewise import Minimum, minimise
+from .piecewise import MOST_PASSES, Minimum, minimise
+from .primal_dual import PrimalDual
 from .rows import SplitRows
 
 LEAST_GAP = 1e-10  # a smaller one is lost in rounding
 _TOLERANCE_PER_GAP, _LEAST_TOLERANCE = 0.1, 1e-13
 _DAMPING = 2.0
+_FIRST_PASSES, _DOUBTFUL_PASSES = 1_200, 8_000
 
 
 @frozen(eq=False)
@@ -32,16 +37,25 @@ class Optimum:
     passes: int
 
 
-def optimum_of(rows: SplitRows, costs: Costs, x: Array, last: Optimum | None, gap: float, limits: Limits) -> Optimum:
-    """x has the start for the free atoms, and the values of all others. The caller checks the gap and the violation."""
-    offsets = rows.offsets_at(x)
-    problem, tolerance = rows.piecewise(costs, offsets), _tolerance(gap, rows, costs, x, last)
-    if last and last.rows is rows:
-        problem.table[len(costs.weights) :, kernels.MULTIPLIER] = last.duals[rows.hard]
+def optimum_of(
+    rows: SplitRows,
+    costs: Costs,
+    x: Array,
+    last: Optimum | None,
+    gap: float,
+    limits: Limits,
+    doubt: Callable[[], object],
+) -> Optimum:
+    """x has the start for the free atoms, and the values of all others. The caller checks the gap and the violation.
+
+    `doubt` is called if the solve takes long, and may raise if the hard rows cannot hold.
+    """
+    offsets, tolerance = rows.offsets_at(x), _tolerance(gap, rows, costs, x, last)
     start, shifts, passes = x[rows.free], np.zeros(len(offsets)), 0
+    duals = last.duals if last and last.rows is rows else np.zeros(len(offsets))
     while True:
-        found = minimise(problem, start, tolerance, _DAMPING, limits)
-        start, passes = found.x, passes + found.passes
+        found = _minimum(rows, costs, offsets - shifts, start, duals, tolerance, limits, doubt)
+        start, duals, passes = found.x, found.duals, passes + found.passes
         optimum = _judged(rows, costs, found, x, offsets, shifts, passes)
         if found.is_solved:
             if optimum.gap <= gap or tolerance <= _LEAST_TOLERANCE:
@@ -49,10 +63,34 @@ def optimum_of(rows: SplitRows, costs: Costs, x: Array, last: Optimum | None, ga
             tolerance *= min(0.1, max(1e-3, gap / optimum.gap))
         elif 0 < optimum.violation <= HARD_TOLERANCE and not shifts.any():
             # Hard rows that hold only within the tolerance, as on rounded data, are shifted until they hold exactly.
-            shifts[rows.constraints] = rows.breaches(rows.distances(optimum.x, offsets))
-            problem = rows.piecewise(costs, offsets - shifts)
+            shifts[rows.constraints], duals = rows.breaches(rows.distances(optimum.x, offsets)), 0 * duals
         else:
             return optimum
+
+
+def _minimum(
+    rows: SplitRows,
+    costs: Costs,
+    offsets: Array,
+    x: Array,
+    duals: Array,
+    tolerance: float,
+    limits: Limits,
+    doubt: Callable[[], object],
+) -> Minimum:
+    """Newton's method, from ever better starts until one is near enough."""
+    slow, passes, spent = None, _FIRST_PASSES, 0
+    while True:
+        problem = rows.piecewise(costs, offsets)
+        problem.table[len(costs.weights) :, kernels.MULTIPLIER] = duals[rows.hard]
+        found = minimise(problem, x, tolerance, _DAMPING, passes, limits)
+        spent += found.passes
+        if not found.is_open or passes >= MOST_PASSES:
+            return replace(found, passes=spent + (slow.iterations if slow else 0))
+        if passes < _DOUBTFUL_PASSES <= (passes := passes * 3 // 2):
+            doubt()
+        slow = slow or PrimalDual(rows, costs, offsets, x.clip(0, 1), duals)
+        x, duals = slow.advance(passes, limits)
 
 
 def _tolerance(gap: float, rows: SplitRows, costs: Costs, x: Array, last: Optimum | None) -> float:

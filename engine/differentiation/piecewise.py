@@ -26,7 +26,7 @@ from . import kernels
 _ENTRIES_PER_THREAD = 20_000
 _ENTRIES_PER_CALL = 1e8  # so that an interrupt or the time limit is seen in time
 _PASSES_PER_CALL = 2_000
-_MOST_PASSES = 200_000
+MOST_PASSES = 200_000
 _WORK_ARRAYS = 8
 
 
@@ -63,6 +63,7 @@ class Piecewise:
     ridge: float
     pulls: Array
     loads: Array  # for each atom, the curvature that its soft rows could give it
+    slack: float = 0.0  # a force that is too small to matter on any atom
 
 
 @frozen(eq=False)
@@ -71,10 +72,13 @@ class Minimum:
     duals: Array
     is_curved: Array  # by row
     is_solved: bool
+    is_open: bool  # more passes may solve it
     passes: int  # of the component that took most
 
 
-def minimise(problem: Piecewise, start: Array, tolerance: float, damping: float, limits: Limits) -> Minimum:
+def minimise(
+    problem: Piecewise, start: Array, tolerance: float, damping: float, most_passes: int, limits: Limits
+) -> Minimum:
     """No hard row is off by more than the tolerance at the end, and no atom's force would move it that far."""
     slopes, count, x = problem.slopes, len(problem.offsets), start.copy()
     edges, distances = slopes.indptr.astype(np.int64), np.zeros(count)
@@ -83,21 +87,21 @@ def minimise(problem: Piecewise, start: Array, tolerance: float, damping: float,
     by_row = edges, slopes.indices.astype(np.int32, copy=False), slopes.data, problem.offsets, problem.groups
     scratch = distances, np.empty(count, np.int32), np.empty(count)
     by_atom = x, problem.pulls, problem.loads, *np.empty((_WORK_ARRAYS, len(x)))
-    most = int(min(_PASSES_PER_CALL, 20 + _ENTRIES_PER_CALL / max(1, slopes.nnz)))
+    most = int(min(most_passes, _PASSES_PER_CALL, 20 + _ENTRIES_PER_CALL / max(1, slopes.nnz)))
     solve = kernels.solve_components.bind(
-        *by_row, problem.table, *scratch, *by_atom, problem.spans, states, problem.ridge, tolerance, most
+        *by_row, problem.table, *scratch, *by_atom, problem.spans, states, problem.ridge, tolerance, problem.slack, most
     )
     works = [partial(solve, *ends) for ends in _shares(edges[problem.spans[:, kernels.FIRST_ROW]], limits.threads)]
     threads = threads_for(len(works))
-    while (states[:, kernels.STATUS] == kernels.OPEN).any() and states[:, kernels.PASSES].max() < _MOST_PASSES:
+    while (states[:, kernels.STATUS] == kernels.OPEN).any() and states[:, kernels.PASSES].max() < most_passes:
         if limits.seconds_left <= 0:
             raise OutOfTime
         run_together(threads, works)
         progress.update()
     duals, is_curved = np.empty(count), np.empty(count, bool)
     kernels.find_duals(problem.groups, problem.table, distances, count, duals, is_curved.view(np.uint8))
-    is_solved = bool((states[:, kernels.STATUS] == kernels.SOLVED).all())
-    return Minimum(x, duals, is_curved, is_solved, int(states[:, kernels.PASSES].max(initial=0)))
+    statuses, passes = states[:, kernels.STATUS], int(states[:, kernels.PASSES].max(initial=0))
+    return Minimum(x, duals, is_curved, bool((statuses == kernels.SOLVED).all()), kernels.OPEN in statuses, passes)
 
 
 def _shares(entries: Array, threads: int) -> list[tuple[int, int]]:
