@@ -1,26 +1,30 @@
-"""The whole job, learn then infer then evaluate, beside LINQS PSL on all but the large cases."""
+"""The whole job, learn then infer then evaluate: beside LINQS PSL, and with each of our learners."""
 
+import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from benchmarks.cases import LARGE, Case
+from benchmarks.cases import Case
 from benchmarks.linqs import run_jar
 from benchmarks.ours import run_ours
 from benchmarks.processes import Caps
 from deltapsl import Model
+from deltapsl.learning.registry import LEARNERS
+from deltapsl.learning.rewriting import reweighted
 
-_RUNS = {
-    "written": ("infer",),
-    "default": ("run",),
-    "bfgs": ("run", "--method", "bfgs"),
-    "search": ("run", "--method", "search"),
-}
+_MOST_FOR_LINQS = 1800.0  # seconds
 
 
 def _primary(metrics: list[dict[str, Any]] | None) -> dict[str, Any]:
     return next(({"metric": each["metric"], "value": each["value"]} for each in metrics or () if each["primary"]), {})
+
+
+def _ours(case: Case, name: str, caps: Caps, command: str, flags: Sequence[str] = ()) -> dict[str, Any]:
+    record = run_ours(case, flags, caps, command=command)
+    return {"case": case.name, "engine": name} | record | _primary(record.pop("metrics", None))
 
 
 def learn_beside_linqs(case: Case, caps: Caps) -> Iterator[dict[str, Any]]:
@@ -29,10 +33,28 @@ def learn_beside_linqs(case: Case, caps: Caps) -> Iterator[dict[str, Any]]:
     if not model.spec.has_data("learn"):
         return
     with tempfile.TemporaryDirectory() as folder:
-        if case.name not in LARGE and (finished := run_jar(case, Path(folder), caps, learning=True)):
-            metrics = model.evaluate(Path(folder, "inferred")) if finished.outcome == "ok" else None
-            record: dict[str, Any] = {"outcome": finished.outcome, "seconds": finished.seconds} | _primary(metrics)
-            yield {"case": case.name, "engine": "linqs"} | record
-    for name, (command, *flags) in _RUNS.items():
-        record = run_ours(case, flags, caps, command=command)
-        yield {"case": case.name, "engine": name} | record | _primary(record.pop("metrics", None))
+        finished = run_jar(case, Path(folder), replace(caps, seconds=min(caps.seconds, _MOST_FOR_LINQS)), learning=True)
+        if finished:
+            record = {"case": case.name, "engine": "linqs", "outcome": finished.outcome, "seconds": finished.seconds}
+            if finished.outcome == "ok":
+                yield record | _primary(model.evaluate(Path(folder, "inferred")))
+            else:
+                yield record | _unfinished(model, finished.output)
+    yield _ours(case, "written", caps, "infer")
+    yield _ours(case, "default", caps, "run")
+
+
+def _unfinished(model: Model, log: str) -> dict[str, Any]:
+    """How many steps LINQS PSL's gradient descent took, and the metric of the optimum under its last weights."""
+    soft = [place for place, each in enumerate(model.spec.rules_of("learn")) if each.rule.weight is not None]
+    steps = [re.findall(r"(?m)GradientDescent +- ([\d.E-]+): ", each) for each in log.split("- Model:")[1:]]
+    if not (steps := [each for each in steps if len(each) == len(soft)]):
+        return {}
+    model.spec = reweighted(model.spec, dict(zip(soft, map(float, steps[-1]))))
+    return {"steps": len(steps) - 1} | _primary(model.infer().report["metrics"])
+
+
+def compare_learners(case: Case, caps: Caps) -> Iterator[dict[str, Any]]:
+    if Model.load(case.model, case.data).spec.has_data("learn"):
+        for name in (each for each in LEARNERS if each != "grid"):
+            yield _ours(case, name, caps, "run", ["--method", name])

@@ -15,6 +15,16 @@ from deltapsl.model.schema import PARTITIONS, FileSource, InlineSource, Source
 from deltapsl.support.errors import Warnings
 
 OTHER_REASONERS = ("SGD", "DualBCD")
+# This makes gradient descent log its weights at each step, and slows nothing else.
+_LOGGING = """
+appender.out.type = Console
+appender.out.name = out
+appender.out.layout.type = PatternLayout
+appender.out.layout.pattern = %r %c{1} - %m%n
+rootLogger.appenderRef.out.ref = out
+logger.steps.name = org.linqs.psl.application.learning.weight.gradient.GradientDescent
+logger.steps.level = trace
+"""
 
 
 def jar() -> Path | None:
@@ -35,6 +45,8 @@ def config_of(case: Case, folder: Path, learning: bool) -> dict[str, Any] | None
     if any(predicate.open_world for predicate in model.predicates.values()):
         return None
     phases = ("all", "infer", "learn") if learning else ("all", "infer")
+    # Only a search needs evaluators. Given them, gradient descent would evaluate each step that it logs.
+    is_searched = "runtime.learn.method" in model.options_of("learn")
     predicates: dict[str, Any] = {}
     for name, predicate in model.predicates.items():
         entry = predicates[name] = {
@@ -51,7 +63,7 @@ def config_of(case: Case, folder: Path, learning: bool) -> dict[str, Any] | None
                 "options": {k: v.text for k, v in each.options.items()},
             }
             for each in predicate.evaluations
-            if learning
+            if learning and is_searched
         ]
     texts = [model.rules[phase].text for phase in phases if phase in model.rules]
     (folder / "rules.psl").write_text("\n".join(texts), encoding="utf-8")
@@ -70,7 +82,11 @@ def run_jar(case: Case, folder: Path, caps: Caps, learning: bool = False, reason
         config["options"]["runtime.inference.method"] = f"{reasoner}Inference"
     (folder / "linqs.json").write_text(json.dumps(config))
     # Java's default heap is a quarter of the machine; it gets the same cap as deltapsl.
-    return run_process(["java", f"-Xmx{int(caps.megabytes)}m", "-jar", path, "linqs.json"], folder, caps)
+    java = ["java", f"-Xmx{int(caps.megabytes)}m"]
+    if learning:
+        (folder / "logging.properties").write_text(_LOGGING)
+        java.append("-Dlog4j.configurationFile=logging.properties")
+    return run_process([*java, "-jar", path, "linqs.json"], folder, caps)
 
 
 def run_linqs(case: Case, caps: Caps, score: Any, reasoner: str = "ADMM") -> dict[str, Any]:

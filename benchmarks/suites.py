@@ -19,7 +19,8 @@ from benchmarks.generators import (
     generate,
     recommender,
 )
-from benchmarks.learning import learn_beside_linqs
+from benchmarks.layers import steps_beside_cvxpylayers
+from benchmarks.learning import compare_learners, learn_beside_linqs
 from benchmarks.linqs import OTHER_REASONERS, run_linqs
 from benchmarks.loading import load_each_format
 from benchmarks.ours import Scorer, count_groundings, refereed, run_in_turn, run_ours, unscored
@@ -187,10 +188,26 @@ def learning(plan: Plan) -> Iterator[Record]:
         yield from learn_beside_linqs(case, plan.caps)
 
 
+def learners(plan: Plan) -> Iterator[Record]:
+    for case in plan.cases:
+        yield from compare_learners(case, plan.caps)
+
+
+def layers(plan: Plan) -> Iterator[Record]:
+    return steps_beside_cvxpylayers(plan.caps)
+
+
+def citations(plan: Plan) -> Iterator[Record]:
+    from benchmarks.citations import accuracies  # needs PyTorch
+
+    return accuracies()
+
+
 SUITES = {
     each.__name__: each
     for each in (
         *(cases, first_run, rules, loading, design, grounding, edits),
-        *(solvers, weights, passes, sweeps, scale, learning, cluster),
+        *(solvers, weights, passes, sweeps, scale, cluster),
+        *(learning, learners, layers, citations),
     )
 }

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from benchmarks.cases import LARGE
+from benchmarks.layers import PEERS
 from benchmarks.linqs import OTHER_REASONERS
 
 Record = Mapping[str, Any]
@@ -166,6 +167,79 @@ def _passes(records: Sequence[Record]) -> str:
     return table(["case", "method", "rows passed over", "bytes a row", "ns a row", "streaming, ns", "ratio"], rows)
 
 
+def _learning(records: Sequence[Record]) -> str:
+    rows = []
+    for name, runs in grouped(records).items():
+        peer, ours = runs.get("linqs", {}), runs.get("default")
+        theirs = [cell(peer, "seconds", ",.0f") + (f", at step {peer['steps']}" if "steps" in peer else "")]
+        theirs.append(f"{peer['value']:.4f}" if "value" in peer else "")
+        ratio = (
+            f"{'over ' * (peer['outcome'] != 'ok')}{peer['seconds'] / ours['seconds']:.0f}×" if peer and ours else ""
+        )
+        rows.append(
+            [
+                name,
+                cell(runs.get("written"), "value", ".4f"),
+                *theirs,
+                cell(ours, "seconds", ".1f"),
+                cell(ours, "value", ".4f"),
+                ratio,
+            ]
+        )
+    return table(["case", "as written", "LINQS s", "its metric", "deltapsl s", "its metric", "faster"], rows)
+
+
+def _learners(records: Sequence[Record]) -> str:
+    engines, rows = list(dict.fromkeys(record["engine"] for record in records)), []
+    for name, runs in grouped(records).items():
+        compared = [runs.get(each, {}).get("comparison") or {} for each in engines]
+        held_back = (format(each["after"], ".4f") if each else "" for each in compared)
+        rows.append([f"{name}: held back, from {compared[0].get('before', 0):.4f}", *held_back])
+        rows.append(["evaluation", *(cell(runs.get(each), "value", ".4f") for each in engines)])
+        rows.append(["seconds", *(cell(runs.get(each), "seconds", ".1f") for each in engines)])
+    return table(["case", *engines], rows)
+
+
+def _layers(records: Sequence[Record]) -> str:
+    rows = []
+    for name, runs in grouped(records).items():
+        ratios = [ratio for peer in PEERS if (ratio := speedup(runs, "deltapsl", peer))]
+        seconds = [cell(runs.get(each), "seconds", ".3f") for each in ("deltapsl", *PEERS)]
+        rows.append(
+            [
+                name,
+                *seconds,
+                f"{min(ratios):,.0f}×" if ratios else "",
+                *(cell(runs.get(each), "difference", ".0e") for each in PEERS),
+            ]
+        )
+    return table(
+        [
+            "papers",
+            "deltapsl s",
+            *(f"{each} s" for each in PEERS),
+            "faster",
+            *(f"gradient from {each}'s" for each in PEERS),
+        ],
+        rows,
+    )
+
+
+def _citations(records: Sequence[Record]) -> str:
+    cases = {
+        name: [each for each in records if each["case"] == name]
+        for name in dict.fromkeys(each["case"] for each in records)
+    }
+    rows = []
+    for stage in records[0]["accuracy"] if records else ():
+        found = ([100 * each["accuracy"][stage] for each in own] for own in cases.values())
+        rows.append([stage, *(f"{statistics.mean(each):.1f} ± {statistics.pstdev(each):.1f}" for each in found)])
+    rows.append(
+        ["seconds of the slowest split", *(f"{max(each['seconds'] for each in own):.1f}" for own in cases.values())]
+    )
+    return table(["accuracy, %", *cases], rows)
+
+
 _SECONDS, _PEAK = ("seconds", ".2f", "s"), ("peak_mb", ",.0f", "MB")
 _LARGE_RUN = ("ground_rules", ",", "ground rules"), ("iterations", ",", "passes"), ("seconds", ",.0f", "s"), _PEAK
 _TRAFFIC = ("peak_memory_mb_of_driver", ",.0f", "driver MB"), ("bytes_per_pass", ",.0f", "bytes a pass")
@@ -183,5 +257,8 @@ TABLES: dict[str, Callable[[Sequence[Record]], str]] = {
     "first_run": _runs(_SECONDS, _PEAK),
     "rules": _rules,
     "loading": _by_engine(_SECONDS, _PEAK),
-    "learning": _by_engine(("seconds", ".1f", "s"), ("value", ".4f", "metric")),
+    "learning": _learning,
+    "learners": _learners,
+    "layers": _layers,
+    "citations": _citations,
 }

@@ -75,7 +75,7 @@ def oaei() -> Iterator[dict[str, Any]]:
     for train in _REAL:
         left, right, true = _read(_files(train))
         equal = [pair for pair, relation in true.items() if relation == "="]
-        rules = ontologies.alignment_model(left, right, written, equal).learn().rules
+        rules = ontologies.alignment_model(left, right, written, equal).learn("perceptron", holdout=0).rules
         for test in (each for each in _REAL if each != train):
             started = time.perf_counter()
             left, right, true = _read(_files(test))

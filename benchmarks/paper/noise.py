@@ -66,7 +66,11 @@ def noise(trials: int) -> Iterator[dict[str, Any]]:
         train, test = (_noisy(original, attribute, structural, rng) for _ in range(2))
         for (weights, method), (name, rules) in itertools.product(_LEARNERS.items(), versions.items()):
             if method:
-                rules = _model(original, train, rules, truth).learn(method, steps=_STEPS, gap=1e-2, threads=1).rules
+                rules = (
+                    _model(original, train, rules, truth)
+                    .learn(method, steps=_STEPS, holdout=0, gap=1e-2, threads=1)
+                    .rules
+                )
             found = ontologies.matches_of(_model(original, test, rules).infer(threads=1))
             label = {"structural": structural, "weights": weights, "attribute": attribute, "rules": name}
             yield label | {"f1": f1_of(found, truth)}

@@ -103,7 +103,11 @@ def propagation(splits: int) -> Iterator[dict[str, Any]]:
     for split, share, name in itertools.product(range(splits), (0.1, 0.2, 0.4), RULE_SETS):
         train, test = _halves(corpus, split)
         seeds = int(share * len(test))
-        rules = corpus.model(_rules("propagation", name), train, seeds, _NOBODY).learn(gap=1e-2).rules
+        rules = (
+            corpus.model(_rules("propagation", name), train, seeds, _NOBODY)
+            .learn("perceptron", holdout=0, gap=1e-2)
+            .rules
+        )
         yield {"seeds": share, "rules": name} | corpus.f1(corpus.model(rules, test, seeds, _NOBODY), test[seeds:])
 
 
@@ -111,7 +115,9 @@ def classification(splits: int) -> Iterator[dict[str, Any]]:
     corpus = _Corpus()
     for split, size, name in itertools.product(range(splits), (250, 500), RULE_SETS):
         train, test = _halves(corpus, split)
-        learned = corpus.model(_rules("classification", name), train[size:], 0, train[:size]).learn("bfgs", gap=1e-2)
+        learned = corpus.model(_rules("classification", name), train[size:], 0, train[:size]).learn(
+            "bfgs", holdout=0, gap=1e-2
+        )
         for weights, rules in (("learned", learned.rules), ("fixed", _rules("classification", name, _LIGHT[0]))):
             label = {"split": split, "weights": weights, "teachers": size, "rules": name}
             yield label | corpus.f1(corpus.model(rules, test, 0, train[:size]), test)

@@ -147,7 +147,10 @@ class Run:
                 spec = learned.spec
         result = self._infer(spec, html) if infers else None
         if result and learned:
-            result.report["learning"] = learned.report
+            from ..learning.transfer import warn_of_unlike_data
+
+            warn_of_unlike_data(learned, result.report, self._warnings)
+            result.report |= {"learning": learned.report, "warnings": self.warnings}
         return learned, result
 
     def evaluate(self, results: Path | Result) -> list[dict[str, Any]]:

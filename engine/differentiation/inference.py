@@ -37,6 +37,9 @@ class SmoothedInference:
     def solve(self, weights: Array, values: Array, last: Optimum | None, gap: float) -> Optimum:
         """The optimum with the fixed atoms at these values. It starts from an earlier one, if that is given."""
         costs, gap = Costs(weights, self._is_linear, self._smoothing), max(gap, LEAST_GAP)
+        is_same = last and np.array_equal(last.costs.weights, weights) and np.array_equal(last.x[self._fixed], values)
+        if last and is_same and last.rows is self._split_rows():
+            return last
         start = last.x if last else self.exactly(weights, values, _ROUGH_GAP)
         check = partial(self.exactly, weights, values, _ROUGH_GAP)  # it raises if the hard rules cannot hold
         while True:

@@ -9,7 +9,7 @@ from .task import Task
 
 PRIOR_WIDTH = 2.0  # the standard deviation of a weight's logarithm around the written one
 LEAST_GAIN = 3e-4  # of the gain so far
-_LEAST_SLOPE = 1e-3
+_LEAST_SLOPE = 1e-2  # of the log-likelihood; a smaller one is the solver's noise
 
 
 def squared_error(task: Task, steps: int) -> str:
@@ -36,7 +36,9 @@ def _minimise(name: str, task: Task, steps: int) -> str:
         (value, slope), (cost, pull) = surprise(name, mean, count), prior(logs, task)
         by_log = slope * weights * gradient + pull
         # L-BFGS-B takes the gradient itself as its first step, and judges a gain by the size of the loss.
-        first, unit = units[:] = units or (value, max(float(np.linalg.norm(by_log)), _LEAST_SLOPE))
+        first, unit = units[:] = units or (value, float(np.linalg.norm(by_log)))
+        if unit < _LEAST_SLOPE:
+            return 0.0, 0 * by_log
         return (value + cost - first) / unit, by_log / unit
 
     return lbfgs(loss_and_gradient, task, steps, LEAST_GAIN)

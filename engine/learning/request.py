@@ -5,6 +5,7 @@ from typing import Any
 from deltapsl.grammar.frozen import frozen
 
 from ..model.schema import ModelSpec
+from ..support.errors import Location
 
 INTERRUPTED, TIME_LIMIT = "interrupted", "time limit"
 
@@ -23,6 +24,8 @@ class LearningRequest:
 class LearnedWeights:
     spec: ModelSpec  # with the new weights
     report: dict[str, Any]
+    # For each rule that has a new weight and was grounded in full: its place, and its ground rules for each unknown.
+    densities: tuple[tuple[int, Location, float], ...] = ()
 
     @property
     def text(self) -> str:

@@ -10,7 +10,9 @@ from ..differentiation import gradients
 from ..differentiation.gradients import Gradients
 from ..differentiation.inference import SmoothedInference
 from ..differentiation.optimum import Optimum
+from ..program.queries import broken
 from ..support.arrays import Array
+from .loss import warn_of_broken
 from .split import Split
 
 SMOOTHING = 0.1  # more than a layer's, since a weight has a gradient only through the rows that are curved
@@ -59,7 +61,10 @@ class SupervisedLoss:
 
     def __call__(self, name: str, weights: Array, values: Array) -> Differentiated:
         exact = self._split.inference
-        self._last = optimum = self._inference.solve(weights, values, self._last, exact.settings.gap)
+        optimum = self._inference.solve(weights, values, self._last, exact.settings.gap)
+        for ground_rule in () if self._last else broken(exact.held.rows(), self._split.labels):
+            warn_of_broken(ground_rule, self._split.instance)
+        self._last = optimum
         labels, by_value = self._split.implied_labels(), np.zeros(len(optimum.x))
         loss, by_value[labels.atoms] = ERRORS[name](optimum.x[labels.atoms], labels.values)
         with exact.stopwatch.stage("solve"):

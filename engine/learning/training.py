@@ -28,6 +28,7 @@ from .rewriting import reweighted
 from .roles import SHARE_HELD_BACK, Roles, roles_of
 from .split import Split
 from .task import Task
+from .transfer import densities_of
 from .verdict import verdict
 
 _SHARE_FOR_STEPS = 0.8  # of the time that is left, so that the weights can still be compared
@@ -105,7 +106,8 @@ def learn(
         "peak_memory_mb": round(peak_memory() / 2**20, 1),
         "warnings": warnings.texts,
     }
-    return LearnedWeights(reweighted(spec, {rule.source: weight for rule, weight in zip(rules, weights)}), report)
+    learned = reweighted(spec, {rule.source: weight for rule, weight in zip(rules, weights)})
+    return LearnedWeights(learned, report, densities_of(grounder, whole.all_weights(task.best) != whole.written))
 
 
 def _refuse_unlearnable(train: Split, method: Method, is_joint: bool, location: Location | None) -> None:

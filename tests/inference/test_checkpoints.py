@@ -12,6 +12,7 @@ import pytest
 from benchmarks.generators import generate
 from deltapsl import InputError, Model
 from deltapsl.learning.loss import Loss
+from deltapsl.learning.supervised import SupervisedLoss
 from tests.conftest import model, targets
 from tests.learning.test_learning import CHAINED, signal_and_noise
 
@@ -60,15 +61,18 @@ def test_a_checkpoint_is_refused_if_anything_has_changed(infer, tmp_path):
     assert "damaged" in run().err
 
 
-def test_learning_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("method", "loss", "new_steps"), [("perceptron", Loss, 3), (None, SupervisedLoss, 2)])
+def test_learning_goes_on_from_its_checkpoint(tmp_path, monkeypatch, method, loss, new_steps):
     monkeypatch.setattr("deltapsl.inference.checkpoint._LEAST_SECONDS", 0)
     monkeypatch.setattr("deltapsl.inference.checkpoint._WORK_PER_SAVE", 0)
     learner = Model.from_config(signal_and_noise(CHAINED))
-    first = learner.learn(steps=5, checkpoint=tmp_path).report["steps"]
-    solve, solves = Loss.__call__, []
-    monkeypatch.setattr(Loss, "__call__", lambda *arguments: solves.append(1) or solve(*arguments))
-    again = learner.learn(steps=7, checkpoint=tmp_path).report["steps"]
-    assert again[:4] == first[:4] and len(solves) == 3
+    first = learner.learn(method, steps=5, checkpoint=tmp_path).report["steps"]
+    solve, solves = loss.__call__, []
+    monkeypatch.setattr(loss, "__call__", lambda *arguments: solves.append(1) or solve(*arguments))
+    again = learner.learn(method, steps=7, checkpoint=tmp_path).report["steps"]
+    assert again[:4] == first[:4] and len(solves) == new_steps
+    other = learner.learn(method, steps=2, seed=1, checkpoint=tmp_path).report["steps"]
+    assert other[0]["loss"] != first[0]["loss"]
 
 
 def test_a_damaged_checkpoint_is_refused_or_does_no_harm(tmp_path):

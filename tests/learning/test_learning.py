@@ -9,9 +9,10 @@ from deltapsl import Model
 from deltapsl.grammar.reader import read_rules
 from deltapsl.inference.settings import Settings
 from deltapsl.learning.loss import Loss, labels_of
+from deltapsl.learning.registry import LEARNERS
 from deltapsl.learning.task import Task
 from tests.brute_force import World
-from tests.conftest import BACKENDS, model, targets
+from tests.conftest import MOSTLY_BUILT_IN, model, targets
 
 NODES = [str(node) for node in range(40)]
 RULES = ["1: Signal(A) = P(A) ^2", "1: Noise(A) = P(A) ^2"]
@@ -62,12 +63,12 @@ def test_the_gradient_agrees_with_finite_differences(tmp_path, labelled):
             assert slope == pytest.approx(found.at_truth[rule] - found.at_optimum[rule], abs=1e-3)
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
-@pytest.mark.parametrize("labelled", [40, 25])
-def test_lazy_eager_and_open_world_reach_the_same_loss(learn, backend, labelled):
+@pytest.mark.parametrize("backend", MOSTLY_BUILT_IN)
+@pytest.mark.parametrize(("labelled", "method"), [(40, "perceptron"), (25, "perceptron"), (25, "squared-error")])
+def test_lazy_eager_and_open_world_reach_the_same_loss(learn, backend, labelled, method):
     losses = []
     for open_world, grounding in ((False, "eager"), (False, "lazy"), (True, "lazy")):
-        flags = ("--grounding", grounding, "--backend", backend, "--steps", "4", "--gap", "1e-7")
+        flags = ("--grounding", grounding, "--backend", backend, "--steps", "4", "--gap", "1e-7", "--method", method)
         losses.append(
             [step["loss"] for step in learn(signal_and_noise(CHAINED, labelled, open_world), *flags)[1]["steps"]]
         )
@@ -75,7 +76,7 @@ def test_lazy_eager_and_open_world_reach_the_same_loss(learn, backend, labelled)
     assert losses[1] == pytest.approx(losses[0], abs=1e-3) and losses[2] == pytest.approx(losses[0], abs=1e-3)
 
 
-@pytest.mark.parametrize("method", ["perceptron", "bfgs", "search", "grid"])
+@pytest.mark.parametrize("method", LEARNERS)
 @pytest.mark.parametrize("signal_weight", [1, 0])
 def test_each_learner_favours_the_signal_and_halves_the_error(learn, infer, tmp_path, method, signal_weight):
     before = infer(signal_and_noise()).report["metrics"][0]["metrics"]["RMSE"]
@@ -111,7 +112,7 @@ def test_run_learns_on_one_split_and_scores_another(cli, tmp_path):
         unknown[partition] = {"learn": rows[:15], "validation": rows[15:25], "infer": rows[25:]}
     config |= {"options": {"runtime.learn.method": "org.linqs.Energy", "gradientdescent.numsteps": 7}}
     run = cli("run", config, "-o", tmp_path / "out")
-    assert "Energy is run as `perceptron`" in run.err
+    assert run.report["learning"]["method"] == "energy" and "MSE on the validation data (10)" in run.err
     assert {key for _, (key,) in run.values} == set(NODES[25:])
     assert [step["validation"] < 0 for step in run.report["learning"]["steps"]] == [True] * 7
     assert run.report["metrics"][0]["metrics"]["RMSE"] < 0.08
@@ -143,6 +144,7 @@ def test_an_interrupt_or_a_time_limit_keeps_the_best_so_far(learn, monkeypatch):
         ({"truth": [["a"]]}, ("--method", "search"), "no evaluator"),
         ({"truth": [["a", 0.5]]}, ("--discrete",), "truth of 0 or 1"),
         ({"truth": [["a"]]}, ("--method", "bgfs"), "did you mean bfgs"),
+        ({"truth": [["a"]]}, ("--holdout", "25"), "give a share"),
     ],
 )
 def test_what_cannot_be_learned(learn, unknown, flags, said):
@@ -157,11 +159,11 @@ def test_what_cannot_be_learned(learn, unknown, flags, said):
 )
 def test_truth_that_breaks_a_hard_rule_is_a_warning(learn, hard, keys, grounding):
     config = model(["1: !P(A) ^2", "1: P(A) >= 1 ^2", *hard], P=targets(*keys) | {"truth": [["a"], ["b"]]})
-    finished, _ = learn(config, "--grounding", grounding)
+    finished, _ = learn(config, "--grounding", grounding, *["--method", "perceptron"] * (keys == "abc"))
     assert finished.code == 0 and "the truth breaks the hard rule `P(" in finished.err and "P('a')" in finished.err
 
 
-@pytest.mark.parametrize("method", ["perceptron", "bfgs"])
+@pytest.mark.parametrize("method", ["perceptron", "bfgs", "squared-error"])
 def test_l2_learns_the_roots_of_what_squared_rules_learn(learn, infer, tmp_path, method):
     statements = ["Signal(A) = P(A)", "Noise(A) = P(A)", "P(A) & Link(A, B) -> P(B)"]
     squared = signal_and_noise([f"{weight**2}: {each} ^2" for weight, each in zip((1, 2, 0.5), statements)])
