@@ -19,8 +19,12 @@ MOSTLY_BUILT_IN = [
 ]
 
 
+def slow(*values):
+    return [pytest.param(each, marks=pytest.mark.slow) for each in values]
+
+
 def pytest_addoption(parser):
-    parser.addoption("--models", type=int, default=24, help="how many uneven models to compare with Clarabel")
+    parser.addoption("--models", type=int, default=12, help="how many uneven models to compare with Clarabel")
     parser.addoption("--gradients", type=int, default=12, help="how many random models to differentiate")
     parser.addoption("--edits", type=int, help="how many sequences of edits each test compares with fresh runs")
     parser.addoption("--update-golden", action="store_true", help="write the files of tests/datalog/golden anew")
@@ -33,7 +37,7 @@ def pytest_generate_tests(metafunc):
     if "gradient_seed" in metafunc.fixturenames:
         metafunc.parametrize("gradient_seed", range(metafunc.config.getoption("gradients")))
     if "edit_seed" in metafunc.fixturenames:
-        usual = range(10) if metafunc.function.__name__ == "test_live_edits" else (19, 22, 29)
+        usual = range(6) if metafunc.function.__name__ == "test_live_edits" else (19, 22, 29)
         metafunc.parametrize("edit_seed", range(count) if (count := metafunc.config.getoption("edits")) else usual)
 
 

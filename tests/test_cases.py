@@ -3,14 +3,14 @@
 import duckdb
 import pytest
 
-from benchmarks.cases import shared_cases
+from benchmarks.cases import LARGE, shared_cases
 from benchmarks.edits import in_python, with_state
 from benchmarks.generators import GENERATORS, generate
 from benchmarks.linqs import jar
 from benchmarks.ours import refereed, run_ours
 from benchmarks.processes import Caps
 from benchmarks.tables import TABLES
-from tests.conftest import BACKENDS, MOSTLY_BUILT_IN, needs_shared
+from tests.conftest import BACKENDS, MOSTLY_BUILT_IN, needs_shared, slow
 
 CASES = shared_cases()
 UNBLOCKED_COST = """
@@ -20,10 +20,6 @@ SELECT (SELECT sum(v * v) FROM same)
   + (SELECT 20 * sum(greatest(0, p.v + q.v - 1 - coalesce(r.v, 0)) ** 2) FROM same p
      JOIN same q ON p.b = q.a AND p.a != q.b LEFT JOIN same r ON r.a = p.a AND r.b = q.b)
 """
-
-
-def slow(*names):
-    return [pytest.param(name, marks=pytest.mark.slow) for name in names]
 
 
 def solve(infer, name, *flags, **options):
@@ -51,8 +47,15 @@ def unblocked_objective(inferred):
 
 @needs_shared
 @pytest.mark.parametrize("backend", BACKENDS)
-@pytest.mark.parametrize("name", [name for name in CASES if name != "authors-unblocked"] or ["absent"])
+@pytest.mark.parametrize("name", [name for name in CASES if name not in (*LARGE, "authors-unblocked")] or ["absent"])
 def test_each_case_reaches_its_optimum(infer, name, backend):
+    solve(infer, name, backend=backend)
+
+
+@needs_shared
+@pytest.mark.parametrize("backend", MOSTLY_BUILT_IN)
+@pytest.mark.parametrize("name", LARGE)
+def test_each_large_case_reaches_its_optimum(infer, name, backend):
     solve(infer, name, backend=backend)
 
 
@@ -66,7 +69,7 @@ def test_the_case_without_blocking_reaches_its_optimum(infer, backend):
 @needs_shared
 @pytest.mark.skipif(not jar(), reason="the referee needs Java and pslpython")
 @pytest.mark.parametrize("backend", MOSTLY_BUILT_IN)
-@pytest.mark.parametrize("name", ["smokers", "simple-acquaintances", "cora", *slow("user-modeling", "epinions")])
+@pytest.mark.parametrize("name", ["smokers", "simple-acquaintances", *slow("cora", "user-modeling", "epinions")])
 def test_the_referee_agrees(infer, name, backend):
     scored = refereed(CASES[name], solve(infer, name, backend=backend).folder)
     assert scored, "the referee is missing or failed"

@@ -63,7 +63,9 @@ def solves_cora(python, folder, environment, *flags):
     assert "learning" in report or report["objective"] == pytest.approx(case.optimum, rel=1e-4)
 
 
-@pytest.fixture(scope="module", params=["wheel", pytest.param("git", marks=pytest.mark.fresh)])
+@pytest.fixture(
+    scope="module", params=[pytest.param("wheel", marks=pytest.mark.slow), pytest.param("git", marks=pytest.mark.fresh)]
+)
 def site(request, sources, tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
     call(sys.executable, "-m", "pip", "install", "--no-deps", "--target", folder, sources[request.param])

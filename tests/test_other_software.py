@@ -129,7 +129,11 @@ def slow_for_other_solvers(size=20_000):
 
 @pytest.mark.parametrize(
     ("flag", "number"),
-    [("--discrete", signal.SIGINT), ("--solver=clarabel", signal.SIGTERM), ("--solver=ecos", signal.SIGINT)],
+    [
+        ("--discrete", signal.SIGINT),
+        ("--solver=clarabel", signal.SIGTERM),
+        pytest.param("--solver=ecos", signal.SIGINT, marks=pytest.mark.slow),
+    ],
 )
 def test_an_interrupt_stops_another_solver_at_once(infer, tmp_path, flag, number):
     infer(SMALL, flag)  # so that no child is busy compiling

@@ -27,7 +27,18 @@ _ENVIRONMENT = {
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",  # it samples a hundred times a second
     "OPENBLAS_NUM_THREADS": "1",
 }
-_LOGGERS = ("scheduler", "core", "http.proxy", "batched", "node", "comm", "deploy.spec", "diskutils", "worker.memory")
+_LOGGERS = (
+    "scheduler",
+    "core",
+    "http.proxy",
+    "batched",
+    "node",
+    "comm",
+    "comm.tcp",
+    "deploy.spec",
+    "diskutils",
+    "worker.memory",
+)
 
 
 @contextlib.contextmanager

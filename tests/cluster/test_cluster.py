@@ -16,7 +16,7 @@ from deltapsl import BackendError, InfeasibleError, Model
 from deltapsl.cluster.remote import RemoteStore
 from deltapsl.cluster.solving import Solves
 from tests.brute_force import World
-from tests.conftest import BACKENDS, model, targets
+from tests.conftest import BACKENDS, model, slow, targets
 from tests.learning.test_learning import CHAINED, signal_and_noise
 from tests.random_models import random_model
 from tests.solvers.test_values import shares
@@ -38,7 +38,7 @@ def free_port():
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
-@pytest.mark.parametrize("seed", [2, 3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 1, 4, 5, 6, 7))])
+@pytest.mark.parametrize("seed", [3, *slow(0, 1, 2, 4, 5, 6, 7)])
 def test_random_models_reach_the_brute_force_optimum(client, seed, backend):
     config = random_model(seed, open_world=seed % 4 > 1)
     world, options = World(config), {"cluster": client, "backend": backend, "grounding": ["lazy", "eager"][seed % 2]}
@@ -61,9 +61,7 @@ def test_a_frequent_key_is_spread_and_lone_components_stay_on_their_worker(clien
     assert lone["P"].columns["value"] == pytest.approx(0.3)
 
 
-@pytest.mark.parametrize(
-    "name", [*list(HIDDEN)[:2], *(pytest.param(each, marks=pytest.mark.slow) for each in list(HIDDEN)[2:])]
-)
+@pytest.mark.parametrize("name", [*list(HIDDEN)[:1], *slow(*list(HIDDEN)[1:])])
 def test_no_part_hides_the_error_of_another(client, name):
     case = HIDDEN[name]()
     result = Model.from_config(case.config).infer(cluster=client, **case.options)
@@ -124,7 +122,7 @@ def test_hard_rules_that_clash_are_named(client):
         clashing.infer(cluster=client)
 
 
-@pytest.mark.parametrize("name", ["classification", "entity-resolution"])
+@pytest.mark.parametrize("name", ["classification", *slow("entity-resolution")])
 def test_a_worker_killed_in_mid_solve(client, tmp_path, monkeypatch, name):
     client.wait_for_workers(3)
     generated = Model.load(generate(name, 300, tmp_path).model)

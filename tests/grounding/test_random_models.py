@@ -13,7 +13,7 @@ from deltapsl.grounding import jobs
 from deltapsl.inference.settings import Settings
 from deltapsl.support.errors import InfeasibleError
 from tests.brute_force import World
-from tests.conftest import BACKENDS, treat_queries_as_large
+from tests.conftest import BACKENDS, slow, treat_queries_as_large
 from tests.random_models import random_model
 
 SEEDS = range(12)
@@ -55,7 +55,7 @@ def test_ground_rows_cost_what_brute_force_says(seed, backend, tmp_path, monkeyp
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize("grounding", ["lazy", "eager"])
 @pytest.mark.parametrize("open_world", [False, True])
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS[:6], *slow(*SEEDS[6:])])
 def test_the_optimum_is_that_of_the_full_program(seed, open_world, grounding, backend, infer):
     world, optimum = reference(seed, open_world)
     run = infer(random_model(seed, open_world), "--grounding", grounding, backend=backend)

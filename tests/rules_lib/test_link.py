@@ -12,7 +12,7 @@ import pytest
 
 from benchmarks.paper.runs import f1_of
 from benchmarks.people import write_people
-from tests.conftest import BACKENDS, SHARED, needs_shared
+from tests.conftest import BACKENDS, SHARED, needs_shared, slow
 
 FILMS = """id,title,director,year
 f1,The Lighthouse Keeper's Daughter,Ingrid Solberg,1998
@@ -222,7 +222,9 @@ def test_a_limit_that_leaves_no_answer(cli, link, tmp_path, limit):
     assert run.code in (2, 4) and "limit" in run.err and not (tmp_path / "found.csv").exists()
 
 
-@pytest.mark.parametrize("tables", [["left.csv", "right.csv", "--one-to-one"], ["left.csv", "right.csv"], ["all.csv"]])
+@pytest.mark.parametrize(
+    "tables", [["left.csv", "right.csv", "--one-to-one"], *slow(["left.csv", "right.csv"]), ["all.csv"]]
+)
 def test_people_with_slips_and_households(link, tmp_path, tables):
     write_people(tmp_path, 2000, seed=5)
     run = link(*tables, "--truth", "matches.csv")
@@ -266,9 +268,9 @@ def test_embeddings_add_meaning(link, embedding_model):
 @pytest.mark.parametrize(
     ("name", "tables", "without", "with_labels"),
     [
-        ("dblp-acm", ["dblp", "acm"], 0.986, 0.99),
+        pytest.param("dblp-acm", ["dblp", "acm"], 0.986, 0.99, marks=pytest.mark.slow),
         ("abt-buy", ["abt", "buy"], 0.956, 0.97),
-        ("cora-duplicates", ["citations"], 0.85, 0.90),
+        pytest.param("cora-duplicates", ["citations"], 0.85, 0.90, marks=pytest.mark.slow),
     ],
 )
 def test_public_data(link, tmp_path, name, tables, without, with_labels):

@@ -7,7 +7,7 @@ import sys
 import pytest
 from sklearn.feature_extraction.text import TfidfVectorizer
 
-from tests.conftest import model, needs_souffle, targets
+from tests.conftest import model, needs_souffle, slow, targets
 
 OPEN = {"arity": 2, "open-world": True}
 PRIOR = "1: !Same(A, B)"
@@ -183,7 +183,7 @@ def test_table_1_of_the_paper(solve):
     assert raised(run) == {x + y: 1 for group in ("abc", "pq") for x in group for y in group}
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, *slow(2, 3)])
 def test_open_world_sets_give_the_optimum_of_listing_every_pair(solve, seed):
     rng, nodes = random.Random(seed), "abcde"
     every = list(map("".join, itertools.product(nodes, nodes)))

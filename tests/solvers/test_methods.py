@@ -14,7 +14,7 @@ from deltapsl.solvers.rows import ProblemRows
 from deltapsl.solvers.weighted_rows import weighted_rows
 from deltapsl.support.arrays import ranges
 from tests.cli.test_cli import dense
-from tests.conftest import model
+from tests.conftest import model, slow
 
 
 def assert_agrees(model, monkeypatch, owner, name, call=0):
@@ -30,7 +30,7 @@ def assert_agrees(model, monkeypatch, owner, name, call=0):
 
 
 @pytest.mark.parametrize("hard", ["Label(A, +C) = 1 .", "Label(A, +C) <= 0.8 .", "2 * Label(A, +C) >= 3 .", None])
-@pytest.mark.parametrize("prior", ["0.05: !Label(A, C)", "0.3: Label(A, C) = 0.2", "2: Label(A, C) >= 0.15 ^2"])
+@pytest.mark.parametrize("prior", ["0.3: Label(A, C) = 0.2", *slow("0.05: !Label(A, C)", "2: Label(A, C) >= 0.15 ^2")])
 def test_gradient_descent_alone(tmp_path, monkeypatch, hard, prior):
     path = generate("classification", 150, tmp_path).model
     config = json.loads(path.read_text())
