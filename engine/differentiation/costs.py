@@ -13,6 +13,7 @@ from deltapsl.grammar.frozen import frozen
 from ..support.arrays import Array
 
 _LEAST_RIDGE = 1e-6  # of the least weight, where all rules are squared
+_EVEN_RATIO = 100.0  # weights within this ratio need no tighter tolerance
 
 
 @frozen(eq=False)
@@ -47,6 +48,12 @@ class Costs:
             shares = (used.min() / used) ** 2
             gradient[self.weights > 0] = self.ridge * shares / shares.sum() / used
         return gradient
+
+    @cached_property
+    def tightening(self) -> float:
+        """A factor for tolerances. A light rule moves a heavy one's rows by little, and that little must be resolved."""
+        used = self.weights[self.weights > 0]
+        return min(1.0, _EVEN_RATIO * float(used.min() / used.max())) if len(used) else 1.0
 
     def penalties(self, rules: Array, distances: Array) -> Array:
         """Those of some violated rows, summed by rule, without weights."""

@@ -16,7 +16,7 @@ from ..support.arrays import Array
 from ..support.limits import Limits
 from . import kernels
 from .errors import Stalled
-from .optimum import Optimum
+from .optimum import LEAST_TOLERANCE, Optimum
 from .piecewise import MOST_PASSES, arranged, minimise
 
 
@@ -36,6 +36,7 @@ def of_objective(optimum: Optimum) -> Gradients:
 def of_loss(optimum: Optimum, by_value: Array, tolerance: float, limits: Limits) -> Gradients:
     """`by_value` is the loss's gradient for each atom's value, the fixed ones included."""
     rows, weights = optimum.rows, optimum.costs.weights
+    tolerance = max(tolerance * optimum.costs.tightening, LEAST_TOLERANCE)
     moves, duals = _response(optimum, by_value[rows.free], tolerance, limits)
     forces = np.bincount(rows.groups, optimum.duals[: rows.with_free] * (rows.on_free @ moves), len(weights))
     by_rule = np.divide(forces[: len(weights)], weights, out=np.zeros(len(weights)), where=weights > 0)

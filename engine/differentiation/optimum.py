@@ -18,7 +18,7 @@ from .primal_dual import PrimalDual
 from .rows import SplitRows
 
 LEAST_GAP = 1e-10  # a smaller one is lost in rounding
-_TOLERANCE_PER_GAP, _LEAST_TOLERANCE = 0.1, 1e-13
+_TOLERANCE_PER_GAP, LEAST_TOLERANCE = 0.1, 1e-13
 _DAMPING = 2.0
 _FIRST_PASSES, _DOUBTFUL_PASSES = 1_200, 8_000
 
@@ -58,7 +58,7 @@ def optimum_of(
         start, duals, passes = found.x, found.duals, passes + found.passes
         optimum = _judged(rows, costs, found, x, offsets, shifts, passes)
         if found.is_solved:
-            if optimum.gap <= gap or tolerance <= _LEAST_TOLERANCE:
+            if optimum.gap <= gap or tolerance <= LEAST_TOLERANCE:
                 return optimum
             tolerance *= min(0.1, max(1e-3, gap / optimum.gap))
         elif 0 < optimum.violation <= HARD_TOLERANCE and not shifts.any():
@@ -95,13 +95,12 @@ def _minimum(
 
 def _tolerance(gap: float, rows: SplitRows, costs: Costs, x: Array, last: Optimum | None) -> float:
     """After a slight change it is tighter. Otherwise the start would pass, and finite differences would be 0."""
-    tolerance = _TOLERANCE_PER_GAP * gap
+    share = _TOLERANCE_PER_GAP
     if last:
         scale = np.maximum(costs.weights, last.costs.weights)
         reweighting = (costs.weights - last.costs.weights)[scale > 0] / scale[scale > 0]
-        if change := float(np.abs(np.r_[reweighting, x[rows.fixed] - last.x[rows.fixed]]).max(initial=0)):
-            return max(min(tolerance, gap * change), _LEAST_TOLERANCE)
-    return tolerance
+        share = min(share, float(np.abs(np.r_[reweighting, x[rows.fixed] - last.x[rows.fixed]]).max(initial=0)) or 1)
+    return max(share * gap * costs.tightening, LEAST_TOLERANCE)
 
 
 def _judged(
