@@ -34,7 +34,7 @@ def run_examples(page, folder):
     return len(blocks)
 
 
-@pytest.mark.parametrize("page", ["tutorial", "language", "api", "edits", "learning", "linqs", "align"])
+@pytest.mark.parametrize("page", ["tutorial", "language", "api", "edits", "learning", "linqs", "align", "networks"])
 def test_the_examples_in_the_manual(tmp_path, page):
     assert run_examples(ROOT / "docs" / f"{page}.md", tmp_path)
 
