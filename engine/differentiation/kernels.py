@@ -16,7 +16,7 @@ _ROUNDING = 4e-15
 _MOST_STALLS = 4
 # Where the best share of a step is below this, a few whole steps are tried, and taken back unless they pay.
 _BOLD_BELOW, _BOLD_STEPS = 0.1, 6
-_MOST_PASSES, _MOST_LENGTHS = 10_000, 60
+_MOST_LENGTHS = 60
 
 
 class _Rows(NamedTuple):
@@ -143,7 +143,9 @@ def _update_multipliers(rows: _Rows, span: _Span, tolerance: float) -> bool:
 
 
 @helper
-def _conjugate_gradients(rows: _Rows, atoms: _Atoms, span: _Span, count: int, damping: float, share: float) -> int:
+def _conjugate_gradients(
+    rows: _Rows, atoms: _Atoms, span: _Span, count: int, damping: float, share: float, most: int
+) -> int:
     """Solve for the Newton step, down to a share of the residual. Returns the number of passes.
 
     Damping keeps the step short for an atom that has little curvature here. It vanishes with the gradient.
@@ -157,7 +159,7 @@ def _conjugate_gradients(rows: _Rows, atoms: _Atoms, span: _Span, count: int, da
         atoms.product[atom] = atoms.own[atom] * atoms.direction[atom]
         size += atoms.direction[atom] * atoms.residual[atom]
     aim, passes = share * share * size, 0
-    while size > aim and passes < min(_MOST_PASSES, 20 + 4 * (span.atom_stop - span.atom)):
+    while size > aim and passes < min(most, 20 + 4 * (span.atom_stop - span.atom)):
         for place in range(span.row, span.row + count):
             row = rows.listed[place]
             force = rows.moves[place] * _times(rows, row, atoms.direction)
@@ -252,7 +254,7 @@ def _descend(
                 break
             count = _linearise(rows, atoms, span, ridge)[1]
         aim = max(share, min(0.1, 0.3 / imbalance), 0.01 * (breach > tolerance))
-        passes += 1 + _conjugate_gradients(rows, atoms, span, count, states[at + DAMPING], aim)
+        passes += 1 + _conjugate_gradients(rows, atoms, span, count, states[at + DAMPING], aim, most)
         length, crossings = _best_length(rows, atoms, span, ridge)
         share = max(0.03 * share, 1e-6) if length > 0.9 and crossings <= 1e-3 * count else 0.1
         timid = max(0, timid - 1)

@@ -24,8 +24,8 @@ from ..support.threads import run_together, threads_for
 from . import kernels
 
 _ENTRIES_PER_THREAD = 20_000
-_ENTRIES_PER_CALL = 1e8  # so that an interrupt or the time limit is seen in time
-_PASSES_PER_CALL = 2_000
+_ENTRIES_PER_CALL = 5e8  # so that an interrupt or the time limit is seen in time
+_PASSES_PER_CALL = 10_000
 MOST_PASSES = 200_000
 _WORK_ARRAYS = 8
 
@@ -87,7 +87,7 @@ def minimise(
     by_row = edges, slopes.indices.astype(np.int32, copy=False), slopes.data, problem.offsets, problem.groups
     scratch = distances, np.empty(count, np.int32), np.empty(count)
     by_atom = x, problem.pulls, problem.loads, *np.empty((_WORK_ARRAYS, len(x)))
-    most = int(min(most_passes, _PASSES_PER_CALL, 20 + _ENTRIES_PER_CALL / max(1, slopes.nnz)))
+    most = int(min(most_passes, _PASSES_PER_CALL, 100 + _ENTRIES_PER_CALL / max(1, slopes.nnz)))
     solve = kernels.solve_components.bind(
         *by_row, problem.table, *scratch, *by_atom, problem.spans, states, problem.ridge, tolerance, problem.slack, most
     )

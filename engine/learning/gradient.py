@@ -64,26 +64,20 @@ class _Spent(Exception):
 
 
 def bfgs(task: Task, steps: int) -> str:
+    from scipy.optimize import minimize
+
     def loss_and_gradient(logs: Array) -> tuple[float, Array]:
+        if len(task.steps) == steps:
+            raise _Spent
         weights = task.rescaled(np.exp(logs))
         found = task.measure(weights)
         return found.loss, weights * found.gradient
 
-    return lbfgs(loss_and_gradient, task, steps, 1e-6)
-
-
-def lbfgs(loss_and_gradient: Callable[[Array], tuple[float, Array]], task: Task, steps: int, least_gain: float) -> str:
-    """Minimise a function of the weights' logarithms, each call of which is a step of the task."""
-    from scipy.optimize import minimize
-
-    def within_steps(logs: Array) -> tuple[float, Array]:
-        if len(task.steps) == steps:
-            raise _Spent
-        return loss_and_gradient(logs)
-
-    start, bounds, options = np.log(task.start), [task.log_bounds] * len(task.start), {"ftol": least_gain}
+    bounds = [task.log_bounds] * len(task.start)
     try:
-        found = minimize(within_steps, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        found = minimize(
+            loss_and_gradient, np.log(task.start), jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-6}
+        )
     except _Spent:
         return "step limit"
     return "converged" if found.success else "no further progress"
