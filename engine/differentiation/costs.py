@@ -51,7 +51,7 @@ class Costs:
 
     @cached_property
     def tightening(self) -> float:
-        """A factor for tolerances. A light rule moves a heavy one's rows by little, and that little must be resolved."""
+        """A factor for tolerances. A light rule moves a heavy one's rows by little, which must be resolved."""
         used = self.weights[self.weights > 0]
         return min(1.0, _EVEN_RATIO * float(used.min() / used.max())) if len(used) else 1.0
 

@@ -1,11 +1,7 @@
 """A whole run of learning: ground once, run a learner, and write the user's rules with the new weights."""
 
 import contextlib
-from collections.abc import Callable
-from functools import partial
-from typing import Any
 
-from ..differentiation.errors import NoRoomForGradients, Stalled
 from ..evaluation.evaluators import learning_evaluators
 from ..evaluation.scoring import Scorer
 from ..inference.algorithm import Inference
@@ -17,21 +13,17 @@ from ..model.schema import ModelSpec
 from ..neural.inference import observe_predictions
 from ..neural.networks import DeepAtoms, open_networks
 from ..support.errors import InputError, Location, Warnings
-from ..support.limits import Limits, OutOfTime, peak_memory
+from ..support.limits import Limits, peak_memory
 from ..support.progress import Stopwatch
-from .joint import JointTraining
 from .loss import labels_of
 from .measurements import checkpoint_of, task_of
 from .methods import Method, choose_method
-from .request import INTERRUPTED, TIME_LIMIT, LearnedWeights, LearningRequest
+from .request import LearnedWeights, LearningRequest
 from .rewriting import reweighted
-from .roles import SHARE_HELD_BACK, Roles, roles_of
+from .roles import SHARE_HELD_BACK, roles_of
+from .running import train_jointly, train_weights
 from .split import Split
-from .task import Task
 from .transfer import densities_of
-from .verdict import verdict
-
-_SHARE_FOR_STEPS = 0.8  # of the time that is left, so that the weights can still be compared
 
 
 def learn(
@@ -81,20 +73,19 @@ def learn(
         roles = roles_of(whole, validation, share, seed)
         task = task_of(roles, checkpoint, seed)
         if is_joint:
-            stopped, comparison = _train_jointly(method, task, roles, deep_atoms)
+            ending = train_jointly(method, task, roles, deep_atoms[0], deep_atoms[-1])
         else:
-            method, stopped = _train(method, perceptron, task, roles)
-            comparison = _compare(task, roles)
+            ending = train_weights(method, perceptron, task, roles)
     rules = [rule for rule, learnable in zip(whole.instance.rules, whole.learnable) if learnable]
     weights = [rule.written_weight(weight) for rule, weight in zip(rules, task.best.tolist())]
     for step in task.steps:
         step["weights"] = list(map(CheckedRule.written_weight, rules, step["weights"]))
     grounder = whole.inference.grounder
     report = {
-        "method": method.name,
+        "method": ending.method,
         "seed": seed,
-        "stopped": stopped,
-        "comparison": comparison,
+        "stopped": ending.stopped,
+        "comparison": ending.comparison,
         "rules": [rule.text for rule in rules],
         "weights": weights,
         "steps": task.steps,
@@ -129,66 +120,3 @@ def _validates(spec: ModelSpec, train: Split, warnings: Warnings) -> bool:
     if not train.scorer.evaluators:
         warnings.add("the validation data is unused, since the model has no evaluator", spec.location)
     return bool(train.scorer.evaluators)
-
-
-def _stopped(run: Callable[[], str], warnings: Warnings) -> str:
-    """Why a learner stopped. The best weights so far are in its task either way."""
-    try:
-        return run()
-    except Stalled as error:
-        warnings.add(f"learning ended early, since {error.cause}")
-        return "no further progress"
-    except OutOfTime:
-        return TIME_LIMIT
-    except KeyboardInterrupt:
-        return INTERRUPTED
-
-
-def _train(method: Method, fallback: Method, task: Task, roles: Roles) -> tuple[Method, str]:
-    """Returns the method that ran, and why it stopped."""
-
-    def run(method: Method) -> str:
-        stopped, score = method.run(task), partial(roles.chooser.score, is_cold=True)
-        # Where the optimum is not unique, a trial can owe its score to the warm start.
-        if method.needs_metric and not roles.on and score(task.best) < score(task.given):
-            task.best = task.given
-        return stopped
-
-    grounder, warnings = roles.train.inference.grounder, roles.train.instance.warnings
-    limits = grounder.limits
-    grounder.limits = limits.share(_SHARE_FOR_STEPS if roles.on else 1)
-    try:
-        return method, _stopped(partial(run, method), warnings)
-    except NoRoomForGradients as error:
-        warnings.add(f"{error.cause}, so `{fallback.name}` runs in place of `{method.name}`")
-        return fallback, _stopped(partial(run, fallback), warnings)
-    finally:
-        grounder.limits = limits
-
-
-def _compare(task: Task, roles: Roles) -> dict[str, Any] | None:
-    """It puts the written weights back into the task, unless the learned ones beat them."""
-    try:
-        found = verdict(roles, partial(roles.judge.optimum, is_cold=True), task.given, task.best) if roles.on else None
-    except (OutOfTime, KeyboardInterrupt):
-        if task.best is not task.given:
-            roles.whole.instance.warnings.add(
-                "the run stopped before the learned weights were compared with the written"
-            )
-        return None
-    if found and found["kept"] == "written":
-        task.best = task.given
-    return found
-
-
-def _train_jointly(
-    method: Method, task: Task, roles: Roles, atoms: list[DeepAtoms]
-) -> tuple[str, dict[str, Any] | None]:
-    training, warnings = JointTraining(method, task, roles, atoms[0], atoms[-1]), roles.whole.instance.warnings
-    stopped = _stopped(training.run, warnings)
-    if roles.on and not training.comparison and len(task.given):
-        warnings.add("the run stopped before the learned weights were compared with the written")
-    if roles.whole.scorer.evaluators:
-        atoms[0].evaluate()
-    atoms[0].save()
-    return stopped, training.comparison

@@ -15,6 +15,7 @@ from deltapsl.learning.loss import labels_of
 from deltapsl.learning.registry import LEARNERS
 from deltapsl.learning.split import Split
 from deltapsl.learning.supervised import ERRORS, SupervisedLoss
+from deltapsl.support.limits import OutOfTime
 from tests.conftest import model, targets
 from tests.learning.test_learning import CHAINED, NODES, signal_and_noise
 
@@ -126,3 +127,13 @@ def test_run_warns_of_a_rule_that_applies_less_often_in_inference(cli, covered, 
     finished = cli("run", {"rules": ["1: Hint(A) -> P(A) ^2", "1: !P(A) ^2"], "predicates": predicates})
     assert ("had 1 ground rules for each unknown in learning, and has 0.25" in finished.err) == warns
     assert finished.err.count("may predict worse") == warns
+
+
+@pytest.mark.parametrize(("error", "stopped"), [(KeyboardInterrupt, "interrupted"), (OutOfTime, "time limit")])
+def test_a_comparison_that_is_cut_short_does_not_pass_as_done(monkeypatch, error, stopped):
+    def optimum(*_, **__):
+        raise error
+
+    monkeypatch.setattr(Split, "optimum", optimum)
+    report = Model.from_config(signal_and_noise()).learn().report
+    assert (report["stopped"], report["comparison"]) == (stopped, None) and "stopped before" in report["warnings"][0]
