@@ -85,8 +85,7 @@ class ModelFunction:
         """Each row of the batch has the values of the inputs, and then those of the labelled atoms."""
         kept = self._kept.get(key := bool(len(labelled)))
         if not (kept and np.array_equal(kept[0], labelled)):
-            own = self._exact
-            exact = Inference(own.grounder, own.held.store, own.settings, own.stopwatch) if key else own
+            exact = self._exact.another() if key else self._exact
             kept = self._kept[key] = (
                 labelled,
                 SmoothedInference(exact, np.r_[self._input_ids, labelled], self._smoothing),

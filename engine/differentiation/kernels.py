@@ -9,7 +9,7 @@ STIFFNESS, LOWEST, HIGHEST, MULTIPLIER, STIFFEST, LAST_BREACH, GROUP = range(7)
 # The fields of a span. The hard rows of a component come last.
 FIRST_ATOM, FIRST_ROW, FIRST_HARD_ROW, SPAN = range(4)
 # The fields of a component's state.
-STATUS, NEWTON_STEPS, PASSES, DAMPING, STALLS, STATE = range(6)
+STATUS, PASSES, DAMPING, STALLS, STATE = range(5)
 OPEN, SOLVED, STALLED = range(3)
 
 _ROUNDING = 4e-15
@@ -268,7 +268,6 @@ def _descend(
             atoms.x[atom] += (1.0 if bold else length) * atoms.step[atom]
         if states[at + DAMPING] and not bold:
             states[at + DAMPING] = min(max(states[at + DAMPING] * (0.3 if length > 0.9 else 0.5 / length), 1.0), 1e4)
-        states[at + NEWTON_STEPS] += 1
     states[at + PASSES] += passes
 
 

@@ -1,7 +1,6 @@
 """The optimum of the smoothed objective on some rows, with its duals and its duality gap."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -34,7 +33,6 @@ class Optimum:
     objective: float
     gap: float
     violation: float
-    passes: int
 
 
 def optimum_of(
@@ -51,12 +49,12 @@ def optimum_of(
     `doubt` is called if the solve takes long, and may raise if the hard rows cannot hold.
     """
     offsets, tolerance = rows.offsets_at(x), _tolerance(gap, rows, costs, x, last)
-    start, shifts, passes = x[rows.free], np.zeros(len(offsets)), 0
+    start, shifts = x[rows.free], np.zeros(len(offsets))
     duals = last.duals if last and last.rows is rows else np.zeros(len(offsets))
     while True:
         found = _minimum(rows, costs, offsets - shifts, start, duals, tolerance, limits, doubt)
-        start, duals, passes = found.x, found.duals, passes + found.passes
-        optimum = _judged(rows, costs, found, x, offsets, shifts, passes)
+        start, duals = found.x, found.duals
+        optimum = _judged(rows, costs, found, x, offsets, shifts)
         if found.is_solved:
             if optimum.gap <= gap or tolerance <= LEAST_TOLERANCE:
                 return optimum
@@ -79,14 +77,13 @@ def _minimum(
     doubt: Callable[[], object],
 ) -> Minimum:
     """Newton's method, from ever better starts until one is near enough."""
-    slow, passes, spent = None, _FIRST_PASSES, 0
+    slow, passes = None, _FIRST_PASSES
     while True:
         problem = rows.piecewise(costs, offsets)
         problem.table[len(costs.weights) :, kernels.MULTIPLIER] = duals[rows.hard]
         found = minimise(problem, x, tolerance, _DAMPING, passes, limits)
-        spent += found.passes
         if not found.is_open or passes >= MOST_PASSES:
-            return replace(found, passes=spent + (slow.iterations if slow else 0))
+            return found
         if passes < _DOUBTFUL_PASSES <= (passes := passes * 3 // 2):
             doubt()
         slow = slow or PrimalDual(rows, costs, offsets, x.clip(0, 1), duals)
@@ -103,9 +100,7 @@ def _tolerance(gap: float, rows: SplitRows, costs: Costs, x: Array, last: Optimu
     return max(share * gap * costs.tightening, LEAST_TOLERANCE)
 
 
-def _judged(
-    rows: SplitRows, costs: Costs, found: Minimum, x: Array, offsets: Array, shifts: Array, passes: int
-) -> Optimum:
+def _judged(rows: SplitRows, costs: Costs, found: Minimum, x: Array, offsets: Array, shifts: Array) -> Optimum:
     values, at_bound = found.x.clip(0, 1), rows.bounded[found.is_curved[rows.bounds]]
     values[at_bound] = values[at_bound].round()
     x = x.copy()
@@ -119,7 +114,7 @@ def _judged(
     bound = _lower_bound(rows, costs, duals, offsets - shifts)
     gap = abs(objective - bound) / max(objective, RuleArrays(costs.weights, rows.counts).floor)
     violation = float(np.abs(rows.breaches(distances)).max(initial=0))
-    return Optimum(rows, costs, x, duals, found.is_curved, penalties, objective, gap, violation, passes)
+    return Optimum(rows, costs, x, duals, found.is_curved, penalties, objective, gap, violation)
 
 
 def _lower_bound(rows: SplitRows, costs: Costs, duals: Array, offsets: Array) -> float:

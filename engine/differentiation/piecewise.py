@@ -73,7 +73,6 @@ class Minimum:
     is_curved: Array  # by row
     is_solved: bool
     is_open: bool  # more passes may solve it
-    passes: int  # of the component that took most
 
 
 def minimise(
@@ -100,8 +99,8 @@ def minimise(
         progress.update()
     duals, is_curved = np.empty(count), np.empty(count, bool)
     kernels.find_duals(problem.groups, problem.table, distances, count, duals, is_curved.view(np.uint8))
-    statuses, passes = states[:, kernels.STATUS], int(states[:, kernels.PASSES].max(initial=0))
-    return Minimum(x, duals, is_curved, bool((statuses == kernels.SOLVED).all()), kernels.OPEN in statuses, passes)
+    statuses = states[:, kernels.STATUS]
+    return Minimum(x, duals, is_curved, bool((statuses == kernels.SOLVED).all()), kernels.OPEN in statuses)
 
 
 def _shares(entries: Array, threads: int) -> list[tuple[int, int]]:

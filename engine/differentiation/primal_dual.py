@@ -36,13 +36,13 @@ class PrimalDual:
         self._rows[:, kernels.OFFSET] = offsets[own]
         self._rows[:, kernels.LOWEST] = np.where(rows.kinds[own] == Kind.EQUAL, -np.inf, 0.0)
         self._rows[:, kernels.HIGHEST] = np.where(is_hard, np.inf, costs.highest_duals[rules])
-        self._balance, self._since, self.iterations = 1.0, 0, 0
+        self._balance, self._since, self._iterations = 1.0, 0, 0
         self._first = self._last = np.inf  # residuals since the restart
         self._restart(x, duals[own])
 
     def advance(self, iterations: int, limits: Limits) -> tuple[Array, Array]:
         """The values and all duals, after so many more iterations."""
-        matrix, reflected, stop = self._slopes, np.empty(len(self._atoms)), self.iterations + iterations
+        matrix, reflected, stop = self._slopes, np.empty(len(self._atoms)), self._iterations + iterations
         by_row = (
             matrix.indptr.astype(np.int64),
             matrix.indices.astype(np.int32),
@@ -55,11 +55,11 @@ class PrimalDual:
                 raise OutOfTime
             steps = self._since, self._since + _BETWEEN_CHECKS
             kernels.iterate(*by_row, self._atoms, self._forces, reflected, len(reflected), *steps)
-            self._since, self.iterations = steps[1], self.iterations + _BETWEEN_CHECKS
+            self._since, self._iterations = steps[1], self._iterations + _BETWEEN_CHECKS
             x, duals = self._stepped()
             self._consider_restart(x, duals)
             progress.update()
-            if self.iterations >= stop:
+            if self._iterations >= stop:
                 return x, self._with_bounds(x, duals)
 
     def _stepped(self) -> tuple[Array, Array]:
@@ -77,7 +77,7 @@ class PrimalDual:
         residual, last = np.sqrt(primal * self._balance + dual / self._balance), self._last
         self._first, self._last = self._first if last < np.inf else residual, residual
         has_decayed = residual <= self._first * (_SOME_DECAY if residual > last else _ENOUGH_DECAY)
-        if has_decayed or self._since >= _LONGEST_SHARE * self.iterations:
+        if has_decayed or self._since >= _LONGEST_SHARE * self._iterations:
             primal, dual = self._squares(x - self._atoms[:, kernels.ANCHOR], duals - self._rows[:, kernels.DUAL_ANCHOR])
             if primal and dual:
                 self._balance = float(

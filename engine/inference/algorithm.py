@@ -66,6 +66,10 @@ class Inference:
         self.tracker = DeltaTracker(Levels.at(self.x))
         self._lower_bound = 0.0
 
+    def another(self) -> "Inference":
+        """One with its own values, on the same ground rules."""
+        return Inference(self.grounder, self.held.store, self.settings, self.stopwatch)
+
     def resume(
         self, x: Array, levels: Levels, growth: Growth, solver: IncrementalSolver | None, is_solved: bool
     ) -> None:

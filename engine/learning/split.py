@@ -33,9 +33,8 @@ class Split:
         return other
 
     def another_inference(self) -> Inference:
-        """One with its own values, on the same ground rules."""
-        own = self.inference
-        self.inferences.append(Inference(own.grounder, own.held.store, own.settings, own.stopwatch))
+        """It is kept, so that the report counts its iterations."""
+        self.inferences.append(self.inference.another())
         return self.inferences[-1]
 
     def all_weights(self, weights: Array) -> Array:

@@ -28,7 +28,7 @@ class Layer(torch.nn.Module):
         phase: Literal["infer", "learn", "validation"] = "infer",
         **options: Unpack[RunOptions],
     ) -> None:
-        """The outputs are by default all other predicates that have targets. The gap is 1e-6 by default."""
+        """The outputs are by default all predicates that have targets, but deep ones. The gap is 1e-6 by default."""
         super().__init__()
         if not isinstance(model, Model):
             raise InputError(f"the model is a {type(model).__name__}", fix="give a deltapsl.Model, as from Model.load")
