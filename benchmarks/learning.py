@@ -45,13 +45,28 @@ def learn_beside_linqs(case: Case, caps: Caps) -> Iterator[dict[str, Any]]:
 
 
 def _unfinished(model: Model, log: str) -> dict[str, Any]:
-    """How many steps LINQS PSL's gradient descent took, and the metric of the optimum under its last weights."""
+    """How many steps LINQS PSL took, and the metric of the optimum under the weights that it had reached."""
     soft = [place for place, each in enumerate(model.spec.rules_of("learn")) if each.rule.weight is not None]
-    steps = [re.findall(r"(?m)GradientDescent +- ([\d.E-]+): ", each) for each in log.split("- Model:")[1:]]
-    if not (steps := [each for each in steps if len(each) == len(soft)]):
+    grid = model.spec.options_of("learn").get("gridsearch.weights")
+    steps, weights = _searched(log, grid.text.split(":")) if grid else _descended(log, len(soft))
+    if not weights:
         return {}
-    model.spec = reweighted(model.spec, dict(zip(soft, map(float, steps[-1]))))
-    return {"steps": len(steps) - 1} | _primary(model.infer().report["metrics"])
+    model.spec = reweighted(model.spec, dict(zip(soft, map(float, weights), strict=True)))
+    return {"steps": steps} | _primary(model.infer().report["metrics"])
+
+
+def _descended(log: str, rules: int) -> tuple[int, list[str]]:
+    """The steps of gradient descent, and the last weights that were logged whole."""
+    steps = [re.findall(r"(?m)GradientDescent +- ([\d.E-]+): ", each) for each in log.split("- Model:")[1:]]
+    steps = [each for each in steps if len(each) == rules]
+    return len(steps) - 1, steps[-1] if steps else []
+
+
+def _searched(log: str, grid: Sequence[str]) -> tuple[int, list[str]]:
+    """How many points of the grid were tried, and the weights of the best."""
+    tried = re.findall(r"Weights: ([\d:]+) -- objective: ([\d.E-]+)", log)
+    best = min(tried, key=lambda each: float(each[1]))[0].split(":") if tried else []
+    return len(tried), [grid[int(place)] for place in best]
 
 
 def compare_learners(case: Case, caps: Caps) -> Iterator[dict[str, Any]]:
