@@ -14,6 +14,7 @@ from benchmarks.processes import Caps
 from deltapsl import Model
 from deltapsl.learning.registry import LEARNERS
 from deltapsl.learning.rewriting import reweighted
+from deltapsl.learning.search import grid_values
 
 _MOST_FOR_LINQS = 1800.0  # seconds
 
@@ -47,22 +48,23 @@ def learn_beside_linqs(case: Case, caps: Caps) -> Iterator[dict[str, Any]]:
 def _unfinished(model: Model, log: str) -> dict[str, Any]:
     """How many steps LINQS PSL took, and the metric of the optimum under the weights that it had reached."""
     soft = [place for place, each in enumerate(model.spec.rules_of("learn")) if each.rule.weight is not None]
-    grid = model.spec.options_of("learn").get("gridsearch.weights")
-    steps, weights = _searched(log, grid.text.split(":")) if grid else _descended(log, len(soft))
+    options = model.spec.options_of("learn")
+    has_grid = "gridsearch.weights" in options
+    steps, weights = _searched(log, grid_values(options)) if has_grid else _descended(log, len(soft))
     if not weights:
         return {}
-    model.spec = reweighted(model.spec, dict(zip(soft, map(float, weights), strict=True)))
+    model.spec = reweighted(model.spec, dict(zip(soft, weights, strict=True)))
     return {"steps": steps} | _primary(model.infer().report["metrics"])
 
 
-def _descended(log: str, rules: int) -> tuple[int, list[str]]:
+def _descended(log: str, rules: int) -> tuple[int, list[float]]:
     """The steps of gradient descent, and the last weights that were logged whole."""
     steps = [re.findall(r"(?m)GradientDescent +- ([\d.E-]+): ", each) for each in log.split("- Model:")[1:]]
     steps = [each for each in steps if len(each) == rules]
-    return len(steps) - 1, steps[-1] if steps else []
+    return len(steps) - 1, list(map(float, steps[-1])) if steps else []
 
 
-def _searched(log: str, grid: Sequence[str]) -> tuple[int, list[str]]:
+def _searched(log: str, grid: Sequence[float]) -> tuple[int, list[float]]:
     """How many points of the grid were tried, and the weights of the best."""
     tried = re.findall(r"Weights: ([\d:]+) -- objective: ([\d.E-]+)", log)
     best = min(tried, key=lambda each: float(each[1]))[0].split(":") if tried else []
