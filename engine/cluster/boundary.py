@@ -6,7 +6,7 @@ A worker numbers its own atoms first. Then come its ghosts, which its rows use a
 import functools
 import itertools
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,9 +14,9 @@ import numpy as np
 from deltapsl.grammar.frozen import frozen
 
 from ..data.groups import count_ids
+from ..native import F64, I32, kernel
 from ..program.blocks import Block
 from ..program.shares import SUM, ByAtom, Pass, Rows
-from ..solvers.certificate_kernels import add_at
 from ..support.arrays import Array, even_ranges
 from .mail import Mail
 
@@ -65,19 +65,40 @@ def boundary_of(blocks: Sequence[Block], size: int, mail: Mail) -> Boundary:
     )
 
 
+def localised(blocks: Sequence[Block], boundary: Boundary, size: int, mail: Mail) -> Iterator[Block]:
+    """The rows on this worker's numbers. Those of one atom go to its owner, to be folded there."""
+    numbers = boundary.numbers(size)
+    letters: list[list[Block]] = [[] for _ in range(mail.count)]
+    for block in blocks:
+        atoms = numbers.take(block.atoms, mode="wrap")
+        if block.width == 1 and not (is_own := atoms[0] < boundary.owned).all():
+            for letter, ghosts in zip(letters, boundary.ghosts):
+                letter += filter(len, [block.where((atoms[0] >= ghosts.start) & (atoms[0] < ghosts.stop))])
+            block, atoms = block.where(is_own), atoms[:, is_own]
+        if len(block):
+            yield block.renumbered(atoms)
+    for block in itertools.chain(*mail.exchange(letters)):
+        yield block.renumbered(numbers.take(block.atoms)).compact()
+
+
+def fill_ghosts(values: Array, boundary: Boundary, mail: Mail) -> None:
+    for ghosts, part in zip(boundary.ghosts, mail.exchange([values.take(lent, axis=0) for lent in boundary.lent])):
+        values[ghosts] = part
+
+
 class TeamRows(Rows):
     """The rows of all workers, as one of them sees them. A pass gives every worker all partial results."""
 
-    def __init__(self, local: Rows, boundary: Boundary, mail: Mail) -> None:
+    def __init__(self, local: Rows, boundary: Boundary, mail: Mail, seconds: list[float]) -> None:
+        """The time of each pass that takes x and gives sums is added to `seconds`."""
         super().__init__(local.shares, local.size, local.writers, _LATENCY)
-        self.local, self._boundary, self._mail = local, boundary, mail
-        self.seconds: list[float] = []  # of each pass that took x and gave sums
+        self._local, self._boundary, self._mail, self._seconds = local, boundary, mail, seconds
 
     def run_each(self, tasks: Sequence[Pass[R]], x: Array | None, outputs: Sequence[Array] = ()) -> list[list[R]]:
         boundary, output, started = self._boundary, tasks[0].output, time.perf_counter()
         if x is not None:
-            self.fill_ghosts(x)
-        results = self.local.run_each(tasks, x, outputs)
+            fill_ghosts(x, boundary, self._mail)
+        results = self._local.run_each(tasks, x, outputs)
         if not (output and outputs):
             return list(itertools.chain(*self._mail.gather(results)))
         first, *others = outputs
@@ -89,13 +110,15 @@ class TeamRows(Rows):
             each[boundary.owned :] = output.start
         for lent, (part, _) in zip(boundary.lent, replies):
             _merge_into(first, lent, part, output)
-        self.seconds += [time.perf_counter() - started] * (x is not None and output == SUM)
+        if x is not None and output == SUM:
+            self._seconds.append(time.perf_counter() - started)
         return [own for _, results in replies for own in results]
 
-    def fill_ghosts(self, values: Array) -> None:
-        boundary = self._boundary
-        for ghosts, part in zip(boundary.ghosts, self._mail.exchange([values.take(lent) for lent in boundary.lent])):
-            values[ghosts] = part
+
+@kernel
+def add_at(places: I32, values: F64, count: int, totals: F64) -> None:
+    for at in range(count):
+        totals[places[at]] += values[at]
 
 
 def _merge_into(out: Array, atoms: Array, part: Any, output: ByAtom) -> None:

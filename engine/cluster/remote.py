@@ -10,8 +10,7 @@ import numpy as np
 
 from ..program.ground_program import GroundProgram
 from ..program.shares import Pass, Rows
-from ..solvers.goal import Goal
-from ..solvers.problem import Solution
+from ..solvers.certificate.goal import Goal, Solution
 from ..solvers.store import Statement
 from ..support.arrays import Array
 from ..support.limits import Limits, peak_memory
@@ -46,14 +45,10 @@ class RemoteStore:
         self.rows_by_worker = [0] * workers.count
         self._numbers = itertools.count()
         self._row_numbers: dict[bool, tuple[tuple[object, ...], int]] = {}
-        self._solver_number = next(self._numbers)
         self._figures: dict[str, Any] = {"atoms_solved_on_one_worker": 0, "bytes_per_pass": 0, "seconds_per_pass": None}
 
     def rows(self, size: int) -> Rows:
         return Rows([_AllShares(self.workers, size)], size, writers=1)
-
-    def forget_solver(self) -> None:
-        self._solver_number = next(self._numbers)
 
     def solve(
         self, statement: Statement, x: Array, goal: Goal, limits: Limits, on_values: Callable[[Array], None] | None
@@ -63,14 +58,13 @@ class RemoteStore:
         self._figures["seconds_per_pass"] = outcomes[0].pass_seconds or self._figures["seconds_per_pass"]
         if outcomes[0].unshared is not None:
             self._figures["atoms_solved_on_one_worker"] = sum(each.unshared or 0 for each in outcomes)
-        return replace(outcomes[0].solution, x=_gathered(x, [(each.ids, each.solution.x) for each in outcomes]))
+        alone = np.zeros(len(x)) if statement.listed is None else statement.listed  # for an atom in no row
+        if statement.clamp:
+            alone = alone.clip(*statement.clamp.bounds(len(x)))
+        return replace(outcomes[0].solution, x=_gathered(alone, [(each.ids, each.solution.x) for each in outcomes]))
 
-    def judge(self, statement: Statement, x: Array, goal: Goal | None, bound: float, limits: Limits) -> Solution:
-        return replace(self._run(Solves.judge, statement, x, limits, goal, bound)[0].solution, x=x)
-
-    def other_optima(self, statement: Statement, x: Array, most: int, limits: Limits) -> list[Array]:
-        ids, points = self._run(Solves.other_optima, statement, x, limits, most)[0]
-        return [_gathered(x, [(ids, point)]) for point in points]
+    def score(self, statement: Statement, x: Array, bound: float, limits: Limits) -> Solution:
+        return replace(self._run(Solves.score, statement, x, limits, bound)[0].solution, x=x)
 
     @property
     def scratch_size(self) -> int:
@@ -92,7 +86,7 @@ class RemoteStore:
         slot, state = statement.clamp is None, (statement.clamp, statement.loosening)
         if slot not in self._row_numbers or self._row_numbers[slot][0] != state:
             self._row_numbers[slot] = state, next(self._numbers)
-        order = Order(next(self._numbers), self._row_numbers[slot][1], self._solver_number, statement, bool(on_values))
+        order = Order(next(self._numbers), self._row_numbers[slot][1], statement, bool(on_values))
 
         def watch(notes: dict[int, Any]) -> None:
             if gaps := [gap for gap, _ in notes.values() if gap is not None]:

@@ -10,18 +10,19 @@ import numpy as np
 from deltapsl.grammar.frozen import frozen
 
 from ..program import memory
+from ..program.blocks import Kind
 from ..program.ground_program import GroundProgram
-from ..solvers.folding import Folded
-from ..solvers.goal import Goal
-from ..solvers.hybrid import HybridSolver
-from ..solvers.problem import Solution
-from ..solvers.store import Statement, adjusted, folded_within
+from ..solvers import driver
+from ..solvers.certificate.goal import Goal, Solution
+from ..solvers.certificate.verdict import score
+from ..solvers.problem.folding import Folded
+from ..solvers.problem.problem import Problem
+from ..solvers.store import Statement, adjusted, folded_within, problem_of
 from ..support.arrays import Array, untouched_zeros
 from ..support.limits import Limits
 from ..support.progress import progress
-from .boundary import Boundary, boundary_of
+from .boundary import Boundary, boundary_of, localised
 from .mail import Mail
-from .problem import TeamProblem, localised
 from .team import Team
 
 
@@ -31,7 +32,6 @@ class Order:
 
     number: int  # an order that is given again, after a worker was lost, has the same
     rows_number: int  # it changes with the rows, the clamp and the loosening
-    solver_number: int
     statement: Statement
     notes_values: bool
 
@@ -41,7 +41,7 @@ class Outcome:
     ids: Array  # of the worker's own atoms
     solution: Solution  # of the whole program, but with the values of those atoms
     ghosts: int
-    unshared: int | None  # own atoms whose components lie on this worker, where that was found out
+    unshared: int | None  # own atoms whose components lie on this worker, if the goal tested the values
     pass_seconds: float | None
 
 
@@ -51,7 +51,6 @@ class Solves:
         self._boundary: Boundary | None = None
         # Learning solves with and without a clamp in turn, so one of each kind is kept.
         self._folded: dict[bool, tuple[int, Folded, int]] = {}
-        self._solvers: dict[bool, tuple[int, HybridSolver]] = {}
         self._reached: tuple[int, Array] | None = None  # an order's number, and the values that it had got to
 
     def forget_rows(self) -> None:
@@ -68,40 +67,28 @@ class Solves:
         x: Array | None,
     ) -> Any:
         """`job` is one of the methods below, and `place` says how to reach the others."""
-        problem = self._problem(order, Mail(*place), limits)
-        ids = problem.team.boundary.ids
+        problem, team = self._problem(order, Mail(*place), limits)
+        ids = team.boundary.ids
         own = untouched_zeros(len(ids)) if x is None else x.take(ids)
-        return job(self, problem, own, order, limits, *arguments)
+        return job(self, problem, team, own, order, limits, *arguments)
 
-    def solve(self, problem: TeamProblem, x: Array, order: Order, limits: Limits, goal: Goal) -> Outcome:
-        slot, boundary = order.statement.clamp is None, problem.team.boundary
-        number, solver = self._solvers.get(slot, (None, HybridSolver()))
-        # A new solver must take the same turns as the others'.
-        if problem.team.any(number != order.solver_number):
-            solver = HybridSolver()
-        self._solvers.pop(slot, None)
+    def solve(self, problem: Problem, team: Team, x: Array, order: Order, limits: Limits, goal: Goal) -> Outcome:
+        boundary = team.boundary
 
         def note(values: Array) -> None:
             self._reached = order.number, values
             own = (boundary.ids[: boundary.owned], values[: boundary.owned].copy()) if order.notes_values else None
-            problem.team.mail.note((progress.state.get("gap"), own))
+            team.mail.note((progress.state.get("gap"), own))
 
         problem.on_values = note
-        found = solver.solve(
-            problem, self._reached[1] if self._reached and self._reached[0] == order.number else x, goal, limits
-        )
-        self._solvers[slot], self._reached = (order.solver_number, solver), None
-        return _outcome(problem, found)
+        start = self._reached[1] if self._reached and self._reached[0] == order.number else x
+        found, self._reached = driver.solve(problem, start, goal, limits), None
+        return _outcome(problem, team, found)
 
-    def judge(
-        self, problem: TeamProblem, x: Array, order: Order, limits: Limits, goal: Goal | None, bound: float
-    ) -> Outcome:
-        return _outcome(problem, problem.certify(x, goal, bound) if goal else problem.score(x, bound))
+    def score(self, problem: Problem, team: Team, x: Array, order: Order, limits: Limits, bound: float) -> Outcome:
+        return _outcome(problem, team, score(problem, x, bound))
 
-    def other_optima(self, problem: TeamProblem, x: Array, order: Order, limits: Limits, most: int) -> Any:
-        return problem.other_optima(x, most, limits)
-
-    def _problem(self, order: Order, mail: Mail, limits: Limits) -> TeamProblem:
+    def _problem(self, order: Order, mail: Mail, limits: Limits) -> tuple[Problem, Team]:
         statement, program = order.statement, self._program
         slot, size = statement.clamp is None, statement.size
         is_new, is_stale = np.any(
@@ -119,17 +106,14 @@ class Solves:
             own = localised(adjusted(program, statement), self._boundary, size, mail)
             blocks = [part for block in own for part in program.placed(block)]
             box = tuple(each[ids] for each in statement.clamp.bounds(size)) if statement.clamp else None
-            self._folded[slot] = order.rows_number, *folded_within(blocks, len(ids), True, box, limits)  # type: ignore[arg-type]
-        _, folded, threads = self._folded[slot]
-        floors = None if statement.floors is None else statement.floors[ids]
-        problem = TeamProblem(folded, statement.rules, floors, Team(mail, self._boundary), threads)
-        problem.keeps_duals = statement.keeps_duals
-        return problem
+            self._folded[slot] = order.rows_number, *folded_within(blocks, len(ids), box, Kind, limits)  # type: ignore[arg-type]
+        floors, listed = (None if each is None else each[ids] for each in (statement.floors, statement.listed))
+        team, statement = Team(mail, self._boundary), replace(statement, floors=floors, listed=listed)
+        return problem_of(*self._folded[slot][1:], statement, team), team
 
 
-def _outcome(problem: TeamProblem, found: Solution) -> Outcome:
-    team, owned, seconds = problem.team, problem.team.boundary.owned, problem.team_rows.seconds
-    own = replace(found, x=found.x[:owned], accuracy=found.accuracy and replace(found.accuracy, unfinished=None))
-    unshared = team.count_unshared(problem.value_test.components) if found.accuracy else None
-    median = statistics.median(seconds) if seconds else None
-    return Outcome(team.boundary.ids[:owned], own, problem.size - owned, unshared, median)
+def _outcome(problem: Problem, team: Team, found: Solution) -> Outcome:
+    owned = team.boundary.owned
+    unshared = None if found.value_error is None else team.count_unshared(problem)
+    median = statistics.median(team.seconds) if team.seconds else None
+    return Outcome(team.boundary.ids[:owned], replace(found, x=found.x[:owned]), problem.size - owned, unshared, median)

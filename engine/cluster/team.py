@@ -1,17 +1,21 @@
-"""The peers of a solve on a cluster, which agree on sums by mail."""
+"""The peers of a solve on a cluster, which agree by mail."""
 
 import functools
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ..data.groups import distinct
-from ..data.inverted import mask_of
-from ..solvers.components import components_of
-from ..solvers.peers import Merge, Peers
+from ..program.shares import Rows
+from ..solvers.problem.components import components_of
+from ..solvers.problem.peers import Merge, Peers
+from ..solvers.problem.problem import Problem
 from ..support.arrays import Array
-from .boundary import Boundary
+from .boundary import Boundary, TeamRows, fill_ghosts
 from .mail import Mail
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 class Team(Peers):
@@ -19,8 +23,7 @@ class Team(Peers):
 
     def __init__(self, mail: Mail, boundary: Boundary) -> None:
         self.mail, self.boundary = mail, boundary
-        # The components here that go on elsewhere, their numbers among all that do, and how many those are.
-        self._crossing: dict[bool, tuple[Array, Array, int]] = {}
+        self.seconds: list[float] = []  # of each pass that took x and gave sums
 
     def merged(self, values: Any, merge: Merge) -> Any:
         return functools.reduce(merge, self.mail.gather(values))
@@ -28,26 +31,29 @@ class Team(Peers):
     def owned(self, size: int) -> int:
         return self.boundary.owned
 
-    def by_component(self, values: Array, hard: bool, merge: Merge) -> Array:
-        own, numbers, count = self._crossing[hard]
-        totals = np.full((count, *values.shape[1:]), np.inf if merge is np.minimum else 0, values.dtype)
-        merge.at(totals, numbers, values[own])  # type: ignore[attr-defined]
-        values[own] = self.merged(totals, merge)[numbers]
+    def ids(self, atoms: Array) -> Array:
+        return self.boundary.ids[atoms]
+
+    def fill_ghosts(self, values: Array) -> Array:
+        fill_ghosts(values, self.boundary, self.mail)
         return values
 
-    def connect(self, components: Array, hard: bool) -> None:
-        """Find which components of the rows here are parts of one."""
-        mail, boundary = self.mail, self.boundary
-        firsts = np.cumsum([0, *mail.gather(self.component_count(components))])
-        names = components + np.int32(firsts[mail.rank])
-        theirs = mail.exchange([names[ghosts] for ghosts in boundary.ghosts])
-        pairs = np.array([np.concatenate([names[lent] for lent in boundary.lent]), np.concatenate(theirs)])
-        crossing, ends = np.unique(np.hstack(mail.gather(distinct(pairs))), return_inverse=True)
-        roots, numbers = np.unique(components_of([ends.reshape(2, -1)], len(crossing)), return_inverse=True)
-        here = slice(*np.searchsorted(crossing, firsts[mail.rank : mail.rank + 2]))
-        self._crossing[hard] = crossing[here] - firsts[mail.rank], numbers[here], len(roots)
+    def first_number(self, count: int) -> int:
+        return sum(self.mail.gather(count)[: self.mail.rank])
 
-    def count_unshared(self, components: Array) -> int:
+    def shared(self, rows: Rows) -> Rows:
+        return TeamRows(rows, self.boundary, self.mail, self.seconds)
+
+    def on_one(self, function: Callable[[list[T]], list[R]], item: T) -> R:
+        others: list[Any] = [None] * (self.mail.count - 1)
+        items = self.mail.exchange([item, *others])
+        return self.mail.exchange([None, *others] if self.mail.rank else function(items))[0]
+
+    def count_unshared(self, problem: Problem) -> int:
         """The own atoms whose components lie here whole."""
-        crosses = mask_of(self._crossing[False][0], len(components))
-        return self.boundary.owned - int(np.count_nonzero(crosses[components[: self.boundary.owned]]))
+        owned = self.boundary.owned
+        components = components_of((block.atoms for block in problem.blocks), np.ones(problem.size, bool))
+        crosses = np.zeros(problem.size, bool)
+        for atoms in (slice(owned, None), *self.boundary.lent):
+            crosses[components[atoms]] = True
+        return owned - int(np.count_nonzero(crosses[components[:owned]]))

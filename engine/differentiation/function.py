@@ -22,9 +22,9 @@ from ..support.progress import Stopwatch
 from . import gradients
 from .errors import Stalled
 from .gradients import Gradients
-from .inference import SmoothedInference
+from .inference import LEAST_GAP, SmoothedInference
 from .inputs import with_inputs
-from .optimum import LEAST_GAP, Optimum
+from .optimum import Optimum
 
 _TOLERANCE_PER_GAP, _WIDEST_TOLERANCE = 10.0, 1e-4  # of the solve for a gradient
 
@@ -85,12 +85,8 @@ class ModelFunction:
         """Each row of the batch has the values of the inputs, and then those of the labelled atoms."""
         kept = self._kept.get(key := bool(len(labelled)))
         if not (kept and np.array_equal(kept[0], labelled)):
-            exact = self._exact.another() if key else self._exact
-            kept = self._kept[key] = (
-                labelled,
-                SmoothedInference(exact, np.r_[self._input_ids, labelled], self._smoothing),
-                [],
-            )
+            inference = SmoothedInference(self._exact, np.r_[self._input_ids, labelled], self._smoothing)
+            kept = self._kept[key] = labelled, inference, []
         (_, inference, earlier), full, found = kept, self._written.copy(), list[Optimum]()
         full[self.is_learnable] = weights
         for place, values in enumerate(batch):

@@ -1,23 +1,24 @@
 """The gradients of the optimal value, and of a loss on the optimal values.
 
-Near the optimum, the objective is the quadratic of its curved rows, with the active hard rows as equalities. So a loss
-with the gradient g for the values takes one solve of H v = g on those rows: a piecewise problem with one piece.
+Near the optimum, the objective is the quadratic H of its curved rows, and the hard rows that bind are equalities. So a
+loss with the gradient g for the values takes one solve of H v = g, which is the problem of those rows under the pull g.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from deltapsl.grammar.frozen import frozen
 
-from ..data.inverted import mask_of
-from ..program.blocks import Kind
+from ..program.blocks import Block, Kind
+from ..solvers.methods.newton import Forces, NewtonSystem
+from ..solvers.problem.atoms import AtomCosts, Atoms
 from ..support.arrays import Array
-from ..support.limits import Limits
-from . import kernels
+from ..support.limits import Limits, OutOfTime
 from .errors import Stalled
-from .optimum import LEAST_TOLERANCE, Optimum
-from .piecewise import MOST_PASSES, arranged, minimise
+from .optimum import Optimum, by_rule
 
 
 @frozen(eq=False)
@@ -27,52 +28,61 @@ class Gradients:
 
 
 def of_objective(optimum: Optimum) -> Gradients:
-    """For a weight it is the rule's penalty, and for a fixed atom it is the force of the duals on it."""
-    squares = float(np.square(optimum.x[optimum.rows.free]).sum())
-    by_rule = optimum.penalties + 0.5 * squares * optimum.costs.ridge_gradient
-    return Gradients(by_rule, optimum.rows.on_fixed.T @ optimum.duals)
+    """For a weight it is the rule's penalty, and for a fixed atom it is the force of the rows on it."""
+    forces = [duals * optimum.rules.of_rows(block) for block, duals in zip(optimum.blocks, optimum.duals)]
+    weights = optimum.penalties + optimum.squares * optimum.smoothing.ridge_gradient
+    return Gradients(weights, _on_fixed(optimum, optimum.blocks, forces))
 
 
 def of_loss(optimum: Optimum, by_value: Array, tolerance: float, limits: Limits) -> Gradients:
     """`by_value` is the loss's gradient for each atom's value, the fixed ones included."""
-    rows, weights = optimum.rows, optimum.costs.weights
-    tolerance = max(tolerance * optimum.costs.tightening, LEAST_TOLERANCE)
-    moves, duals = _response(optimum, by_value[rows.free], tolerance, limits)
-    forces = np.bincount(rows.groups, optimum.duals[: rows.with_free] * (rows.on_free @ moves), len(weights))
-    by_rule = np.divide(forces[: len(weights)], weights, out=np.zeros(len(weights)), where=weights > 0)
-    by_rule += optimum.costs.ridge_gradient * float(optimum.x[rows.free] @ moves)
-    return Gradients(-by_rule, by_value[rows.fixed] - rows.on_fixed.T @ duals)
+    moves, curved, forces = _response(optimum, by_value, tolerance, limits)
+    weights = optimum.smoothing.ridge_gradient * float((optimum.from_listed * moves).sum())
+    for block, duals in zip(optimum.blocks, optimum.duals):
+        if not block.kind.is_hard:
+            weights += by_rule(block, duals * _without_offsets(block).distances(moves), len(weights))
+    weights[optimum.rules.weights == 0] = 0
+    return Gradients(-weights, by_value[optimum.fixed] - _on_fixed(optimum, curved, forces))
 
 
-def _response(optimum: Optimum, pulls: Array, tolerance: float, limits: Limits) -> tuple[Array, Array]:
-    """How the free atoms and the duals move under a small pull.
+def _response(
+    optimum: Optimum, pulls: Array, tolerance: float, limits: Limits
+) -> tuple[Array, list[Block], list[Array]]:
+    """How the atoms move under a small pull, the rows that resist it, and their forces. An atom at a bound stays."""
+    rules, size, is_free = optimum.rules, len(optimum.x), optimum.is_inside
+    curved = [block.where(_is_curved(block, duals, optimum)) for block, duals in zip(optimum.blocks, optimum.duals)]
+    curved = [_without_offsets(block) for block in curved if len(block)]
+    # The pull is scaled to the lightest rule, which moves the rows of the heaviest by little.
+    scale = float(np.abs(pulls[is_free]).max(initial=0)) / rules.least_weight or 1.0
+    tolerance *= rules.least_weight / rules.used_weights.max(initial=rules.least_weight)
+    pieces = np.c_[np.ones(size), np.full(size, optimum.smoothing.ridge), -pulls / scale, np.zeros(size)]
+    far = np.full(size, math.inf)
+    atoms = Atoms(AtomCosts.in_order(pieces.ravel(), np.arange(size + 1)), -far, far, far)
+    gives = (rules.curvature(block.kind) / 2 / rules.of_rows(block) for block in curved)
+    two_sided = [Forces(-far[:1], far[:1], give, np.zeros(1)) for give in gives]
+    system = NewtonSystem(atoms, curved, two_sided, np.zeros(size), is_free, limits.threads)
+    system.run(math.inf, rules.least_weight, tolerance, lambda: limits.seconds_left <= 0)
+    if system.is_open.any():
+        raise OutOfTime
+    if not system.is_solved.all():
+        fix = "smooth more, or bring the weights closer together"
+        raise Stalled("the solve for the gradient did not converge", fix=fix)
+    moves = np.zeros(size)
+    moves[system.order.atoms] = scale * system.x
+    return moves, curved, system.order.by_block(scale * system.forces, 0.0)
 
-    An atom at a bound stays. Without those atoms and the straight rows, the problem falls into many components.
-    """
-    rows, whole = optimum.rows, optimum.rows.piecewise(optimum.costs, optimum.rows.offsets)
-    whole.table[:, kernels.LOWEST], whole.table[:, kernels.HIGHEST] = -np.inf, np.inf
-    inside = np.flatnonzero(~mask_of(rows.bounded[optimum.is_curved[rows.bounds]], len(rows.free)))
-    curved = np.flatnonzero(optimum.is_curved)
-    slopes = rows.on_free[curved][:, inside]
-    kept = np.flatnonzero(np.diff(slopes.indptr))
-    order = arranged(slopes[kept], rows.kinds[curved[kept]] >= Kind.AT_MOST)
-    atoms, kept = inside[order.atoms], kept[order.rows]
-    scale = float(np.abs(pulls[atoms] / whole.loads[atoms]).max(initial=0)) or 1.0
-    problem = replace(
-        whole,
-        slopes=slopes[kept][:, order.atoms],
-        spans=order.spans,
-        offsets=np.zeros(len(kept)),
-        groups=rows.groups[curved[kept]],
-        pulls=pulls[atoms] / scale,
-        loads=whole.loads[atoms],
-        slack=tolerance * float(np.abs(pulls[atoms]).max(initial=0)) / scale,
-    )
-    found = minimise(problem, np.zeros(len(atoms)), tolerance, 0.0, MOST_PASSES, limits)
-    if not found.is_solved:
-        raise Stalled(
-            "the solve for the gradient did not converge", fix="smooth more, or bring the weights closer together"
-        )
-    moves, duals = np.zeros(len(rows.free)), np.zeros(len(rows.offsets))
-    moves[atoms], duals[curved[kept]] = scale * found.x, scale * found.duals
-    return moves, duals
+
+def _is_curved(block: Block, duals: Array, optimum: Optimum) -> Array:
+    is_inside = (duals > 0) & (duals < (1 if block.kind is Kind.HINGE else math.inf))
+    return (is_inside | (block.kind is Kind.EQUAL)) & (optimum.rules.of_rows(block) > 0)
+
+
+def _without_offsets(block: Block) -> Block:
+    return replace(block, offsets=np.zeros(1))
+
+
+def _on_fixed(optimum: Optimum, blocks: Sequence[Block], forces: Sequence[Array]) -> Array:
+    total = np.zeros(len(optimum.x))
+    for block, own in zip(blocks, forces) if len(optimum.fixed) else ():
+        total += np.bincount(block.atoms.ravel(), (block.slopes * own).ravel(), len(total))
+    return total[optimum.fixed]

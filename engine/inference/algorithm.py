@@ -5,6 +5,7 @@ so before the loop ends, a sweep grounds from every atom that has left its range
 """
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,9 +16,8 @@ from ..grounding.delta import DeltaTracker
 from ..grounding.grounder import Grounder
 from ..grounding.requests import Growth
 from ..program.ground_rule import Conflict, infeasible
-from ..solvers.goal import Goal
-from ..solvers.incremental import IncrementalSolver
-from ..solvers.problem import Solution
+from ..solvers.certificate.goal import Goal, Solution
+from ..solvers.edits import KeptProblem
 from ..solvers.store import LocalStore, Store
 from ..support.arrays import Array, padded
 from ..support.limits import OutOfTime
@@ -31,7 +31,6 @@ from .zero_one import zero_one
 _ROUGH_GAP = 1e-2  # enough while many ground rules are still arriving
 _MANY = 0.05  # of the ground rules held
 _MANY_MOVED = 0.25  # of the atoms
-_MARGIN = 0.95  # of the gap, for a solution that is accepted without solving for the last sweep's ground rules
 
 
 @dataclass
@@ -45,9 +44,9 @@ class Round:
     gap: float | None = None
 
 
-def _held(grounder: Grounder, store: Any, solver_name: str, keeps_all_duals: bool) -> HeldProgram:
+def _held(grounder: Grounder, store: Any, solver_name: str) -> HeldProgram:
     if isinstance(store, LocalStore):
-        return HeldHere(grounder, store, solver_name, keeps_all_duals)
+        return HeldHere(grounder, store, solver_name)
     from .solving_on_workers import HeldOnWorkers
 
     return HeldOnWorkers(grounder, store)
@@ -57,12 +56,18 @@ class Inference:
     """It can be run again under other weights, and then goes on from its ground rules, values and duals."""
 
     def __init__(
-        self, grounder: Grounder, store: Store, settings: Settings, stopwatch: Stopwatch, keeps_all_duals: bool = False
+        self,
+        grounder: Grounder,
+        store: Store,
+        settings: Settings,
+        stopwatch: Stopwatch,
+        held: HeldProgram | None = None,
     ) -> None:
         self.grounder, self.settings, self.stopwatch = grounder, settings, stopwatch
-        self.held = _held(grounder, store, settings.solver_name, keeps_all_duals)
+        self.held = held or _held(grounder, store, settings.solver_name)
         self.x = np.empty(0)
         self.rounds: list[Round] = []
+        self.steps: Counter[str] = Counter()  # by method
         self.tracker = DeltaTracker(Levels.at(self.x))
         self._lower_bound = 0.0
 
@@ -70,18 +75,13 @@ class Inference:
         """One with its own values, on the same ground rules."""
         return Inference(self.grounder, self.held.store, self.settings, self.stopwatch)
 
-    def resume(
-        self, x: Array, levels: Levels, growth: Growth, solver: IncrementalSolver | None, is_solved: bool
-    ) -> None:
+    def resume(self, x: Array, levels: Levels, growth: Growth, kept: KeptProblem | None) -> None:
         """Go on from another run, whose program the grounder has just brought up to date at these levels."""
-        self.x, self.tracker = x, DeltaTracker(levels)
-        with self.stopwatch.stage("solve"):
-            assert isinstance(self.held, HeldHere)
-            self.held.resume(x, self._goal(self.settings.gap), solver, is_solved)
+        self.x, self.tracker, self.held.kept = x, DeltaTracker(levels), kept
         self._record(0, growth, sweep=False)
 
-    def run(self, gap: float | None = None) -> Outcome:
-        goal = self._goal(gap or self.settings.gap)
+    def run(self, goal: Goal | None = None) -> Outcome:
+        goal = goal or (Goal if self.settings.discrete else Goal.of)(self.settings.gap)
         try:
             if not self.settings.discrete:
                 return self._in_time(goal)
@@ -101,16 +101,13 @@ class Inference:
 
     def _with_solver(self, name: str, goal: Goal, share_of_time: float) -> Outcome:
         assert isinstance(self.held, HeldHere)
-        self.held.use_solver(name)
+        self.held.solver_name = name
         limits = self.grounder.limits
         self.grounder.limits = limits.share(share_of_time)
         try:
             return self._in_time(goal)
         finally:
             self.grounder.limits = limits
-
-    def _goal(self, gap: float) -> Goal:
-        return Goal(gap) if self.settings.discrete else Goal.of(gap)
 
     def _algorithm_1(self, goal: Goal) -> Outcome:
         added = self._ground_at_start()
@@ -122,11 +119,17 @@ class Inference:
             if in_time and (added or self._needs_full_solve(solution, aim, goal)):
                 continue
             added = self._sweep()
-            solution = self.held.certify(solution, self._values(), goal) if added else solution
-            if self._is_optimal(solution, goal, added):
+            if not added and solution.meets(goal):
                 return Outcome(solution, "optimal")
-            if not in_time or (aim is goal and not added):
-                return Outcome(solution, "stalled" if in_time else "time_limit")
+            if not in_time:
+                return Outcome(self._scored(solution) if added else solution, "time_limit")
+            if aim is goal and not added:
+                return Outcome(solution, "stalled")
+
+    def _scored(self, solution: Solution) -> Solution:
+        """With the rows that were added since. The lower bound still holds, since no row costs less than 0."""
+        error = None if solution.value_error is None else 1.0
+        return replace(self.held.score(self._values(), solution.lower_bound), value_error=error)
 
     def _ground_at_start(self) -> int:
         """Like the other steps that ground, it returns the number of ground rules that it added."""
@@ -154,7 +157,8 @@ class Inference:
             solution = self.held.solve(self._values(), aim, may_loosen=not self.settings.discrete)
         self.x, self._lower_bound = solution.x, solution.lower_bound
         last = self.rounds[-1]
-        last.iterations += solution.iterations
+        last.iterations += solution.steps.total()
+        self.steps.update(solution.steps)
         last.objective, last.gap = solution.objective, solution.gap if math.isfinite(solution.gap) else None
         return solution
 
@@ -185,12 +189,6 @@ class Inference:
     def _sweep(self) -> int:
         return self._ground(0.0)
 
-    def _is_optimal(self, solution: Solution, goal: Goal, added: int) -> bool:
-        """The ground rules that a sweep added may cost too little to matter. 0-1 values are always solved again."""
-        if not added:
-            return solution.meets(goal)
-        return not self.settings.discrete and solution.meets(replace(goal, gap=_MARGIN * goal.gap))
-
     def ground_at(self, x: Array) -> None:
         """Add the ground rules that some other values violate. The next run still starts from its own."""
         self._ground_at_start()
@@ -203,17 +201,7 @@ class Inference:
     def forget(self) -> None:
         """Make the next solve start from nothing."""
         self.x = np.empty(0)
-        self.held.forget()
-
-    def settle(self, outcome: Outcome) -> Outcome:
-        """Give the targets that are in no ground rule their listed values, as far as the rules allow."""
-        listed = self.grounder.instance.database.listed_values()
-        listed = listed.round() if self.settings.discrete else listed
-        free = (listed > 0) & ~self.held.touched() if listed.any() else listed > 0
-        if not free.any() or (self.grounder.lazy and outcome.status != "optimal"):
-            return outcome
-        self.x = np.where(free, listed, padded(outcome.solution.x, len(listed)))
-        return self.run() if self.grounder.lazy else replace(outcome, solution=replace(outcome.solution, x=self.x))
+        self.held.reset_duals()
 
     def _values(self) -> Array:
         self.x = padded(self.x, self.grounder.instance.database.size)

@@ -18,7 +18,6 @@ from .report import inference_report, most_violated
 from .result import Result
 from .settings import Settings
 from .stages import load_instance, open_cluster, open_grounder
-from .ties import warn_of_ties
 
 if TYPE_CHECKING:
     from ..cluster.connection import Cluster
@@ -64,22 +63,17 @@ def solve(inference: Inference) -> Outcome:
         checkpoint = Checkpoint(Path(settings.checkpoint), "values", inference.grounder.instance, settings.discrete)
         inference.x, inference.held.on_values = checkpoint.values(), checkpoint.save_values
     is_resumed = bool(len(inference.x))
-    outcome = inference.settle(inference.run())
+    outcome = inference.run()
     if checkpoint:
         checkpoint.save_values(outcome.solution.x, now=True)
     return replace(outcome, is_resumed=is_resumed)
 
 
-def conclude(
-    inference: Inference, outcome: Outcome, scorer: Scorer, lists_costliest: bool, searches_ties: bool = True
-) -> Result:
+def conclude(inference: Inference, outcome: Outcome, scorer: Scorer, lists_costliest: bool) -> Result:
     instance, stopwatch, x = inference.grounder.instance, inference.stopwatch, outcome.solution.x
     report = inference_report(inference, outcome)
     costliest = most_violated(inference, x) if lists_costliest else []
     with stopwatch.stage("evaluate"):
         report["metrics"] = scorer.all(x)
-    if searches_ties:
-        with stopwatch.stage("solve"):
-            warn_of_ties(inference, outcome)
     report |= {"seconds": stopwatch.report(), "warnings": instance.warnings.texts}
     return Result(instance.database, x, report, costliest)

@@ -2,7 +2,7 @@
 
 from deltapsl.grammar.frozen import frozen
 
-from ..solvers.problem import Solution
+from ..solvers.certificate.goal import Solution
 
 
 @frozen
@@ -11,8 +11,3 @@ class Outcome:
     status: str  # optimal, time_limit or stalled
     complete: bool = True  # whether the objective counts every ground rule
     is_resumed: bool = False  # from a checkpoint
-
-    @property
-    def may_tie(self) -> bool:
-        accuracy = self.solution.accuracy
-        return self.status == "optimal" and accuracy is not None and not accuracy.is_unique

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..program.ground_rule import GroundRule
-from ..program.queries import costliest
+from ..program.queries import costliest, touched
+from ..solvers.registry import DEFAULT
 from ..support.arrays import Array, padded
 from ..support.limits import peak_memory
 from ..support.version import __version__
@@ -31,24 +32,26 @@ def inference_report(inference: Inference, outcome: Outcome) -> dict[str, Any]:
         for place, rule in enumerate(grounder.instance.rules)
     ]
     known = outcome.complete  # if grounding was cut short, the rows held say nothing of the rest
-    accuracy = solution.accuracy if known else None
+    # Another library's solver counts only if it gave an answer.
+    has_run = settings.discrete or settings.solver in inference.steps
     return {
         "status": outcome.status,
         "objective": solution.objective if known else None,
         "lower_bound": solution.lower_bound,
         "gap": solution.gap if known else None,
         "max_violation": solution.violation if known else None,
-        "value_error": accuracy.error if accuracy else None,
-        "value_error_proved": bool(accuracy and accuracy.is_proved and not grounder.lazy),
+        "value_error": solution.value_error if known else None,
+        "value_error_proved": known and solution.is_proved and not grounder.lazy,
         "backend": grounder.backend.name,
         "backend_reason": grounder.backend.reason,
-        "solver": settings.solver_name,
+        "solver": settings.solver_name if has_run else DEFAULT,
+        "methods": dict(+inference.steps),
         "distance": settings.distance,
         "threads": grounder.limits.threads,
         "cluster": inference.held.store.report(),
         "version": __version__,
         "unknowns": unknowns,
-        "untouched_targets": unknowns - int(np.count_nonzero(inference.held.touched())),
+        "untouched_targets": unknowns - int(np.count_nonzero(touched(inference.held.rows()))),
         "ground_rules": grounder.total,
         "iterations": sum(each.iterations for each in inference.rounds),
         "peak_memory_mb": round(peak_memory() / 2**20, 1),

@@ -9,20 +9,21 @@ import numpy as np
 from ..grounding.grounder import Grounder
 from ..grounding.priors import prior_curvatures
 from ..program import queries
+from ..program.blocks import Block
 from ..program.ground_rule import Conflict
 from ..program.hard_rows import Clamp, Loosening
 from ..program.shares import Rows
-from ..solvers.goal import Goal
-from ..solvers.incremental import IncrementalSolver
-from ..solvers.problem import RuleArrays, Solution
+from ..solvers.certificate.goal import Goal, Solution
+from ..solvers.edits import KeptProblem
+from ..solvers.problem.rules import RuleArrays
 from ..solvers.store import Statement, Store
 from ..support.arrays import Array, padded
 
 
 class HeldProgram(ABC):
-    """The rows held, under the weights at hand. It keeps the solver's state, so that each solve starts warm."""
+    """The rows held, under the weights at hand. They keep their duals, so that each solve starts warm."""
 
-    incremental: IncrementalSolver | None = None
+    kept: KeptProblem | None = None
 
     def __init__(self, grounder: Grounder, store: Store) -> None:
         self._grounder, self.store, self._database = grounder, store, grounder.instance.database
@@ -37,19 +38,7 @@ class HeldProgram(ABC):
     def score(self, x: Array, bound: float, loosened: bool = True) -> Solution: ...
 
     @abstractmethod
-    def other_optima(self, x: Array, most: int) -> list[Array]:
-        """See `face`."""
-
-    @abstractmethod
-    def forget(self) -> None:
-        """Make the next solve start without duals."""
-
-    @abstractmethod
     def _solve(self, x: Array, goal: Goal) -> Solution: ...
-
-    @abstractmethod
-    def _judge(self, x: Array, goal: Goal, bound: float) -> Solution:
-        """Score x, and test it if the goal asks for that."""
 
     def rows(self) -> Rows:
         return self.store.rows(self._database.size)
@@ -61,15 +50,10 @@ class HeldProgram(ABC):
         """By rule, without weights."""
         return queries.penalties(self.rows(), padded(x, self._database.size))
 
-    def touched(self) -> Array:
-        known = self.incremental.touched if self.incremental else None
-        return known if known is not None and len(known) == self._database.size else queries.touched(self.rows())
-
     def reset_duals(self, x: Array | None = None) -> None:
         """Set the duals to 0, or to what the soft ones would be if x were the optimum."""
         queries.reset_duals(self.rows(), x)
-        if self.incremental:
-            self.incremental.forget()
+        self.kept = None
 
     def solve(self, x: Array, goal: Goal, may_loosen: bool) -> Solution:
         """Raises Conflict if the hard rows cannot hold."""
@@ -80,18 +64,13 @@ class HeldProgram(ABC):
                 raise
             return self._solve_within_tolerance(x, goal)
 
-    def certify(self, solution: Solution, x: Array, goal: Goal) -> Solution:
-        """Judge a solution again after rows were added. Its lower bound still holds, since no row costs less than 0."""
-        scored = self._judge(x, goal, solution.lower_bound)
-        return self._with_true_violation(replace(scored, is_cut_short=solution.is_cut_short))
-
     def _solve_within_tolerance(self, x: Array, goal: Goal) -> Solution:
         """A row may be both loosened and broken. Where the two add up to too much, it is solved again, more tightly."""
         room = goal.violation - self._loosened_by
         solution = self._solve_once(x, replace(goal, violation=max(room, goal.violation / 2)))
         if room < goal.violation / 2 and solution.violation > goal.violation:
             again = self._solve_once(solution.x, replace(goal, violation=room))
-            return replace(again, iterations=solution.iterations + again.iterations)
+            return replace(again, steps=solution.steps + again.steps)
         return solution
 
     def _solve_once(self, x: Array, goal: Goal) -> Solution:
@@ -101,9 +80,12 @@ class HeldProgram(ABC):
         # A later round, an edit and `explain` go on from the duals.
         keeps_duals = bool(self._grounder.lazy) or self._grounder.is_keyed
         loosening = self._loosening if loosened else None
-        return Statement(
-            self.rules(), self._database.size, self.clamp, loosening, self._prior_curvatures(), keeps_duals
-        )
+        floors, listed = self._prior_curvatures(), None
+        if any(atoms.targets.values.any() for atoms in self._database.unknown.values()):
+            listed = self._database.listed_values()
+            if floors is not None and not self.rules().smoothing:
+                listed[floors > 0] = 0  # or its prior would be grounded, only to bring it back
+        return Statement(self.rules(), self._database.size, self.clamp, loosening, floors, listed, keeps_duals)
 
     def _prior_curvatures(self) -> Array | None:
         lazy = self._grounder.lazy
@@ -116,11 +98,14 @@ class HeldProgram(ABC):
             return solution
         return replace(solution, violation=self.score(solution.x, 0.0, loosened=False).violation)
 
+    def _hard_rows(self) -> list[Block]:
+        return queries.hard_rows(self.rows(), self.clamp)
+
     def _loosen(self) -> bool:
         """Shift the hard rows if they cannot hold exactly but can within the tolerance, as with rounded data."""
-        from ..solvers.feasibility import nearly_feasible  # needs SciPy, which is slow to import
+        from ..solvers.certificate.feasibility import nearly_feasible  # needs SciPy, which is slow to import
 
-        size, blocks = self._database.size, queries.hard_rows(self.rows(), self.clamp)
+        size, blocks = self._database.size, self._hard_rows()
         lowest, highest = self.clamp.bounds(size) if self.clamp else (np.zeros(size), np.ones(size))
         if (x := nearly_feasible(blocks, lowest, highest, self._grounder.limits)) is None:
             return False

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ..program.ground_rule import Conflict
-from ..solvers.goal import Goal
-from ..solvers.registry import DISCRETE, ROUNDING
+from ..solvers.certificate.goal import Goal
+from ..solvers.registry import DEFAULT, DISCRETE, ROUNDING
 from .outcome import Outcome
 
 _RELAXED = Goal(1e-4)
@@ -14,7 +14,7 @@ _RELAXED = Goal(1e-4)
 def zero_one(run: Callable[[str, Goal, float], Outcome], goal: Goal, has_time: Callable[[], bool]) -> Outcome:
     """`run` is Algorithm 1 with a solver and a share of the time left. Each run goes on from where the last ended."""
     try:
-        bound = run("pdhg", _RELAXED, 0.5).solution.lower_bound
+        bound = run(DEFAULT, _RELAXED, 0.5).solution.lower_bound
     except Conflict:  # HiGHS tells whether the hard rules can hold within the tolerance
         return run(DISCRETE, goal, 1)
     outcomes = [run(ROUNDING, goal, 1)]

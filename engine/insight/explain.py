@@ -18,11 +18,13 @@ from ..data.facts import atom_text
 from ..data.instance import Instance
 from ..inference.algorithm import Inference
 from ..inference.settings import Settings
+from ..inference.solving_here import HeldHere
 from ..inference.stages import open_grounder
 from ..model.potential import Family, Role
 from ..model.schema import plain_spelling
 from ..program.blocks import Block
 from ..program.queries import rows_on
+from ..solvers.store import LocalStore
 from ..support.arrays import Array, Columns, padded
 from ..support.errors import InputError, suggest
 from ..support.limits import Limits
@@ -71,7 +73,8 @@ def explain(
             )
 
     with open_grounder(instance, settings.backend, limits, stopwatch, observer=observe) as (grounder, store):
-        inference = Inference(grounder, store, settings, stopwatch, keeps_all_duals=True)
+        assert isinstance(store, LocalStore)
+        inference = Inference(grounder, store, settings, stopwatch, HeldHere(grounder, store, settings.solver_name, ()))
         inference.x = x
         solution = inference.run().solution
     if objective is not None and abs(solution.objective - objective) > 0.01 * max(objective, solution.floor):

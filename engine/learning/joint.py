@@ -50,7 +50,7 @@ class _Energies:
         exact, is_own = split.inference, ~np.isin(split.labels.atoms, inputs)
         self._split, self._labels = split, Clamp(split.labels.atoms[is_own], split.labels.values[is_own])
         fixed = np.r_[inputs, self._labels.atoms]
-        self._clamped = SmoothedInference(split.another_inference(), fixed, SMOOTHING, self._labels)
+        self._clamped = SmoothedInference(exact, fixed, SMOOTHING, self._labels)
         self._free = SmoothedInference(exact, inputs, SMOOTHING) if contrasts else None
         self._truth: Optimum | None = None
         self._optimum: Optimum | None = None
@@ -117,7 +117,6 @@ class JointTraining:
         inference = SmoothedInference(judge.inference, self._judged.ids, SMOOTHING)
 
         def optimum(weights: Array) -> Array:
-            judge.inference.forget()
             return inference.exactly(judge.all_weights(weights), values, judge.inference.settings.gap)
 
         self.comparison = verdict(self._roles, optimum, task.given, task.best)

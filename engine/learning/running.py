@@ -1,7 +1,6 @@
 """Running a learner to its end, to the time limit or to an interrupt, and judging what it found."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from deltapsl.grammar.frozen import frozen
@@ -43,14 +42,13 @@ def train_weights(method: Method, fallback: Method, task: Task, roles: Roles) ->
                 raise
             warnings.add(f"{error.cause}, so `{fallback.name}` runs in place of `{method.name}`")
             stopped = (method := fallback).run(task)
-        # Where the optimum is not unique, a trial can owe its score to the warm start.
-        score = partial(roles.chooser.score, is_cold=True)
+        score = roles.chooser.score
         if method.needs_metric and not roles.on and score(task.best) < score(task.given):
             task.best = task.given
         return stopped
 
     def compare() -> str:
-        comparison.update(verdict(roles, partial(roles.judge.optimum, is_cold=True), task.given, task.best))
+        comparison.update(verdict(roles, roles.judge.optimum, task.given, task.best))
         task.best = task.best if comparison["kept"] == "learned" else task.given
         return stopped
 

@@ -56,14 +56,11 @@ class Split:
         false = np.flatnonzero(is_false & ~is_labelled & (self.part.atoms(database) if self.part else True))
         return Clamp(np.r_[self.labels.atoms, false], np.r_[self.labels.values, np.zeros(len(false))])
 
-    def optimum(self, weights: Array, is_cold: bool = False) -> Array:
-        """Where the optimum is not unique, only a cold start gives the one that inference would."""
-        if is_cold:
-            self.inference.forget()
+    def optimum(self, weights: Array) -> Array:
         return solved(self.inference, self.all_weights(weights))
 
-    def score(self, weights: Array, is_cold: bool = False) -> float:
-        return self.scorer.primary(self.optimum(weights, is_cold))
+    def score(self, weights: Array) -> float:
+        return self.scorer.primary(self.optimum(weights))
 
     def squared_error(self, x: Array) -> float:
         labels = self.implied_labels()

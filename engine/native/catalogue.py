@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 F = TypeVar("F", bound=Callable[..., Any])
+V = TypeVar("V")
 KERNELS: dict[str, list[Any]] = defaultdict(list)  # each module's `Kernel` objects
 HELPERS: list[Callable[..., Any]] = []
 # As it was when the kernels were loaded.
@@ -20,3 +21,8 @@ def helper(function: F) -> F:
 
 def prefetch(values: Any, at: int) -> None:
     """In a kernel, start to bring one value into the cache. The compiler supplies the body."""
+
+
+def shifted(values: V, at: int) -> V:
+    """In a kernel, the values from one place on. The compiler supplies the body."""
+    raise NotImplementedError

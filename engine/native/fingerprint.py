@@ -26,6 +26,8 @@ def _parts(function: FunctionType) -> Iterator[object]:
             yield from _parts(value)
         elif isinstance(value, int | float | tuple | bytes):
             yield name, value
+        elif isinstance(value, type) and issubclass(value, tuple):
+            yield name, getattr(value, "_fields", None)
 
 
 def _code_parts(code: CodeType) -> Iterator[object]:

@@ -85,8 +85,8 @@ class EditedModel:
         run = OnlineRun(instance, self._evaluators, settings, self._backend, stopwatch)
         result, self._grounded = run.infer(earlier, lists_costliest)
         # After an edit that took a whole solve, the next is likely to take one too.
-        if not earlier and self._grounded and self._grounded.solver:
-            self._grounded.solver.prepare()
+        if not earlier and self._grounded and self._grounded.kept:
+            self._grounded.kept.prepare()
         return result
 
     def close(self) -> None:

@@ -1,6 +1,6 @@
 """What a run leaves for the next. Predicates and families go by their signatures."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from deltapsl.grammar.frozen import frozen
 
@@ -10,7 +10,7 @@ from ..data.symbols import Symbols
 from ..datalog.views import Levels
 from ..program.ground_program import GroundProgram
 from ..similarity.computed import Computed
-from ..solvers.incremental import IncrementalSolver
+from ..solvers.edits import KeptProblem
 from ..support.arrays import Array
 
 _FEW_FACTS = 100_000
@@ -37,8 +37,7 @@ class Grounded:
     x: Array
     levels: Levels  # every ground rule of a lazy family that these violate is held
     edited_facts: int = 0  # since the last full run
-    tie_warnings: list[str] = field(default_factory=list)
-    solver: IncrementalSolver | None = None
+    kept: KeptProblem | None = None
 
     @property
     def is_worn(self) -> bool:

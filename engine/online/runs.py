@@ -12,12 +12,10 @@ from ..grounding.executor import LocalExecutor
 from ..grounding.grounder import Grounder
 from ..inference.algorithm import Inference
 from ..inference.infer import conclude, scorer_of, solve
-from ..inference.outcome import Outcome
 from ..inference.result import Result
 from ..inference.settings import Settings
 from ..inference.stages import derive_predicates
-from ..inference.ties import TIES, warn_of_ties
-from ..program.ground_program import Changes, GroundProgram
+from ..program.ground_program import GroundProgram
 from ..solvers.store import LocalStore
 from ..support.arrays import padded
 from ..support.errors import PslError
@@ -27,9 +25,6 @@ from .fact_changes import Carried, carry_over
 from .grounded import Grounded, GroundedFamily
 from .regrounding import domains_of, retract_changed
 from .signatures import family_signatures, predicate_signatures, rule_texts
-
-# In a program of more rows, the search for ties would take longer than most edits, so its last warning stands.
-_SEARCHED_FOR_TIES = 100_000
 
 
 class OnlineRun:
@@ -66,7 +61,7 @@ class OnlineRun:
 
     def _after(self, earlier: Grounded, lists_costliest: bool) -> tuple[Result, Grounded | None]:
         program, mode = earlier.program, self._settings.grounding
-        held_before, program.changes = len(program), program.changes or Changes()
+        held_before = len(program)
         with self._stopwatch.stage("ground"):
             carried = carry_over(earlier, views_of(self._instance), self._predicates)
             instance = replace(self._instance, database=carried.after)
@@ -79,24 +74,15 @@ class OnlineRun:
             for text in earlier.families[signature].warnings if family in plan.patterns else ():
                 instance.warnings.add(text, instance.rules[family.rules[0]].location)
         x = padded(earlier.x, carried.after.size) * carried.after.is_in_use()
-        inference.resume(x, earlier.levels, growth, earlier.solver, earlier.weights == self._weights)
-        outcome = self._untied(inference, inference.settle(inference.run()), earlier)
+        inference.resume(x, earlier.levels, growth, earlier.kept)
+        outcome = inference.run()
         scorer = scorer_of(instance, self._evaluators, self._stopwatch)
-        result = conclude(inference, outcome, scorer, lists_costliest, searches_ties=False)
+        result = conclude(inference, outcome, scorer, lists_costliest)
         result.report["changes"] = self._changes(earlier, carried) | {
             "ground_rules": {"removed": retracted, "added": len(program) - held_before + retracted}
         }
         edited = earlier.edited_facts + sum(each.keys.shape[1] for each in carried.changes.values())
         return result, self._grounded(inference, program, edited)
-
-    def _untied(self, inference: Inference, outcome: Outcome, earlier: Grounded) -> Outcome:
-        if inference.grounder.total > _SEARCHED_FOR_TIES:
-            for text in earlier.tie_warnings if outcome.may_tie else ():
-                self._instance.warnings.add(text)
-        elif warn_of_ties(inference, outcome):
-            inference.forget()  # a fresh run's choice among the optima starts from 0
-            return inference.settle(inference.run())
-        return outcome
 
     def _inference(self, instance: Instance, views: Views, program: GroundProgram) -> Inference:
         executor = LocalExecutor(instance, views, self._backend, self._limits, program=program)
@@ -139,6 +125,5 @@ class OnlineRun:
             padded(inference.x, database.size).clip(0, 1),
             inference.tracker.levels,
             edited_facts,
-            [text for text, _ in warnings if text.startswith(TIES)],
-            inference.held.incremental,
+            inference.held.kept,
         )

@@ -115,7 +115,6 @@ def _plain(grounded: Grounded) -> dict[str, Any]:
         "levels": [grounded.levels.low, grounded.levels.high],
         "edited_facts": grounded.edited_facts,
         "is_worn": grounded.is_worn,
-        "tie_warnings": grounded.tie_warnings,
     }
 
 
@@ -158,7 +157,6 @@ def _grounded(plain: dict[str, Any], symbols: Symbols) -> Grounded:
         plain["x"],
         Levels(*plain["levels"]),
         plain["edited_facts"],
-        plain["tie_warnings"],
     )
 
 

@@ -22,10 +22,8 @@ _LEAST_PAGED, _MOST_PAGED = 4_000, 1_000_000  # entries of a block on disk
 
 @dataclass
 class Changes:
-    """The atoms of the rows that were added, and of those that were removed, as blocks hold them."""
-
-    added: list[Array] = field(default_factory=list)
-    removed: list[Array] = field(default_factory=list)
+    added: list[Block] = field(default_factory=list)
+    removed: list[Block] = field(default_factory=list)
 
 
 class GroundProgram:
@@ -143,7 +141,7 @@ class GroundProgram:
         else:
             self.counts += sign * np.bincount(block.rules, minlength=len(self.counts))
         if self.changes:
-            (self.changes.added if sign > 0 else self.changes.removed).append(block.atoms)
+            (self.changes.added if sign > 0 else self.changes.removed).append(block)
 
 
 def _joined(group: list[StoredBlock]) -> list[StoredBlock]:

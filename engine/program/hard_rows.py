@@ -11,6 +11,12 @@ from ..support.arrays import Array, padded
 from .blocks import HARD_TOLERANCE, Block, Kind
 
 
+def distance_range(block: Block, box: tuple[Array, Array]) -> tuple[Array, Array]:
+    """The least and the greatest distance of each row, for atoms within these bounds."""
+    ends = [block.slopes * each[block.atoms] for each in box]
+    return np.minimum(*ends).sum(axis=0) + block.offsets, np.maximum(*ends).sum(axis=0) + block.offsets
+
+
 @frozen(eq=False)
 class Clamp:
     """Atoms held at given values. Hard rows that this breaks are set aside."""
@@ -26,11 +32,10 @@ class Clamp:
 
     def excesses(self, blocks: Sequence[Block], size: int) -> Iterator[tuple[Block, Array]]:
         """Each hard block, and how far each of its rows is from holding when the free atoms suit it best."""
-        lowest, highest = self.bounds(size)
+        box = self.bounds(size)
         for block in blocks:
             if block.kind.is_hard:
-                ends = block.slopes * lowest[block.atoms], block.slopes * highest[block.atoms]
-                least, most = (pick(*ends).sum(axis=0) + block.offsets for pick in (np.minimum, np.maximum))
+                least, most = distance_range(block, box)
                 yield block, np.maximum(least, -most if block.kind is Kind.EQUAL else least) - 1e-12
 
     def kept(self, blocks: Sequence[Block], size: int) -> Iterator[Block]:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..data.groups import count_ids
 from ..data.kernels import mark_ids
 from ..support.arrays import Array
 from . import kernels
@@ -44,8 +45,15 @@ def touched(rows: Rows) -> Array:
 
 
 def _touched(program: GroundProgram, out: Array) -> None:
-    for block in program.blocks:
-        mark_ids(block.atoms, block.entries, out.view(np.uint8), len(out))
+    removed = np.zeros(len(out), np.int32)  # cutting out the removed rows would take far longer than counting
+    held = np.zeros(len(out), np.int32)
+    for stored in program.stored():
+        if stored.removed:
+            for block, counts in ((stored.block, held), (stored.dropped(), removed)):
+                count_ids(block.atoms, block.entries, counts)
+        else:
+            mark_ids(stored.block.atoms, stored.block.entries, out.view(np.uint8), len(out))
+    out |= held > removed
 
 
 def rows_on(rows: Rows, atoms: Array) -> list[Block]:

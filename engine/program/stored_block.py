@@ -63,8 +63,6 @@ class StoredBlock:
             self._is_removed = np.zeros(len(self.block), bool)
         self._is_removed[rows] = True
         self.removed += len(rows)
-        # A removed row must join no atoms, since components are found without looking at the marks.
-        self.block.atoms[1:, rows] = self.block.atoms[:1, rows]
 
 
 @frozen(eq=False)

@@ -1,26 +1,18 @@
-"""The solvers by name."""
-
-from typing import TYPE_CHECKING
+"""The solvers by name. Each takes a problem, a start, a goal and limits, and gives a solution."""
 
 from ..support.lazy import Lazy
 
-if TYPE_CHECKING:
-    from .problem import Solver
-
-# Each is called with nothing, and gives a `Solver`. These are the choices of --solver.
+DEFAULT = "pdhg"
+# These are the choices of --solver.
 SOLVERS = {
-    "pdhg": Lazy(__name__, "hybrid", "HybridSolver"),
-    "scs": Lazy(__name__, "scs_solver", "scs_solver"),
-    "ecos": Lazy(__name__, "cvxpy_solvers", "ecos_solver"),
-    "clarabel": Lazy(__name__, "cvxpy_solvers", "clarabel_solver"),
+    DEFAULT: Lazy(__name__, "driver", "solve"),
+    "scs": Lazy(__name__, "conic.scs_solver", "solver"),
+    "ecos": Lazy(__name__, "conic.cvxpy_solvers", "ecos"),
+    "clarabel": Lazy(__name__, "conic.cvxpy_solvers", "clarabel"),
 }
 DISCRETE = "highs"  # the solver of --discrete
 ROUNDING = "rounding"  # which gives it a start
-_ZERO_ONE = {
-    DISCRETE: Lazy(__name__, "discrete", "DiscreteSolver"),
-    ROUNDING: Lazy(__name__, "discrete", "rounding_solver"),
+ALL_SOLVERS = SOLVERS | {
+    DISCRETE: Lazy(__name__, "discrete.solver", "solve"),
+    ROUNDING: Lazy(__name__, "discrete.solver", "rounding"),
 }
-
-
-def open_solver(name: str) -> "Solver":
-    return (SOLVERS | _ZERO_ONE)[name]()

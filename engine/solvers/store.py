@@ -1,5 +1,6 @@
 """Where a ground program is held between solves: in this process here, or on workers in `cluster.remote`."""
 
+from collections.abc import Collection
 from typing import Any, Protocol
 
 from deltapsl.grammar.frozen import frozen
@@ -11,8 +12,10 @@ from ..program.hard_rows import Clamp, Loosening
 from ..program.shares import Rows
 from ..support.arrays import Array
 from ..support.limits import Limits
-from .folding import Folded
-from .problem import Problem, RuleArrays, local_problem
+from .problem.folding import Box, Folded
+from .problem.peers import ALONE, Peers
+from .problem.problem import Problem
+from .problem.rules import RuleArrays
 
 
 @frozen(eq=False)
@@ -24,7 +27,8 @@ class Statement:
     clamp: Clamp | None
     loosening: Loosening | None
     floors: Array | None  # curvatures that priors give the atoms, although they may not be grounded yet
-    keeps_duals: bool  # see `Problem`
+    listed: Array | None  # see `Problem`
+    keeps_duals: bool
 
 
 class Store(Protocol):
@@ -58,18 +62,23 @@ class LocalStore:
     def report(self) -> None:
         return None
 
-    def problem(self, statement: Statement, fold: bool) -> Problem:
+    def problem(self, statement: Statement, kinds: Collection[Kind]) -> Problem:
+        """Rows of one atom are folded if they are of these kinds."""
         size, clamp = statement.size, statement.clamp
-        state, slot = (self._program.version, size, fold, clamp, statement.loosening), clamp is None
+        state, slot = (self._program.version, size, kinds, clamp, statement.loosening), clamp is None
         if slot not in self._folded or self._folded[slot][0] != state:
             self._folded.pop(slot, None)  # its memory is then free for the new one
             memory.check_atoms(size, memory.LEAST_PER_ATOM, self._limits)
             blocks, box = adjusted(self._program, statement), clamp.bounds(size) if clamp else None
-            self._folded[slot] = state, *folded_within(blocks, size, fold, box, self._limits)
-        _, folded, threads = self._folded[slot]
-        problem = local_problem(folded, statement.rules, threads, statement.floors)
-        problem.keeps_duals = statement.keeps_duals
-        return problem
+            self._folded[slot] = state, *folded_within(blocks, size, box, kinds, self._limits)
+        return problem_of(*self._folded[slot][1:], statement)
+
+
+def problem_of(folded: Folded, threads: int, statement: Statement, peers: Peers = ALONE) -> Problem:
+    atoms = folded.atoms(statement.rules, statement.floors, statement.listed)
+    problem = Problem(atoms, folded.rest, statement.rules, threads, peers)
+    problem.folded, problem.listed, problem.keeps_duals = folded, statement.listed, statement.keeps_duals
+    return problem
 
 
 def adjusted(program: GroundProgram, statement: Statement) -> list[Block]:
@@ -85,9 +94,9 @@ def adjusted(program: GroundProgram, statement: Statement) -> list[Block]:
 
 
 def folded_within(
-    blocks: list[Block], size: int, fold: bool, box: tuple[Array, Array] | None, limits: Limits
+    blocks: list[Block], size: int, box: Box | None, kinds: Collection[Kind], limits: Limits
 ) -> tuple[Folded, int]:
     """Also returns how many threads can pass over the rest of the rows in the memory that is left."""
     needs_pdhg = any(block.kind is Kind.HINGE and block.width > 1 for block in blocks)
     threads, room = memory.shared_out(size, needs_pdhg, limits)
-    return Folded(blocks, size, fold, box, room, limits.threads), threads
+    return Folded(blocks, size, box, kinds, room, limits.threads), threads

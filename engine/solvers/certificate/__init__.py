@@ -1,0 +1,1 @@
+"""What judges an answer. It knows nothing of how the answer was found."""

@@ -1,0 +1,1 @@
+"""Other libraries' conic solvers, as choices of --solver."""

@@ -1,0 +1,173 @@
+"""The one loop of the solver: certify, choose a way, give it a turn. Then ties are settled."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..program.blocks import HARD_TOLERANCE
+from ..support.arrays import Array
+from ..support.limits import Limits
+from ..support.progress import progress
+from . import policy, ties
+from .certificate.conflicts import refute
+from .certificate.goal import Goal, Solution
+from .certificate.terms import Bound
+from .certificate.verdict import Verdict, certifier
+from .problem.atom_kernels import ROUNDING
+from .problem.problem import Problem
+from .ways import Effort, FirstOrder, SecondOrder, SleepingRows, Task, UnfinishedAtoms, Way
+
+_PART_SHORTFALL = 0.3  # a part is solved more exactly than the whole must be, since the rest has errors too
+_STEPS_PER_NOTICE = 16
+_DOUBTFUL_PASSES = 3_000  # without progress. A linear program then says whether the hard rows can hold
+
+
+def solve(problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
+    """Go from x and the rows' duals until the goal is met, time is up, or progress stops."""
+    return solve_with_verdict(problem, x, goal, limits)[0]
+
+
+def solve_with_verdict(problem: Problem, x: Array, goal: Goal, limits: Limits) -> tuple[Solution, Verdict]:
+    """It also returns the last verdict on the optimum."""
+    driver = Driver(problem, problem.start_from(x, problem.listed), goal, limits)
+    verdict = driver.run()
+    found = driver.best if verdict.shortfall > 1 else verdict.solution
+    effort = driver.effort
+    del driver  # and with it the methods' memory
+    if verdict.bound is Bound.ROUNDING:
+        found = _untied(problem, verdict, goal, limits, effort) if verdict.shortfall <= 1 else _unsure(found)
+    if problem.keeps_duals:
+        problem.store_duals(found.x)
+    return replace(found, steps=effort.steps), verdict
+
+
+def _untied(problem: Problem, verdict: Verdict, goal: Goal, limits: Limits, effort: Effort) -> Solution:
+    """The optimum that is nearest to the listed values."""
+
+    def solve_face(face: Problem, start: Array) -> tuple[Array, tuple[float, Effort]]:
+        driver = Driver(face, face.start_from(start, None), goal, limits, is_part=True)
+        driver.may_conflict = False
+        found = driver.run()
+        return found.solution.x, (found.solution.value_error if found.shortfall <= 1 else 1.0, driver.effort)
+
+    optimum = verdict.solution
+    if not (nearest := ties.nearest_optimum(problem, optimum.x, verdict.terms, limits, solve_face)):
+        return optimum
+    x, answer = nearest
+    if not answer or answer[0] == 1:
+        return _unsure(optimum)
+    # The rounding of the new values may cost something under heavy rules, and the driver then removes that.
+    driver = Driver(problem, x.copy(), replace(goal, value_error=math.inf), limits)
+    found = driver.run().solution
+    effort.add(answer[1]), effort.add(driver.effort)
+    error = (
+        optimum.value_error + answer[0] + problem.peers.max(float(np.abs(found.x - x)[problem.joined].max(initial=0)))
+    )
+    return replace(found, lower_bound=max(found.lower_bound, optimum.lower_bound), value_error=min(error, 1.0))
+
+
+def _unsure(solution: Solution) -> Solution:
+    """Until its ties are settled, a value may be anywhere."""
+    return replace(solution, value_error=1.0, is_proved=False)
+
+
+class Driver:
+    def __init__(self, problem: Problem, x: Array, goal: Goal, limits: Limits, is_part: bool = False) -> None:
+        """It changes x in place."""
+        self._problem, self._goal, self._limits, self._is_part = problem, goal, limits, is_part
+        self.task = Task(problem, x, limits, self._is_interrupted, self._solve_part)
+        self.effort, self._notices, self._has_doubted = Effort(), 0, False
+        self._best: Solution | None = None
+        self._bound, self.may_conflict = 0.0, True
+
+    @property
+    def best(self) -> Solution:
+        """For a solve that is given up: the cheapest values so far, of those that break hard rows least."""
+        assert self._best
+        return replace(self._best, lower_bound=self._bound)
+
+    def run(self, fall: float | None = None, most_work: float = math.inf) -> Verdict:
+        """A part is solved only until its shortfall is down to the share `fall`."""
+        ways = self._ways()
+        return self.loop(ways, certifier(self._problem, self.task.x, self._goal), fall, most_work)
+
+    def loop(
+        self, ways: Sequence[Way], certify: Callable[[], Verdict], fall: float | None, most_work: float
+    ) -> Verdict:
+        problem, verdict, last = self._problem, certify(), ways[0]
+        target = 1.0 if fall is None else max(_PART_SHORTFALL, fall * verdict.shortfall)
+        least, improved_at = verdict.shortfall, 0.0
+        while verdict.shortfall > target:
+            self._note(verdict.solution)
+            idle = (self.effort.work - improved_at) / problem.pass_work
+            is_stalled = idle > max(policy.PATIENCE, 3 * improved_at / problem.pass_work)
+            if is_stalled or self.effort.work >= most_work or problem.peers.are_late(self._limits):
+                break
+            if idle and self.may_conflict and verdict.solution.violation > ROUNDING:
+                self._doubt(idle)
+            before = verdict.shortfall
+            for way in sorted(ways, key=lambda each: each.spent):
+                passes = max(policy.TURN, way.spent / 2) if way.spent < math.inf else 0
+                if passes and (effort := way.turn(verdict, target / before, passes, way is not last)):
+                    break
+            else:
+                break
+            del verdict  # its memory is then free for the next
+            verdict, last = certify(), way
+            self.effort.add(effort)
+            if policy.FREE_GAIN * verdict.shortfall > before:
+                way.spent = max(way.spent + effort.work / problem.pass_work, 1.2 * way.spent)
+            if verdict.shortfall < 0.9 * least:
+                least, improved_at = verdict.shortfall, self.effort.work
+        return verdict
+
+    def _ways(self) -> list[Way]:
+        problem, first_order = self._problem, FirstOrder(self.task)
+        ways: list[Way] = [SecondOrder(self.task), first_order]
+        if problem.entries >= policy.LEAST_WHOLE_ENTRIES:
+            ways.insert(0, UnfinishedAtoms(self.task))
+        if policy.lets_rows_sleep(problem):
+            problem.store_duals(self.task.x)
+            return [SleepingRows(self.task), *ways]
+        if first_order.descends and ways[-2].spent:
+            problem.are_duals_implied = True
+        return ways
+
+    def _solve_part(self, part: Problem, x: Array, fall: float, most_work: float) -> tuple[Array, Effort]:
+        part.measure_by(replace(part.scales, floor=max(part.scales.floor, self._objective)))
+        driver = Driver(part, part.start_from(x, x), self._goal, self._limits, is_part=True)
+        driver.may_conflict = self.may_conflict
+        driver.run(fall, most_work)
+        part.store_duals(driver.task.x)
+        return driver.task.x, driver.effort
+
+    def _note(self, found: Solution) -> None:
+        self._objective, self._bound = found.objective, max(self._bound, found.lower_bound)
+        if not self._is_part:
+            progress.update(gap=found.gap)
+            if self._best is None or _merit(found) < _merit(self._best):
+                self._best = replace(found, x=found.x.copy())
+        self._problem.on_values(found.x)
+
+    def _doubt(self, idle_passes: float) -> None:
+        """Raises Conflict if it can prove that the hard rows cannot all hold."""
+        refute(self._problem)
+        if idle_passes > _DOUBTFUL_PASSES and not self._has_doubted and self._problem.peers.is_alone:
+            from .certificate.feasibility import refute_exactly  # needs SciPy, which is slow to import
+
+            self._has_doubted = True
+            if policy.has_room_for_newton(self._problem, self._limits):
+                refute_exactly(self._problem, self._limits)
+
+    def _is_interrupted(self) -> bool:
+        self._notices += 1
+        if self._notices % _STEPS_PER_NOTICE == 0:
+            progress.update()
+            self._problem.on_values(self.task.x)
+        return self._problem.peers.are_late(self._limits)
+
+
+def _merit(solution: Solution) -> tuple[float, float]:
+    return max(solution.violation, HARD_TOLERANCE), solution.objective

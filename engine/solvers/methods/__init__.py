@@ -1,0 +1,1 @@
+"""The methods. Each takes a problem and a start, and gives values and duals."""

@@ -1,0 +1,111 @@
+"""Choosing the part of a problem that is worth solving on its own: the unfinished atoms, or the rows that matter."""
+
+import numpy as np
+
+from ..program.blocks import Block, Kind
+from ..program.kernels import TILE, aligned_zeros, layout_of
+from ..support.arrays import Array
+from ..support.progress import progress
+from ..support.threads import mapped
+from .certificate.verdict import Verdict
+from .problem.components import components_of
+from .problem.problem import Problem
+from .problem.row_kernels import find_distances
+
+_LEFT_OUT = 1e-3  # of the error, if that takes few enough atoms
+_MOST_LEFT_OUT = 0.1
+_CHEAP = 0.02  # of the entries. A part grows by its neighbours while it is smaller
+_RINGS = 2
+_NEAR = 0.02  # a row that holds by less than this may wake
+_SAMPLE = 50_000  # rows
+
+
+def unfinished_atoms(problem: Problem, verdict: Verdict, most: int) -> tuple[Array, float] | None:
+    """A mask of at most so many atoms that have most of the error, and the share of the error that the others have."""
+    scores = verdict.scores()[: problem.peers.owned(problem.size)]
+    # Sums by power of two, which peers can add up.
+    candidates = np.flatnonzero(scores > 0)
+    own = scores[candidates]
+    powers = own.view(np.int32) >> 23
+    sums, counts = problem.total(np.array([np.bincount(powers, own, 256), np.bincount(powers, minlength=256)]))
+    below, above, total = np.cumsum(sums) - sums, np.cumsum(counts[::-1])[::-1], sums.sum()
+    enough = np.flatnonzero(below <= max(_LEFT_OUT * total, min(verdict.allowed, total) / 2))[-1]
+    least = max(enough, int(np.count_nonzero(above > most)))
+    if not total or least == len(below) or below[least] > max(_MOST_LEFT_OUT * total, min(verdict.allowed, total / 2)):
+        return None
+    mask = np.zeros(problem.size, bool)
+    mask[candidates[powers >= least]] = True
+    return mask, float(below[least] / total)
+
+
+def grown(problem: Problem, mask: Array, most_entries: float) -> list[Array] | None:
+    """Add to the mask the atoms that should move with it. Returns the rows on them, or None if those are too many.
+
+    These are the atoms that hard rows tie to it, and its other neighbours too while that is cheap.
+    """
+    for ring in range(_RINGS + 1):
+        rows = problem.rows_on(problem.peers.fill_ghosts(mask))
+        entries = problem.total(sum(block.width * len(own) for block, own in zip(problem.blocks, rows)))
+        count = problem.total(np.count_nonzero(mask[: problem.peers.owned(problem.size)]))
+        if entries > most_entries:
+            return None
+        # A ring multiplies the entries by about the entries for each atom.
+        is_cheap = entries**2 <= _CHEAP * problem.entries * count
+        if ring == _RINGS:
+            break
+        for block, own in zip(problem.blocks, rows):
+            if is_cheap or block.kind.is_hard:
+                mask[block.atoms[:, own]] = True
+        if problem.total(np.count_nonzero(mask[: problem.peers.owned(problem.size)])) == count:
+            break
+    return rows
+
+
+def add_cut_off(problem: Problem, mask: Array, most: int) -> None:
+    """Add the small components that only the mask's atoms join to the rest, such as the far end of a path."""
+    components = components_of((block.atoms for block in problem.blocks), ~mask)
+    is_near = np.zeros(problem.size, bool)
+    for block, own in zip(problem.blocks, problem.rows_on(mask)):
+        is_near[components[block.atoms[:, own]]] = True
+    sizes = np.bincount(components[~mask], minlength=problem.size)
+    near = np.flatnonzero(is_near)
+    near = near[np.argsort(sizes[near], kind="stable")]
+    is_near[near[np.cumsum(sizes[near]) > most]] = False
+    mask |= is_near[components]
+
+
+def waking_rows(problem: Problem, x: Array, most: int, threads: int) -> tuple[list[Array], float]:
+    """By block, the rows that have a force, and about so many others that x breaks most or nearly breaks.
+
+    It also returns how many of those others are broken, for each row that has a force.
+    """
+    step = 1 + sum(map(len, problem.blocks)) // _SAMPLE
+    sample = np.sort(np.concatenate([_sleeping_distances(block, x, step) for block in problem.blocks]))
+    least = max(-_NEAR, sample[-1 - most // step]) if len(sample) > most // step else -_NEAR
+    # Rows that are exactly as far off may be far too many, so only some of those wake.
+    stride = 1 + step * int(np.count_nonzero(sample == least)) // most
+
+    def waking(block: Block) -> tuple[Array, int, int]:
+        if block.kind is Kind.EQUAL or not block.width:
+            return np.arange(len(block)), len(block), 0
+        distances = np.empty(len(block))
+        by_row = block.atoms, block.slopes, block.offsets, layout_of(block, 0, len(block), block.rules)
+        find_distances(*by_row, aligned_zeros(TILE), x, distances)
+        is_awake = block.duals != 0 if block.has_duals else np.zeros(len(block), bool)
+        rows = np.flatnonzero(is_awake | (distances >= least))
+        is_awake, distances = is_awake[rows], distances[rows]
+        left_out = np.flatnonzero(~is_awake & (distances == least))
+        broken = np.count_nonzero(~is_awake & (distances > 1e-12))
+        return np.delete(rows, np.delete(left_out, slice(None, None, stride))), int(is_awake.sum()), int(broken)
+
+    found = []
+    for each in mapped(waking, problem.blocks, threads):
+        progress.update()
+        found.append(each)
+    rows, awake, broken = zip(*found)
+    return list(rows), sum(broken) / max(1, sum(awake))
+
+
+def _sleeping_distances(block: Block, x: Array, step: int) -> Array:
+    sample = block.take(np.arange(0, len(block), step))
+    return sample.distances(x)[sample.duals == 0]

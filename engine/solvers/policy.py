@@ -1,0 +1,64 @@
+"""Every switch between methods and between ways of choosing a part.
+
+`python -m benchmarks.switches` turns each off in turn. The model that earns a switch is named beside it.
+No switch changes the answer. Work is counted in passes over all rows, and not timed, so that a run repeats exactly.
+"""
+
+import numpy as np
+
+from ..program import memory
+from ..support.limits import Limits
+from .methods import newton
+from .problem.problem import Problem
+
+# The driver gives the next turn to the way that has spent least. A turn that gains this factor is free.
+FREE_GAIN = 10.0
+TURN = 64  # passes, at the least
+PATIENCE = 30_000  # passes without progress, before a solve has stalled
+
+DESCENT_PASSES = 1_000  # classification: descent goes first, and may spend so many passes before PDHG takes over
+HEAVY = 50  # heavy rule: but PDHG goes first if a rule has this many times the median weight of the rows
+
+NEWTON_PASSES = 200  # path: Newton's method gets a turn once the other methods have spent so many
+NEWTON_FIRST_ENTRIES = 5_000  # chain: it goes first if the problem has no more entries than this, or is smoothed
+
+PART_SHARE = 0.25  # matching: unfinished atoms are solved on their own if their rows have at most this share of all
+LEAST_WHOLE_ENTRIES = 100_000  # edits: and if the whole has so many entries. Its terms are then kept for the next solve
+
+SLEEPING_ROWS, SLEEPING_ROWS_PER_ATOM = 1_000_000, 30  # clusters: with more of both, the rows that hold are left out
+
+
+def prefers_descent(problem: Problem, limits: Limits) -> bool:
+    """Descent overshoots where an atom's prior is not grounded yet, and that would ground needless rules."""
+    if is_short_of_memory(problem, limits):
+        return True
+    lacks_priors = problem.total(np.count_nonzero(problem.atoms.stiffness[problem.joined]))
+    return DESCENT_PASSES > 0 and not lacks_priors and not _has_heavy_rows(problem)
+
+
+def is_short_of_memory(problem: Problem, limits: Limits) -> bool:
+    """PDHG needs more memory than descent does, and writes to rows that are on disk."""
+    is_paged = any(block.is_paged for block in problem.blocks)
+    return problem.peers.any(is_paged or memory.PDHG_PER_ATOM * problem.size > limits.memory_left)
+
+
+def newton_handicap(problem: Problem) -> float:
+    return 0 if problem.entries <= NEWTON_FIRST_ENTRIES or problem.rules.smoothing else NEWTON_PASSES
+
+
+def has_room_for_newton(problem: Problem, limits: Limits) -> bool:
+    needed = newton.BYTES_PER_ENTRY * problem.entries + newton.BYTES_PER_ATOM * problem.total(len(problem.joined))
+    return not problem.peers.any(needed > limits.memory_left or problem.entries >= 2**31)
+
+
+def lets_rows_sleep(problem: Problem) -> bool:
+    rows = sum(map(len, problem.blocks))
+    return problem.peers.is_alone and rows > max(SLEEPING_ROWS, SLEEPING_ROWS_PER_ATOM * problem.size)
+
+
+def _has_heavy_rows(problem: Problem) -> bool:
+    weights = problem.rules.weights
+    counts = problem.total(problem.rules.counts_among(problem.blocks)) * (weights > 0)
+    order = np.argsort(weights)
+    below = np.cumsum(counts[order])
+    return bool(counts.any() and weights[counts > 0].max() >= HEAVY * weights[order][2 * below >= below[-1]][0])

@@ -1,0 +1,89 @@
+"""Some atoms and some rows of a problem, as a problem of their own. Every other atom keeps its value."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from deltapsl.grammar.frozen import frozen
+
+from ...program.blocks import Block, blocks_from_columns, concatenate
+from ...support.arrays import Array
+from .atoms import Atoms, joined_atoms
+from .problem import Problem
+
+R = TypeVar("R")
+_FEW_ROWS = 2_000  # smaller blocks are joined even if their slopes or rules differ
+
+
+@frozen(eq=False)
+class Restriction:
+    """What one process has of the part. The atoms of all processes are numbered in turn."""
+
+    atoms: Atoms
+    x: Array
+    blocks: list[Block]  # each row's tag is its place among the rows that were given
+
+
+def copies_of(problem: Problem, rows: Sequence[Array]) -> Iterator[Block]:
+    """Some rows of each block, with their duals."""
+    for block, own in zip(problem.blocks, rows):
+        if len(own):
+            yield (block if block.tags is None else replace(block, tags=None)).take(own)
+
+
+def restrict(whole: Problem, x: Array, inside: Array | None, rows: Iterable[Block]) -> Restriction:
+    """`inside` lists the atoms in order, or is None for all. Each row must have one of them."""
+    blocks, first = list[Block](), 0
+    if inside is not None:
+        numbers = np.full(whole.size, -1, np.int32)
+        numbers[inside] = whole.peers.first_number(len(inside)) + np.arange(len(inside))
+        whole.peers.fill_ghosts(numbers), whole.peers.fill_ghosts(x)
+    for block in rows:
+        block, first = replace(block, tags=np.arange(first, first + len(block))), first + len(block)
+        blocks += [block] if inside is None else _pinned(block, numbers, x)
+    if inside is None:
+        return Restriction(whole.atoms, x, _merged(blocks))
+    return Restriction(whole.atoms.of(inside), x[inside], _merged(blocks))
+
+
+def solve_restricted(
+    whole: Problem, own: Restriction, solve: Callable[[Problem, Array], tuple[Array, R]]
+) -> tuple[Array, Array, R]:
+    """One process solves the part. Returns the values and the duals of what was given here, and what `solve` says."""
+
+    def on_one(parts: list[Restriction]) -> list[tuple[Array, Array, R]]:
+        atoms = joined_atoms([each.atoms for each in parts]) if parts[1:] else parts[0].atoms
+        problem = Problem(atoms, [*itertools.chain(*(each.blocks for each in parts))], whole.rules, whole.threads)
+        problem.measure_by(whole.scales)
+        x, answer = solve(problem, np.concatenate([each.x for each in parts]))
+        values = np.split(x, np.cumsum([len(each.x) for each in parts]))
+        return [(own, _duals_of(each.blocks), answer) for own, each in zip(values, parts)]
+
+    return whole.peers.on_one(on_one, own)
+
+
+def _duals_of(blocks: Sequence[Block]) -> Array:
+    duals = np.empty(sum(map(len, blocks)))
+    for block in blocks:
+        duals[block.tags] = block.duals
+    return duals
+
+
+def _pinned(block: Block, numbers: Array, x: Array) -> Iterator[Block]:
+    """The rows on new numbers for their atoms. One whose number is negative has its value put in the offset."""
+    atoms = numbers.take(block.atoms)
+    offsets = block.offsets + (block.slopes * np.where(atoms < 0, x.take(block.atoms), 0.0)).sum(axis=0)
+    return blocks_from_columns(replace(block, atoms=atoms, offsets=offsets))
+
+
+def _merged(blocks: Iterable[Block]) -> list[Block]:
+    """Few blocks, since each costs a call in every pass."""
+    groups: dict[Hashable, list[Block]] = defaultdict(list)
+    for block in filter(len, blocks):
+        shared = [each.tobytes() for each in (block.slopes, block.rules) if each.shape[-1] == 1]
+        groups[block.kind, block.width, *(shared if len(block) > _FEW_ROWS else ())].append(block)
+    return list(map(concatenate, groups.values()))

@@ -1,0 +1,173 @@
+"""What the driver can give a turn to: a method on the whole problem, or a part, which is solved in the same way."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from deltapsl.grammar.frozen import frozen
+
+from ..program import memory
+from ..program.ground_rule import Conflict
+from ..support.arrays import Array
+from ..support.limits import Limits
+from . import parts, policy
+from .certificate.terms import Bound
+from .certificate.verdict import Verdict
+from .methods.descent import Descent, can_descend
+from .methods.method import Interrupt, Method
+from .methods.newton import Newton
+from .methods.pdhg import Pdhg
+from .problem.problem import Problem
+from .problem.restriction import copies_of, restrict, solve_restricted
+
+_SPARE = 0.7  # a method aims this far below what is needed, since a certificate costs several passes
+_MOST_FALL = 1e-3  # in one turn, so that the method's own residual is compared with the certificate now and then
+_CHOOSING_PASSES = 4
+_COPYING = 50  # the work of copying an entry into a part
+_BYTES_PER_COPY = 64
+
+
+@dataclass
+class Effort:
+    work: float = 0.0  # in entries
+    steps: Counter[str] = field(default_factory=Counter)  # by method
+
+    def add(self, other: "Effort") -> None:
+        self.work += other.work
+        self.steps.update(other.steps)
+
+
+@frozen
+class Task:
+    problem: Problem
+    x: Array  # it is changed in place
+    limits: Limits
+    is_interrupted: Interrupt
+    # Solves a part from a start, until its shortfall has fallen to a share or some work is done. It may raise Conflict.
+    solve_part: Callable[[Problem, Array, float, float], tuple[Array, Effort]]
+
+
+class Way(Protocol):
+    spent: float  # in passes. It starts at a handicap
+
+    def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
+        """`needed` is the share of the shortfall that may be left. None if this way has nothing to offer now."""
+
+
+class FirstOrder:
+    """Gradient descent for as long as it does well, and otherwise PDHG."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self.spent = task, policy.TURN / 2
+        self._method: Method | None = None
+        self.descends = policy.prefers_descent(task.problem, task.limits) and can_descend(task.problem)
+
+    def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort:
+        problem, x, limits = self._task.problem, self._task.x, self._task.limits
+        if self.descends and self._method:
+            is_slow = self.spent > policy.DESCENT_PASSES and not policy.is_short_of_memory(problem, limits)
+            if self._method.is_spent or is_slow:
+                self.descends, self._method = False, None
+        if not self._method:
+            self._method = (Descent if self.descends else Pdhg)(problem, x, limits)
+        elif has_moved:
+            self._method.restart()
+        steps = self._method.advance(math.ceil(passes), max(_SPARE * needed, _MOST_FALL), self._task.is_interrupted)
+        return Effort(steps * problem.pass_work, Counter({self._method.name: steps}))
+
+
+class SecondOrder:
+    """Newton's method. On a cluster, one worker is given the whole problem for it."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self.spent = task, policy.newton_handicap(task.problem)
+        self._method, self._began_at = Newton(task.problem, task.x, task.limits), math.inf
+
+    def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
+        problem = self._task.problem
+        begins = self._method.is_spent or policy.FREE_GAIN * verdict.shortfall < self._began_at
+        if begins:
+            self._method.restart()
+            if not policy.has_room_for_newton(problem, self._task.limits):
+                return None
+            self._began_at = verdict.shortfall
+        passes = max(passes, policy.NEWTON_PASSES)
+        if not problem.peers.is_alone:
+            rows = [np.arange(len(block) if block.width else 0) for block in problem.blocks]
+            return _solve_atoms(self._task, problem.joined, rows, 0.0, passes * problem.pass_work)
+        steps = self._method.advance(math.ceil(passes), 0.0, self._task.is_interrupted)
+        return Effort(steps * problem.pass_work + begins * _COPYING * problem.entries, Counter(newton=steps))
+
+
+class UnfinishedAtoms:
+    """The atoms that have most of the error, with all others held. The part grows for as long as it has the turn."""
+
+    def __init__(self, task: Task, seed: Array | None = None) -> None:
+        self._task, self.spent, self._mask = task, 0.0, seed
+
+    def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
+        problem, earlier, self._mask = self._task.problem, None if has_moved else self._mask, None
+        most = int(policy.PART_SHARE * problem.total(len(problem.joined)) / 2)
+        if not (found := parts.unfinished_atoms(problem, verdict, most)):
+            return None
+        mask, left_out = found
+        if earlier is not None:
+            mask |= earlier
+        if verdict.bound is Bound.ROUNDING and problem.peers.is_alone:
+            parts.add_cut_off(problem, mask, most)
+        room = problem.peers.merged(self._task.limits.memory_left / _BYTES_PER_COPY, min)
+        if (rows := parts.grown(problem, mask, min(policy.PART_SHARE * problem.entries, room))) is None:
+            return None
+        self._mask, atoms = mask, np.flatnonzero(mask[: problem.peers.owned(problem.size)])
+        effort = _solve_atoms(self._task, atoms, rows, left_out / policy.FREE_GAIN, passes * problem.pass_work)
+        effort.work += _CHOOSING_PASSES * problem.pass_work
+        return effort
+
+
+class SleepingRows:
+    """All atoms, but only the rows that have a force or may get one. It has every turn until too many rows wake."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self.spent, self._most = task, -math.inf, float(task.problem.size)
+
+    def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
+        problem, x, limits = self._task.problem, self._task.x, self._task.limits
+        rows, broken = parts.waking_rows(problem, x, int(self._most), limits.threads)
+        entries = sum(block.width * len(own) for block, own in zip(problem.blocks, rows))
+        room = (limits.memory_left - memory.WORKING - memory.PDHG_PER_ATOM * problem.size) / _BYTES_PER_COPY
+        if entries > min(policy.PART_SHARE * problem.entries, room):
+            self.spent = math.inf
+            return None
+        self._most = max(1.2 * self._most, sum(map(len, rows)) / 3)
+
+        def solve(part: Problem, start: Array) -> tuple[Array, Effort]:
+            part.folded, part.on_values = problem.folded, problem.on_values
+            return self._task.solve_part(part, start, min(broken, 1) / policy.FREE_GAIN, math.inf)
+
+        values, duals, effort = solve_restricted(problem, restrict(problem, x, None, copies_of(problem, rows)), solve)
+        problem.adopt(x, np.arange(problem.size), values, rows, duals)
+        effort.work += _CHOOSING_PASSES * problem.pass_work
+        return effort
+
+
+def _solve_atoms(task: Task, atoms: Array, rows: list[Array], fall: float, work: float) -> Effort:
+    problem = task.problem
+
+    def solve(part: Problem, start: Array) -> tuple[Array, tuple[Effort, bool]]:
+        part.are_duals_implied = problem.are_duals_implied
+        try:
+            x, effort = task.solve_part(part, start, fall, work)
+        except Conflict:  # the atoms that are held may be to blame
+            return start, (Effort(work), False)
+        effort.work += _COPYING * part.entries
+        return x, (effort, True)
+
+    own = restrict(problem, task.x, atoms, copies_of(problem, rows))
+    values, duals, (effort, is_feasible) = solve_restricted(problem, own, solve)
+    if is_feasible:
+        problem.adopt(task.x, atoms, values, rows, duals)
+    return Effort(effort.work, effort.steps.copy())
