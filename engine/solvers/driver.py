@@ -32,6 +32,7 @@ def solve(problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
 def solve_with_verdict(problem: Problem, x: Array, goal: Goal, limits: Limits) -> tuple[Solution, Verdict]:
     """It also returns the last verdict on the optimum."""
     driver = Driver(problem, problem.start_from(x, problem.listed), goal, limits)
+    problem.seed_duals(driver.task.x)
     verdict = driver.run()
     found = driver.best if verdict.shortfall > 1 else verdict.solution
     effort = driver.effort
@@ -47,7 +48,7 @@ def _untied(problem: Problem, verdict: Verdict, goal: Goal, limits: Limits, effo
     """The optimum that is nearest to the listed values."""
 
     def solve_face(face: Problem, start: Array) -> tuple[Array, tuple[float, Effort]]:
-        driver = Driver(face, face.start_from(start, None), goal, limits, is_part=True)
+        driver = Driver(face, face.start_from(start, None), replace(goal, value_error=goal.value_error / 2), limits, is_part=True)
         driver.may_conflict = False
         found = driver.run()
         return found.solution.x, (found.solution.value_error if found.shortfall <= 1 else 1.0, driver.effort)
@@ -98,7 +99,7 @@ class Driver:
     ) -> Verdict:
         problem, verdict, last = self._problem, certify(), ways[0]
         target = 1.0 if fall is None else max(_PART_SHORTFALL, fall * verdict.shortfall)
-        least, improved_at = verdict.shortfall, 0.0
+        least, improved_at, is_free = verdict.shortfall, 0.0, False
         while verdict.shortfall > target:
             self._note(verdict.solution)
             idle = (self.effort.work - improved_at) / problem.pass_work
@@ -108,8 +109,8 @@ class Driver:
             if idle and self.may_conflict and verdict.solution.violation > ROUNDING:
                 self._doubt(idle)
             before = verdict.shortfall
-            for way in sorted(ways, key=lambda each: each.spent):
-                passes = max(policy.TURN, way.spent / 2) if way.spent < math.inf else 0
+            for way in sorted(ways, key=lambda each: -math.inf if each is last and is_free else each.spent):
+                passes = max(policy.TURN, way.spent / way.price / 2) if way.spent < math.inf else 0
                 if passes and (effort := way.turn(verdict, target / before, passes, way is not last)):
                     break
             else:
@@ -117,8 +118,13 @@ class Driver:
             del verdict  # its memory is then free for the next
             verdict, last = certify(), way
             self.effort.add(effort)
-            if policy.FREE_GAIN * verdict.shortfall > before:
-                way.spent = max(way.spent + effort.work / problem.pass_work, 1.2 * way.spent)
+            # Where duals tie, those that suit a part can upset the atoms around it.
+            if effort.undo and verdict.shortfall > policy.FREE_GAIN * before:
+                effort.undo()
+                verdict, effort.work = certify(), 4 * effort.work
+            is_free = policy.FREE_GAIN * verdict.shortfall <= before
+            if not is_free:
+                way.spent = max(way.spent + way.price * effort.work / problem.pass_work, 1.2 * way.spent)
             if verdict.shortfall < 0.9 * least:
                 least, improved_at = verdict.shortfall, self.effort.work
         return verdict
@@ -131,7 +137,7 @@ class Driver:
         if policy.lets_rows_sleep(problem):
             problem.store_duals(self.task.x)
             return [SleepingRows(self.task), *ways]
-        if first_order.descends and ways[-2].spent:
+        if first_order.descends and first_order.spent < ways[-2].spent:
             problem.are_duals_implied = True
         return ways
 

@@ -113,6 +113,11 @@ class KeptProblem(Problem):
             self._count_rows([each for each in added if each.width != 1], 1.0)
             self._count_rows([each for each in removed if each.width != 1], -1.0)
             self._replace(atoms, own)
+            seeded = Problem(self.atoms, list(copies_of(self, rows)), self.rules)
+            seeded.measure_by(self.scales)
+            seeded.seed_duals(self._x)
+            duals = np.concatenate([np.empty(0), *(block.duals for block in seeded.blocks)])
+            super().adopt(self._x, atoms, self._x[atoms], rows, duals)
         self._changes = self._program.changes = Changes()
         return changed & self.is_joined
 

@@ -19,8 +19,10 @@ PATIENCE = 30_000  # passes without progress, before a solve has stalled
 DESCENT_PASSES = 1_000  # classification: descent goes first, and may spend so many passes before PDHG takes over
 HEAVY = 50  # heavy rule: but PDHG goes first if a rule has this many times the median weight of the rows
 
-NEWTON_PASSES = 200  # path: Newton's method gets a turn once the other methods have spent so many
-NEWTON_FIRST_ENTRIES = 5_000  # chain: it goes first if the problem has no more entries than this, or is smoothed
+NEWTON_PASSES = 200  # the least that a turn of Newton's method takes
+NEWTON_PRICE = 3.0  # grid: it gets turns, but a pass of it counts as so many
+# chain: it goes first, at a lower price, if the problem is smoothed or has no more entries than this
+NEWTON_FIRST_ENTRIES, NEWTON_FIRST_PRICE = 15_000, 1 / 8
 
 PART_SHARE = 0.25  # matching: unfinished atoms are solved on their own if their rows have at most this share of all
 LEAST_WHOLE_ENTRIES = 100_000  # edits: and if the whole has so many entries. Its terms are then kept for the next solve
@@ -42,8 +44,8 @@ def is_short_of_memory(problem: Problem, limits: Limits) -> bool:
     return problem.peers.any(is_paged or memory.PDHG_PER_ATOM * problem.size > limits.memory_left)
 
 
-def newton_handicap(problem: Problem) -> float:
-    return 0 if problem.entries <= NEWTON_FIRST_ENTRIES or problem.rules.smoothing else NEWTON_PASSES
+def newton_price(problem: Problem) -> float:
+    return NEWTON_FIRST_PRICE if problem.entries <= NEWTON_FIRST_ENTRIES or problem.rules.smoothing else NEWTON_PRICE
 
 
 def has_room_for_newton(problem: Problem, limits: Limits) -> bool:

@@ -14,18 +14,16 @@ from typing import TypeVar
 import numpy as np
 
 from ..program.blocks import Block, Kind
-from ..program.hard_rows import distance_range
 from ..program.shares import ByAtom, Pass
 from ..support.arrays import Array, chunks
 from ..support.limits import Limits
 from . import tie_kernels as kernels
 from .certificate.terms import Terms
+from .face import Face
 from .problem.atom_kernels import ROUNDING
 from .problem.atoms import AtomCosts, Atoms
-from .problem.folding import Folded
-from .problem.problem import TIE, Problem, Scales
+from .problem.problem import TIE, Problem
 from .problem.restriction import copies_of, restrict, solve_restricted
-from .problem.rules import RuleArrays
 from .problem.weighted_rows import WeightedRows
 from .tie_kernels import FALL, RISE
 
@@ -33,7 +31,6 @@ R = TypeVar("R")
 _FEW = 0.02  # of the atoms that can move. The passes end once one stops fewer
 _BYTES_PER_ENTRY = 64
 _BLOCKED = ByAtom(np.uint8(0), np.bitwise_or)  # type: ignore[arg-type]
-_NO_RULES = RuleArrays(np.zeros(1), np.zeros(1, np.int64))
 
 
 def nearest_optimum(
@@ -54,17 +51,13 @@ def nearest_optimum(
     box = np.where(moves[atoms] & FALL, lows, x[atoms]), np.where(moves[atoms] & RISE, highs, x[atoms])
     listed = np.zeros(len(atoms)) if problem.listed is None else problem.listed[atoms]
     own = restrict(problem, x, atoms, _limiting_rows(problem, x, rows))
-    own = replace(own, atoms=Atoms(AtomCosts.squared_distances(listed), *box, np.zeros(len(atoms))))
+    costs = AtomCosts.squared_distances(listed, np.ones(len(atoms)))
+    own = replace(own, atoms=Atoms(costs, *box, np.zeros(len(atoms))))
 
     def solve_face(part: Problem, start: Array) -> tuple[Array, R]:
-        box = part.atoms.lowest, part.atoms.highest
-        can_break = ((distance_range(block, box)[1] > ROUNDING) | (block.kind is Kind.EQUAL) for block in part.blocks)
-        folded = Folded([*filter(len, map(Block.where, part.blocks, can_break))], part.size, box)
-        atoms = replace(part.atoms, lowest=folded.box[0], highest=folded.box[1])
-        face = Problem(atoms, [block.compact() for block in folded.rest], _NO_RULES, part.threads)
-        # It is solved as exactly as the optimum was, since a breach of these rows would cost the weights of others.
-        face.measure_by(Scales(lightest=1.0, curvature=0.0, size=part.size, floor=1.0))
-        return solve(face, start)
+        face = Face(part, start)
+        values, answer = solve(face.problem, face.start)
+        return face.spread(values), answer
 
     values, _, answer = solve_restricted(problem, own, solve_face)
     x = x.copy()

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -35,6 +36,7 @@ _BYTES_PER_COPY = 64
 class Effort:
     work: float = 0.0  # in entries
     steps: Counter[str] = field(default_factory=Counter)  # by method
+    undo: Callable[[], None] | None = None
 
     def add(self, other: "Effort") -> None:
         self.work += other.work
@@ -52,7 +54,8 @@ class Task:
 
 
 class Way(Protocol):
-    spent: float  # in passes. It starts at a handicap
+    spent: float  # in passes, times the price. It starts at a handicap
+    price: float
 
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
         """`needed` is the share of the shortfall that may be left. None if this way has nothing to offer now."""
@@ -62,7 +65,7 @@ class FirstOrder:
     """Gradient descent for as long as it does well, and otherwise PDHG."""
 
     def __init__(self, task: Task) -> None:
-        self._task, self.spent = task, policy.TURN / 2
+        self._task, self.spent, self.price = task, policy.TURN / 2, 1.0
         self._method: Method | None = None
         self.descends = policy.prefers_descent(task.problem, task.limits) and can_descend(task.problem)
 
@@ -84,7 +87,8 @@ class SecondOrder:
     """Newton's method. On a cluster, one worker is given the whole problem for it."""
 
     def __init__(self, task: Task) -> None:
-        self._task, self.spent = task, policy.newton_handicap(task.problem)
+        self._task, self.price = task, policy.newton_price(task.problem)
+        self.spent = self.price * policy.NEWTON_PASSES
         self._method, self._began_at = Newton(task.problem, task.x, task.limits), math.inf
 
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
@@ -107,7 +111,7 @@ class UnfinishedAtoms:
     """The atoms that have most of the error, with all others held. The part grows for as long as it has the turn."""
 
     def __init__(self, task: Task, seed: Array | None = None) -> None:
-        self._task, self.spent, self._mask = task, 0.0, seed
+        self._task, self.spent, self.price, self._mask = task, 0.0, 1.0, seed
 
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
         problem, earlier, self._mask = self._task.problem, None if has_moved else self._mask, None
@@ -132,7 +136,7 @@ class SleepingRows:
     """All atoms, but only the rows that have a force or may get one. It has every turn until too many rows wake."""
 
     def __init__(self, task: Task) -> None:
-        self._task, self.spent, self._most = task, -math.inf, float(task.problem.size)
+        self._task, self.spent, self.price, self._most = task, -math.inf, 1.0, float(task.problem.size)
 
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
         problem, x, limits = self._task.problem, self._task.x, self._task.limits
@@ -167,7 +171,9 @@ def _solve_atoms(task: Task, atoms: Array, rows: list[Array], fall: float, work:
         return x, (effort, True)
 
     own = restrict(problem, task.x, atoms, copies_of(problem, rows))
+    before = own.duals
     values, duals, (effort, is_feasible) = solve_restricted(problem, own, solve)
+    undo = partial(problem.adopt, task.x, atoms, task.x[atoms], rows, before)
     if is_feasible:
         problem.adopt(task.x, atoms, values, rows, duals)
-    return Effort(effort.work, effort.steps.copy())
+    return Effort(effort.work, effort.steps.copy(), undo)

@@ -6,7 +6,7 @@ A round starts from values x0 and forces Y0. It gives each row a stiffness s, an
 
 An atom's own cost, with its kinks and bounds, gets such a force too. The round then finds the x at which all forces
 balance, beside a damping of x - x0. That is a smooth piecewise quadratic problem, for Newton steps with an exact line
-search. Its x and Y start the next round. The damping falls in each round, and the rows are stiffened while they are slow to hold.
+search. Its x and Y start the next round. The damping falls, and the rows stiffen while they are slow to hold.
 
 The steps do not care how long a path is, or how far apart the weights are. But each costs tens of passes, and many are
 needed while many rows turn on or off.

@@ -22,7 +22,8 @@ NEW, OPEN, SOLVED, FAILED = range(4)
 LIGHTEST, TOLERANCE, PASSES = range(3)
 
 _EPSILON = 4e-16
-_NEARLY_SOLVED = 1e-9  # the most that is left where rounding stops all progress
+# Rounding may leave rows in slight conflict. So much may be left after one round without progress, and after many.
+_CLOSE, _NEARLY_SOLVED = 1e-13, 1e-9
 _MOST_IDLE_ROUNDS, _MOST_STEPS, _MOST_TRIALS = 24, 1_000, 40
 # By how much a round makes the next one stiffer: more if it took few steps, since a stiff one takes many.
 _GROWTH, _SLOW_GROWTH, _FEW_STEPS = 10.0, 2.0, 10
@@ -277,13 +278,14 @@ def _begin(rows: Rows, atoms: Atoms, state: F64) -> None:
 def _next_round(rows: Rows, atoms: Atoms, state: F64, settings: F64, left: Left) -> None:
     lightest, error, tolerance = settings[LIGHTEST], max(left.miss, left.unbalanced), settings[TOLERANCE] + _EPSILON
     growth = _GROWTH if state[_STEPS] <= _FEW_STEPS else _SLOW_GROWTH
-    is_slow = _GROWTH * left.miss > state[_LAST_MISS] and left.miss > tolerance
+    is_slow = _GROWTH * left.miss > state[_LAST_MISS] and left.miss > tolerance + _CLOSE
     _end_round(rows, atoms, lightest, growth if is_slow else 1.0)
     state[_IDLE_ROUNDS] = 0 if 2 * error < state[_BEST] else state[_IDLE_ROUNDS] + 1
     state[_BEST] = state[_BEST] if state[_IDLE_ROUNDS] else error
     state[DAMPING] = max(state[DAMPING] / growth, _SOFTEST * lightest)
     state[_LAST_MISS], state[_STEPS], is_stuck = left.miss, 0, state[_IDLE_ROUNDS] > _MOST_IDLE_ROUNDS
-    if error <= (_NEARLY_SOLVED if is_stuck else tolerance) and math.isfinite(left.moved):
+    enough = _NEARLY_SOLVED if is_stuck else tolerance + _CLOSE if state[_IDLE_ROUNDS] else tolerance
+    if error <= enough and math.isfinite(left.moved):
         state[STATUS] = SOLVED
         for atom in range(atoms.size):
             kink = atoms.step[atom]

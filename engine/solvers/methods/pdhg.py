@@ -17,7 +17,10 @@ Then z = (x, y) is reflected, and blended with the `anchor`, which is z at the l
 
 A row does best with a step near the ratio of its dual's move to its atoms' moves. Its weight does not tell that ratio,
 since a heavy row that holds has a small dual. So the steps start close together, and each restart moves each
-`damping` towards the ratio. Where the values swing more slowly than the restarts come, as along a chain, this makes
+`damping` towards the ratio. A longer step also makes for a longer move, which would feed on itself, so each restart
+draws the steps and `omega` back towards where they began too, by an eighth root.
+
+Where the values swing more slowly than the restarts come, as along a chain, this makes
 the swing grow. The solve then begins again, with longer epochs between the restarts.
 """
 
@@ -38,15 +41,15 @@ from ..problem.weighted_rows import WeightedBlock, WeightedRows, add_loads, spre
 from . import pdhg_kernels as kernels
 from .method import ATOMS_PER_THREAD, Interrupt
 
-_OMEGA_RANGE = 1e12
+_OMEGA_CHANGE = 4.0  # the most that one restart changes it by
+_DUAL_LEAD = 2.0  # dual steps are this many times as long as the drifts ask for
 _SHORTEST_EPOCH = 6
-_LONGEST_EPOCH = 0.05  # of all steps so far
+_LONGEST_EPOCH = 0.07  # of all steps so far
 _ENOUGH_DECAY, _SOME_DECAY = 0.2, 0.8  # an epoch ends at the first, or at the second once its residual rises again
 _DIVERGED = 10.0  # a lower bound is then below 0 by this many times the weight of all rows
 # Steps stay this factor below the largest stable one, at which reflected iterates can drift without bound.
 _STEP_MARGIN = 1.02
 _STEP_RATIO = 10.0  # the most by which the first steps of two rules with neighbouring weights differ
-_SHRINKING = 100.0  # how far below its first size a row's step may fall
 
 
 class Pdhg:
@@ -136,10 +139,9 @@ class Pdhg:
         return first, residual, is_stopped
 
     def _fit_steps(self, x_drifted: float, y_drifted: float) -> None:
-        if x_drifted > 0 or y_drifted > 0:
-            wanted = math.sqrt(y_drifted / x_drifted) if x_drifted > 0 else math.inf
-            change = min(max(math.sqrt(wanted / self._omega), 0.25), 4.0)
-            self._omega = min(max(self._omega * change, 1 / _OMEGA_RANGE), _OMEGA_RANGE)
+        if x_drifted > 0:
+            change = math.sqrt(_DUAL_LEAD * math.sqrt(y_drifted / x_drifted) / self._omega) / self._omega ** (1 / 8)
+            self._omega *= min(max(change, 1 / _OMEGA_CHANGE), _OMEGA_CHANGE)
         problem = self._problem
         own = problem.joined, len(problem.joined), self._state
         kernels.moves_from_anchors(*own, self._x, self._moves)
@@ -164,7 +166,7 @@ def _keep_steps(held: WeightedRows, by_atom: Array, scales: Array) -> None:
         norms = sizes.sum(axis=0) if block.width else np.ones(1)
         first = by_atom[block.atoms].mean(axis=0) if block.kind.is_hard and block.width else scales[block.rules]
         damping = norms * np.divide(each.weights, first, out=np.ones(len(first)), where=first > 0)
-        each.keep(first=first, sizes=sizes, norms=norms, most=_SHRINKING * damping)
+        each.keep(first=first, sizes=sizes, norms=norms, first_dampings=damping)
         each.keep(dampings=block.each(damping).copy(), anchors=block.duals.copy())
 
 
@@ -181,7 +183,7 @@ def _restart_rows(held: WeightedRows, moves: Array, out: Array, omega: float) ->
     def arguments(each: WeightedBlock, layout: Array) -> tuple[Any, ...]:
         kept = each.kept
         by_row = each.block.atoms, kept["sizes"], kept["norms"], each.weights, each.block.duals, layout, held.tile
-        steps = kept["dampings"], kept["anchors"], kept["most"], len(kept["most"]) > 1
+        steps = kept["dampings"], kept["anchors"], kept["first_dampings"], len(kept["first_dampings"]) > 1
         return *by_row, moves, out, *steps, each.curvature
 
     held.call_each(kernels.restart_rows, held.ranges, arguments, (moves, out), omega)

@@ -9,6 +9,8 @@ from ...program.kernels import EQUAL, HINGE, TILE, fill, gather, scatter
 from ..problem.atom_kernels import ROUNDING, minimiser, take_parts
 
 X, X_ANCHOR, ATY, ATY_ANCHOR, COLUMN, STATE = range(6)  # what an atom keeps
+_NOISE = 0.1 * ROUNDING  # a drift counts as at least this, or values that rounding holds still would stiffen without end
+_SHRINKING = 5.0  # how far below its first size a row's step may fall
 _STEP_CHANGE = 2.0  # the most that one restart changes a row's step by
 # A row's step grows by at most this factor in all, so that hard rows which conflict cannot overflow.
 _WIDEST_RANGE = 1e30
@@ -37,7 +39,7 @@ def step_atoms(
         x_new[atom], x_bar[atom] = new, 2 * new - x
         move, drift = new - x, new - state[at + X_ANCHOR]
         moved += state[at + COLUMN] * move * move
-        drifted += state[at + COLUMN] * drift * drift
+        drifted += state[at + COLUMN] * (drift * drift + _NOISE * _NOISE)
     sums[0], sums[1] = moved, drifted
 
 
@@ -82,12 +84,13 @@ def step_rows(
 
 @kernel
 def restart_rows(
-    atoms: I32, sizes: F64, norms: F64, weights: F64, duals: F64, layout: I64, tile: F64,
-    moves: F64, columns: F64, dampings: F64, anchors: F64, most: F64, most_stride: int, curvature: float, omega: float,
+    atoms: I32, sizes: F64, norms: F64, weights: F64, duals: F64, layout: I64, tile: F64, moves: F64, columns: F64,
+    dampings: F64, anchors: F64, firsts: F64, first_stride: int, curvature: float, omega: float,
 ) -> None:  # fmt: skip
     """Move each row's step towards the ratio of its dual's move to its atoms' moves, and anchor at the duals.
 
-    `sizes` are the slopes without their signs. Adds each atom's new load of dual steps to `columns`.
+    `sizes` are the slopes without their signs, and `firsts` the first dampings.
+    Adds each atom's new load of dual steps to `columns`.
     """
     count, width, start, stop = layout[1], layout[2], layout[3], layout[4]
     for first in range(start, stop, TILE):
@@ -96,11 +99,13 @@ def restart_rows(
             tile[row] = ROUNDING
         fill(tile, TILE, norms, layout[5], first, size)
         fill(tile, 2 * TILE, weights, layout[7], first, size)
-        fill(tile, 3 * TILE, most, most_stride, first, size)
+        fill(tile, 3 * TILE, firsts, first_stride, first, size)
         gather(tile, moves, atoms, sizes, layout[5], count, width, first, size)
         for row in range(size):
-            old, highest = dampings[first + row], tile[3 * TILE + row]
+            old, start = dampings[first + row], tile[3 * TILE + row]
+            highest = _SHRINKING * start
             change = math.sqrt(omega * tile[row] / (old * abs(duals[first + row] - anchors[first + row])))
+            change *= math.sqrt(math.sqrt(math.sqrt(start / old)))
             change = change if change < _STEP_CHANGE else _STEP_CHANGE
             new = old * (change if change > 1 / _STEP_CHANGE else 1 / _STEP_CHANGE)
             # A squared row gains nothing from a step beyond its own curvature.

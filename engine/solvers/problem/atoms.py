@@ -24,9 +24,9 @@ class AtomCosts:
         return cls(pieces, edges[:-1], edges[1:])
 
     @classmethod
-    def squared_distances(cls, centres: Array) -> "AtomCosts":
-        ones = np.ones(len(centres))
-        return cls.in_order(np.c_[ones, 2 * ones, -2 * centres, centres**2].ravel(), np.arange(len(centres) + 1))
+    def squared_distances(cls, centres: Array, weights: Array) -> "AtomCosts":
+        pieces = np.c_[np.ones(len(centres)), 2 * weights, -2 * weights * centres, weights * centres**2]
+        return cls.in_order(pieces.ravel(), np.arange(len(centres) + 1))
 
     @property
     def arrays(self) -> tuple[Array, Array, Array, Array]:

@@ -140,6 +140,11 @@ class Problem:
             self.rows.run(Pass(imply_duals), x)
             self.are_duals_implied = False
 
+    def seed_duals(self, x: Array) -> None:
+        """A new squared row that is only just broken gets its slight force, so that it may pass without a solve."""
+        if self.keeps_duals:
+            self.rows.run(Pass(imply_duals, (self.scales.lightest,)), x)
+
     def rows_on(self, atoms: Array) -> list[Array]:
         """For each block, the rows that have one of the atoms of a mask."""
         return [records_with(block.atoms, atoms) for block in self.blocks]

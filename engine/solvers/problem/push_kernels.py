@@ -1,5 +1,7 @@
 """The passes over squared rows whose duals the values imply. Layouts are explained in `program.kernels`."""
 
+import math
+
 from ...native import F64, I32, I64, U8, helper, kernel, prefetch
 from ...native.lanes import LANES, Lanes, if_below, lane, larger, load, pack, same, store, total
 from ...program.kernels import AHEAD
@@ -51,13 +53,17 @@ def push_rows(atoms: I32, slopes: F64, offsets: F64, weights: F64, layout: I64, 
 
 
 @kernel
-def imply_duals(atoms: I32, slopes: F64, offsets: F64, duals: F64, layout: I64, x: F64) -> None:
+def imply_duals(atoms: I32, slopes: F64, offsets: F64, duals: F64, layout: I64, x: F64, most: float) -> None:
+    """If there is a most, only a dual of 0 is replaced, and only by one that is no greater."""
     count, width, stride = layout[1], layout[2], layout[5]
     for row in range(layout[3], layout[4]):
+        if duals[row] and most < math.inf:
+            continue
         distance = offsets[row * layout[6]]
         for place in range(width):
             distance += slopes[place * count + row if stride else place] * x[atoms[place * count + row]]
-        duals[row] = 2 * max(distance, 0.0)
+        if 2 * distance <= most and (distance > 0 or duals[row]):
+            duals[row] = 2 * max(distance, 0.0)
 
 
 @helper

@@ -27,6 +27,14 @@ class Restriction:
     x: Array
     blocks: list[Block]  # each row's tag is its place among the rows that were given
 
+    @property
+    def duals(self) -> Array:
+        """In the order of those rows."""
+        duals = np.empty(sum(map(len, self.blocks)))
+        for block in self.blocks:
+            duals[block.tags] = block.duals
+        return duals
+
 
 def copies_of(problem: Problem, rows: Sequence[Array]) -> Iterator[Block]:
     """Some rows of each block, with their duals."""
@@ -44,10 +52,10 @@ def restrict(whole: Problem, x: Array, inside: Array | None, rows: Iterable[Bloc
         whole.peers.fill_ghosts(numbers), whole.peers.fill_ghosts(x)
     for block in rows:
         block, first = replace(block, tags=np.arange(first, first + len(block))), first + len(block)
-        blocks += [block] if inside is None else _pinned(block, numbers, x)
+        blocks += [block] if inside is None else pinned(block, numbers, x)
     if inside is None:
-        return Restriction(whole.atoms, x, _merged(blocks))
-    return Restriction(whole.atoms.of(inside), x[inside], _merged(blocks))
+        return Restriction(whole.atoms, x, merged(blocks))
+    return Restriction(whole.atoms.of(inside), x[inside], merged(blocks))
 
 
 def solve_restricted(
@@ -61,26 +69,19 @@ def solve_restricted(
         problem.measure_by(whole.scales)
         x, answer = solve(problem, np.concatenate([each.x for each in parts]))
         values = np.split(x, np.cumsum([len(each.x) for each in parts]))
-        return [(own, _duals_of(each.blocks), answer) for own, each in zip(values, parts)]
+        return [(own, each.duals, answer) for own, each in zip(values, parts)]
 
     return whole.peers.on_one(on_one, own)
 
 
-def _duals_of(blocks: Sequence[Block]) -> Array:
-    duals = np.empty(sum(map(len, blocks)))
-    for block in blocks:
-        duals[block.tags] = block.duals
-    return duals
-
-
-def _pinned(block: Block, numbers: Array, x: Array) -> Iterator[Block]:
+def pinned(block: Block, numbers: Array, x: Array) -> Iterator[Block]:
     """The rows on new numbers for their atoms. One whose number is negative has its value put in the offset."""
     atoms = numbers.take(block.atoms)
     offsets = block.offsets + (block.slopes * np.where(atoms < 0, x.take(block.atoms), 0.0)).sum(axis=0)
     return blocks_from_columns(replace(block, atoms=atoms, offsets=offsets))
 
 
-def _merged(blocks: Iterable[Block]) -> list[Block]:
+def merged(blocks: Iterable[Block]) -> list[Block]:
     """Few blocks, since each costs a call in every pass."""
     groups: dict[Hashable, list[Block]] = defaultdict(list)
     for block in filter(len, blocks):

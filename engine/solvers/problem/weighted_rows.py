@@ -1,5 +1,6 @@
 """One thread's share of a problem's rows. A pass is a function that takes such a share, and runs kernels on it."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...native.kernel import Kernel
-from ...program.blocks import Block
+from ...program.blocks import Block, Kind
 from ...program.kernels import TILE, aligned_zeros, layout_of, ranges_by_thread
 from ...program.runs import Runs
 from ...program.shares import Rows
@@ -125,9 +126,11 @@ def push(held: WeightedRows, x: Array, out: Array) -> list[float]:
     return held.take_sums(1)
 
 
-def imply_duals(held: WeightedRows, x: Array) -> None:
+def imply_duals(held: WeightedRows, x: Array, most: float = math.inf) -> None:
+    """Give the squared rows the duals that x implies. With a most, only those without a force get one, up to that."""
     for each, layout in held.soft:
-        push_kernels.imply_duals(*each.arrays[:3], each.block.duals, layout, x)
+        if each.block.kind is Kind.SQUARED and (heaviest := float(each.weights.max())):
+            push_kernels.imply_duals(*each.arrays[:3], each.block.duals, layout, x, most / heaviest)
 
 
 def add_loads(held: WeightedRows, out: Array, scales_of: Callable[[WeightedBlock], Array | None]) -> None:
