@@ -13,8 +13,8 @@ import numpy as np
 from deltapsl.grammar.frozen import frozen
 
 from ..program.blocks import Block, Kind
-from ..solvers.methods.newton import Forces, NewtonSystem
-from ..solvers.problem.atoms import AtomCosts, Atoms
+from ..solvers.methods.newton import NewtonSystem
+from ..solvers.methods.unfolding import ForceRows
 from ..support.arrays import Array
 from ..support.limits import Limits, OutOfTime
 from .errors import Stalled
@@ -55,13 +55,12 @@ def _response(
     # The pull is scaled to the lightest rule, which moves the rows of the heaviest by little.
     scale = float(np.abs(pulls[is_free]).max(initial=0)) / rules.least_weight or 1.0
     tolerance *= rules.least_weight / rules.used_weights.max(initial=rules.least_weight)
-    pieces = np.c_[np.ones(size), np.full(size, optimum.smoothing.ridge), -pulls / scale, np.zeros(size)]
-    far = np.full(size, math.inf)
-    atoms = Atoms(AtomCosts.in_order(pieces.ravel(), np.arange(size + 1)), -far, far, far)
+    far, zero = np.full(1, math.inf), np.zeros(1)
     gives = (rules.curvature(block.kind) / 2 / rules.of_rows(block) for block in curved)
-    two_sided = [Forces(-far[:1], far[:1], give, np.zeros(1)) for give in gives]
-    system = NewtonSystem(atoms, curved, two_sided, np.zeros(size), is_free, limits.threads)
-    system.run(math.inf, rules.least_weight, tolerance, lambda: limits.seconds_left <= 0)
+    two_sided = [ForceRows(block, -far, far, give, zero) for block, give in zip(curved, gives)]
+    costs = np.full(np.count_nonzero(is_free), optimum.smoothing.ridge), -pulls[is_free] / scale
+    system = NewtonSystem(two_sided, costs, np.zeros(size), is_free)
+    system.run(math.inf, rules.least_weight, tolerance, limits, lambda: limits.seconds_left <= 0)
     if system.is_open.any():
         raise OutOfTime
     if not system.is_solved.all():

@@ -20,7 +20,7 @@ DESCENT_PASSES = 1_000  # classification: descent goes first, and may spend so m
 HEAVY = 50  # heavy rule: but PDHG goes first if a rule has this many times the median weight of the rows
 
 NEWTON_PASSES = 200  # the least that a turn of Newton's method takes
-NEWTON_PRICE = 3.0  # grid: it gets turns, but a pass of it counts as so many
+NEWTON_PRICE = 2.0  # grid: it gets turns, but a pass of it counts as so many
 # chain: it goes first, at a lower price, if the problem is smoothed or has no more entries than this
 NEWTON_FIRST_ENTRIES, NEWTON_FIRST_PRICE = 15_000, 1 / 8
 
@@ -49,8 +49,10 @@ def newton_price(problem: Problem) -> float:
 
 
 def has_room_for_newton(problem: Problem, limits: Limits) -> bool:
-    needed = newton.BYTES_PER_ENTRY * problem.entries + newton.BYTES_PER_ATOM * problem.total(len(problem.joined))
-    return not problem.peers.any(needed > limits.memory_left or problem.entries >= 2**31)
+    costs = problem.atoms.costs
+    pieces = int((costs.stops[problem.joined] - costs.starts[problem.joined]).sum())
+    needed = newton.BYTES_PER_ENTRY * problem.entries + newton.BYTES_PER_PIECE * problem.total(pieces)
+    return not problem.peers.any(needed > limits.memory_left or problem.entries >= 2**29)
 
 
 def lets_rows_sleep(problem: Problem) -> bool:

@@ -3,7 +3,7 @@
 from ..native import F32, F64, I32, I64, U8, kernel
 from ..program.kernels import EQUAL, HINGE, SQUARED
 from .certificate.kernels import FORCE, NOTES, slope_sizes
-from .problem.atom_kernels import TIED_ROUNDING, cheapest
+from .problem.atom_kernels import cheapest, tie_of
 
 RISE, FALL = 1, 2  # bits, for the ways in which an atom or a row's distance may move, or may not
 TIGHT = 4  # the bit of a row that is at its limit
@@ -13,13 +13,13 @@ _NEAR = 1e-9
 @kernel
 def find_ranges(
     pieces: F64, starts: I32, stops: I32, cursors: I32, lowest: F64, highest: F64, stiffness: F64, atoms: I32,
-    count: int, x: F64, aty: F64, notes: F32, tie: float, lows: F64, highs: F64,
+    count: int, x: F64, aty: F64, notes: F32, lightest: float, lows: F64, highs: F64,
 ) -> None:  # fmt: skip
     """The range in which each atom costs no more under the forces on it. One that has none stays where it is."""
     for place in range(count):
         atom = atoms[place]
-        own = tie + TIED_ROUNDING * notes[NOTES * atom + FORCE]
-        low, high = cheapest(pieces, starts, stops, cursors, lowest, highest, atom, aty[atom], own)
+        forces = notes[NOTES * atom + FORCE]
+        low, high = cheapest(pieces, starts, stops, cursors, lowest, highest, atom, aty[atom], forces, lightest)
         is_free = high - low > _NEAR and not stiffness[atom]
         lows[place] = low if is_free and low < x[atom] - _NEAR else x[atom]
         highs[place] = high if is_free and high > x[atom] + _NEAR else x[atom]
@@ -27,7 +27,7 @@ def find_ranges(
 
 @kernel
 def find_limits(
-    atoms: I32, slopes: F64, offsets: F64, weights: F64, duals: F64, layout: I64, x: F64, notes: F32, tie: float,
+    atoms: I32, slopes: F64, offsets: F64, weights: F64, duals: F64, layout: I64, x: F64, notes: F32, lightest: float,
     are_implied: int, limits: U8,
 ) -> None:  # fmt: skip
     """For each row, the ways in which its distance is limited among the optima."""
@@ -40,10 +40,8 @@ def find_limits(
             forces = max(forces, notes[NOTES * atom + FORCE])
         steepest = slope_sizes(slopes, layout, row)[0]
         dual = 2 * distance if are_implied and kind == SQUARED else duals[row]
-        none = (tie + TIED_ROUNDING * forces) / (weight * steepest)
+        none = tie_of(forces, lightest) / (weight * steepest)
         may_fall, may_rise = dual <= none and kind != EQUAL, kind == HINGE and 1 - dual <= none
-        if kind == HINGE and may_fall and may_rise:  # it is so light that rounding hides it
-            may_fall, may_rise = distance <= _NEAR, distance > _NEAR
         is_slack = (may_fall and distance < -_NEAR * steepest) or (may_rise and distance > _NEAR * steepest)
         limit = (0 if may_rise else RISE) | (0 if may_fall else FALL) | (0 if is_slack else TIGHT)
         limits[row] = limit if weight and steepest else 0

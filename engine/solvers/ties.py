@@ -22,7 +22,7 @@ from .certificate.terms import Terms
 from .face import Face
 from .problem.atom_kernels import ROUNDING
 from .problem.atoms import AtomCosts, Atoms
-from .problem.problem import TIE, Problem
+from .problem.problem import Problem
 from .problem.restriction import copies_of, restrict, solve_restricted
 from .problem.weighted_rows import WeightedRows
 from .tie_kernels import FALL, RISE
@@ -68,7 +68,7 @@ def nearest_optimum(
 def _ranges(problem: Problem, atoms: Array, x: Array, terms: Terms) -> tuple[Array, Array]:
     lows, highs = np.empty((2, len(atoms)))
     given = *problem.atoms.arrays, problem.atoms.stiffness, atoms, len(atoms), x, terms.aty, terms.notes
-    kernels.find_ranges(*given, TIE * problem.scales.lightest, lows, highs)
+    kernels.find_ranges(*given, problem.scales.lightest, lows, highs)
     return lows, highs
 
 
@@ -84,7 +84,7 @@ def _possible_moves(problem: Problem, x: Array, terms: Terms) -> Array | None:
     while problem.peers.any((moves & wanted).any()):
         count = problem.total(np.count_nonzero(moves[problem.joined]))
         if last is None:
-            arguments = notes, TIE * problem.scales.lightest, problem.are_duals_implied
+            arguments = notes, problem.scales.lightest, problem.are_duals_implied
             problem.rows.run(Pass(_make_room))
             problem.rows.run(Pass(_find_limits, arguments), x)
         elif last - count <= _FEW * count:
@@ -101,9 +101,9 @@ def _make_room(held: WeightedRows) -> None:
     held.unbind()
 
 
-def _find_limits(held: WeightedRows, x: Array, notes: Array, tie: float, are_implied: bool) -> None:
+def _find_limits(held: WeightedRows, x: Array, notes: Array, lightest: float, are_implied: bool) -> None:
     for each, layout in held.ranges:
-        kernels.find_limits(*each.arrays, each.read_duals, layout, x, notes, tie, are_implied, each.kept["limits"])
+        kernels.find_limits(*each.arrays, each.read_duals, layout, x, notes, lightest, are_implied, each.kept["limits"])
 
 
 def _block_moves(held: WeightedRows, moves: Array, out: Array) -> None:

@@ -16,7 +16,6 @@ from ..program.ground_rule import Conflict
 from ..support.arrays import Array
 from ..support.limits import Limits
 from . import parts, policy
-from .certificate.terms import Bound
 from .certificate.verdict import Verdict
 from .methods.descent import Descent, can_descend
 from .methods.method import Interrupt, Method
@@ -93,7 +92,7 @@ class SecondOrder:
 
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
         problem = self._task.problem
-        begins = self._method.is_spent or policy.FREE_GAIN * verdict.shortfall < self._began_at
+        begins = self._method.is_spent or verdict.shortfall < _MOST_FALL * self._began_at
         if begins:
             self._method.restart()
             if not policy.has_room_for_newton(problem, self._task.limits):
@@ -111,7 +110,8 @@ class UnfinishedAtoms:
     """The atoms that have most of the error, with all others held. The part grows for as long as it has the turn."""
 
     def __init__(self, task: Task, seed: Array | None = None) -> None:
-        self._task, self.spent, self.price, self._mask = task, 0.0, 1.0, seed
+        """With a seed, which is part of every part, it never passes over all rows."""
+        self._task, self.spent, self.price, self._mask, self._may_scan = task, 0.0, 1.0, seed, seed is None
 
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
         problem, earlier, self._mask = self._task.problem, None if has_moved else self._mask, None
@@ -121,7 +121,7 @@ class UnfinishedAtoms:
         mask, left_out = found
         if earlier is not None:
             mask |= earlier
-        if verdict.bound is Bound.ROUNDING and problem.peers.is_alone:
+        if self.spent and problem.peers.is_alone and self._may_scan:
             parts.add_cut_off(problem, mask, most)
         room = problem.peers.merged(self._task.limits.memory_left / _BYTES_PER_COPY, min)
         if (rows := parts.grown(problem, mask, min(policy.PART_SHARE * problem.entries, room))) is None:

@@ -6,13 +6,13 @@ from ...native import F32, F64, I32, I64, helper, kernel
 from ...program.kernels import AT_MOST, EQUAL, HINGE, TILE, fill, gather
 from ..problem.atom_kernels import (
     END,
-    FORCE_ROUNDING,
     LINEAR,
     PIECE,
     QUADRATIC,
     ROUNDING,
     cost_at,
     minimiser,
+    rounding_of,
     size_of_piece,
 )
 
@@ -107,7 +107,8 @@ def _rise(pieces: F64, starts: I32, stops: I32, cursors: I32, atom: int, tilt: f
 @kernel
 def atom_terms(
     pieces: F64, starts: I32, stops: I32, cursors: I32, lowest: F64, highest: F64, stiffness: F64, atoms: I32,
-    count: int, x: F64, aty: F64, notes: F32, sums: F64, scores: F32, damping: float, scores_gaps: int,
+    count: int, x: F64, aty: F64, notes: F32, sums: F64, scores: F32, lightest: float, damping: float,
+    scores_gaps: int,
 ) -> None:  # fmt: skip
     """Every atom gets the stiffness `damping`, so that one without curvature has a move in line with its force."""
     cost = gap = sure_gap = moves = 0.0
@@ -119,7 +120,8 @@ def atom_terms(
         gap += _rise(pieces, starts, stops, cursors, atom, tilt, best, value)
         if abs(best - value) > ROUNDING:
             sign, bend = 1.0 if best > value else -1.0, stiffness[atom] + damping
-            tilt += sign * FORCE_ROUNDING * (notes[NOTES * atom + FORCE] + size_of_piece(pieces, PIECE * cursors[atom]))
+            forces = notes[NOTES * atom + FORCE] + size_of_piece(pieces, PIECE * cursors[atom])
+            tilt += sign * rounding_of(forces, lightest)
             best = minimiser(pieces, starts, stops, cursors, atom, bend, tilt - bend * value)
             best = max(lowest[atom], min(highest[atom], best))
             move = sign * (best - value)

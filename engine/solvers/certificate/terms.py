@@ -86,7 +86,7 @@ def atom_terms(problem: Problem, atoms: Array, x: Array, terms: Terms, bound: Bo
     """The sums for some atoms. Their scores go into the terms."""
     sums, damping = np.zeros(SUMS), problem.scales.lightest if bound is Bound.ROUNDING else 0.0
     given = *problem.atoms.arrays, problem.atoms.stiffness, atoms, len(atoms), x, terms.aty, terms.notes
-    kernels.atom_terms(*given, sums, terms.scores, damping, bound.scores_gaps)
+    kernels.atom_terms(*given, sums, terms.scores, problem.scales.lightest, damping, bound.scores_gaps)
     return sums
 
 

@@ -43,16 +43,16 @@ def copy_rows(
 
 
 class Arrangement:
-    """An atom that is not free has its value put in the offsets, and a row without a free atom is left out."""
+    """An atom that is not free has its value put in the offsets, and a row that is unused or has no free atom is left out."""
 
-    def __init__(self, blocks: Sequence[Block], is_free: Array, x: Array) -> None:
+    def __init__(self, blocks: Sequence[Block], are_used: Sequence[Array], is_free: Array, x: Array) -> None:
         free = np.flatnonzero(is_free)
         components = components_of((block.atoms for block in blocks), is_free)[free]
         is_used = np.bincount(components) > 0
         of_atom, count = np.full(len(x), -1, np.int32), int(is_used.sum())
         of_atom[free] = (np.cumsum(is_used) - 1)[components]
-        order, atom_edges = _in_buckets(of_atom[free], count)
-        self.atoms = free[order]
+        self.among_free, atom_edges = _in_buckets(of_atom[free], count)
+        self.atoms = free[self.among_free]
         numbers = np.full(len(x), -1, np.int32)  # within the atom's component
         numbers[self.atoms] = np.arange(len(free)) - atom_edges[of_atom[self.atoms]]
 
@@ -60,8 +60,9 @@ class Arrangement:
         self._given, self._ranges = ends[-1], [slice(*each) for each in pairwise(ends)]
         layouts = [layout_of(block, 0, len(block), block.rules) for block in blocks]
         of_row, lengths = np.full(ends[-1], count, np.int32), np.zeros(ends[-1], np.int32)
-        for block, layout, own in zip(blocks, layouts, self._ranges):
+        for block, layout, own, is_used in zip(blocks, layouts, self._ranges, are_used):
             measure_rows(block.atoms, block.slopes, layout, of_atom, of_row[own], lengths[own])
+            of_row[own] = np.where(is_used, of_row[own], count)
         order, row_edges = _in_buckets(of_row, count + 1)
         self.rows, self.spans = order[: row_edges[count]], np.c_[atom_edges, row_edges[:-1]]
         self.edges = np.r_[0, np.cumsum(lengths[self.rows])].astype(np.int32)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ...native import F64, I32, helper, shifted
 
 FLOATS_BY_ATOM, NUMBERS_BY_ATOM = 6, 5
-_DOMINANT = 4.0  # an atom whose own diagonal is this many times that of its terms needs no elimination
+_ANCHORED = 0.3  # an atom needs no elimination if this share of its diagonal is its own, or leads to such atoms
 _LONGEST = 48  # longer terms would fill the factor, and cost the conjugate gradients little
 _LEAST_PIVOT = 1e-14  # of the whole diagonal. Below that it is rounding
 _OUT = -1  # the degree of an atom that is eliminated, or is not to be
@@ -75,7 +75,26 @@ def _link(system: System, term: int) -> None:
 
 
 @helper
-def _prepare(system: System, count: int) -> int:
+def _anchor(system: System, count: int, sweeps: int) -> None:
+    """Each sweep looks one term further for diagonals that hold an atom. Its share of those goes into `direction`."""
+    shares, held = system.direction, system.product
+    for sweep in range(sweeps + 1):
+        for atom in range(system.size):
+            held[atom] = system.diagonal[atom]
+        for term in range(count if sweep else 0):
+            least = second = 1.0
+            for at in range(system.starts[term], system.starts[term + 1]):
+                share = shares[system.atoms[at]]
+                least, second = min(least, share), min(second, max(least, share))
+            for at in range(system.starts[term], system.starts[term + 1]):
+                atom, own = system.atoms[at], system.coefficients[term] * system.values[at] * system.values[at]
+                held[atom] += own * (second if shares[atom] == least else least)
+        for atom in range(system.size):
+            shares[atom] = held[atom] / (system.diagonal[atom] + system.pivots[atom])
+
+
+@helper
+def _prepare(system: System, count: int, sweeps: int) -> int:
     """Returns how many atoms wait for elimination."""
     pivots, diagonal, waiting = system.pivots, system.diagonal, 0
     for atom in range(system.size):
@@ -83,9 +102,10 @@ def _prepare(system: System, count: int) -> int:
     for term in range(count):
         for at in range(system.starts[term], system.starts[term + 1]):
             pivots[system.atoms[at]] += system.coefficients[term] * system.values[at] * system.values[at]
+    _anchor(system, count, sweeps)
     for atom in range(system.size):
         system.least_pivots[atom] = max(diagonal[atom], _LEAST_PIVOT * pivots[atom])
-        if _DOMINANT * pivots[atom] > diagonal[atom]:
+        if system.direction[atom] < (_ANCHORED if sweeps else 1 - _ANCHORED**2):
             pivots[atom], system.degrees[atom], system.waiting[waiting] = diagonal[atom], 0, atom
             waiting += 1
         else:
@@ -121,9 +141,9 @@ def _column(system: System, atom: int, first: int) -> tuple[int, int]:
 
 
 @helper
-def factorise(system: System, count: int, budget: float) -> tuple[int, float]:
-    """The first `count` terms are those of H. Returns how many atoms were eliminated, and the work."""
-    waiting, eliminated, most, work = _prepare(system, count), 0, 2, 0.0
+def factorise(system: System, count: int, budget: float, sweeps: int) -> tuple[int, int, float]:
+    """The first `count` terms are those of H. Returns how many atoms were eliminated, how many were left, and the work."""
+    waiting, eliminated, most, work = _prepare(system, count, sweeps), 0, 2, 0.0
     while waiting and work + waiting * most * most <= budget:
         left, least = 0, system.size
         for place in range(waiting):
@@ -148,7 +168,7 @@ def factorise(system: System, count: int, budget: float) -> tuple[int, float]:
     for place in range(waiting):
         atom = system.waiting[place]
         system.pivots[atom] = max(system.pivots[atom], system.least_pivots[atom])
-    return eliminated, work
+    return eliminated, waiting, work
 
 
 @helper

@@ -1,15 +1,15 @@
-"""A semismooth Newton method on the proximal augmented Lagrangian. It solves each component exactly, on its own scale.
+"""Newton's method on each connected component, to the last digits and on the component's own scale.
 
-A round starts from values x0 and forces Y0. It gives each row a stiffness s, and with it a force that is continuous:
+It works in rounds of a proximal augmented Lagrangian. A round starts from values x0 and forces Y0. It gives each row a
+stiffness s, and with it a force that is continuous:
 
     Y(x) = Y0 + s * (d(x) - give * Y0),  clipped to its range,   where give = curvature / (2 * weight)
 
-An atom's own cost, with its kinks and bounds, gets such a force too. The round then finds the x at which all forces
-balance, beside a damping of x - x0. That is a smooth piecewise quadratic problem, for Newton steps with an exact line
-search. Its x and Y start the next round. The damping falls, and the rows stiffen while they are slow to hold.
+The round finds the x at which all forces balance, beside a damping of x - x0, by Newton steps with an exact line search.
+Its x and Y start the next round. The damping falls, and the rows stiffen while they are slow to hold.
 
-The steps do not care how long a path is, or how far apart the weights are. But each costs tens of passes, and many are
-needed while many rows turn on or off.
+From a good start that takes a few steps. If many steps are cut short by rows that turn on or off, `interior` first finds
+a better start. Neither cares how long a path is, or how far apart the weights are, but each step costs tens of passes.
 """
 
 import math
@@ -19,114 +19,99 @@ from itertools import pairwise
 
 import numpy as np
 
-from deltapsl.grammar.frozen import frozen
-
-from ...program.blocks import Block, Kind
+from ...program.blocks import Kind
 from ...support.arrays import Array
 from ...support.limits import Limits
 from ...support.threads import run_together, threads_for
-from ..problem.atoms import Atoms
+from ..problem.atom_kernels import ROUNDING
 from ..problem.problem import Problem
-from . import linear_system
-from . import newton_kernels as kernels
+from ..problem.weighted_rows import WeightedBlock
+from . import component, linear_system
 from .arrangement import Arrangement
 from .method import Interrupt
+from .newton_kernels import solve_components
+from .unfolding import ForceRows, unfolded
 
-BYTES_PER_ENTRY, BYTES_PER_ATOM = 160, 260
+BYTES_PER_ENTRY, BYTES_PER_PIECE = 160, 800
 _ENTRIES_PER_THREAD = 20_000
 _WORK_PER_CALL = 5e8  # so that an interrupt or the time limit is seen in time
-_FILL, _LEAST_ROOM = 4, 200_000  # entries of the linear system and its factor, for each of the rows' and in all
-_STIFF = 10.0  # a row or a bound starts this many times as stiff as what it pulls against
+_FILL, _LEAST_FILL, _BYTES_PER_FILL = 10, 1_000_000, 20  # entries of the factor, for each of the rows' and in all
+_NEAR = 1e-8
+_STIFF = 10.0  # a row starts this many times as stiff as what it pulls against
 _HEAVY = 100.0  # times the median weight. A row that is heavier starts as if it were not
-
-
-@frozen(eq=False)
-class Forces:
-    """Those of a block's rows. Each array may hold one value for all."""
-
-    least: Array
-    most: Array
-    give: Array
-    start: Array
 
 
 class NewtonSystem:
     """The solve itself, which can be run further. Gradients use it too, on rows that have other forces."""
 
-    def __init__(
-        self, atoms: Atoms, blocks: Sequence[Block], forces: Sequence[Forces], x: Array, is_free: Array, threads: int
-    ) -> None:
-        self.order = order = Arrangement(blocks, is_free, x)
-        self._costs, self._threads = atoms.costs.of(order.atoms), threads
-        self._by_row = by_row = np.zeros((kernels.ROW_FIELDS, len(order.rows)))
-        self._by_atom = by_atom = np.zeros((kernels.ATOM_FIELDS, len(order.atoms)))
-        for field, values in ((kernels.X, x), (kernels.LOWEST, atoms.lowest), (kernels.HIGHEST, atoms.highest)):
-            by_atom[field] = values[order.atoms]
-        fields = {kernels.LEAST: "least", kernels.MOST: "most", kernels.GIVE: "give", kernels.FORCE: "start"}
+    def __init__(self, rows: Sequence[ForceRows], costs: tuple[Array, Array], x: Array, is_free: Array) -> None:
+        """`costs` are q and l of each free atom's cost q*x*x/2 + l*x."""
+        self.order = order = Arrangement([each.block for each in rows], [each.most > 0 for each in rows], is_free, x)
+        self._by_row = by_row = np.zeros((component.ROW_FIELDS, len(order.rows)))
+        self._by_atom = by_atom = np.zeros((component.ATOM_FIELDS, len(order.atoms)))
+        by_atom[component.X] = x[order.atoms]
+        by_atom[component.QUADRATIC], by_atom[component.LINEAR] = (each[order.among_free] for each in costs)
+        fields = {component.LEAST: "least", component.MOST: "most", component.GIVE: "give", component.FORCE: "start"}
         for field, name in fields.items():
-            by_row[field] = order.by_row([getattr(each, name) for each in forces])
-        by_row[kernels.OFFSET] = order.offsets
-        by_row[kernels.FORCE] = by_row[kernels.FORCE].clip(by_row[kernels.LEAST], by_row[kernels.MOST])
-        self._states = np.zeros((len(order.spans) - 1, kernels.STATE))
+            by_row[field] = order.by_row([getattr(each, name) for each in rows])
+        by_row[component.OFFSET] = order.offsets
+        self.x, self.forces = by_atom[component.X], by_row[component.FORCE]
+        self.forces[:] = self.forces.clip(by_row[component.LEAST], by_row[component.MOST])
+        self._states = np.zeros((len(order.spans) - 1, component.STATE))
+        self._states[:, component.ERROR] = math.inf
         self._set_stiffnesses()
 
     @property
-    def x(self) -> Array:
-        return self._by_atom[kernels.X]
-
-    @property
-    def forces(self) -> Array:
-        return self._by_row[kernels.FORCE]
-
-    @property
     def is_open(self) -> Array:
-        return self._states[:, kernels.STATUS] <= kernels.OPEN
+        return self._states[:, component.STATUS] < component.SOLVED
 
     @property
     def is_solved(self) -> Array:
-        return self._states[:, kernels.STATUS] == kernels.SOLVED
+        return self._states[:, component.STATUS] == component.SOLVED
 
-    def run(self, work: float, lightest: float, tolerance: float, is_interrupted: Interrupt) -> float:
+    @property
+    def is_near(self) -> Array:
+        return self.is_solved | (self.is_open & (self._states[:, component.ERROR] <= _NEAR))
+
+    def run(self, work: float, lightest: float, tolerance: float, limits: Limits, is_interrupted: Interrupt) -> float:
         """Until no component is open, or about so much work is done. Returns the work."""
-        order, states, settings = self.order, self._states, np.array([lightest, tolerance, 0.0])
-        sizes = np.diff(order.edges[order.spans[:, 1]]) + np.diff(order.spans, axis=0) @ [2, 1]
-        before, done = states[:, kernels.WORK].sum(), 0.0
+        spans, spent = self.order.spans, self._states[:, component.WORK]
+        sizes, before, done = 1 + np.diff(self.order.edges[spans[:, 1]] + spans[:, 1]), spent.sum(), 0.0
         while done < work and (is_open := self.is_open).any() and not (done and is_interrupted()):
-            settings[kernels.PASSES] = min(work - done, _WORK_PER_CALL) / sizes[is_open].sum()
-            shares = _even_shares(np.where(is_open, sizes, 0), self._threads)
-            run_together(threads_for(len(shares)), [partial(self._solve, *each, settings) for each in shares])
-            done = states[:, kernels.WORK].sum() - before
+            settings = lightest, tolerance, min(work - done, _WORK_PER_CALL) / sizes[is_open].sum()
+            shares = _even_shares(np.where(is_open, sizes, 0), limits.threads)
+            room = limits.memory_left / _BYTES_PER_FILL / 2 / len(shares)
+            run_together(threads_for(len(shares)), [partial(self._solve, *each, room, settings) for each in shares])
+            done = spent.sum() - before
         return done
 
-    def _solve(self, first: int, stop: int, settings: Array) -> None:
+    def _solve(self, first: int, stop: int, most_fill: float, settings: tuple[float, float, float]) -> None:
         order, spans = self.order, self.order.spans[first : stop + 1]
         size, terms = np.diff(spans, axis=0).max(axis=0).tolist()
-        room = min(_LEAST_ROOM + _FILL * int(np.diff(order.edges[spans[:, 1]]).max()), 2**31 - 1 - size)
+        entries = int(np.diff(order.edges[spans[:, 1]]).max())
+        room = entries + int(max(0, min(_LEAST_FILL + _FILL * entries, size**2, most_fill, 2**30)))
         numbers = np.empty(linear_system.numbers_needed(size, terms, room), np.int32)
         floats = np.empty(linear_system.floats_needed(size, terms, room))
-        by_atom = *self._costs.arrays, self._by_atom, len(order.atoms)
         by_row = order.edges, order.columns, order.slopes, self._by_row, len(order.rows)
         own = spans, self._states[first:stop], stop - first
-        kernels.solve_components(*by_atom, *by_row, *own, numbers, floats, room, settings)
+        solve_components(self._by_atom, len(order.atoms), *by_row, *own, numbers, floats, room, *settings)
 
     def _set_stiffnesses(self) -> None:
         """Each starts in line with the loads of the atoms, which are the weights of all that pulls on them."""
-        order, most, give = self.order, self._by_row[kernels.MOST], self._by_row[kernels.GIVE]
-        with np.errstate(divide="ignore"):
-            curved = 1 / give
-        weights, every = np.minimum(most, curved), np.arange(len(order.atoms), dtype=np.int32)
-        own, is_soft = self._costs.steepness(every), np.isfinite(weights)
-        known = np.r_[weights[is_soft], own]
-        usual = float(np.median(known[known > 0])) if known.any() else 1.0
-        weights = np.where(is_soft, np.minimum(weights, _HEAVY * usual), 0.0)
+        order, give = self.order, self._by_row[component.GIVE]
+        curved = np.divide(1, give, out=np.full(len(give), math.inf), where=give > 0)
+        weights, own = np.minimum(self._by_row[component.MOST], curved), self._by_atom[component.QUADRATIC]
+        own, is_soft = own + np.abs(self._by_atom[component.LINEAR]), np.isfinite(weights)
+        known = np.sort(np.r_[weights[is_soft], own[own > 0]])
+        usual = known[len(known) // 2] if len(known) else 1.0
         atoms, squares, lengths = order.entry_atoms, order.slopes**2, np.diff(order.edges)
-        loads = np.bincount(atoms, squares * np.repeat(weights, lengths), len(every)) + np.minimum(own, _HEAVY * usual)
+        whole, weights = weights, np.where(is_soft, np.minimum(weights, _HEAVY * usual), 0.0)
+        loads = np.bincount(atoms, squares * np.repeat(weights, lengths), len(own)) + np.minimum(own, _HEAVY * usual)
         loads[loads == 0] = usual
         hard = 1 / np.add.reduceat(squares / loads[atoms], order.edges[:-1]) if len(atoms) else weights
-        soft = np.where(give > 0, _STIFF * _HEAVY * usual, _STIFF * weights)
-        self._by_row[kernels.STIFFNESS] = np.minimum(np.where(is_soft, soft, _STIFF * hard), curved).clip(min=1e-300)
-        self._by_atom[kernels.OWN_STIFFNESS] = _STIFF * loads
-        self._states[:, kernels.DAMPING] = usual / _STIFF
+        soft = np.where(give > 0, np.where(lengths == 1, curved, _HEAVY * usual), np.where(lengths == 1, whole, weights))
+        self._by_row[component.STIFFNESS] = np.minimum(_STIFF * np.where(is_soft, soft, hard), curved)
+        self._states[:, component.DAMPING] = usual / _STIFF
 
 
 class Newton:
@@ -144,37 +129,43 @@ class Newton:
         self._system = None
 
     def advance(self, passes: int, fall: float, is_interrupted: Interrupt) -> int:
-        """Only components that are solved get their values and duals, since the way there may lead far off."""
         problem, atoms = self._problem, self._problem.atoms
         problem.store_duals(self._x)
         if not self._system:
-            forces = [_forces_of(each.block, each.weights, each.curvature) for each in problem.weighted]
             is_free = problem.is_joined & (atoms.lowest < atoms.highest)
-            self._system = NewtonSystem(atoms, problem.blocks, forces, self._x, is_free, self._limits.threads)
-        system = self._system
-        work = system.run(passes * problem.pass_work, problem.scales.lightest, 0.0, is_interrupted)
-        order = system.order
-        has_atom, has_row = (np.repeat(system.is_solved, np.diff(edges)) for edges in order.spans.T)
-        self._x[order.atoms[has_atom]] = system.x[has_atom]
-        for each, forces in zip(problem.weighted, order.by_block(np.where(has_row, system.forces, math.nan), math.inf)):
-            block, left_out = each.block, np.flatnonzero(forces == math.inf)
-            np.divide(forces, each.weights, out=block.duals, where=np.isfinite(forces) & (each.weights > 0))
-            if len(left_out):  # they have no free atom
-                block.duals[left_out] = problem.rules.implied_duals(block.kind, block.take(left_out).distances(self._x))
+            *costs, own_rows = unfolded(atoms, np.flatnonzero(is_free))
+            rows = [*map(_force_rows, problem.weighted), *own_rows]
+            self._system = NewtonSystem(rows, (costs[0], costs[1]), self._x, is_free)
+        work = self._system.run(passes * problem.pass_work, problem.scales.lightest, 0.0, self._limits, is_interrupted)
+        self._take_solved(self._system)
         return math.ceil(work / problem.pass_work)
 
+    def _take_solved(self, system: NewtonSystem) -> None:
+        """Only components that are nearly solved get their values and duals, since the way there may lead far off."""
+        problem, order = self._problem, system.order
+        has_atom, has_row = (np.repeat(system.is_near, np.diff(edges)) for edges in order.spans.T)
+        own, values = order.atoms[has_atom], system.x[has_atom]
+        for bounds, sign in ((problem.atoms.lowest[own], 1), (problem.atoms.highest[own], -1)):
+            values = np.where(sign * (values - bounds) <= ROUNDING / 100, bounds, values)
+        self._x[own] = values
+        for each, forces in zip(problem.weighted, order.by_block(np.where(has_row, system.forces, math.nan), math.inf)):
+            block, left_out = each.block, np.flatnonzero(forces == math.inf)
+            np.divide(forces, each.weights, out=block.duals, where=np.isfinite(forces))
+            if len(left_out):
+                block.duals[left_out] = problem.rules.implied_duals(block.kind, block.take(left_out).distances(self._x))
 
-def _forces_of(block: Block, weights: Array, curvature: float) -> Forces:
+
+def _force_rows(each: WeightedBlock) -> ForceRows:
+    block, weights = each.block, each.weights
     least = np.full(1, -math.inf if block.kind is Kind.EQUAL else 0.0)
     most = weights if block.kind is Kind.HINGE else np.where(weights > 0, math.inf, 0.0)
-    give = np.divide(curvature / 2, weights, out=np.zeros(len(weights)), where=weights > 0)
-    return Forces(least, most, give, block.duals * weights)
+    give = np.divide(each.curvature / 2, weights, out=np.zeros(len(weights)), where=weights > 0)
+    return ForceRows(block, least, most, give, block.duals * weights)
 
 
 def _even_shares(sizes: Array, threads: int) -> list[tuple[int, int]]:
     """Ranges of components with about as many entries in each."""
     ends = np.cumsum(sizes)
     count = max(1, min(threads, int(ends[-1]) // _ENTRIES_PER_THREAD))
-    return list(
-        pairwise(sorted({0, *np.searchsorted(ends, np.arange(1, count) * ends[-1] / count).tolist(), len(ends)}))
-    )
+    cuts = np.searchsorted(ends, np.arange(1, count) * ends[-1] / count).tolist()
+    return list(pairwise(sorted({0, *cuts, len(ends)})))

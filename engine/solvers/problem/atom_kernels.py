@@ -11,7 +11,7 @@ from ...native import F64, I32, U8, helper, kernel
 END, QUADRATIC, LINEAR, CONSTANT, PIECE = range(5)
 ROUNDING = 1e-12  # a value or a distance that is off by no more counts as exact
 FORCE_ROUNDING = 1e-14  # and so does a sum of forces that is off by this share of their sizes
-TIED_ROUNDING = 10 * FORCE_ROUNDING
+_TIE, _MOST_HIDDEN = 1e-8, 0.01  # of the lightest
 _SLIVER = 1e-9  # the two sides of an equality can leave a piece this short between them
 
 
@@ -61,16 +61,29 @@ def size_of_piece(pieces: F64, at: int) -> float:
 
 
 @helper
+def rounding_of(forces: float, lightest: float) -> float:
+    """The force that rounding explains. Duals that cancel can be of any size, so they may hide only so much."""
+    return min(FORCE_ROUNDING * forces, _MOST_HIDDEN * lightest)
+
+
+@helper
+def tie_of(forces: float, lightest: float) -> float:
+    """The force that counts as none."""
+    return _TIE * lightest + 10 * rounding_of(forces, lightest)
+
+
+@helper
 def cheapest(
-    pieces: F64, starts: I32, stops: I32, cursors: I32, lowest: F64, highest: F64, atom: int, tilt: float, tie: float
-) -> tuple[float, float]:
-    """The least and the greatest value at which cost + tilt*x is least. A slope of up to `tie` counts as flat."""
+    pieces: F64, starts: I32, stops: I32, cursors: I32, lowest: F64, highest: F64, atom: int, tilt: float,
+    forces: float, lightest: float,
+) -> tuple[float, float]:  # fmt: skip
+    """The least and the greatest value at which cost + tilt*x is least. The tilt is made of forces of this size."""
     low = high = minimiser(pieces, starts, stops, cursors, atom, 0.0, tilt)
     begin = 0.0
     for at in range(PIECE * starts[atom], PIECE * stops[atom], PIECE):
         bend, slope, end = pieces[at + QUADRATIC], pieces[at + LINEAR] + tilt, pieces[at + END]
         steepest = max(abs(slope + bend * begin), abs(slope + bend * end), bend)
-        if end - begin > _SLIVER and steepest <= tie + TIED_ROUNDING * size_of_piece(pieces, at):
+        if end - begin > _SLIVER and steepest <= tie_of(forces + size_of_piece(pieces, at), lightest):
             low, high = min(low, begin), max(high, end)
         begin = end
     return max(lowest[atom], min(highest[atom], low)), max(lowest[atom], min(highest[atom], high))
@@ -79,12 +92,12 @@ def cheapest(
 @kernel
 def solve_lone_atoms(
     pieces: F64, starts: I32, stops: I32, cursors: I32, lowest: F64, highest: F64, is_joined: U8, count: int,
-    wanted: F64, tie: float, x: F64,
+    wanted: F64, lightest: float, x: F64,
 ) -> None:  # fmt: skip
     """Give each atom that is not joined the cheapest value nearest to the wanted one."""
     for atom in range(count):
         if not is_joined[atom]:
-            low, high = cheapest(pieces, starts, stops, cursors, lowest, highest, atom, 0.0, tie)
+            low, high = cheapest(pieces, starts, stops, cursors, lowest, highest, atom, 0.0, 0.0, lightest)
             x[atom] = max(low, min(high, wanted[atom]))
 
 

@@ -39,7 +39,6 @@ from .peers import ALONE, Peers
 from .rules import RuleArrays
 from .weighted_rows import WeightedBlock, WeightedRows, imply_duals, weighted_rows
 
-TIE = 1e-8  # a force below this share of the lightest counts as none
 ANY = ByAtom(False, np.logical_or)
 _NO_ROWS = Folded([], 0)
 _ENTRIES_PER_ATOM = 4  # a step for an atom takes as long as so many entries of the matrix do
@@ -130,9 +129,9 @@ class Problem:
 
     def start_from(self, x: Array, wanted: Array | None) -> Array:
         """A copy of x within the bounds. An atom that is not joined takes its cheapest value nearest to the wanted."""
-        x, tie = x.clip(self.atoms.lowest, self.atoms.highest), TIE * self.scales.lightest
+        x, lightest = x.clip(self.atoms.lowest, self.atoms.highest), self.scales.lightest
         wanted, is_joined = untouched_zeros(self.size) if wanted is None else wanted, self.is_joined.view(np.uint8)
-        atom_kernels.solve_lone_atoms(*self.atoms.arrays, is_joined, self.peers.owned(self.size), wanted, tie, x)
+        atom_kernels.solve_lone_atoms(*self.atoms.arrays, is_joined, self.peers.owned(self.size), wanted, lightest, x)
         return x
 
     def store_duals(self, x: Array) -> None:
