@@ -16,8 +16,10 @@ from deltapsl.inference.solving_here import HeldHere
 from deltapsl.native import F64, I32, kernel, prefetch
 from deltapsl.program.blocks import Block
 from deltapsl.program.kernels import AHEAD
-from deltapsl.solvers.gradient import atoms_in_hard_rows
-from deltapsl.solvers.weighted_rows import runs_in_lanes
+from deltapsl.solvers.certificate.goal import Goal
+from deltapsl.solvers.methods.descent import can_descend
+from deltapsl.solvers.methods.pdhg import Pdhg, step_rows
+from deltapsl.solvers.problem.weighted_rows import push, runs_in_lanes
 from deltapsl.support.threads import run_together, threads_for
 
 _THREADS = 2
@@ -76,25 +78,24 @@ def measure_pass(case: Case, ns_per_byte: float) -> dict[str, Any]:
     settings = Settings(grounding="eager", threads=_THREADS)
     with opened(loaded(load_spec(case.model, case.data, None)), settings) as new_inference:
         inference = new_inference()
-        x = inference.run(gap=0.1).solution.x
+        x = inference.run(Goal(0.1)).solution.x
     assert isinstance(inference.held, HeldHere)
     problem = inference.held.problem()
-    rows, descends = problem.rows, atoms_in_hard_rows(problem) is not None
-    blocks = [each for each in problem.folded.rest if not (descends and each.kind.is_hard)]
+    descends = can_descend(problem)
+    blocks = [each for each in problem.blocks if not (descends and each.kind.is_hard)]
     count = sum(map(len, blocks))
     # Each atom's value is read, and each thread reads and writes its own sum for it.
     size = sum(_bytes_of_atoms(each, descends) + each.slopes.nbytes + each.offsets.nbytes for each in blocks)
     is_used = np.zeros(len(x), bool)
     for each in blocks:
         is_used[each.atoms] = True
-    size += len(rows.aty_parts) * 3 * x[is_used].nbytes
-    rows.x[:] = x
+    size += len(problem.aty_parts) * 3 * x[is_used].nbytes
     if descends:
-        seconds = _best_seconds(lambda: rows.push(rows.x), 20)
+        seconds = _best_seconds(lambda: problem.add_forces(push, x), 20)
     else:
         size += sum(4 * each.duals.nbytes for each in blocks)  # anchors and steps are read; duals are written too
-        rows.start_steps(inference.held.weights, np.ones(problem.size))
-        seconds = _best_seconds(lambda: rows.step(1.0, 0.5), 20)
+        Pdhg(problem, x, settings.limits())  # it gives the rows their steps
+        seconds = _best_seconds(lambda: problem.add_forces(step_rows, x, 1.0, 0.5), 20)
     return _record(case.name, "gradient" if descends else "PDHG", count, size, seconds, ns_per_byte)
 
 

@@ -24,7 +24,7 @@ def slow(*values):
 
 
 def pytest_addoption(parser):
-    parser.addoption("--models", type=int, default=12, help="how many uneven models to compare with Clarabel")
+    parser.addoption("--models", type=int, default=24, help="how many drawn models to compare with Clarabel")
     parser.addoption("--gradients", type=int, default=12, help="how many random models to differentiate")
     parser.addoption("--edits", type=int, help="how many sequences of edits each test compares with fresh runs")
     parser.addoption("--update-golden", action="store_true", help="write the files of tests/datalog/golden anew")

@@ -50,8 +50,8 @@ class Drawn:
         variables = "ABCD"[: len(groups)]
         total = " + ".join(f"{self.atoms[groups[0, 0]][0]}({each})" for each in variables)
         fact = self._facts(groups, [1.0] * groups.shape[1])
-        sign = -1 if relation == ">=" else 1
-        self._rule(f"{total} {relation} {fact}({', '.join(variables)})", weight, squared, groups, [sign] * len(groups), -sign)
+        sign, text = -1 if relation == ">=" else 1, f"{total} {relation} {fact}({', '.join(variables)})"
+        self._rule(text, weight, squared, groups, [sign] * len(groups), -sign)
 
     def matrix(self):
         """The slopes, offsets and weights of all rows, and which are squared. A hard row weighs infinitely much."""
@@ -147,7 +147,9 @@ class Tied(Drawn):
         graph = self._graph(nodes or int(rng.choice([8, 24, 80, 400])))
         for name, shape in (("P", path), ("T", tree), ("G", grid)):
             if rng.random() < 0.45:
-                self._hang(name, shape(int(rng.choice([most_hanging // 100, most_hanging // 10, most_hanging])), rng), graph)
+                self._hang(
+                    name, shape(int(rng.choice([most_hanging // 100, most_hanging // 10, most_hanging])), rng), graph
+                )
 
     def _strength(self, hard=0.0):
         if self.rng.random() < hard:

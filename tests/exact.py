@@ -1,10 +1,21 @@
-"""Solving a ground program with Clarabel itself, so that no code of deltapsl's stands between a test and its oracle."""
+"""Solving a ground program with Clarabel itself, so that no solver of deltapsl's is part of an oracle."""
 
 import clarabel
 import numpy as np
+import pytest
 import scipy.sparse as sparse
 
+from benchmarks.stages import loaded, opened
+from deltapsl.inference.settings import Settings
+from deltapsl.program.blocks import Kind
+from deltapsl.solvers.problem.matrix import matrix_of
+
 _TIGHT = 1e-7
+
+
+def objective_of(x, slopes, offsets, weights, squared):
+    soft = weights < np.inf
+    return weights[soft] @ (slopes @ x + offsets).clip(min=0)[soft] ** (1 + squared[soft])
 
 
 def best_single_move(x, slopes, offsets, weights, squared):
@@ -68,11 +79,15 @@ def nearest_optimum(slopes, offsets, weights, squared, listed, step=0.9):
     signs = np.where(distances > _TIGHT, -1.0, 1.0)
     others = (sparse.diags_array(signs) @ slopes)[~is_kept], (-signs * distances).clip(min=0)[~is_kept]
     kept = slopes[is_kept], np.zeros(is_kept.sum())
+    # Where a row is only nearly tight, the sides alone would let the linear rows cost more.
+    prices = np.where(np.isfinite(weights) & ~squared[: len(weights)], weights, 0) * (signs[: len(weights)] < 0)
+    cost = sparse.csr_array((prices @ slopes[: len(weights)])[None] / prices.max(initial=1e-300))
+    others = sparse.vstack([others[0], cost]), np.r_[others[1], _TIGHT]
     return x + _clarabel(np.ones(size), x - listed, kept, others, step)
 
 
 def distance_from_nearest(x, program, listed, tolerance):
-    """The largest difference in a value. Clarabel sometimes ends early, so where it disagrees it takes shorter steps."""
+    """The largest difference in a value. Clarabel can end early, so where it disagrees it takes shorter steps."""
     distances = []
     for step in (0.9, 0.8, 0.6, 0.4, 0.2):
         distances.append(np.abs(x - nearest_optimum(*program, listed, step)).max())
@@ -101,3 +116,28 @@ def distance_from_clarabel(x, slopes, offsets, weights, squared, tolerance):
     offsets = (offsets + slopes[:, ~disputed] @ closest[~disputed])[rows]
     part = (slopes[rows][:, disputed], offsets, weights[rows], squared[rows])
     return distance_from_clarabel(x[disputed], *part, tolerance)
+
+
+def answer_of(model):
+    """The objective, and the values by predicate, from a model's eager ground program."""
+    instance = loaded(model.spec)
+    database, by_rule = instance.database, np.array([rule.weight or 0.0 for rule in instance.rules])
+    with opened(instance, Settings()) as new_inference:
+        (inference := new_inference()).grounder.start("eager")
+        matrix = matrix_of(inference.held.store.program.blocks, by_rule, database.size)
+    weights = np.where(matrix.kinds < Kind.AT_MOST, matrix.weights * matrix.unit, np.inf)
+    rows = np.r_[np.flatnonzero(weights), np.flatnonzero(matrix.kinds == Kind.EQUAL)]
+    signs = np.where(np.arange(len(rows)) < np.count_nonzero(weights), 1.0, -1.0)
+    slopes, offsets = sparse.csr_array(sparse.diags_array(signs) @ matrix.slopes[rows]), signs * matrix.offsets[rows]
+    program = slopes, offsets, weights[rows], matrix.kinds[rows] == Kind.SQUARED
+    x = nearest_optimum(*program, database.listed_values())
+    return objective_of(x, *program), {name: x[atoms.ids] for name, atoms in database.unknown.items()}
+
+
+def assert_is_the_answer(result, model, tolerance=0.005):
+    objective, values = answer_of(model)
+    assert result.report["status"] == "optimal"
+    assert result.report["objective"] == pytest.approx(objective, rel=1e-4, abs=1e-7)
+    assert result.report["lower_bound"] <= objective * (1 + 1e-7) + 1e-9
+    for name, expected in values.items():
+        assert result[name].columns["value"] == pytest.approx(expected, abs=tolerance)

@@ -95,7 +95,8 @@ def test_lazily(infer, name):
 @pytest.mark.parametrize("solver", ["scs", "ecos", "clarabel"])
 @pytest.mark.parametrize("name", ["cora", "simple-acquaintances"])
 def test_each_solver(infer, name, solver):
-    assert solve(infer, name, "--solver", solver).report["solver"] == solver
+    report = solve(infer, name, "--solver", solver).report
+    assert report["solver"] == solver and report["methods"][solver] > 1
 
 
 @needs_shared

@@ -12,7 +12,8 @@ import psutil
 import pytest
 from scipy.optimize import OptimizeResult
 
-from deltapsl.solvers import discrete, milp
+from deltapsl.solvers.discrete import milp
+from deltapsl.solvers.discrete import solver as discrete
 from tests.cli.test_cli import SMALL
 from tests.conftest import BACKENDS, model, targets
 from tests.learning.test_learning import signal_and_noise

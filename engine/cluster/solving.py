@@ -10,12 +10,11 @@ import numpy as np
 from deltapsl.grammar.frozen import frozen
 
 from ..program import memory
-from ..program.blocks import Kind
 from ..program.ground_program import GroundProgram
 from ..solvers import driver
 from ..solvers.certificate.goal import Goal, Solution
 from ..solvers.certificate.verdict import score
-from ..solvers.problem.folding import Folded
+from ..solvers.problem.folding import ALL_KINDS, Folded
 from ..solvers.problem.problem import Problem
 from ..solvers.store import Statement, adjusted, folded_within, problem_of
 from ..support.arrays import Array, untouched_zeros
@@ -106,7 +105,7 @@ class Solves:
             own = localised(adjusted(program, statement), self._boundary, size, mail)
             blocks = [part for block in own for part in program.placed(block)]
             box = tuple(each[ids] for each in statement.clamp.bounds(size)) if statement.clamp else None
-            self._folded[slot] = order.rows_number, *folded_within(blocks, len(ids), box, Kind, limits)  # type: ignore[arg-type]
+            self._folded[slot] = order.rows_number, *folded_within(blocks, len(ids), box, ALL_KINDS, limits)  # type: ignore[arg-type]
         floors, listed = (None if each is None else each[ids] for each in (statement.floors, statement.listed))
         team, statement = Team(mail, self._boundary), replace(statement, floors=floors, listed=listed)
         return problem_of(*self._folded[slot][1:], statement, team), team

@@ -54,6 +54,6 @@ class Team(Peers):
         owned = self.boundary.owned
         components = components_of((block.atoms for block in problem.blocks), np.ones(problem.size, bool))
         crosses = np.zeros(problem.size, bool)
-        for atoms in (slice(owned, None), *self.boundary.lent):
+        for atoms in (np.arange(owned, problem.size), *self.boundary.lent):
             crosses[components[atoms]] = True
         return owned - int(np.count_nonzero(crosses[components[:owned]]))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..data.index import KeyIndex, share_of
+from ..data.index import KeyIndex
+from ..data.symbols import Symbols
 from ..support.arrays import Array
 
 _TIE = 1e-4
@@ -55,18 +56,29 @@ def _precision_area(hits: Array, misses: Array) -> float:
     return _ratio(np.trapezoid(np.r_[1.0, hits[1:] / (hits + misses)[1:]], hits), hits[-1])
 
 
-def winners(keys: Array, values: Array, category_columns: list[int]) -> Array:
-    """The place of each entity's highest atom. Ties go by a hash, so at random but alike on every run."""
+def winners(
+    keys: Array, values: Array, category_columns: list[int], symbols: Symbols, tolerance: float = _TIE
+) -> Array:
+    """The place of each entity's highest atom. Of those within the tolerance, it is the one whose text sorts first."""
     entities = KeyIndex(len(keys) - len(category_columns))
     entity = entities.add(np.delete(keys, category_columns, axis=0))
     best = np.full(len(entities), -np.inf)
     np.maximum.at(best, entity, values)
-    tied = np.flatnonzero(values >= best[entity] - _TIE)
-    tied = tied[np.argsort(share_of(keys[:, tied], 2**31), kind="stable")]
+    tied = np.flatnonzero(values >= best[entity] - tolerance)
+    tied = tied[
+        np.lexsort([_text_order(keys[column, tied], symbols) for column in reversed(category_columns)] or [tied])
+    ]
     return tied[np.unique(entity[tied], return_index=True)[1]]
 
 
-def categorical(keys: Array, values: Array, true_keys: Array, category_columns: list[int]) -> dict[str, float]:
+def _text_order(ids: Array, symbols: Symbols) -> Array:
+    used = symbols.distinct(ids)
+    return np.argsort(np.argsort(symbols.texts(used)))[np.searchsorted(used, ids)]
+
+
+def categorical(
+    keys: Array, values: Array, true_keys: Array, category_columns: list[int], symbols: Symbols
+) -> dict[str, float]:
     chosen = KeyIndex(len(keys))
-    chosen.add(keys[:, winners(keys, values, category_columns)])
+    chosen.add(keys[:, winners(keys, values, category_columns, symbols)])
     return {"ACCURACY": _ratio(np.count_nonzero(chosen.find(true_keys) >= 0), true_keys.shape[1])}

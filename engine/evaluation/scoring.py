@@ -114,7 +114,8 @@ class Scorer:
             if evaluator.include_observed:
                 keys, values = np.hstack([keys, truth.observed.keys]), np.concatenate([values, truth.observed.values])
             true_keys = truth.facts.keys[:, truth.facts.values == 1]
-            found, count = metrics.categorical(keys, values, true_keys, evaluator.category_columns), true_keys.shape[1]
+            found = metrics.categorical(keys, values, true_keys, evaluator.category_columns, self._database.symbols)
+            count = true_keys.shape[1]
         else:
             pairs = truth.pairs(evaluator, x)
             count = len(pairs[0])

@@ -30,6 +30,8 @@ _ATOMS_AT_ONCE = 1 << 16
 _SMALLEST_WRITTEN = 1e-15
 _PRINTED_PLACES = 6  # files have 15
 
+_ROUNDING = 1e-9
+
 
 class Result:
     """`result["Knows"]` is that predicate's table, and `report` is what report.json holds."""
@@ -63,12 +65,16 @@ class Result:
         for name in predicates:
             self._atoms_of(name)
         kept = dict(self._kept)
+        # The error of a run that was cut short may be so great that every category would tie.
+        tie = _ROUNDING + ((self.report.get("value_error") or 0.0) if self.report.get("status") == "optimal" else 0.0)
         for name, columns in categories_of(self.spec, predicates).items():
             atoms, observed = self._atoms_of(name), self._database.observed[name]
             values = self._x[atoms.ids].round(15)
             shown = np.flatnonzero(self._shown(name, values))
             keys = np.hstack([atoms.keys[:, shown], observed.keys])
-            places = winners(keys, np.concatenate([values[shown], observed.values]), columns)
+            places = winners(
+                keys, np.concatenate([values[shown], observed.values]), columns, self._database.symbols, tie
+            )
             kept[name] = mask_of(shown[places[places < len(shown)]], len(values))
         other = Result(self._database, self._x, copy.deepcopy(self.report) | {"best": list(kept)}, self.costliest, kept)
         other.spec, other.page = self.spec, self.page

@@ -9,6 +9,7 @@ from ..solvers import driver
 from ..solvers.certificate.goal import Goal, Solution
 from ..solvers.certificate.verdict import score
 from ..solvers.edits import KeptProblem, can_keep
+from ..solvers.problem.folding import ALL_KINDS
 from ..solvers.problem.problem import Problem
 from ..solvers.registry import ALL_SOLVERS, DEFAULT
 from ..solvers.store import LocalStore
@@ -17,7 +18,9 @@ from .solving import HeldProgram
 
 
 class HeldHere(HeldProgram):
-    def __init__(self, grounder: Grounder, store: LocalStore, solver_name: str, folds: Collection[Kind] = Kind) -> None:
+    def __init__(
+        self, grounder: Grounder, store: LocalStore, solver_name: str, folds: Collection[Kind] = ALL_KINDS
+    ) -> None:
         """`folds` are the kinds of rows that may be folded into their atoms. A folded row has no dual to show."""
         super().__init__(grounder, store)
         assert store.program is not None

@@ -45,28 +45,28 @@ def solve_with_verdict(problem: Problem, x: Array, goal: Goal, limits: Limits) -
 
 
 def _untied(problem: Problem, verdict: Verdict, goal: Goal, limits: Limits, effort: Effort) -> Solution:
-    """The optimum that is nearest to the listed values."""
+    """The optimum that is nearest to the listed values. The errors of the two stages add up."""
+    optimum, half = verdict.solution, replace(goal, value_error=goal.value_error / 2)
 
-    def solve_face(face: Problem, start: Array) -> tuple[Array, tuple[float, Effort]]:
-        driver = Driver(face, face.start_from(start, None), replace(goal, value_error=goal.value_error / 2), limits, is_part=True)
+    def solve_face(face: Problem, start: Array) -> tuple[Array, tuple[Solution | None, Effort]]:
+        driver = Driver(face, face.start_from(start, None), half, limits, is_part=True)
         driver.may_conflict = False
         found = driver.run()
-        return found.solution.x, (found.solution.value_error if found.shortfall <= 1 else 1.0, driver.effort)
+        return found.solution.x, (found.solution if found.shortfall <= 1 else None, driver.effort)
 
-    optimum = verdict.solution
     if not (nearest := ties.nearest_optimum(problem, optimum.x, verdict.terms, limits, solve_face)):
         return optimum
-    x, answer = nearest
-    if not answer or answer[0] == 1:
+    x, (on_face, more) = nearest[0], nearest[1] or (None, Effort())
+    effort.add(more)
+    if not on_face:
         return _unsure(optimum)
-    # The rounding of the new values may cost something under heavy rules, and the driver then removes that.
+    # What is left of the face's breaches may cost something under heavy rules, and the driver then removes that.
     driver = Driver(problem, x.copy(), replace(goal, value_error=math.inf), limits)
     found = driver.run().solution
-    effort.add(answer[1]), effort.add(driver.effort)
-    error = (
-        optimum.value_error + answer[0] + problem.peers.max(float(np.abs(found.x - x)[problem.joined].max(initial=0)))
-    )
-    return replace(found, lower_bound=max(found.lower_bound, optimum.lower_bound), value_error=min(error, 1.0))
+    effort.add(driver.effort)
+    moved = problem.peers.max(float(np.abs(found.x - x)[problem.joined].max(initial=0)))
+    error = min(1.0, sum(each.value_error or 0.0 for each in (optimum, on_face)) + moved)
+    return replace(found, lower_bound=max(found.lower_bound, optimum.lower_bound), value_error=error)
 
 
 def _unsure(solution: Solution) -> Solution:

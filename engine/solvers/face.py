@@ -36,7 +36,7 @@ class Face:
         rows = [own for block in part.blocks for own in self._on_groups(block, x)]
         rows = [block.where((distance_range(block, box)[1] > ROUNDING) | (block.kind is Kind.EQUAL)) for block in rows]
         folded = Folded([*map(_distinct, merged(rows))], len(sizes), box)
-        atoms = Atoms(AtomCosts.squared_distances(centres, sizes), *folded.box, np.zeros(len(sizes)))
+        atoms = Atoms(AtomCosts.squared_distances(centres, sizes), folded.box[0], folded.box[1], np.zeros(len(sizes)))
         self.problem = Problem(atoms, folded.rest, _NO_RULES, part.threads)
 
     def spread(self, values: Array) -> Array:

@@ -17,13 +17,12 @@ _THRESHOLDS = {
     "datalog.translation._WORTH_SEEDING": 0,
     "datalog.translation._WORTH_TUNING": 0,
     "datalog.views._LARGE": 0,
-    "solvers.compaction._LEAST_ATOMS": 1,
-    "solvers.folding._KINKS_PER_THREAD": 10,
-    "solvers.gradient._ATOMS_PER_THREAD": 100,
-    "solvers.hybrid._LEAST_SPLIT": 10,
-    "solvers.primal._ATOMS_PER_THREAD": 100,
-    "solvers.relaxation._ENTRIES_PER_THREAD": 100,
-    "solvers.weighted_rows._ENTRIES_PER_THREAD": 1000,
+    "solvers.methods.descent.ATOMS_PER_THREAD": 100,
+    "solvers.methods.newton._ENTRIES_PER_THREAD": 100,
+    "solvers.methods.pdhg.ATOMS_PER_THREAD": 100,
+    "solvers.policy.LEAST_WHOLE_ENTRIES": 1000,
+    "solvers.problem.folding._KINKS_PER_THREAD": 10,
+    "solvers.problem.weighted_rows._ENTRIES_PER_THREAD": 1000,
     "support.arrays._LEAST_MAPPED": 2**62,  # a mapped array has no guard
 }
 

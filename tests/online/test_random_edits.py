@@ -4,7 +4,8 @@ import pytest
 
 from deltapsl import Model, PslError
 from deltapsl.grounding import join_costs, requests
-from deltapsl.solvers import accuracy, compaction, incremental, kept_errors
+from deltapsl.solvers import policy
+from deltapsl.solvers.certificate import terms
 from tests.brute_force import World
 from tests.conftest import needs_souffle, treat_queries_as_large
 from tests.online.random_edits import Edits
@@ -49,14 +50,10 @@ def case(edit_seed, monkeypatch):
         treat_queries_as_large(monkeypatch)
         monkeypatch.setattr(requests, "_SMALL_DELTA", 1.0)
         monkeypatch.setattr(join_costs, "_ROUNDS", 0)
-        for name, value in (("_SMALLEST_PROGRAM", 0), ("_WIDEST", 10), ("_ALL_TOGETHER", 100)):
-            monkeypatch.setattr(incremental, name, value)
-    if as_large and with_sets:
-        monkeypatch.setattr(compaction, "_LEAST_ATOMS", 0)
-        monkeypatch.setattr(compaction, "_FEW", 100)
+        monkeypatch.setattr(policy, "LEAST_WHOLE_ENTRIES", 0)
+        monkeypatch.setattr(policy, "PART_SHARE", 10)
     if as_large and not with_sets:
-        for module in (accuracy, kept_errors):
-            monkeypatch.setattr(module, "PROVED_UP_TO", 0)
+        monkeypatch.setattr(terms, "PROVED_UP_TO", 0)
     return Edits(edit_seed, open_world, with_sets), "lazy" if is_lazy else "eager", not (open_world or is_lazy)
 
 

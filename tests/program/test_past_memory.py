@@ -15,6 +15,7 @@ from benchmarks.generators import generate
 from deltapsl import InfeasibleError, Model
 from tests.brute_force import World
 from tests.cli.test_cli import dense
+from tests.exact import answer_of
 from tests.grounding.test_memory import all_violated
 from tests.learning.test_learning import CHAINED, signal_and_noise
 from tests.random_models import random_model
@@ -58,12 +59,11 @@ def test_random_models_reach_the_brute_force_optimum(page_out, seed):
 
 def test_linear_rows_keep_their_duals_on_disk(page_out):
     config = dense(20)
-    config["rules"].append("0.2: S(A, B) = 0.5 ^2")  # so that there is one optimum
-    expected = Model.from_config(config).infer(solver="clarabel")
+    expected = answer_of(Model.from_config(config))[1]["S"]
     page_out()
     result = Model.from_config(config).infer(grounding="eager")
-    assert result.report["scratch_mb"] and not expected.report["scratch_mb"]
-    assert result["S"].columns["value"] == pytest.approx(expected["S"].columns["value"], abs=0.005)
+    assert result.report["scratch_mb"]
+    assert result["S"].columns["value"] == pytest.approx(expected, abs=0.005)
 
 
 def test_learning(page_out):

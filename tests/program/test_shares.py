@@ -9,11 +9,9 @@ from benchmarks.stages import loaded, opened
 from deltapsl import Model
 from deltapsl.inference.settings import Settings
 from deltapsl.program.shares import Pass, Rows
-from deltapsl.solvers.goal import Goal
-from deltapsl.solvers.hybrid import HybridSolver
-from deltapsl.solvers.problem import Problem
-from deltapsl.solvers.rows import ProblemRows
-from deltapsl.solvers.weighted_rows import weighted_rows
+from deltapsl.solvers import driver, policy
+from deltapsl.solvers.certificate.goal import Goal
+from deltapsl.solvers.problem.weighted_rows import weighted_rows
 from deltapsl.support.limits import Limits
 from tests.conftest import model, targets
 
@@ -31,29 +29,26 @@ class FileShare:
     def finish(self):
         held, (task, x, out) = pickle.loads(self.path.read_bytes()), self.call
         result = task.apply(held, x, out)
-        held._bound.clear()
+        held.unbind()
         self.path.write_bytes(pickle.dumps(held))
         return [result]
 
 
-def test_rows_in_files_give_the_values_of_rows_in_memory(tmp_path):
+def test_rows_in_files_give_the_values_of_rows_in_memory(tmp_path, monkeypatch):
     rng, pairs = np.random.default_rng(0), [[str(a), str(b)] for a in range(7) for b in range(7)]
     rules = ["2: C(A, B) -> S(A, B) ^2", "1: S(A, B) & S(B, X) -> S(A, X)", "0.5: !S(A, B) ^2", "S(A, +B) <= 2 ."]
     config = model(rules, C=[[*pair, rng.random()] for pair in pairs], S=targets(*pairs))
     with opened(loaded(Model.from_config(config).spec), Settings()) as new_inference:
         inference = new_inference()
-        expected = inference.run(gap=1e-7).solution
+        expected = inference.run(Goal.of(1e-7)).solution
     inference.forget()
-    problem, shares = inference.held.problem(), []
-    for part in range(3):
-        blocks = [
-            block.take(np.arange(part, len(block), 3)).compact() for block in problem.folded.rest if len(block) > part
-        ]
-        (held,) = weighted_rows(blocks, problem.weights, problem.size, 1).run(Pass(lambda held: held))
-        shares.append(FileShare(held, tmp_path / str(part)))
-    on_disk = Problem(ProblemRows(Rows(shares, problem.size, writers=1)), problem.folded, problem.rules)
-    found = HybridSolver().solve(on_disk, np.zeros(problem.size), Goal.of(1e-7), Limits())
-    assert found.meets(Goal.of(1e-7)) and found.iterations > 10
+    problem = inference.held.problem()
+    monkeypatch.setattr(policy, "has_room_for_newton", lambda *_: False)
+    held = [weighted_rows([each], problem.size, 1).run(Pass(lambda held: held))[0] for each in problem.weighted]
+    shares = [FileShare(each, tmp_path / str(at)) for at, each in enumerate(held)]
+    problem.rows = Rows(shares, problem.size, writers=1)
+    found = driver.solve(problem, np.zeros(problem.size), Goal.of(1e-7), Limits())
+    assert found.meets(Goal.of(1e-7)) and found.steps["pdhg"] > 10
     assert found.x == pytest.approx(expected.x, abs=1e-3)
 
 

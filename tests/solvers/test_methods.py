@@ -1,4 +1,4 @@
-"""Gradient descent and sleeping rows, against Clarabel."""
+"""Each method, and each way of choosing a part, against Clarabel."""
 
 import json
 from unittest.mock import patch
@@ -9,29 +9,39 @@ import pytest
 from benchmarks.generators import contagion, generate
 from deltapsl import Model
 from deltapsl.program.blocks import Block, Kind
-from deltapsl.solvers import gradient, hubs, hybrid, working_set
-from deltapsl.solvers.rows import ProblemRows
-from deltapsl.solvers.weighted_rows import weighted_rows
+from deltapsl.solvers import policy, ways
+from deltapsl.solvers.conic import solver as conic
+from deltapsl.solvers.problem.folding import Folded
+from deltapsl.solvers.problem.problem import Problem
+from deltapsl.solvers.problem.rules import RuleArrays
+from deltapsl.solvers.problem.weighted_rows import push
 from deltapsl.support.arrays import ranges
 from tests.cli.test_cli import dense
 from tests.conftest import model, slow
+from tests.drawn_models import Tied
+from tests.exact import assert_is_the_answer
 
 
-def assert_agrees(model, monkeypatch, owner, name, call=0):
-    """The method `owner.name` must end that one of its calls with the optimum."""
-    expected, method, found = model.infer(solver="clarabel", gap=1e-8), getattr(owner, name), []
-    monkeypatch.setattr(owner, name, lambda *given: found.append(method(*given)) or found[-1])
-    result = model.infer(grounding="eager")
-    assert found[call].objective == pytest.approx(expected.report["objective"], rel=1e-4)
-    assert result.report["status"] == "optimal"
-    assert result.report["lower_bound"] <= expected.report["objective"] * (1 + 1e-7)
-    for each in expected:
-        assert result[each].columns["value"] == pytest.approx(expected[each].columns["value"], abs=0.005)
+@pytest.fixture
+def no_newton(monkeypatch):
+    monkeypatch.setattr(policy, "has_room_for_newton", lambda *_: False)
+
+
+def turns_of(way, monkeypatch):
+    """A list that gets the effort of each turn which the way takes."""
+    turn, efforts = way.turn, []
+    monkeypatch.setattr(way, "turn", lambda *given: (effort := turn(*given)) and (efforts.append(effort) or effort))
+    return efforts
+
+
+def assert_agrees(model):
+    assert_is_the_answer(result := model.infer(grounding="eager"), model)
+    return result.report["methods"]
 
 
 @pytest.mark.parametrize("hard", ["Label(A, +C) = 1 .", "Label(A, +C) <= 0.8 .", "2 * Label(A, +C) >= 3 .", None])
 @pytest.mark.parametrize("prior", ["0.3: Label(A, C) = 0.2", *slow("0.05: !Label(A, C)", "2: Label(A, C) >= 0.15 ^2")])
-def test_gradient_descent_alone(tmp_path, monkeypatch, hard, prior):
+def test_gradient_descent_alone(tmp_path, monkeypatch, no_newton, hard, prior):
     path = generate("classification", 150, tmp_path).model
     config = json.loads(path.read_text())
     config["rules"][-1:] = [prior, *filter(None, [hard])]
@@ -40,8 +50,25 @@ def test_gradient_descent_alone(tmp_path, monkeypatch, hard, prior):
     (path.parent / "pairs.txt").write_text("".join(line.rpartition("\t")[0] + "\n" for line in known))
     config["predicates"]["Hint/2"] = {"observations": ["known.txt"]}
     config["rules"].append("5: Hint(A, C) -> Label(A, C) ^2")
-    monkeypatch.setattr(hybrid, "_MOST_GRADIENT_STEPS", 30_000)
-    assert_agrees(Model.from_config(config, path.parent), monkeypatch, gradient.Gradient, "run")
+    monkeypatch.setattr(policy, "DESCENT_PASSES", 30_000)
+    assert list(assert_agrees(Model.from_config(config, path.parent))) == ["descent"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_newtons_method_alone(monkeypatch, seed):
+    monkeypatch.setattr(policy, "NEWTON_FIRST_PRICE", 1e-9)
+    assert list(assert_agrees(Model.from_config(Tied(seed, 80).config))) == ["newton"]
+
+
+@pytest.mark.parametrize("solver", ["scs", "ecos", "clarabel"])
+def test_the_report_names_the_solver_that_ran(monkeypatch, solver):
+    made = Model.from_config(dense(6))
+    report = made.infer(solver=solver).report
+    assert report["solver"] == solver and report["methods"][solver] > 1
+    monkeypatch.setattr(conic, "run_solver", lambda *_: None)
+    assert_is_the_answer(result := made.infer(solver=solver), made)
+    assert result.report["solver"] == "pdhg" and solver not in result.report["methods"]
+    assert any(f"{solver} failed" in each for each in result.report["warnings"])
 
 
 @pytest.mark.parametrize("ending", ["", " ^2", None])
@@ -50,23 +77,23 @@ def test_sleeping_rows(monkeypatch, ending):
     config["rules"][0] = "2: C(A, B) -> S(A, B) ^2"
     config["rules"][1] = "S(A, B) & S(B, X) -> S(A, X) ." if ending is None else config["rules"][1] + ending
     config["rules"].append("0.2: !S(A, B) ^2")
-    monkeypatch.setattr(working_set, "_LEAST_ROWS", 9000)
-    monkeypatch.setattr(working_set, "_ROWS_PER_ATOM", 1)
-    monkeypatch.setattr(working_set, "_MOST_AWAKE", 0.8)
-    assert_agrees(Model.from_config(config), monkeypatch, working_set.WorkingSet, "solve")
+    for name, value in (("SLEEPING_ROWS", 9000), ("SLEEPING_ROWS_PER_ATOM", 1), ("PART_SHARE", 0.9)):
+        monkeypatch.setattr(policy, name, value)
+    turns = turns_of(ways.SleepingRows, monkeypatch)
+    assert sum(assert_agrees(Model.from_config(config)).values()) == sum(each.steps.total() for each in turns) > 0
 
 
-def test_unfinished_components_go_on_alone(monkeypatch):
+def test_unfinished_components_go_on_alone(monkeypatch, no_newton):
     """A slow chain of 60 atoms lies beside 500 quick pairs."""
     nodes = [[str(at)] for at in range(1060)]
     links = [[str(at), str(at + 1)] for at in (*range(0, 1000, 2), *range(1000, 1059))]
     rules = ["1: P(A) & L(A, B) -> P(B) ^2", "1: H(A) -> P(A) ^2", "0.02: !P(A) ^2", "0.5: W(A) -> !P(A) ^2"]
     data = {"P": {"targets": nodes}, "L": links, "H": nodes[:1001:2], "W": nodes[:1000]}
-    finish, sizes = hybrid._finish_alone, []
-    monkeypatch.setattr(hybrid, "_LEAST_SPLIT", 0)
-    monkeypatch.setattr(hybrid, "_finish_alone", lambda *given: sizes.append(given[-2].sum()) or finish(*given))
-    assert_agrees(Model.from_config(model(rules, **data)), monkeypatch, hybrid.HybridSolver, "_on_all_rows", -1)
-    assert sizes[-1] == 60
+    monkeypatch.setattr(policy, "LEAST_WHOLE_ENTRIES", 0)
+    restrict, parts = ways.restrict, []
+    monkeypatch.setattr(ways, "restrict", lambda *given: parts.append(given[2]) or restrict(*given))
+    assert_agrees(Model.from_config(model(rules, **data)))
+    assert parts and parts[0].min() >= 1000
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -82,41 +109,13 @@ def test_runs_give_the_gradient_of_their_rows(seed):
     block = Block(Kind.SQUARED, atoms.astype(np.int32), np.array([[1.0], [-1.5], [0.3]])[:width], offsets, rules)
     assert np.array_equal(block.runs().unpacked(len(block)), atoms) and 3 * len(block.runs()) <= len(block)
     weights, x = np.array([0.5, 2.0, 3.0]), rng.random(size)
-    with patch("deltapsl.solvers.weighted_rows._ENTRIES_PER_THREAD", 1):
-        rows = ProblemRows(weighted_rows([block.compact()], weights, size, 2))
-    distances = block.distances(x).clip(min=0)
-    forces = 2 * weights[rules] * distances
-    cost = forces @ distances / 2
-    assert rows.push(x) == pytest.approx((cost, (forces * offsets).sum() - cost))
-    assert rows.aty_parts.sum(axis=0) == pytest.approx(
-        np.bincount(atoms.ravel(), (block.slopes * forces).ravel(), size)
-    )
-
-
-@pytest.mark.parametrize("more", ["0.01: !Votes(A, '1')", "Votes(A, '0') <= 0.6 .", "0.02: Votes(A, P) >= 0.15 ^2"])
-@pytest.mark.parametrize("room", [1.0, 0.0])
-def test_hubs_are_solved_on_their_own(tmp_path, monkeypatch, more, room):
-    """Each such solve must lower the objective and keep the hard rows. Without room, nothing may move."""
-    path = generate("social-network", 400, tmp_path).model
-    config = json.loads(path.read_text())
-    config["rules"].append(more)
-    solve_hubs, gains = hybrid.solve_hubs, []
-
-    def checked(problem, goal, limits, is_inside, x):
-        start = x.copy()
-        assert solve_hubs(problem, goal, limits, is_inside, x) == bool(room)
-        before, after = problem.score(start, 0.0), problem.score(x, 0.0)
-        assert after.violation < 1e-9 and np.array_equal(x[~is_inside], start[~is_inside])
-        gains.append(before.objective - after.objective)
-        return bool(room)
-
-    monkeypatch.setattr(hybrid, "solve_hubs", checked)
-    monkeypatch.setattr(hybrid, "_LEAST_SPLIT", 0)
-    monkeypatch.setattr(hubs, "_MOST_ROWS", room)
-    monkeypatch.setattr(gradient, "_FEW_HUBS", 0.5)
-    monkeypatch.setattr(gradient, "_FAR_OFF", 2)
-    assert_agrees(Model.from_config(config, path.parent), monkeypatch, gradient.Gradient, "run", -1)
-    assert min(gains) > 0 if room else gains == [0]
+    by_rule = RuleArrays(weights, np.ones(3))
+    problem, distances = Problem(Folded([], size).atoms(by_rule), [block.compact()], by_rule, 2), block.distances(x)
+    forces = 2 * weights[rules] * distances.clip(min=0)
+    with patch("deltapsl.solvers.problem.weighted_rows._ENTRIES_PER_THREAD", 1):
+        assert problem.add_forces(push, x) == pytest.approx([forces @ distances / 2])
+    expected = np.bincount(atoms.ravel(), (block.slopes * forces).ravel(), size)
+    assert len(problem.aty_parts) == 2 and problem.aty_parts.sum(axis=0) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("prior", ["1: !Ill(A) ^2", "0.3: !Ill(A)"])

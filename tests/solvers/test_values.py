@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.generators import generate
 from deltapsl import InfeasibleError, Model
-from deltapsl.solvers import hybrid
+from deltapsl.solvers import policy
 from tests.conftest import model, targets
 from tests.uneven_cases import CHAINS, HIDDEN, ROD, beside_a_crowd, conduction, keys, rising, row_of
 
@@ -22,8 +22,8 @@ def solved(config, **options):
 
 
 @pytest.fixture
-def no_direct_solver(monkeypatch):
-    monkeypatch.setattr(hybrid, "_DIRECT", math.inf)
+def no_newton(monkeypatch):
+    monkeypatch.setattr(policy, "has_room_for_newton", lambda *_: False)
 
 
 @pytest.mark.parametrize("grounding", ["eager", "lazy"])
@@ -75,27 +75,27 @@ def test_learning_sees_the_right_values():
 
 
 @pytest.mark.parametrize("name", CHAINS)
-def test_a_long_chain_goes_to_the_direct_solver(name):
+def test_a_long_chain_goes_to_newtons_method(name):
     case = CHAINS[name]()
     result = solved(case.config)
-    assert case.error(result) <= 0.001 and result.report["iterations"] < 5_000
+    assert case.error(result) <= 0.001 and result.report["iterations"] < 5_000 and result.report["methods"]["newton"]
 
 
 def test_a_heavy_rule_that_holds_adds_no_rounding_to_the_objective():
     assert solved(CHAINS["heavy"]().config).report["objective"] == pytest.approx(0.75, rel=1e-3)
 
 
-def test_the_first_order_method_recovers_from_a_growing_swing(no_direct_solver):
+def test_the_first_order_method_recovers_from_a_growing_swing(no_newton):
     case = rising(np.linspace(1, 0, 300))
     assert case.error(solved(case.config)) <= 0.005
 
 
 @pytest.mark.parametrize("weight", ["1e3", "1e6", "1e9"])
 @pytest.mark.parametrize("power", ["", " ^2"])
-def test_a_heavy_rule_takes_few_more_steps_than_a_hard_one(tmp_path, monkeypatch, no_direct_solver, weight, power):
+def test_a_heavy_rule_takes_few_more_steps_than_a_hard_one(tmp_path, monkeypatch, no_newton, weight, power):
     path = generate("classification", 3_000, tmp_path).model
     with monkeypatch.context() as only_pdhg:  # gradient descent takes half as many, and cannot take a heavy rule
-        only_pdhg.setattr(hybrid, "atoms_in_hard_rows", lambda problem: None)
+        only_pdhg.setattr(policy, "DESCENT_PASSES", 0)
         hard, config = Model.load(path).infer(), json.loads(path.read_text())
     assert any(rule.endswith(" .") for rule in config["rules"])
     config["rules"] = [f"{weight}: {rule[:-2]}{power}" if rule.endswith(" .") else rule for rule in config["rules"]]
@@ -141,21 +141,3 @@ def test_a_clash_at_the_ends_of_a_long_chain():
     rules = ["Next(A, B) & Heat(A) -> Heat(B) .", "Heat('k0') >= 1 .", "Heat('k2999') <= 0.2 .", ROD[2]]
     with pytest.raises(InfeasibleError, match="NEXT"):
         solved(model(rules, **row_of(3_000, both_ways=False)))
-
-
-TIED = ["2: Seat(+A) >= 1", "1: !Seat(A)", "2: Lamp(A) >= 0.5", "1: !Lamp(A)"]
-
-
-@pytest.mark.parametrize("grounding", ["eager", "lazy"])
-def test_tied_optima_are_named_and_a_prior_settles_them(infer, grounding):
-    data = {"Seat": targets("a", "b"), "Lamp": targets("c")}
-    (warning,) = infer(model(TIED, **data), "--grounding", grounding).report["warnings"]
-    assert all(each in warning for each in ("SEAT('a')", "SEAT('b')", "squared prior")) and "LAMP" not in warning
-    settled = infer(model([*TIED, warning.split("`")[1]], **data), "--grounding", grounding)
-    assert not settled.report["warnings"]
-    assert [settled.value("Seat", key) for key in "ab"] == pytest.approx([0.5, 0.5], abs=0.005)
-
-
-def test_one_optimum_of_linear_rules_draws_no_warning(infer):
-    run = infer(model([*TIED, "0.1: !Seat('b')"], Seat=targets("a", "b"), Lamp=targets("c")))
-    assert not run.report["warnings"] and run.value("Seat", "a") == pytest.approx(1, abs=0.005)

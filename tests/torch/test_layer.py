@@ -8,8 +8,8 @@ import pytest
 
 import deltapsl
 from deltapsl import InfeasibleError, InputError, Model, PslError
-from deltapsl.differentiation import optimum
 from deltapsl.grounding.executor import LocalExecutor
+from deltapsl.solvers import driver
 from tests.conftest import BACKENDS, model, targets
 from tests.differentiation.test_gradients import observations, with_inputs
 
@@ -130,11 +130,11 @@ def test_learned_weights_go_back_into_a_model(distance):
 def test_it_grounds_once_and_starts_from_the_last_solution(monkeypatch):
     layer = Layer(citations(), ["Guess"], ["Cat"])
     monkeypatch.setattr(LocalExecutor, "run", lambda *_: pytest.fail("it grounded again"))
-    solve, starts = optimum._minimum, []
+    solve, starts = driver.solve, []
     before = layer({"Guess": guesses()})["Cat"]
-    monkeypatch.setattr(optimum, "_minimum", lambda *given: starts.append(given[3]) or solve(*given))
+    monkeypatch.setattr(driver, "solve", lambda *given: starts.append(given[1].tolist()) or solve(*given))
     after = layer({"Guess": guesses(seed=1)})["Cat"]
-    assert sorted(starts[0]) == sorted(before.tolist()) != sorted(after.tolist())
+    assert set(before.tolist()) <= set(starts[0]) and before.tolist() != after.tolist()
 
 
 def test_an_interrupt_while_grounding_loses_no_ground_rule(monkeypatch):

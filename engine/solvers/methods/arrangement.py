@@ -43,7 +43,7 @@ def copy_rows(
 
 
 class Arrangement:
-    """An atom that is not free has its value put in the offsets, and a row that is unused or has no free atom is left out."""
+    """Other atoms than the free ones go into the offsets. A row that is unused, or has no free atom, is left out."""
 
     def __init__(self, blocks: Sequence[Block], are_used: Sequence[Array], is_free: Array, x: Array) -> None:
         free = np.flatnonzero(is_free)

@@ -31,7 +31,7 @@ class Rows(NamedTuple):
     excess: F64  # the distance, less that at which the force is right
     along: F64  # its change along the step
     inner: F64  # the seven fields of the interior steps
-    count: int  # of all components' rows, which is how far the fields are apart
+    apart: int  # the number of all components' rows
 
 
 class Atoms(NamedTuple):

@@ -31,7 +31,7 @@ class Inner(NamedTuple):
 
 @helper
 def inner_of(rows: Rows) -> Inner:
-    own, count = rows.inner, rows.count
+    own, count = rows.inner, rows.apart
     return Inner(
         own, shifted(own, count), shifted(own, 2 * count), shifted(own, 3 * count), shifted(own, 4 * count),
         shifted(own, 5 * count), shifted(own, 6 * count),

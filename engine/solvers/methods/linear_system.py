@@ -142,7 +142,7 @@ def _column(system: System, atom: int, first: int) -> tuple[int, int]:
 
 @helper
 def factorise(system: System, count: int, budget: float, sweeps: int) -> tuple[int, int, float]:
-    """The first `count` terms are those of H. Returns how many atoms were eliminated, how many were left, and the work."""
+    """The first `count` terms are those of H. Returns the atoms eliminated, those left, and the work."""
     waiting, eliminated, most, work = _prepare(system, count, sweeps), 0, 2, 0.0
     while waiting and work + waiting * most * most <= budget:
         left, least = 0, system.size

@@ -5,11 +5,11 @@ stiffness s, and with it a force that is continuous:
 
     Y(x) = Y0 + s * (d(x) - give * Y0),  clipped to its range,   where give = curvature / (2 * weight)
 
-The round finds the x at which all forces balance, beside a damping of x - x0, by Newton steps with an exact line search.
+The round finds the x at which all forces balance, beside a damping of x - x0, by Newton steps with a line search.
 Its x and Y start the next round. The damping falls, and the rows stiffen while they are slow to hold.
 
-From a good start that takes a few steps. If many steps are cut short by rows that turn on or off, `interior` first finds
-a better start. Neither cares how long a path is, or how far apart the weights are, but each step costs tens of passes.
+From a good start that takes a few steps. If many steps are cut short by rows that turn on or off, `interior` finds a
+better start. Neither cares how long a path is, or how far apart the weights are, but each step costs tens of passes.
 """
 
 import math
@@ -109,7 +109,9 @@ class NewtonSystem:
         loads = np.bincount(atoms, squares * np.repeat(weights, lengths), len(own)) + np.minimum(own, _HEAVY * usual)
         loads[loads == 0] = usual
         hard = 1 / np.add.reduceat(squares / loads[atoms], order.edges[:-1]) if len(atoms) else weights
-        soft = np.where(give > 0, np.where(lengths == 1, curved, _HEAVY * usual), np.where(lengths == 1, whole, weights))
+        soft = np.where(
+            give > 0, np.where(lengths == 1, curved, _HEAVY * usual), np.where(lengths == 1, whole, weights)
+        )
         self._by_row[component.STIFFNESS] = np.minimum(_STIFF * np.where(is_soft, soft, hard), curved)
         self._states[:, component.DAMPING] = usual / _STIFF
 

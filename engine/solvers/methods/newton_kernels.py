@@ -9,9 +9,33 @@ from typing import NamedTuple
 
 from ...native import F64, I32, I64, helper, kernel, shifted
 from .component import (
-    BEST, DAMPING, ERROR, FAILED, FIRST_RESIDUAL, GAIN, IDLE_ROUNDS, INTERIOR, INTERIOR_STEPS, LAST_MISS, NEW, OPEN,
-    SHORT_STEPS, SOLVED, STATE, STATUS, STEPS, WORK, Component, Rows, add_row, add_term, atoms_in, find_step, prepare,
-    product, rows_in,
+    BEST,
+    DAMPING,
+    ERROR,
+    FAILED,
+    FIRST_RESIDUAL,
+    GAIN,
+    IDLE_ROUNDS,
+    INTERIOR,
+    INTERIOR_STEPS,
+    LAST_MISS,
+    NEW,
+    OPEN,
+    SHORT_STEPS,
+    SOLVED,
+    STATE,
+    STATUS,
+    STEPS,
+    WORK,
+    Component,
+    Rows,
+    add_row,
+    add_term,
+    atoms_in,
+    find_step,
+    prepare,
+    product,
+    rows_in,
 )  # fmt: skip
 from .interior import ARRIVED, GOING, begin_interior, inner_of, interior_step
 from .linear_system import system_in

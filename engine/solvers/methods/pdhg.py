@@ -126,7 +126,7 @@ class Pdhg:
             run_together(self._threads, [partial(step, omega, blend) for step in self._primal_steps])
             x_moved, x_drifted = problem.total(self._sums[:, :2].sum(axis=0)).tolist()
             blend = 0.0 if is_last else length / (length + 1)
-            y_moved, y_drifted = problem.add_forces(_step_rows, self._x_bar, omega, blend)
+            y_moved, y_drifted = problem.add_forces(step_rows, self._x_bar, omega, blend)
             residual = math.sqrt(omega * x_moved + y_moved / omega)
             if is_last:
                 break
@@ -170,7 +170,7 @@ def _keep_steps(held: WeightedRows, by_atom: Array, scales: Array) -> None:
         each.keep(dampings=block.each(damping).copy(), anchors=block.duals.copy())
 
 
-def _step_rows(held: WeightedRows, x: Array, out: Array, omega: float, blend: float) -> list[float]:
+def step_rows(held: WeightedRows, x: Array, out: Array, omega: float, blend: float) -> list[float]:
     def arguments(each: WeightedBlock, layout: Array) -> tuple[Any, ...]:
         by_row = *each.arrays, each.block.duals, layout, held.tile, held.sums
         return *by_row, x, out, each.kept["dampings"], each.kept["anchors"], each.curvature

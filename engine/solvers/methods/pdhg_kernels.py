@@ -9,7 +9,9 @@ from ...program.kernels import EQUAL, HINGE, TILE, fill, gather, scatter
 from ..problem.atom_kernels import ROUNDING, minimiser, take_parts
 
 X, X_ANCHOR, ATY, ATY_ANCHOR, COLUMN, STATE = range(6)  # what an atom keeps
-_NOISE = 0.1 * ROUNDING  # a drift counts as at least this, or values that rounding holds still would stiffen without end
+_NOISE = (
+    0.1 * ROUNDING
+)  # a drift counts as at least this, or values that rounding holds still would stiffen without end
 _SHRINKING = 5.0  # how far below its first size a row's step may fall
 _STEP_CHANGE = 2.0  # the most that one restart changes a row's step by
 # A row's step grows by at most this factor in all, so that hard rows which conflict cannot overflow.

@@ -1,4 +1,4 @@
-"""Atoms' own costs and bounds as rows again, so that Newton's method has only rows and plain quadratics to deal with."""
+"""Atoms' own costs and bounds as rows again, so that Newton's method meets only rows and plain quadratics."""
 
 import math
 
@@ -29,7 +29,7 @@ class ForceRows:
 def unfolded(atoms: Atoms, chosen: Array) -> tuple[Array, Array, list[ForceRows]]:
     """For the chosen atoms, q and l of a cost q*x*x/2 + l*x, and rows for the rest of their costs and for their bounds.
 
-    A kink is a hinge, and a piece's curvature beyond q is a row that gives until the piece ends. They all face away from
+    A kink is a hinge, and a piece's curvature beyond q is a row that gives until the piece ends. All face away from
     where the rest of the cost is least, so that no heavy one is ever taken from another.
     """
     costs = atoms.costs.of(chosen)

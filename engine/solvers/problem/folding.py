@@ -23,6 +23,7 @@ _PIECE_BYTES = 8 * kernels.PIECE
 _MOST_PIECES = 2**30
 _KINKS_PER_THREAD = 100_000
 
+ALL_KINDS = tuple(Kind)
 Box = tuple[Array, Array]  # each atom's least and greatest value
 
 
@@ -34,7 +35,7 @@ class Folded:
         blocks: Sequence[Block],
         size: int,
         box: Box | None = None,
-        kinds: Collection[Kind] = Kind,
+        kinds: Collection[Kind] = ALL_KINDS,
         room: float = math.inf,
         threads: int = 1,
     ) -> None:
@@ -75,7 +76,7 @@ class Folded:
                     stiffness[own] += np.where(is_missing, missing, 0.0)
         if rules.smoothing:
             costs = costs.with_ridge(rules.smoothing.ridge, np.zeros(self._size) if listed is None else listed)
-        return Atoms(costs, *self.box, stiffness)
+        return Atoms(costs, self.box[0], self.box[1], stiffness)
 
     @cached
     def least_slope(self) -> float:
