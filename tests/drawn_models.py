@@ -71,7 +71,10 @@ class Drawn:
 
 
 class Uneven(Drawn):
-    """Uneven weights, crowds and chains. With squared priors there is one optimum. Every hard rule holds when all values are 0.25."""
+    """Uneven weights, crowds and chains. With squared priors there is one optimum.
+
+    Every hard rule holds when all values are 0.25.
+    """
 
     def __init__(self, seed, crowds=(300, 12_000), chains=(20, 100, 600), squared_priors=True):
         super().__init__(seed)

@@ -20,6 +20,8 @@ from ..support.limits import Limits, OutOfTime
 from .errors import Stalled
 from .optimum import Optimum, by_rule
 
+_MARGIN = 1e-3  # a force that is left over can move a weakly held atom far
+
 
 @frozen(eq=False)
 class Gradients:
@@ -54,7 +56,7 @@ def _response(
     curved = [_without_offsets(block) for block in curved if len(block)]
     # The pull is scaled to the lightest rule, which moves the rows of the heaviest by little.
     scale = float(np.abs(pulls[is_free]).max(initial=0)) / rules.least_weight or 1.0
-    tolerance *= rules.least_weight / rules.used_weights.max(initial=rules.least_weight)
+    tolerance *= _MARGIN * rules.least_weight / rules.used_weights.max(initial=rules.least_weight)
     far, zero = np.full(1, math.inf), np.zeros(1)
     gives = (rules.curvature(block.kind) / 2 / rules.of_rows(block) for block in curved)
     two_sided = [ForceRows(block, -far, far, give, zero) for block, give in zip(curved, gives)]

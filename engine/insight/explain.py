@@ -84,7 +84,7 @@ def explain(
     blocks = rows_on(inference.held.rows(), np.arange(database.size) == atom)
     duals = {_identity(block, row): block.duals[row] for block in blocks for row in range(len(block))}
     x = padded(x, database.size)
-    pushes = sorted(_pushes(seen, duals, atom, x, instance), key=lambda push: -abs(push["strength"]))
+    pushes = sorted(_pushes(seen, duals, atom, x, instance), key=_strongest_first)
     least = max(1e-9, _NEGLIGIBLE * abs(pushes[0]["strength"])) if pushes else 0.0
     return {
         "atom": database.describe(atom),
@@ -92,6 +92,11 @@ def explain(
         "up": [push for push in pushes if push["strength"] > least],
         "down": [push | {"strength": -push["strength"]} for push in pushes if push["strength"] < -least],
     }
+
+
+def _strongest_first(push: dict[str, Any]) -> tuple[float, str]:
+    """Rounding must not decide between equals."""
+    return -float(f"{abs(push['strength']):.4g}"), push["rule"]
 
 
 def _pushes(

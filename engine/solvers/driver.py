@@ -14,12 +14,13 @@ from . import policy, ties
 from .certificate.conflicts import refute
 from .certificate.goal import Goal, Solution
 from .certificate.terms import Bound
-from .certificate.verdict import Verdict, certifier
+from .certificate.verdict import Verdict, certifier, score
 from .problem.atom_kernels import ROUNDING
 from .problem.problem import Problem
 from .ways import Effort, FirstOrder, SecondOrder, SleepingRows, Task, UnfinishedAtoms, Way
 
 _PART_SHORTFALL = 0.3  # a part is solved more exactly than the whole must be, since the rest has errors too
+_SHOWS_ROUNDING, _GRID = 1e-9, 2.0**-44  # of all rows' weight, as an objective; and a step of the values
 _STEPS_PER_NOTICE = 16
 _DOUBTFUL_PASSES = 3_000  # without progress. A linear program then says whether the hard rows can hold
 
@@ -39,6 +40,8 @@ def solve_with_verdict(problem: Problem, x: Array, goal: Goal, limits: Limits) -
     del driver  # and with it the methods' memory
     if verdict.bound is Bound.ROUNDING:
         found = _untied(problem, verdict, goal, limits, effort) if verdict.shortfall <= 1 else _unsure(found)
+    if _SHOWS_ROUNDING * problem.rules.total_weight > found.objective > 0:
+        found = _on_a_grid(problem, found)
     if problem.keeps_duals:
         problem.store_duals(found.x)
     return replace(found, steps=effort.steps), verdict
@@ -67,6 +70,15 @@ def _untied(problem: Problem, verdict: Verdict, goal: Goal, limits: Limits, effo
     moved = problem.peers.max(float(np.abs(found.x - x)[problem.joined].max(initial=0)))
     error = min(1.0, sum(each.value_error or 0.0 for each in (optimum, on_face)) + moved)
     return replace(found, lower_bound=max(found.lower_bound, optimum.lower_bound), value_error=error)
+
+
+def _on_a_grid(problem: Problem, found: Solution) -> Solution:
+    """Values that differ only by rounding cost something under a heavy rule, so they are made equal if that helps."""
+    x = np.where(problem.is_joined, (found.x / _GRID).round() * _GRID, found.x)
+    other = score(problem, x.clip(problem.atoms.lowest, problem.atoms.highest), 0.0)
+    if other.objective >= found.objective or other.violation > found.violation + ROUNDING:
+        return found
+    return replace(found, x=other.x, objective=other.objective, lower_bound=min(found.lower_bound, other.objective))
 
 
 def _unsure(solution: Solution) -> Solution:
@@ -132,7 +144,7 @@ class Driver:
     def _ways(self) -> list[Way]:
         problem, first_order = self._problem, FirstOrder(self.task)
         ways: list[Way] = [SecondOrder(self.task), first_order]
-        if problem.entries >= policy.LEAST_WHOLE_ENTRIES:
+        if problem.entries >= policy.PART_OF_ENTRIES:
             ways.insert(0, UnfinishedAtoms(self.task))
         if policy.lets_rows_sleep(problem):
             problem.store_duals(self.task.x)

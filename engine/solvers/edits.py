@@ -37,7 +37,7 @@ def can_keep(problem: Problem, verdict: Verdict) -> bool:
     """Where optima may tie, a change can move the answer anywhere without a force to show it."""
     is_even = problem.rules.used_weights.max(initial=0) <= _WEIGHT_RANGE * problem.scales.lightest
     is_folded = all(block.width != 1 for block in problem.blocks)
-    is_large = problem.entries + problem.size >= policy.LEAST_WHOLE_ENTRIES
+    is_large = problem.entries + problem.size >= policy.KEPT_ENTRIES
     return verdict.bound in (Bound.GAP, Bound.MOVES) and verdict.shortfall <= 1 and is_even and is_folded and is_large
 
 
@@ -47,7 +47,7 @@ class KeptProblem(Problem):
     def __init__(self, program: GroundProgram, solved: Problem, verdict: Verdict, goal: Goal) -> None:
         super().__init__(solved.atoms, [], solved.rules, solved.threads)
         self.measure_by(solved.scales)
-        self.is_joined, self.listed = solved.is_joined, solved.listed
+        self.is_joined, self.listed, self.is_growing = solved.is_joined, solved.listed, solved.is_growing
         self._program, self._goal, self._bound, self._terms = program, goal, verdict.bound, verdict.terms
         self._x, self._weights = verdict.solution.x.copy(), solved.rules.weights.copy()
         self._violation, self._pieces_used = verdict.solution.violation, 0

@@ -13,14 +13,14 @@ from .problem.atoms import AtomCosts, Atoms
 from .problem.components import components_of
 from .problem.folding import Folded
 from .problem.problem import Problem
-from .problem.restriction import merged
+from .problem.restriction import Place, merged
 from .problem.rules import RuleArrays
 
 _NO_RULES = RuleArrays(np.zeros(1), np.zeros(1, np.int64))
 
 
 class Face:
-    def __init__(self, part: Problem, x: Array) -> None:
+    def __init__(self, part: Problem, x: Array, place: Place) -> None:
         """The part has hard rows that hold at x, and each atom costs its squared distance from its listed value."""
         self._groups = groups = components_of(map(_moving_together, part.blocks), np.ones(part.size, bool))
         sizes = np.bincount(groups)
@@ -33,9 +33,11 @@ class Face:
         np.maximum.at(lowest, groups, part.atoms.lowest - shifts)
         np.minimum.at(highest, groups, part.atoms.highest - shifts)
         box = np.minimum(lowest, self.start), np.maximum(highest, self.start)
-        rows = [own for block in part.blocks for own in self._on_groups(block, x)]
-        rows = [block.where((distance_range(block, box)[1] > ROUNDING) | (block.kind is Kind.EQUAL)) for block in rows]
-        folded = Folded([*map(_distinct, merged(rows))], len(sizes), box)
+        rows: list[Block] = []
+        for block in (own for each in part.blocks for own in self._on_groups(each, x)):
+            can_break = (distance_range(block, box)[1] > ROUNDING) | (block.kind is Kind.EQUAL)
+            rows += place(_distinct(block.where(can_break))) if can_break.any() else ()
+        folded = Folded(merged(rows), len(sizes), box)
         atoms = Atoms(AtomCosts.squared_distances(centres, sizes), folded.box[0], folded.box[1], np.zeros(len(sizes)))
         self.problem = Problem(atoms, folded.rest, _NO_RULES, part.threads)
 

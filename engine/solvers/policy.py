@@ -25,7 +25,8 @@ NEWTON_PRICE = 2.0  # grid: it gets turns, but a pass of it counts as so many
 NEWTON_FIRST_ENTRIES, NEWTON_FIRST_PRICE = 15_000, 1 / 8
 
 PART_SHARE = 0.25  # matching: unfinished atoms are solved on their own if their rows have at most this share of all
-LEAST_WHOLE_ENTRIES = 100_000  # edits: and if the whole has so many entries. Its terms are then kept for the next solve
+PART_OF_ENTRIES = 100_000  # and if the whole has so many entries
+KEPT_ENTRIES = 100_000  # edits: with so many, the terms of the certificate are kept for the next solve
 
 SLEEPING_ROWS, SLEEPING_ROWS_PER_ATOM = 1_000_000, 30  # clusters: with more of both, the rows that hold are left out
 
@@ -34,8 +35,7 @@ def prefers_descent(problem: Problem, limits: Limits) -> bool:
     """Descent overshoots where an atom's prior is not grounded yet, and that would ground needless rules."""
     if is_short_of_memory(problem, limits):
         return True
-    lacks_priors = problem.total(np.count_nonzero(problem.atoms.stiffness[problem.joined]))
-    return DESCENT_PASSES > 0 and not lacks_priors and not _has_heavy_rows(problem)
+    return DESCENT_PASSES > 0 and not (problem.is_growing and _lacks_priors(problem)) and not _has_heavy_rows(problem)
 
 
 def is_short_of_memory(problem: Problem, limits: Limits) -> bool:
@@ -58,6 +58,11 @@ def has_room_for_newton(problem: Problem, limits: Limits) -> bool:
 def lets_rows_sleep(problem: Problem) -> bool:
     rows = sum(map(len, problem.blocks))
     return problem.peers.is_alone and rows > max(SLEEPING_ROWS, SLEEPING_ROWS_PER_ATOM * problem.size)
+
+
+def _lacks_priors(problem: Problem) -> bool:
+    atoms, joined = problem.atoms, problem.joined
+    return problem.peers.any(atoms.stiffness[joined].any() or not atoms.costs.steepness(joined).all())
 
 
 def _has_heavy_rows(problem: Problem) -> bool:

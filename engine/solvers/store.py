@@ -78,6 +78,7 @@ def problem_of(folded: Folded, threads: int, statement: Statement, peers: Peers 
     atoms = folded.atoms(statement.rules, statement.floors, statement.listed)
     problem = Problem(atoms, folded.rest, statement.rules, threads, peers)
     problem.folded, problem.listed, problem.keeps_duals = folded, statement.listed, statement.keeps_duals
+    problem.is_growing = statement.floors is not None
     return problem
 
 

@@ -13,7 +13,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..data.inverted import records_with
+from ..program import memory
 from ..program.blocks import Block, Kind
+from ..program.ground_program import GroundProgram
 from ..program.shares import ByAtom, Pass
 from ..support.arrays import Array, chunks
 from ..support.limits import Limits
@@ -23,13 +26,13 @@ from .face import Face
 from .problem.atom_kernels import ROUNDING
 from .problem.atoms import AtomCosts, Atoms
 from .problem.problem import Problem
-from .problem.restriction import copies_of, restrict, solve_restricted
+from .problem.restriction import Place, in_memory, restrict, solve_restricted
 from .problem.weighted_rows import WeightedRows
 from .tie_kernels import FALL, RISE
 
 R = TypeVar("R")
 _FEW = 0.02  # of the atoms that can move. The passes end once one stops fewer
-_BYTES_PER_ENTRY = 64
+_BYTES_PER_ENTRY, _BYTES_PER_ATOM = 64, 400
 _BLOCKED = ByAtom(np.uint8(0), np.bitwise_or)  # type: ignore[arg-type]
 
 
@@ -43,19 +46,20 @@ def nearest_optimum(
     moves = _possible_moves(problem, x, terms)
     if moves is None:
         return None
-    rows, atoms = problem.rows_on(moves > 0), np.flatnonzero(moves[: problem.peers.owned(problem.size)])
-    entries = problem.total(sum(block.width * len(own) for block, own in zip(problem.blocks, rows)))
-    if problem.peers.any(_BYTES_PER_ENTRY * entries > limits.memory_left):
+    atoms = np.flatnonzero(moves[: problem.peers.owned(problem.size)])
+    room = limits.memory_left - _BYTES_PER_ATOM * problem.total(len(atoms))
+    if problem.peers.any(room < 0):
         return x, None
+    place = in_memory if _BYTES_PER_ENTRY * problem.entries < room else _on_disk(limits)
     lows, highs = _ranges(problem, atoms.astype(np.int32), x, terms)
     box = np.where(moves[atoms] & FALL, lows, x[atoms]), np.where(moves[atoms] & RISE, highs, x[atoms])
     listed = np.zeros(len(atoms)) if problem.listed is None else problem.listed[atoms]
-    own = restrict(problem, x, atoms, _limiting_rows(problem, x, rows))
+    own = restrict(problem, x, atoms, _limiting_rows(problem, x, moves > 0), place)
     costs = AtomCosts.squared_distances(listed, np.ones(len(atoms)))
     own = replace(own, atoms=Atoms(costs, *box, np.zeros(len(atoms))))
 
     def solve_face(part: Problem, start: Array) -> tuple[Array, R]:
-        face = Face(part, start)
+        face = Face(part, start, place)
         values, answer = solve(face.problem, face.start)
         return face.spread(values), answer
 
@@ -111,10 +115,17 @@ def _block_moves(held: WeightedRows, moves: Array, out: Array) -> None:
         kernels.block_moves(each.block.atoms, each.block.slopes, layout, each.kept["limits"], moves, out)
 
 
-def _limiting_rows(problem: Problem, x: Array, rows: list[Array]) -> Iterator[Block]:
-    """The hard rows that keep some rows within their limits. They hold exactly at x."""
-    limits = (each.kept["limits"][own] for each, own in zip(problem.weighted, rows) if len(own))
-    for block, own in zip(copies_of(problem, rows), limits):
+def _on_disk(limits: Limits) -> Place:
+    program = GroundProgram(1)
+    program.page_out(memory.scratch_of(limits))
+    return lambda block: program.placed(replace(block, tags=None).compact())
+
+
+def _limiting_rows(problem: Problem, x: Array, can_move: Array) -> Iterator[Block]:
+    """The hard rows that keep the rows on some atoms within their limits. They hold exactly at x."""
+    found = ((each, records_with(each.block.atoms, can_move)) for each in problem.weighted)
+    for each, rows in ((each, rows[part]) for each, rows in found for part in chunks(len(rows))):
+        block, own = each.block.take(rows), each.kept["limits"][rows]
         block, distances = replace(block, rules=np.zeros(1, np.int32), duals=np.zeros(1)), block.distances(x)
         for limit, sign, kind in ((RISE | FALL, 1, Kind.EQUAL), (RISE, 1, Kind.AT_MOST), (FALL, -1, Kind.AT_MOST)):
             if (is_chosen := own & (RISE | FALL) == limit).any():

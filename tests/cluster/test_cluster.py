@@ -84,12 +84,12 @@ def test_an_edited_model_runs_on_the_workers(client):
     assert result["P"].columns["value"] == pytest.approx([0.3, 0.3])
 
 
-def test_ties_are_found(client):
+def test_ties_are_settled(client):
     tied = Model.from_config(model(["P(+A) = 1 .", "1: !P(A)"], P=targets(*"abcdef")))
-    assert "tie" in str(tied.infer(cluster=client).report["warnings"])
+    assert tied.infer(cluster=client)["P"].columns["value"] == pytest.approx(1 / 6)
 
 
-def test_a_chain_across_workers_goes_to_the_direct_solver(client):
+def test_a_chain_across_workers_goes_to_newtons_method(client):
     case = stiff_rod(2_000, "{} .")
     result = Model.from_config(case.config).infer(cluster=client)
     assert result.report["status"] == "optimal" and case.error(result) <= 0.001
@@ -102,7 +102,7 @@ def test_rounded_data_keeps_the_hard_rules(client):
 
 def test_an_exception_on_a_worker_is_no_lost_worker(client, monkeypatch):
     def fail_on_one(solves, problem, *arguments):
-        return 1 / problem.team.mail.rank and Solves.solve(solves, problem, *arguments)
+        return 1 / problem.peers.mail.rank and Solves.solve(solves, problem, *arguments)
 
     run = RemoteStore._run
     monkeypatch.setattr(RemoteStore, "_run", lambda store, _, *more, **named: run(store, fail_on_one, *more, **named))
@@ -129,15 +129,15 @@ def test_a_worker_killed_in_mid_solve(client, tmp_path, monkeypatch, name):
     expected, flag, run = generated.infer(), tmp_path / "killed", RemoteStore._run
 
     def solve_and_die(solves, problem, *arguments):
-        exchange, count = problem.team.mail.exchange, itertools.count()
+        exchange, count = problem.peers.mail.exchange, itertools.count()
 
         def exchange_or_die(letters):
-            if problem.team.mail.rank == 1 and next(count) == 70 and not flag.exists():
+            if problem.peers.mail.rank == 1 and next(count) == 70 and not flag.exists():
                 flag.touch()
                 psutil.Process().kill()
             return exchange(letters)
 
-        problem.team.mail.exchange = exchange_or_die
+        problem.peers.mail.exchange = exchange_or_die
         return Solves.solve(solves, problem, *arguments)
 
     def run_with_a_death(store, job, *more, **named):

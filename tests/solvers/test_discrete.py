@@ -81,7 +81,7 @@ def test_at_a_time_limit_the_rounded_optimum_stands_with_its_bound(infer, monkey
 
     config = frustrated_labels(0, 12)
     world, relaxed = World(config), infer(config).report["objective"]
-    monkeypatch.setattr("deltapsl.solvers.discrete.run_solver", give_up)
+    monkeypatch.setattr("deltapsl.solvers.discrete.solver.run_solver", give_up)
     run = infer(config, "--discrete", "--grounding", grounding)
     assert run.code == 4 and set(run.values.values()) == {0, 1}
     assert run.report["lower_bound"] == pytest.approx(relaxed, rel=1e-3) and run.report["lower_bound"] <= relaxed

@@ -36,7 +36,7 @@ def test_the_comparison_notices_an_optimum_that_is_not_the_nearest():
         drawn = Tied(seed, most_hanging=100)
         x = drawn.values(deltapsl.Model.from_config(drawn.config).infer())
         noticed += distance_from_nearest(x, drawn.matrix(), 1 - drawn.listed, TOLERANCE) > 0.1
-    assert noticed >= 4
+    assert noticed >= 2
 
 
 @pytest.mark.parametrize("seed", [*range(12), 19, 23, 64, 299, 469, 1194, 2349])

@@ -30,8 +30,8 @@ def values(config, name, **options):
         (["1: Seat(A) >= 0.2", "1: Seat(A) <= 0.6 ^2"], [0, 0.5, 1], [0.2, 0.5, 0.6]),
         (["1: Seat('a') -> Seat('b')"], [0.8, 0.2, 0.7], [0.5, 0.5, 0.7]),
         # 0.1 + 0.2 is not 0.3 in floats.
-        (["0.1: Seat(A) >= 1", "0.2: Seat(A) >= 1", "0.3: !Seat(A)"], [0, 0.3, 1], [0, 0.3, 1]),
-        (["0.1: Seat(+A) >= 3", "0.2: Seat(+A) >= 3", "0.3: !Seat(A)"], [0, 0.3, 1], [0, 0.3, 1]),
+        (["0.1: Seat(A) >= 1", "0.2: Seat(A) >= 2", "0.3: !Seat(A)"], [0, 0.3, 1], [0, 0.3, 1]),
+        (["0.1: Seat(+A) >= 3", "0.2: Seat(+A) >= 4", "0.3: !Seat(A)"], [0, 0.3, 1], [0, 0.3, 1]),
         (["1.00001: Seat(+A) >= 3", "1: !Seat(A)"], [0, 0.3, 1], [1, 1, 1]),
     ],
 )
@@ -115,8 +115,14 @@ def test_the_answer_is_that_of_first_order_steps_too(seed, monkeypatch):
     assert "newton" not in result.report["methods"]
 
 
-def test_ties_that_do_not_fit_in_memory_are_not_called_optimal(monkeypatch):
+def test_the_rows_of_ties_go_to_disk_where_memory_is_short(monkeypatch):
     monkeypatch.setattr("deltapsl.solvers.ties._BYTES_PER_ENTRY", 1e15)
+    monkeypatch.setattr("deltapsl.program.ground_program._LEAST_PAGED", 10)
+    assert_is_the_answer(pairing(300).infer(), pairing(300))
+
+
+def test_ties_that_do_not_fit_in_memory_are_not_called_optimal(monkeypatch):
+    monkeypatch.setattr("deltapsl.solvers.ties._BYTES_PER_ATOM", 1e15)
     report = pairing(60).infer().report
     assert (report["status"], report["value_error"]) == ("stalled", 1) and report["gap"] < 1e-4
 

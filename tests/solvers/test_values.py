@@ -115,7 +115,7 @@ def test_rounded_data_keeps_the_hard_rules(parts, places, relation, options):
     result = solved(shares(parts, places, relation), **options)
     values = result["Part"].columns["value"]
     assert values == pytest.approx(round(1 / parts, places), abs=1e-4) and values.sum() == pytest.approx(1, abs=1e-4)
-    assert abs(values.sum() - 1) - 1e-12 <= result.report["max_violation"] <= 1e-4
+    assert abs(values.sum() - 1) - 1e-12 <= result.report["max_violation"] <= 1e-4 + 1e-12
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -74,6 +74,7 @@ def verdict_of(problem: Problem, x: Array, terms: Terms, bound: Bound, goal: Goa
     allowed = goal.gap * max(sums[COST], scales.floor)
     shortfall = max(math.sqrt(sums[GAP] / allowed), sums[VIOLATION] / goal.violation)
     proved = math.sqrt(2 * sums[SURE_GAP] / scales.curvature) + sums[BREACHES] if scales.curvature else math.inf
+    proved += atom_kernels.ROUNDING
     error = proved
     if bound is Bound.GAP:
         allowed = min(allowed, scales.curvature * tolerance**2 / 2)

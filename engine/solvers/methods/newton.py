@@ -145,7 +145,8 @@ class Newton:
     def _take_solved(self, system: NewtonSystem) -> None:
         """Only components that are nearly solved get their values and duals, since the way there may lead far off."""
         problem, order = self._problem, system.order
-        has_atom, has_row = (np.repeat(system.is_near, np.diff(edges)) for edges in order.spans.T)
+        is_taken = system.is_near if problem.scales.curvature and not problem.rules.smoothing else system.is_solved
+        has_atom, has_row = (np.repeat(is_taken, np.diff(edges)) for edges in order.spans.T)
         own, values = order.atoms[has_atom], system.x[has_atom]
         for bounds, sign in ((problem.atoms.lowest[own], 1), (problem.atoms.highest[own], -1)):
             values = np.where(sign * (values - bounds) <= ROUNDING / 100, bounds, values)

@@ -34,7 +34,7 @@ def unfolded(atoms: Atoms, chosen: Array) -> tuple[Array, Array, list[ForceRows]
     """
     costs = atoms.costs.of(chosen)
     ends, bends, linears, _ = costs.table.T
-    owners, begins = np.repeat(np.arange(len(chosen)), costs.stops - costs.starts), np.r_[0.0, ends[:-1]]
+    owners, begins = np.repeat(np.arange(len(chosen)), costs.stops - costs.starts), np.roll(ends, 1)
     begins[costs.starts] = 0
     least_bends = np.minimum.reduceat(bends, costs.starts)
     bends = bends - least_bends[owners]
@@ -44,7 +44,7 @@ def unfolded(atoms: Atoms, chosen: Array) -> tuple[Array, Array, list[ForceRows]
     inner = inner[first[inner + 1] - last[inner] <= FORCE_ROUNDING * (sizes[inner] + sizes[inner + 1])]
     last[inner] = first[inner + 1] = np.where(sizes[inner] < sizes[inner + 1], last[inner], first[inner + 1])
     turns = np.divide(-linears, bends, out=begins.copy(), where=bends > 0).clip(begins, ends)
-    before, after = np.r_[0.0, last[:-1]], np.r_[first[1:], 0.0]
+    before, after = np.roll(last, 1), np.roll(first, -1)
     before[costs.starts], after[costs.stops - 1] = first[costs.starts], last[costs.stops - 1]
     ids, zero = chosen[owners], np.zeros(1)
     gives = np.divide(1, bends, out=np.zeros(len(bends)), where=bends > 0)

@@ -66,6 +66,7 @@ class Problem:
         self.folded = _NO_ROWS  # those that the atoms' costs and bounds come from, if they are at hand
         self.listed: Array | None = None  # the values that ties are drawn to, unless all are 0
         self.keeps_duals = True  # if not, a solve may leave the soft rows' duals as they were
+        self.is_growing = False  # if so, more rows are grounded from the values
         self.are_duals_implied = False  # if so, the soft rows are squared, and their duals are twice their distances
         self.on_values: Callable[[Array], None] = lambda x: None  # is given the values now and then during a solve
         self.warn: Callable[[str], None] = lambda text: None

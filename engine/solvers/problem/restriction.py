@@ -18,6 +18,12 @@ from .problem import Problem
 R = TypeVar("R")
 _FEW_ROWS = 2_000  # smaller blocks are joined even if their slopes or rules differ
 
+Place = Callable[[Block], list[Block]]  # gives the rows of a block where they are to be kept
+
+
+def in_memory(block: Block) -> list[Block]:
+    return [block]
+
 
 @frozen(eq=False)
 class Restriction:
@@ -29,7 +35,9 @@ class Restriction:
 
     @property
     def duals(self) -> Array:
-        """In the order of those rows."""
+        """In the order of those rows. There are none if rows went to disk, since they lose their tags there."""
+        if any(block.tags is None for block in self.blocks):
+            return np.empty(0)
         duals = np.empty(sum(map(len, self.blocks)))
         for block in self.blocks:
             duals[block.tags] = block.duals
@@ -43,7 +51,9 @@ def copies_of(problem: Problem, rows: Sequence[Array]) -> Iterator[Block]:
             yield (block if block.tags is None else replace(block, tags=None)).take(own)
 
 
-def restrict(whole: Problem, x: Array, inside: Array | None, rows: Iterable[Block]) -> Restriction:
+def restrict(
+    whole: Problem, x: Array, inside: Array | None, rows: Iterable[Block], place: Place = in_memory
+) -> Restriction:
     """`inside` lists the atoms in order, or is None for all. Each row must have one of them."""
     blocks, first = list[Block](), 0
     if inside is not None:
@@ -52,7 +62,7 @@ def restrict(whole: Problem, x: Array, inside: Array | None, rows: Iterable[Bloc
         whole.peers.fill_ghosts(numbers), whole.peers.fill_ghosts(x)
     for block in rows:
         block, first = replace(block, tags=np.arange(first, first + len(block))), first + len(block)
-        blocks += [block] if inside is None else pinned(block, numbers, x)
+        blocks += itertools.chain(*map(place, [block] if inside is None else _pinned(block, numbers, x)))
     if inside is None:
         return Restriction(whole.atoms, x, merged(blocks))
     return Restriction(whole.atoms.of(inside), x[inside], merged(blocks))
@@ -67,6 +77,7 @@ def solve_restricted(
         atoms = joined_atoms([each.atoms for each in parts]) if parts[1:] else parts[0].atoms
         problem = Problem(atoms, [*itertools.chain(*(each.blocks for each in parts))], whole.rules, whole.threads)
         problem.measure_by(whole.scales)
+        problem.is_growing = whole.is_growing
         x, answer = solve(problem, np.concatenate([each.x for each in parts]))
         values = np.split(x, np.cumsum([len(each.x) for each in parts]))
         return [(own, each.duals, answer) for own, each in zip(values, parts)]
@@ -74,7 +85,7 @@ def solve_restricted(
     return whole.peers.on_one(on_one, own)
 
 
-def pinned(block: Block, numbers: Array, x: Array) -> Iterator[Block]:
+def _pinned(block: Block, numbers: Array, x: Array) -> Iterator[Block]:
     """The rows on new numbers for their atoms. One whose number is negative has its value put in the offset."""
     atoms = numbers.take(block.atoms)
     offsets = block.offsets + (block.slopes * np.where(atoms < 0, x.take(block.atoms), 0.0)).sum(axis=0)
@@ -84,7 +95,8 @@ def pinned(block: Block, numbers: Array, x: Array) -> Iterator[Block]:
 def merged(blocks: Iterable[Block]) -> list[Block]:
     """Few blocks, since each costs a call in every pass."""
     groups: dict[Hashable, list[Block]] = defaultdict(list)
-    for block in filter(len, blocks):
+    blocks = list(filter(len, blocks))
+    for block in (each for each in blocks if not each.is_paged):
         shared = [each.tobytes() for each in (block.slopes, block.rules) if each.shape[-1] == 1]
         groups[block.kind, block.width, *(shared if len(block) > _FEW_ROWS else ())].append(block)
-    return list(map(concatenate, groups.values()))
+    return [*map(concatenate, groups.values()), *(each for each in blocks if each.is_paged)]
