@@ -80,11 +80,8 @@ class HeldProgram(ABC):
         # A later round, an edit and `explain` go on from the duals.
         keeps_duals = bool(self._grounder.lazy) or self._grounder.is_keyed
         loosening = self._loosening if loosened else None
-        floors, listed = self._prior_curvatures(), None
-        if any(atoms.targets.values.any() for atoms in self._database.unknown.values()):
-            listed = self._database.listed_values()
-            if floors is not None and not self.rules().smoothing:
-                listed[floors > 0] = 0  # or its prior would be grounded, only to bring it back
+        is_listed = any(atoms.targets.values.any() for atoms in self._database.unknown.values())
+        floors, listed = self._prior_curvatures(), self._database.listed_values() if is_listed else None
         return Statement(self.rules(), self._database.size, self.clamp, loosening, floors, listed, keeps_duals)
 
     def _prior_curvatures(self) -> Array | None:

@@ -20,7 +20,7 @@ from .problem.problem import Problem
 from .ways import Effort, FirstOrder, SecondOrder, SleepingRows, Task, UnfinishedAtoms, Way
 
 _PART_SHORTFALL = 0.3  # a part is solved more exactly than the whole must be, since the rest has errors too
-_SHOWS_ROUNDING, _GRID = 1e-9, 2.0**-44  # of all rows' weight, as an objective; and a step of the values
+_SHOWS_ROUNDING, _GRID = 1e-9, 2.0**-30  # of all rows' weight, as an objective; and a step of the values
 _STEPS_PER_NOTICE = 16
 _DOUBTFUL_PASSES = 3_000  # without progress. A linear program then says whether the hard rows can hold
 
@@ -90,7 +90,7 @@ class Driver:
     def __init__(self, problem: Problem, x: Array, goal: Goal, limits: Limits, is_part: bool = False) -> None:
         """It changes x in place."""
         self._problem, self._goal, self._limits, self._is_part = problem, goal, limits, is_part
-        self.task = Task(problem, x, limits, self._is_interrupted, self._solve_part)
+        self.task = Task(problem, x, goal, limits, self._is_interrupted, self._solve_part)
         self.effort, self._notices, self._has_doubted = Effort(), 0, False
         self._best: Solution | None = None
         self._bound, self.may_conflict = 0.0, True
@@ -120,9 +120,9 @@ class Driver:
                 break
             if idle and self.may_conflict and verdict.solution.violation > ROUNDING:
                 self._doubt(idle)
-            before = verdict.shortfall
+            before, left = verdict.shortfall, (most_work - self.effort.work) / problem.pass_work
             for way in sorted(ways, key=lambda each: -math.inf if each is last and is_free else each.spent):
-                passes = max(policy.TURN, way.spent / way.price / 2) if way.spent < math.inf else 0
+                passes = min(max(policy.TURN, way.spent / way.price / 2), left) if way.spent < math.inf else 0
                 if passes and (effort := way.turn(verdict, target / before, passes, way is not last)):
                     break
             else:

@@ -5,7 +5,7 @@ are added. The driver then solves the unfinished atoms, as it does in any solve,
 """
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from ..data.inverted import Wanted, mask_of
 from ..program.blocks import Block
 from ..program.ground_program import Changes, GroundProgram
-from ..support.arrays import Array, padded, ranges
+from ..support.arrays import Array, in_order, padded, ranges
 from ..support.limits import Limits
 from . import policy
 from .certificate.goal import Goal, Solution
@@ -31,6 +31,7 @@ from .ways import UnfinishedAtoms
 
 # With weights further apart, rounding in the heavy terms that were taken away could hide the light ones.
 _WEIGHT_RANGE = 1e6
+_LEAST_WORK = 2e7  # about what it takes to set up a solve of the whole
 
 
 def can_keep(problem: Problem, verdict: Verdict) -> bool:
@@ -68,18 +69,20 @@ class KeptProblem(Problem):
         if not (is_as_strict and is_current) or (changed := self._take_changes(statement)) is None:
             return None
         driver = Driver(self, self._x, self._goal, limits, is_part=True)
-        most_work = policy.TURN * self.pass_work
+        most_work = max(policy.EDIT_PASSES * self.pass_work, _LEAST_WORK)
         verdict = driver.loop([UnfinishedAtoms(driver.task, changed)], self._certify, None, most_work)
         self._violation = verdict.solution.violation
         return replace(verdict.solution, x=self._x.copy(), steps=driver.effort.steps)
 
-    def rows_on(self, atoms: Array) -> list[Array]:
+    def _finder(self, atoms: Array) -> Callable[[int], Array]:
         wanted = Wanted(atoms)
-        return [each.on(wanted).rows for each in self._stored]
+        return lambda at: self._stored[at].on(wanted).rows
 
     def adopt(self, x: Array, atoms: Array, values: Array, rows: Sequence[Array], duals: Array) -> None:
         with self._recounted(atoms, rows):
             super().adopt(x, atoms, values, rows, duals)
+        # The first part has all rows that changed, so the worst of the parts and of what was before bounds all rows.
+        self._violation = self._terms.sums[VIOLATION]
 
     def _certify(self) -> Verdict:
         return verdict_of(self, self._x, self._terms, self._bound, self._goal)
@@ -172,7 +175,7 @@ class KeptProblem(Problem):
     def _recounted(self, atoms: Array, rows: Sequence[Array]) -> Iterator[None]:
         """For a change to some atoms, and to the duals of all the rows on them."""
         copies = list(copies_of(self, rows))
-        near = _atoms_of(copies, self.size, atoms)
+        near = _atoms_of(copies, atoms)
         self._count_atoms(near, -1.0)
         self._count_rows(copies, -1.0)
         yield
@@ -183,12 +186,15 @@ class KeptProblem(Problem):
 
     def _count_rows(self, blocks: list[Block], sign: float) -> float:
         """Returns their violation."""
-        part, near = Problem(self.atoms, blocks, self.rules), _atoms_of(blocks, self.size, np.empty(0, int))
+        near = _atoms_of(blocks, np.empty(0, np.int32))
+        numbers = np.empty(self.size, np.int32)
+        numbers[near] = np.arange(len(near))
+        part = Problem(self.atoms.of(near), [each.renumbered(numbers[each.atoms]) for each in blocks], self.rules)
         part.measure_by(self.scales)
-        terms = row_terms(part, self._x, self._bound)
+        terms = row_terms(part, self._x[near], self._bound)
         self._terms.sums += sign * terms.sums
-        self._terms.aty[near] += sign * terms.aty[near]
-        self._terms.notes[near] += sign * terms.notes[near]
+        self._terms.aty[near] += sign * terms.aty
+        self._terms.notes[near] += sign * terms.notes
         return float(terms.sums[VIOLATION])
 
     def _count_atoms(self, atoms: Array, sign: float) -> None:
@@ -198,8 +204,5 @@ class KeptProblem(Problem):
         self._terms.sums[COST] += sign * self.atoms.costs.at(atoms[~is_joined], self._x).sum()
 
 
-def _atoms_of(blocks: Sequence[Block], size: int, more: Array) -> Array:
-    mask = mask_of(more, size)
-    for block in blocks:
-        mask[block.atoms] = True
-    return np.flatnonzero(mask).astype(np.int32)
+def _atoms_of(blocks: Sequence[Block], more: Array) -> Array:
+    return in_order(np.concatenate([more.astype(np.int32), *(block.atoms.ravel() for block in blocks)]))

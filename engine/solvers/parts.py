@@ -14,7 +14,7 @@ from .problem.row_kernels import find_distances
 
 _LEFT_OUT = 1e-3  # of the error, if that takes few enough atoms
 _MOST_LEFT_OUT = 0.1
-_CHEAP = 0.02  # of the entries. A part grows by its neighbours while it is smaller
+_CHEAP = 50_000  # entries. A part grows by its neighbours while it stays smaller
 _RINGS = 2
 _NEAR = 0.02  # a row that holds by less than this may wake
 _SAMPLE = 50_000  # rows
@@ -38,27 +38,35 @@ def unfinished_atoms(problem: Problem, verdict: Verdict, most: int) -> tuple[Arr
     return mask, float(below[least] / total)
 
 
-def grown(problem: Problem, mask: Array, most_entries: float) -> list[Array] | None:
-    """Add to the mask the atoms that should move with it. Returns the rows on them, or None if those are too many.
+def grown(problem: Problem, mask: Array) -> list[Array]:
+    """Add to the mask the atoms that should move with it, and return the rows on them.
 
-    These are the atoms that hard rows tie to it, and its other neighbours too while that is cheap.
+    These are the atoms that hard rows tie to it, and all its neighbours while that is cheap.
     """
     for ring in range(_RINGS + 1):
+        for _ in range(_RINGS):
+            if not _add_atoms(problem, mask, problem.rows_on(problem.peers.fill_ghosts(mask), only_hard=True)):
+                break
         rows = problem.rows_on(problem.peers.fill_ghosts(mask))
-        entries = problem.total(sum(block.width * len(own) for block, own in zip(problem.blocks, rows)))
-        count = problem.total(np.count_nonzero(mask[: problem.peers.owned(problem.size)]))
-        if entries > most_entries:
-            return None
         # A ring multiplies the entries by about the entries for each atom.
-        is_cheap = entries**2 <= _CHEAP * problem.entries * count
-        if ring == _RINGS:
-            break
-        for block, own in zip(problem.blocks, rows):
-            if is_cheap or block.kind.is_hard:
-                mask[block.atoms[:, own]] = True
-        if problem.total(np.count_nonzero(mask[: problem.peers.owned(problem.size)])) == count:
+        entries, atoms = entries_of(problem, rows), problem.total(np.count_nonzero(mask))
+        if ring == _RINGS or entries**2 > _CHEAP * atoms or not _add_atoms(problem, mask, rows):
             break
     return rows
+
+
+def entries_of(problem: Problem, rows: list[Array]) -> int:
+    return int(problem.total(sum(block.width * len(own) for block, own in zip(problem.blocks, rows))))
+
+
+def _add_atoms(problem: Problem, mask: Array, rows: list[Array]) -> bool:
+    """Add the atoms of the rows, as far as they are this process's own. Returns whether any was new."""
+    is_new, owned = False, problem.peers.owned(problem.size)
+    for atoms in (block.atoms.take(own, axis=1) for block, own in zip(problem.blocks, rows) if len(own)):
+        atoms = atoms[atoms < owned]
+        is_new = is_new or not mask[atoms].all()
+        mask[atoms] = True
+    return problem.peers.any(is_new)
 
 
 def add_cut_off(problem: Problem, mask: Array, most: int) -> None:

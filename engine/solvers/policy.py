@@ -8,6 +8,7 @@ import numpy as np
 
 from ..program import memory
 from ..support.limits import Limits
+from .certificate.goal import Goal
 from .methods import newton
 from .problem.problem import Problem
 
@@ -27,6 +28,7 @@ NEWTON_FIRST_ENTRIES, NEWTON_FIRST_PRICE = 15_000, 1 / 8
 PART_SHARE = 0.25  # matching: unfinished atoms are solved on their own if their rows have at most this share of all
 PART_OF_ENTRIES = 100_000  # and if the whole has so many entries
 KEPT_ENTRIES = 100_000  # edits: with so many, the terms of the certificate are kept for the next solve
+EDIT_PASSES = 8  # and that solve may spend so many on parts, before the whole is solved
 
 SLEEPING_ROWS, SLEEPING_ROWS_PER_ATOM = 1_000_000, 30  # clusters: with more of both, the rows that hold are left out
 
@@ -44,8 +46,11 @@ def is_short_of_memory(problem: Problem, limits: Limits) -> bool:
     return problem.peers.any(is_paged or memory.PDHG_PER_ATOM * problem.size > limits.memory_left)
 
 
-def newton_price(problem: Problem) -> float:
-    return NEWTON_FIRST_PRICE if problem.entries <= NEWTON_FIRST_ENTRIES or problem.rules.smoothing else NEWTON_PRICE
+def newton_price(problem: Problem, goal: Goal) -> float:
+    """It may end in the middle of optima that tie. Unless ties are settled next, that would ground needless rules."""
+    is_safe = goal.tests_values or problem.scales.curvature > 0
+    is_first = is_safe and (problem.entries <= NEWTON_FIRST_ENTRIES or problem.rules.smoothing)
+    return NEWTON_FIRST_PRICE if is_first else NEWTON_PRICE
 
 
 def has_room_for_newton(problem: Problem, limits: Limits) -> bool:
@@ -61,8 +66,7 @@ def lets_rows_sleep(problem: Problem) -> bool:
 
 
 def _lacks_priors(problem: Problem) -> bool:
-    atoms, joined = problem.atoms, problem.joined
-    return problem.peers.any(atoms.stiffness[joined].any() or not atoms.costs.steepness(joined).all())
+    return problem.peers.any(not problem.atoms.costs.steepness(problem.joined).all())
 
 
 def _has_heavy_rows(problem: Problem) -> bool:

@@ -124,7 +124,7 @@ def _on_disk(limits: Limits) -> Place:
 def _limiting_rows(problem: Problem, x: Array, can_move: Array) -> Iterator[Block]:
     """The hard rows that keep the rows on some atoms within their limits. They hold exactly at x."""
     found = ((each, records_with(each.block.atoms, can_move)) for each in problem.weighted)
-    for each, rows in ((each, rows[part]) for each, rows in found for part in chunks(len(rows))):
+    for each, rows in ((one, every[part]) for one, every in found for part in chunks(len(every))):
         block, own = each.block.take(rows), each.kept["limits"][rows]
         block, distances = replace(block, rules=np.zeros(1, np.int32), duals=np.zeros(1)), block.distances(x)
         for limit, sign, kind in ((RISE | FALL, 1, Kind.EQUAL), (RISE, 1, Kind.AT_MOST), (FALL, -1, Kind.AT_MOST)):

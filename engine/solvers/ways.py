@@ -16,6 +16,7 @@ from ..program.ground_rule import Conflict
 from ..support.arrays import Array
 from ..support.limits import Limits
 from . import parts, policy
+from .certificate.goal import Goal
 from .certificate.verdict import Verdict
 from .methods.descent import Descent, can_descend
 from .methods.method import Interrupt, Method
@@ -26,8 +27,8 @@ from .problem.restriction import copies_of, restrict, solve_restricted
 
 _SPARE = 0.7  # a method aims this far below what is needed, since a certificate costs several passes
 _MOST_FALL = 1e-3  # in one turn, so that the method's own residual is compared with the certificate now and then
-_CHOOSING_PASSES = 4
-_COPYING = 50  # the work of copying an entry into a part
+_CHOOSING_PASSES = 4.0
+_COPYING = 150  # the work of copying an entry into a part
 _BYTES_PER_COPY = 64
 
 
@@ -46,6 +47,7 @@ class Effort:
 class Task:
     problem: Problem
     x: Array  # it is changed in place
+    goal: Goal
     limits: Limits
     is_interrupted: Interrupt
     # Solves a part from a start, until its shortfall has fallen to a share or some work is done. It may raise Conflict.
@@ -64,9 +66,10 @@ class FirstOrder:
     """Gradient descent for as long as it does well, and otherwise PDHG."""
 
     def __init__(self, task: Task) -> None:
-        self._task, self.spent, self.price = task, policy.TURN / 2, 1.0
+        self._task, self.price = task, 1.0
         self._method: Method | None = None
         self.descends = policy.prefers_descent(task.problem, task.limits) and can_descend(task.problem)
+        self.spent = 1.0 if self.descends else policy.TURN / 2  # PDHG gains little from a warm start
 
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort:
         problem, x, limits = self._task.problem, self._task.x, self._task.limits
@@ -86,8 +89,8 @@ class SecondOrder:
     """Newton's method. On a cluster, one worker is given the whole problem for it."""
 
     def __init__(self, task: Task) -> None:
-        self._task, self.price = task, policy.newton_price(task.problem)
-        self.spent = self.price * policy.NEWTON_PASSES
+        self._task, self.price = task, policy.newton_price(task.problem, task.goal)
+        self.spent = self.price * policy.NEWTON_PASSES if self.price >= 1 else 0.0
         self._method, self._began_at = Newton(task.problem, task.x, task.limits), math.inf
 
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
@@ -103,32 +106,41 @@ class SecondOrder:
             rows = [np.arange(len(block) if block.width else 0) for block in problem.blocks]
             return _solve_atoms(self._task, problem.joined, rows, 0.0, passes * problem.pass_work)
         steps = self._method.advance(math.ceil(passes), 0.0, self._task.is_interrupted)
-        return Effort(steps * problem.pass_work + begins * _COPYING * problem.entries, Counter(newton=steps))
+        return Effort(steps * problem.pass_work + (_COPYING * problem.entries if begins else 0), Counter(newton=steps))
 
 
 class UnfinishedAtoms:
-    """The atoms that have most of the error, with all others held. The part grows for as long as it has the turn."""
+    """The atoms that have most of the error, with all others held."""
 
-    def __init__(self, task: Task, seed: Array | None = None) -> None:
-        """With a seed, which is part of every part, it never passes over all rows."""
-        self._task, self.spent, self.price, self._mask, self._may_scan = task, 0.0, 1.0, seed, seed is None
+    def __init__(self, task: Task, changed: Array | None = None) -> None:
+        """`changed` is a mask of atoms whose rows an edit has changed. With it, no turn passes over all rows."""
+        self._task, self._changed, self._is_edit = task, changed, changed is not None
+        self.spent, self.price, self._last = _CHOOSING_PASSES, 1.0, (np.empty(0, int), math.inf)
 
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
-        problem, earlier, self._mask = self._task.problem, None if has_moved else self._mask, None
-        most = int(policy.PART_SHARE * problem.total(len(problem.joined)) / 2)
+        problem, (earlier, shortfall), work = self._task.problem, self._last, passes * self._task.problem.pass_work
+        room = problem.peers.merged(self._task.limits.memory_left / _BYTES_PER_COPY, min)
+        most_entries = min(policy.PART_SHARE * problem.entries, work / _COPYING, room)
+        most = int(
+            problem.total(len(problem.joined)) * most_entries / max(1, problem.entries) / 2
+        )  # a row has two atoms or more
         if not (found := parts.unfinished_atoms(problem, verdict, most)):
             return None
         mask, left_out = found
-        if earlier is not None:
-            mask |= earlier
-        if self.spent and problem.peers.is_alone and self._may_scan:
+        count, before = problem.total(np.array([np.count_nonzero(mask), len(earlier)]))
+        # Many atoms will move those that were solved last, so the two go together. A few go alone while that helps.
+        if not has_moved and (2 * count > before or verdict.shortfall > shortfall):
+            mask[earlier] = True
+        if self._changed is not None:
+            mask, self._changed = mask | self._changed, None
+        if self.spent > _CHOOSING_PASSES and problem.peers.is_alone and not self._is_edit:
             parts.add_cut_off(problem, mask, most)
-        room = problem.peers.merged(self._task.limits.memory_left / _BYTES_PER_COPY, min)
-        if (rows := parts.grown(problem, mask, min(policy.PART_SHARE * problem.entries, room))) is None:
+        if parts.entries_of(problem, rows := parts.grown(problem, mask)) > most_entries:
             return None
-        self._mask, atoms = mask, np.flatnonzero(mask[: problem.peers.owned(problem.size)])
-        effort = _solve_atoms(self._task, atoms, rows, left_out / policy.FREE_GAIN, passes * problem.pass_work)
-        effort.work += _CHOOSING_PASSES * problem.pass_work
+        atoms = np.flatnonzero(mask[: problem.peers.owned(problem.size)])
+        effort = _solve_atoms(self._task, atoms, rows, 0.0 if self._is_edit else left_out / policy.FREE_GAIN, work)
+        effort.work += 0 if self._is_edit else _CHOOSING_PASSES * problem.pass_work
+        self._last = atoms, verdict.shortfall
         return effort
 
 
@@ -141,7 +153,7 @@ class SleepingRows:
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
         problem, x, limits = self._task.problem, self._task.x, self._task.limits
         rows, broken = parts.waking_rows(problem, x, int(self._most), limits.threads)
-        entries = sum(block.width * len(own) for block, own in zip(problem.blocks, rows))
+        entries = parts.entries_of(problem, rows)
         room = (limits.memory_left - memory.WORKING - memory.PDHG_PER_ATOM * problem.size) / _BYTES_PER_COPY
         if entries > min(policy.PART_SHARE * problem.entries, room):
             self.spent = math.inf

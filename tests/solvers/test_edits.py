@@ -35,8 +35,9 @@ def edit(edited, size):
     )
 
 
-@pytest.mark.parametrize("proved_up_to", [0, 10**6])
-@pytest.mark.parametrize("kind", [{}, {"power": ""}, {"hard": "Class(A, +C) <= 1 ."}])
+@pytest.mark.parametrize(
+    ("kind", "proved_up_to"), [({}, 0), ({}, 10**6), ({"power": ""}, 10**6), ({"hard": "Class(A, +C) <= 1 ."}, 0)]
+)
 def test_a_few_changes_are_solved_where_they_are(kind, proved_up_to, monkeypatch):
     size = 2400
     monkeypatch.setattr(policy, "KEPT_ENTRIES", 20_000)

@@ -87,7 +87,7 @@ def test_unfinished_components_go_on_alone(monkeypatch, no_newton):
     """A slow chain of 60 atoms lies beside 500 quick pairs."""
     nodes = [[str(at)] for at in range(1060)]
     links = [[str(at), str(at + 1)] for at in (*range(0, 1000, 2), *range(1000, 1059))]
-    rules = ["1: P(A) & L(A, B) -> P(B) ^2", "1: H(A) -> P(A) ^2", "0.02: !P(A) ^2", "0.5: W(A) -> !P(A) ^2"]
+    rules = ["1: P(A) & L(A, B) -> P(B) ^2", "1: H(A) -> P(A) ^2", "0.0001: !P(A) ^2", "0.5: W(A) -> !P(A) ^2"]
     data = {"P": {"targets": nodes}, "L": links, "H": nodes[:1001:2], "W": nodes[:1000]}
     monkeypatch.setattr(policy, "PART_OF_ENTRIES", 0)
     restrict, parts = ways.restrict, []

@@ -44,7 +44,9 @@ class Verdict:
         """Each atom's part of the error, with that of its rows. They say where work is needed, and prove nothing."""
         own = self.terms.scores
         if self.bound is Bound.MOVES:  # only the greatest counts
-            own = np.where(2 * _MOVE_MARGIN * own > self.allowed, _MOVE_MARGIN * own, 0)
+            great, scores = np.flatnonzero(own > 0.8 * self.allowed / _MOVE_MARGIN), self.terms.notes[:, SCORE].copy()
+            scores[great] += _MOVE_MARGIN * own[great]
+            return scores
         return own + self.terms.notes[:, SCORE]
 
 

@@ -116,13 +116,27 @@ def lone_cost(pieces: F64, starts: I32, stops: I32, cursors: I32, is_joined: U8,
     return total
 
 
+@helper
+def _least_curvature(pieces: F64, starts: I32, stops: I32, atom: int) -> float:
+    """The least second derivative that the atom's cost has anywhere from 0 to 1."""
+    least, begin = math.inf, 0.0
+    for at in range(PIECE * starts[atom], PIECE * stops[atom], PIECE):
+        if pieces[at + END] - begin > _SLIVER:
+            least = min(least, pieces[at + QUADRATIC])
+        begin = pieces[at + END]
+    return least
+
+
 @kernel
 def least_curvatures(pieces: F64, starts: I32, stops: I32, atoms: I32, count: int, out: F64) -> None:
-    """The least second derivative that each atom's cost has anywhere from 0 to 1."""
     for place in range(count):
-        atom, least, begin = atoms[place], math.inf, 0.0
-        for at in range(PIECE * starts[atom], PIECE * stops[atom], PIECE):
-            if pieces[at + END] - begin > _SLIVER:
-                least = min(least, pieces[at + QUADRATIC])
-            begin = pieces[at + END]
-        out[place] = least
+        out[place] = _least_curvature(pieces, starts, stops, atoms[place])
+
+
+@kernel
+def raise_curvatures(pieces: F64, starts: I32, stops: I32, count: int, floors: F64, stiffness: F64) -> None:
+    """Add a multiple of x*x to each atom's cost, so that its curvature and its stiffness reach its floor."""
+    for atom in range(count):
+        missing = floors[atom] - stiffness[atom] - _least_curvature(pieces, starts, stops, atom)
+        for at in range(PIECE * starts[atom], PIECE * stops[atom] if missing > ROUNDING * floors[atom] else 0, PIECE):
+            pieces[at + QUADRATIC] += missing

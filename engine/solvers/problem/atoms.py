@@ -68,7 +68,7 @@ class Atoms:
     costs: AtomCosts
     lowest: Array
     highest: Array
-    # The curvature that rows of one atom give it beyond its costs, since they are not folded or not yet grounded.
+    # The curvature that rows of one atom give it beyond its costs, where they are not folded.
     stiffness: Array
 
     def __len__(self) -> int:

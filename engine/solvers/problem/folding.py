@@ -11,7 +11,7 @@ import numpy as np
 
 from ...program.blocks import Block, Kind
 from ...program.kernels import layout_of
-from ...support.arrays import Array, chunks, even_ranges, untouched_zeros
+from ...support.arrays import Array, even_ranges, untouched_zeros
 from ...support.lazy import cached
 from ...support.threads import run_together, threads_for
 from . import atom_kernels as kernels
@@ -60,20 +60,18 @@ class Folded:
         self._last: tuple[Array, AtomCosts] | None = None
 
     def atoms(self, rules: RuleArrays, floors: Array | None = None, listed: Array | None = None) -> Atoms:
-        """`floors` are the curvatures that priors give the atoms, although they may not be grounded yet."""
+        """`floors` are the curvatures that priors give the atoms. Those priors count even before they are grounded."""
         if self._last is None or not np.array_equal(self._last[0], rules.weights):
             self._last = None  # so that its memory is free for the next
             self._last = rules.weights.copy(), costs_of(self.priors, rules.weights, self._size, self._threads)
         costs, stiffness = self._last[1], untouched_zeros(self._size)
         squares = [block for block in self.rest if block.width == 1 and block.kind is Kind.SQUARED]
         if squares:
+            every = np.arange(self._size, dtype=np.int32)
             unfolded = Folded(squares, self._size, room=2 * _PIECE_BYTES * max(self._size, _KINKS_PER_THREAD))
-            stiffness = costs_of(unfolded.priors, rules.weights, self._size).curvatures(_all(self._size))
+            stiffness = costs_of(unfolded.priors, rules.weights, self._size).curvatures(every)
         if floors is not None:
-            for own in chunks(self._size):
-                missing = floors[own] - stiffness[own] - costs.curvatures(_all(own.stop, own.start))
-                if (is_missing := missing > kernels.ROUNDING * floors[own]).any():
-                    stiffness[own] += np.where(is_missing, missing, 0.0)
+            kernels.raise_curvatures(costs.pieces, costs.starts, costs.stops, self._size, floors, stiffness)
         if rules.smoothing:
             costs = costs.with_ridge(rules.smoothing.ridge, np.zeros(self._size) if listed is None else listed)
         return Atoms(costs, self.box[0], self.box[1], stiffness)
@@ -87,10 +85,6 @@ class Folded:
             slope = float(sizes.min(initial=1.0, where=sizes > 0))
             least = min(least, slope**2 if block.kind is Kind.SQUARED else slope)
         return least
-
-
-def _all(stop: int, start: int = 0) -> Array:
-    return np.arange(start, stop, dtype=np.int32)
 
 
 def costs_of(priors: Sequence[Block], by_rule: Array, size: int, threads: int = 1) -> AtomCosts:

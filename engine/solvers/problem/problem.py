@@ -145,9 +145,15 @@ class Problem:
         if self.keeps_duals:
             self.rows.run(Pass(imply_duals, (self.scales.lightest,)), x)
 
-    def rows_on(self, atoms: Array) -> list[Array]:
+    def rows_on(self, atoms: Array, only_hard: bool = False) -> list[Array]:
         """For each block, the rows that have one of the atoms of a mask."""
-        return [records_with(block.atoms, atoms) for block in self.blocks]
+        find = self._finder(atoms)
+        return [
+            find(at) if each.kind.is_hard or not only_hard else np.empty(0, int) for at, each in enumerate(self.blocks)
+        ]
+
+    def _finder(self, atoms: Array) -> Callable[[int], Array]:
+        return lambda at: records_with(self.blocks[at].atoms, atoms)
 
     def adopt(self, x: Array, atoms: Array, values: Array, rows: Sequence[Array], duals: Array) -> None:
         """Take the values of some atoms, and the duals of some rows of each block, from a solve of a part."""

@@ -45,10 +45,15 @@ class Restriction:
 
 
 def copies_of(problem: Problem, rows: Sequence[Array]) -> Iterator[Block]:
-    """Some rows of each block, with their duals."""
-    for block, own in zip(problem.blocks, rows):
-        if len(own):
-            yield (block if block.tags is None else replace(block, tags=None)).take(own)
+    """Some rows of each block in turn, with their duals. Few rows that follow each other go into one block."""
+    copies = (
+        (block if block.tags is None else replace(block, tags=None)).take(own)
+        for block, own in zip(problem.blocks, rows)
+        if len(own)
+    )
+    for (is_few, *_), group in itertools.groupby(copies, lambda each: (len(each) <= _FEW_ROWS, each.kind, each.width)):
+        blocks = list(group)
+        yield from [concatenate(blocks)] if is_few else blocks
 
 
 def restrict(
