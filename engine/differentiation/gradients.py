@@ -20,7 +20,7 @@ from ..support.limits import Limits, OutOfTime
 from .errors import Stalled
 from .optimum import Optimum, by_rule
 
-_MARGIN = 1e-3  # a force that is left over can move a weakly held atom far
+_MARGIN = 1e-3  # of the pull. A force that is left over can move a weakly held atom far
 
 
 @frozen(eq=False)
@@ -56,13 +56,13 @@ def _response(
     curved = [_without_offsets(block) for block in curved if len(block)]
     # The pull is scaled to the lightest rule, which moves the rows of the heaviest by little.
     scale = float(np.abs(pulls[is_free]).max(initial=0)) / rules.least_weight or 1.0
-    tolerance *= _MARGIN * rules.least_weight / rules.used_weights.max(initial=rules.least_weight)
+    tolerance *= rules.least_weight / rules.used_weights.max(initial=rules.least_weight)
     far, zero = np.full(1, math.inf), np.zeros(1)
     gives = (rules.curvature(block.kind) / 2 / rules.of_rows(block) for block in curved)
     two_sided = [ForceRows(block, -far, far, give, zero) for block, give in zip(curved, gives)]
     costs = np.full(np.count_nonzero(is_free), optimum.smoothing.ridge), -pulls[is_free] / scale
     system = NewtonSystem(two_sided, costs, np.zeros(size), is_free)
-    system.run(math.inf, rules.least_weight, tolerance, limits, lambda: limits.seconds_left <= 0)
+    system.run(math.inf, _MARGIN * rules.least_weight, tolerance / 10, limits, lambda: limits.seconds_left <= 0)
     if system.is_open.any():
         raise OutOfTime
     if not system.is_solved.all():

@@ -15,6 +15,7 @@ from ..solvers.certificate.goal import Goal, Solution
 from ..solvers.certificate.verdict import score
 from ..solvers.problem.folding import Folded
 from ..solvers.problem.problem import Problem
+from ..solvers.problem.restriction import pinned
 from ..solvers.problem.rules import RuleArrays, Smoothing
 from ..solvers.store import Store, problem_of
 from ..support.arrays import Array
@@ -66,6 +67,9 @@ class HeldSmoothed(HeldProgram):
             self._copies = state, [replace(each, tags=None).compact() for each in (*hard, *soft) if len(each)]
         return self._copies[1]
 
+    def soft_rows(self) -> list[Block]:
+        return [each for each in self.blocks() if not each.kind.is_hard]
+
     def refuse_broken(self) -> None:
         assert self.clamp
         instance = self._grounder.instance
@@ -95,6 +99,11 @@ class HeldSmoothed(HeldProgram):
         statement, hard = replace(self._statement(loosened), keeps_duals=True), self._hard_rows()
         if statement.loosening:
             hard = [statement.loosening.apply(block, statement.size) for block in hard]
-        blocks = [*hard, *(each for each in self.blocks() if not each.kind.is_hard)]
-        folded = Folded(blocks, statement.size, self.clamp.bounds(statement.size), _FOLDED)
+        # With the given values in their offsets, many soft rows have one atom left, and can be folded.
+        box, numbers = self.clamp.bounds(statement.size), np.arange(statement.size, dtype=np.int32)
+        numbers[self._fixed], blocks = -1, hard
+        for block in self.soft_rows():
+            is_pinned = block.kind is Kind.SQUARED and numbers[block.atoms].min(initial=0) < 0
+            blocks += [each.compact() for each in pinned(block, numbers, box[0])] if is_pinned else [block]
+        folded = Folded([*filter(len, blocks)], statement.size, box, _FOLDED)
         return problem_of(folded, self._grounder.limits.threads, statement)

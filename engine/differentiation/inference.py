@@ -14,8 +14,7 @@ from .held import HeldSmoothed
 from .optimum import Optimum
 
 LEAST_GAP = 1e-10  # a smaller one is lost in rounding
-# The values must tell which rows are curved, and must follow a change that is as slight as a finite difference's.
-_VALUE_ERROR = 1e-9
+_USUAL_CHANGE, _LEAST_VALUE_ERROR = 0.1, 1e-11
 
 
 class SmoothedInference:
@@ -29,13 +28,16 @@ class SmoothedInference:
         """The optimum with the fixed atoms at these values. It starts from an earlier one, if that is given."""
         self._held.hold(weights, values)
         self._smoothed.x = last.x if last else np.empty(0)
-        solution = (outcome := self._run(self._smoothed, Goal(max(gap, LEAST_GAP), _VALUE_ERROR))).solution
+        # After a slight change the goal is tighter. Otherwise the start would pass, and finite differences would be 0.
+        change = min(_USUAL_CHANGE, _change(last, weights, values) or _USUAL_CHANGE) if last else _USUAL_CHANGE
+        goal = Goal(max(gap, LEAST_GAP), max(change * gap, _LEAST_VALUE_ERROR))
+        solution = (outcome := self._run(self._smoothed, goal)).solution
         if outcome.status != "optimal":
             cause = f"the solve stalled at a gap of {solution.gap:.2g}, with hard rules off by {solution.violation:.2g}"
             raise Stalled(cause, fix="allow a wider gap, smooth more, or bring the weights closer together")
         assert self._held.solved
         solution.x[self._fixed] = values
-        return Optimum.of(self._held.solved, solution.x, self._fixed)
+        return Optimum.of(self._held.solved, self._held.soft_rows(), solution.x, self._fixed)
 
     def exactly(self, weights: Array, values: Array, gap: float) -> Array:
         """The optimum without smoothing."""
@@ -55,3 +57,10 @@ class SmoothedInference:
         if outcome.status == "time_limit":
             raise OutOfTime
         return outcome
+
+
+def _change(last: Optimum, weights: Array, values: Array) -> float:
+    """The greatest of a value, or of a weight beside its size."""
+    sizes = np.maximum(weights, last.rules.weights)
+    changes = (weights - last.rules.weights)[sizes > 0] / sizes[sizes > 0], values - last.x[last.fixed]
+    return float(np.abs(np.concatenate(changes)).max(initial=0))

@@ -22,8 +22,8 @@ class Optimum:
     penalties: Array  # by rule, without weights
 
     @classmethod
-    def of(cls, problem: Problem, x: Array, fixed: Array) -> "Optimum":
-        rules, blocks = problem.rules, [*problem.blocks, *problem.folded.priors]
+    def of(cls, problem: Problem, soft: list[Block], x: Array, fixed: Array) -> "Optimum":
+        rules, blocks = problem.rules, [*soft, *(each for each in problem.blocks if each.kind.is_hard)]
         duals, penalties = [], np.zeros(len(rules.weights))
         for block in blocks:
             if block.kind.is_hard:

@@ -143,7 +143,7 @@ class Driver:
 
     def _ways(self) -> list[Way]:
         problem, first_order = self._problem, FirstOrder(self.task)
-        ways: list[Way] = [SecondOrder(self.task), first_order]
+        ways: list[Way] = [SecondOrder(self.task, first_order.descends), first_order]
         if problem.entries >= policy.PART_OF_ENTRIES:
             ways.insert(0, UnfinishedAtoms(self.task))
         if policy.lets_rows_sleep(problem):

@@ -46,10 +46,10 @@ def is_short_of_memory(problem: Problem, limits: Limits) -> bool:
     return problem.peers.any(is_paged or memory.PDHG_PER_ATOM * problem.size > limits.memory_left)
 
 
-def newton_price(problem: Problem, goal: Goal) -> float:
+def newton_price(problem: Problem, goal: Goal, descends: bool) -> float:
     """It may end in the middle of optima that tie. Unless ties are settled next, that would ground needless rules."""
     is_safe = goal.tests_values or problem.scales.curvature > 0
-    is_first = is_safe and (problem.entries <= NEWTON_FIRST_ENTRIES or problem.rules.smoothing)
+    is_first = is_safe and (not descends if problem.rules.smoothing else problem.entries <= NEWTON_FIRST_ENTRIES)
     return NEWTON_FIRST_PRICE if is_first else NEWTON_PRICE
 
 

@@ -88,8 +88,8 @@ class FirstOrder:
 class SecondOrder:
     """Newton's method. On a cluster, one worker is given the whole problem for it."""
 
-    def __init__(self, task: Task) -> None:
-        self._task, self.price = task, policy.newton_price(task.problem, task.goal)
+    def __init__(self, task: Task, descends: bool) -> None:
+        self._task, self.price = task, policy.newton_price(task.problem, task.goal, descends)
         self.spent = self.price * policy.NEWTON_PASSES if self.price >= 1 else 0.0
         self._method, self._began_at = Newton(task.problem, task.x, task.limits), math.inf
 

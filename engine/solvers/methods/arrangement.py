@@ -86,11 +86,6 @@ class Arrangement:
         flat[self.rows] = values
         return [flat[own] for own in self._ranges]
 
-    @property
-    def entry_atoms(self) -> Array:
-        """Each entry's place among `atoms`."""
-        return self.columns + np.repeat(self.spans[:-1, 0], np.diff(self.edges[self.spans[:, 1]]))
-
 
 def _in_buckets(buckets: Array, count: int) -> tuple[Array, Array]:
     """A stable order by bucket, and where each bucket starts in it."""

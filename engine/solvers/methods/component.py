@@ -8,9 +8,9 @@ from .linear_system import System, conjugate_gradients, factorise
 OFFSET, LEAST, MOST, GIVE, FORCE, STIFFNESS, ROW_FIELDS = 0, 1, 2, 3, 4, 5, 15
 X, QUADRATIC, LINEAR, ATOM_FIELDS = 0, 1, 2, 8
 # What a component keeps between calls: in all, of its rounds, of the round at hand, and of the interior steps.
-STATUS, WORK, _FACTOR_BUDGET, _SWEEPS = range(4)
-DAMPING, ERROR, LAST_MISS, BEST, IDLE_ROUNDS, SHORT_STEPS = range(4, 10)
-STEPS, FIRST_RESIDUAL, GAIN, INTERIOR_STEPS, STATE = range(10, 15)
+STATUS, USUAL, WORK, _FACTOR_BUDGET, _SWEEPS = range(5)
+DAMPING, ERROR, LAST_MISS, BEST, IDLE_ROUNDS, SHORT_STEPS = range(5, 11)
+STEPS, FIRST_RESIDUAL, GAIN, INTERIOR_STEPS, STATE = range(11, 16)
 NEW, OPEN, INTERIOR, SOLVED, FAILED = range(5)
 
 _LEAST_WORK, _FACTOR_PASSES, _MOST_PASSES, _MOST_WORK = 100_000, 8, 200, 2e9  # of one linear solve

@@ -37,8 +37,7 @@ _ENTRIES_PER_THREAD = 20_000
 _WORK_PER_CALL = 5e8  # so that an interrupt or the time limit is seen in time
 _FILL, _LEAST_FILL, _BYTES_PER_FILL = 10, 1_000_000, 20  # entries of the factor, for each of the rows' and in all
 _NEAR = 1e-8
-_STIFF = 10.0  # a row starts this many times as stiff as what it pulls against
-_HEAVY = 100.0  # times the median weight. A row that is heavier starts as if it were not
+_SAMPLE = 10_000
 
 
 class NewtonSystem:
@@ -59,7 +58,7 @@ class NewtonSystem:
         self.forces[:] = self.forces.clip(by_row[component.LEAST], by_row[component.MOST])
         self._states = np.zeros((len(order.spans) - 1, component.STATE))
         self._states[:, component.ERROR] = math.inf
-        self._set_stiffnesses()
+        self._states[:, component.USUAL] = self._usual_weight()
 
     @property
     def is_open(self) -> Array:
@@ -96,24 +95,14 @@ class NewtonSystem:
         own = spans, self._states[first:stop], stop - first
         solve_components(self._by_atom, len(order.atoms), *by_row, *own, numbers, floats, room, *settings)
 
-    def _set_stiffnesses(self) -> None:
-        """Each starts in line with the loads of the atoms, which are the weights of all that pulls on them."""
-        order, give = self.order, self._by_row[component.GIVE]
-        curved = np.divide(1, give, out=np.full(len(give), math.inf), where=give > 0)
-        weights, own = np.minimum(self._by_row[component.MOST], curved), self._by_atom[component.QUADRATIC]
-        own, is_soft = own + np.abs(self._by_atom[component.LINEAR]), np.isfinite(weights)
-        known = np.sort(np.r_[weights[is_soft], own[own > 0]])
-        usual = known[len(known) // 2] if len(known) else 1.0
-        atoms, squares, lengths = order.entry_atoms, order.slopes**2, np.diff(order.edges)
-        whole, weights = weights, np.where(is_soft, np.minimum(weights, _HEAVY * usual), 0.0)
-        loads = np.bincount(atoms, squares * np.repeat(weights, lengths), len(own)) + np.minimum(own, _HEAVY * usual)
-        loads[loads == 0] = usual
-        hard = 1 / np.add.reduceat(squares / loads[atoms], order.edges[:-1]) if len(atoms) else weights
-        soft = np.where(
-            give > 0, np.where(lengths == 1, curved, _HEAVY * usual), np.where(lengths == 1, whole, weights)
-        )
-        self._by_row[component.STIFFNESS] = np.minimum(_STIFF * np.where(is_soft, soft, hard), curved)
-        self._states[:, component.DAMPING] = usual / _STIFF
+    def _usual_weight(self) -> float:
+        """The median of the rows or that of the atoms' own costs, whichever is greater. It goes by a sample."""
+        rows, atoms = (each[:, :: 1 + each.shape[1] // _SAMPLE] for each in (self._by_row, self._by_atom))
+        with np.errstate(divide="ignore"):
+            weights = np.minimum(rows[component.MOST], 1 / rows[component.GIVE])
+        both = weights, atoms[component.QUADRATIC] + np.abs(atoms[component.LINEAR])
+        known = (np.sort(each[(each > 0) & (each < math.inf)]) for each in both)
+        return max((each[len(each) // 2] for each in known if len(each)), default=1.0)
 
 
 class Newton:

@@ -26,6 +26,7 @@ from .component import (
     STATE,
     STATUS,
     STEPS,
+    USUAL,
     WORK,
     Component,
     Rows,
@@ -46,6 +47,7 @@ _CLOSE, _NEARLY_SOLVED = 1e-13, 1e-9
 _MOST_IDLE_ROUNDS, _MOST_STEPS, _MOST_TRIALS = 24, 1_000, 40
 # By how much a round makes the next one stiffer: more if it took few steps, since a stiff one takes many.
 _GROWTH, _SLOW_GROWTH, _FEW_STEPS = 10.0, 2.0, 10
+_HEAVY = 100.0  # times the usual weight. A row that is heavier, and joins atoms, starts as if it were not
 _HEAD_START = 1e5  # the growth after the interior steps
 _STIFFEST, _SOFTEST = 1e12, 1e-10  # times the lightest
 _ENOUGH = 1e-3  # the share of its residual, or of what it has moved, that a round may leave
@@ -210,9 +212,32 @@ def _newton_step(own: Component, tolerance: float) -> None:
 
 
 @helper
+def _first_stiffnesses(own: Component) -> None:
+    """A soft row's goes by its weight, and a hard one's by the weights of all that pulls on its atoms."""
+    rows, atoms, usual, loads = own.rows, own.atoms, own.state[USUAL], own.atoms.step
+    for atom in range(atoms.size):
+        loads[atom] = min(atoms.quadratic[atom] + abs(atoms.linear[atom]), _HEAVY * usual)
+    for row in range(rows.size):
+        weight = min(rows.most[row], 1 / rows.give[row])
+        for at in range(rows.edges[row], rows.edges[row + 1] if weight < math.inf else 0):
+            loads[rows.atoms[at]] += min(weight, _HEAVY * usual) * rows.slopes[at] * rows.slopes[at]
+    for row in range(rows.size):
+        weight, give = math.inf if rows.give[row] else rows.most[row], 0.0
+        for at in range(rows.edges[row], rows.edges[row + 1]):
+            give += rows.slopes[at] * rows.slopes[at] / (loads[rows.atoms[at]] if loads[rows.atoms[at]] else usual)
+        if weight == math.inf and not rows.give[row]:
+            weight = 1 / give
+        elif rows.edges[row + 1] > rows.edges[row] + 1:
+            weight = min(weight, _HEAVY * usual)
+        rows.stiffness[row] = min(_GROWTH * weight, 1 / rows.give[row])
+    own.state[DAMPING] = usual / _GROWTH
+
+
+@helper
 def _begin(own: Component) -> None:
     """A row of one atom starts with the force that its distance implies. At its kink, it balances the others."""
     rows, atoms = own.rows, own.atoms
+    _first_stiffnesses(own)
     _begin_round(own)
     for at_kink in range(2):
         for row in range(rows.size):

@@ -67,7 +67,7 @@ def restrict(
         whole.peers.fill_ghosts(numbers), whole.peers.fill_ghosts(x)
     for block in rows:
         block, first = replace(block, tags=np.arange(first, first + len(block))), first + len(block)
-        blocks += itertools.chain(*map(place, [block] if inside is None else _pinned(block, numbers, x)))
+        blocks += itertools.chain(*map(place, [block] if inside is None else pinned(block, numbers, x)))
     if inside is None:
         return Restriction(whole.atoms, x, merged(blocks))
     return Restriction(whole.atoms.of(inside), x[inside], merged(blocks))
@@ -90,7 +90,7 @@ def solve_restricted(
     return whole.peers.on_one(on_one, own)
 
 
-def _pinned(block: Block, numbers: Array, x: Array) -> Iterator[Block]:
+def pinned(block: Block, numbers: Array, x: Array) -> Iterator[Block]:
     """The rows on new numbers for their atoms. One whose number is negative has its value put in the offset."""
     atoms = numbers.take(block.atoms)
     offsets = block.offsets + (block.slopes * np.where(atoms < 0, x.take(block.atoms), 0.0)).sum(axis=0)
