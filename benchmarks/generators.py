@@ -182,6 +182,31 @@ def contagion(folder: Path, size: int, seed: int = 0) -> Case:
     return _case(folder, ["5: Ill(A) & Meets(A, B) -> Ill(B) ^2", "1: !Ill(A) ^2"], predicates)
 
 
+def hanging_path(folder: Path, size: int, seed: int = 0) -> Case:
+    """Values spread over a random graph without a prior. A path of a fiftieth of its size hangs on it."""
+    rng, path = np.random.default_rng(seed), size + np.arange(size // 50)
+    ends = np.hstack([rng.integers(size, size=(2, 5 * size)), [np.r_[1, path[:-1]], path]])
+    nodes = np.arange(size + len(path))
+    known = (nodes % 10 == 0) & (nodes < size)
+    predicates = {
+        "Link/2": {"observations": _save(folder, "link", *_distinct_pairs(*np.hstack([ends, ends[::-1]]), len(nodes)))},
+        "Hot/1": {
+            "observations": _save(folder, "known", nodes[known], rng.random(known.sum()).round(2)),
+            "targets": _save(folder, "hidden", nodes[~known]),
+        },
+    }
+    return _case(folder, ["1: Link(A, B) & Hot(A) -> Hot(B) ^2"], predicates)
+
+
+def open_chain(folder: Path, size: int, seed: int = 0) -> Case:
+    """News goes along a path in an open world, so each round of grounding finds one more atom."""
+    predicates = {
+        "Tells/2": {"observations": _save(folder, "tells", np.arange(size), 1 + np.arange(size))},
+        "Knows/1": {"observations": _save(folder, "knows", np.zeros(1, int)), "open-world": True},
+    }
+    return _case(folder, ["1: Knows(A) & Tells(A, B) -> Knows(B) ^2", "1e-5: !Knows(A) ^2"], predicates)
+
+
 GENERATORS: dict[str, Callable[..., Case]] = {
     "social-network": social_network,
     "classification": classification,

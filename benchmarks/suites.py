@@ -25,6 +25,7 @@ from benchmarks.linqs import OTHER_REASONERS, run_linqs
 from benchmarks.loading import load_each_format
 from benchmarks.ours import Scorer, count_groundings, refereed, run_in_turn, run_ours, unscored
 from benchmarks.processes import Caps
+from benchmarks.switches import turn_each_off
 from benchmarks.uneven import chain, hard_rules_as_weights
 
 Record = dict[str, Any]
@@ -122,6 +123,10 @@ def weights(plan: Plan) -> Iterator[Record]:
             yield from hard_rules_as_weights(case, plan.caps, plan.repeats)
 
 
+def switches(plan: Plan) -> Iterator[Record]:
+    return turn_each_off()
+
+
 def sweeps(plan: Plan) -> Iterator[Record]:
     """The sizes are numbers of unknowns, roughly."""
     for name in GENERATORS:
@@ -207,7 +212,7 @@ SUITES = {
     each.__name__: each
     for each in (
         *(cases, first_run, rules, loading, design, grounding, edits),
-        *(solvers, weights, passes, sweeps, scale, cluster),
+        *(solvers, switches, weights, passes, sweeps, scale, cluster),
         *(learning, learners, layers, citations),
     )
 }

@@ -225,6 +225,15 @@ def _layers(records: Sequence[Record]) -> str:
     )
 
 
+def _switches(records: Sequence[Record]) -> str:
+    rows = [
+        [each["case"], each["engine"], f"{on:.2f}", f"{off:.2f}", f"{off / on:.1f}×"]
+        for each in records
+        for on, off in [(each["seconds"], each["off_seconds"])]
+    ]
+    return table(["switch", "model", "on, s", "off, s", "gain"], rows)
+
+
 def _citations(records: Sequence[Record]) -> str:
     cases = {
         name: [each for each in records if each["case"] == name]
@@ -249,6 +258,7 @@ TABLES: dict[str, Callable[[Sequence[Record]], str]] = {
     "grounding": _design,
     "edits": _edits,
     "solvers": _by_engine(_SECONDS),
+    "switches": _switches,
     "weights": _by_engine(_SECONDS),
     "sweeps": _by_engine(_SECONDS, _PEAK, ("ground_rules", ",", "rules")),
     "scale": _runs(("unknowns", ",", "unknowns"), *_LARGE_RUN, ("scratch_mb", ",.0f", "MB on disk")),

@@ -9,6 +9,7 @@ from benchmarks.generators import GENERATORS, generate
 from benchmarks.linqs import jar
 from benchmarks.ours import refereed, run_ours
 from benchmarks.processes import Caps
+from benchmarks.switches import turn_each_off
 from benchmarks.tables import TABLES
 from tests.conftest import BACKENDS, MOSTLY_BUILT_IN, needs_shared, slow
 
@@ -121,3 +122,8 @@ def test_the_benchmark_of_edits_compares_with_a_fresh_run(tmp_path):
     records = [*in_python(case, [40]), *with_state(case, [0.01], Caps())]
     assert [(each["outcome"], each["changed"]) for each in records] == [("ok", 40), ("ok", 35)]
     assert TABLES["edits"](records).count("×") == 2
+
+
+@pytest.mark.slow
+def test_each_switch_can_be_turned_off():
+    assert TABLES["switches"](list(turn_each_off(scale=0.01))).count("×") == 8

@@ -1,7 +1,7 @@
-"""Every switch between methods and between ways of choosing a part.
+"""Every switch between methods, and between ways of choosing a part.
 
-`python -m benchmarks.switches` turns each off in turn. The model that earns a switch is named beside it.
-No switch changes the answer. Work is counted in passes over all rows, and not timed, so that a run repeats exactly.
+`python -m benchmarks switches` turns each off in turn, on the model that is named beside it here. No switch changes the
+answer. Work is counted in passes over all rows, and not timed, so that a run repeats exactly.
 """
 
 import numpy as np
@@ -17,27 +17,31 @@ FREE_GAIN = 10.0
 TURN = 64  # passes, at the least
 PATIENCE = 30_000  # passes without progress, before a solve has stalled
 
-DESCENT_PASSES = 1_000  # classification: descent goes first, and may spend so many passes before PDHG takes over
-HEAVY = 50  # heavy rule: but PDHG goes first if a rule has this many times the median weight of the rows
+# Classification: descent comes before PDHG, and may spend so many passes.
+DESCENT_PASSES = 1_000
+# Classification with a heavy rule: but not if a rule has this many times the median weight of the rows.
+HEAVY = 50
+# Contagion with a linear prior: nor while priors are still being grounded. Its overshoot would ground needless rules.
+WAITS_FOR_PRIORS = True
 
-NEWTON_PASSES = 200  # the least that a turn of Newton's method takes
-NEWTON_PRICE = 2.0  # grid: it gets turns, but a pass of it counts as so many
-# chain: it goes first, at a lower price, if the problem is smoothed or has no more entries than this
+# A hanging path: Newton's method has turns of at least so many passes, and each of them counts as so many.
+NEWTON_PASSES, NEWTON_PRICE = 200, 2.0
+# An open chain: it goes first, and at a lower price, in a problem of up to so many entries.
 NEWTON_FIRST_ENTRIES, NEWTON_FIRST_PRICE = 15_000, 1 / 8
 
-PART_SHARE = 0.25  # matching: unfinished atoms are solved on their own if their rows have at most this share of all
-PART_OF_ENTRIES = 100_000  # and if the whole has so many entries
-KEPT_ENTRIES = 100_000  # edits: with so many, the terms of the certificate are kept for the next solve
-EDIT_PASSES = 8  # and that solve may spend so many on parts, before the whole is solved
-
-SLEEPING_ROWS, SLEEPING_ROWS_PER_ATOM = 1_000_000, 30  # clusters: with more of both, the rows that hold are left out
+# A hanging path: in a problem of so many entries, unfinished atoms with up to this share of them are solved alone.
+PART_OF_ENTRIES, PART_SHARE = 100_000, 0.25
+# Edits: the certificate's terms are kept for the next solve, which may spend so many passes on parts.
+KEPT_ENTRIES, EDIT_PASSES = 100_000, 8
+# Blocked records: with more rows than these, those that hold are left out until they are needed.
+SLEEPING_ROWS, SLEEPING_ROWS_PER_ATOM = 1_000_000, 30
 
 
 def prefers_descent(problem: Problem, limits: Limits) -> bool:
-    """Descent overshoots where an atom's prior is not grounded yet, and that would ground needless rules."""
     if is_short_of_memory(problem, limits):
         return True
-    return DESCENT_PASSES > 0 and not (problem.is_growing and _lacks_priors(problem)) and not _has_heavy_rows(problem)
+    waits = WAITS_FOR_PRIORS and problem.is_growing and _lacks_priors(problem)
+    return DESCENT_PASSES > 0 and not waits and not _has_heavy_rows(problem)
 
 
 def is_short_of_memory(problem: Problem, limits: Limits) -> bool:
@@ -47,10 +51,11 @@ def is_short_of_memory(problem: Problem, limits: Limits) -> bool:
 
 
 def newton_price(problem: Problem, goal: Goal, descends: bool) -> float:
-    """It may end in the middle of optima that tie. Unless ties are settled next, that would ground needless rules."""
+    """A smoothed problem has it first unless it can descend, since PDHG is slow to reach so many digits."""
+    is_first = not descends if problem.rules.smoothing else problem.entries <= NEWTON_FIRST_ENTRIES
+    # It may end in the middle of optima that tie. Unless those are settled next, that would ground needless rules.
     is_safe = goal.tests_values or problem.scales.curvature > 0
-    is_first = is_safe and (not descends if problem.rules.smoothing else problem.entries <= NEWTON_FIRST_ENTRIES)
-    return NEWTON_FIRST_PRICE if is_first else NEWTON_PRICE
+    return NEWTON_FIRST_PRICE if is_first and is_safe else NEWTON_PRICE
 
 
 def has_room_for_newton(problem: Problem, limits: Limits) -> bool:
