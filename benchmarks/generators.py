@@ -185,11 +185,13 @@ def contagion(folder: Path, size: int, seed: int = 0) -> Case:
 def hanging_path(folder: Path, size: int, seed: int = 0) -> Case:
     """Values spread over a random graph without a prior. A path of a fiftieth of its size hangs on it."""
     rng, path = np.random.default_rng(seed), size + np.arange(size // 50)
-    ends = np.hstack([rng.integers(size, size=(2, 5 * size)), [np.r_[1, path[:-1]], path]])
+    one, other = np.hstack([rng.integers(size, size=(2, 5 * size)), [np.r_[1, path[:-1]], path]])
     nodes = np.arange(size + len(path))
     known = (nodes % 10 == 0) & (nodes < size)
     predicates = {
-        "Link/2": {"observations": _save(folder, "link", *_distinct_pairs(*np.hstack([ends, ends[::-1]]), len(nodes)))},
+        "Link/2": {
+            "observations": _save(folder, "link", *_distinct_pairs(np.r_[one, other], np.r_[other, one], len(nodes)))
+        },
         "Hot/1": {
             "observations": _save(folder, "known", nodes[known], rng.random(known.sum()).round(2)),
             "targets": _save(folder, "hidden", nodes[~known]),
