@@ -55,7 +55,7 @@ def switches(scale: float = 1.0) -> dict[str, tuple[str, dict[str, float], Timin
             {"SLEEPING_ROWS": math.inf},
             _inferring(sized(blocked_records, 8000), grounding="eager"),
         ),
-        "kept terms": ("classification, four links changed", {"KEPT_ENTRIES": math.inf}, editing),
+        "kept terms": ("classification, four links changed", {"EDIT_PASSES": 0}, editing),
     }
 
 

@@ -81,7 +81,7 @@ def nearest_optimum(slopes, offsets, weights, squared, listed, step=0.9):
     kept = slopes[is_kept], np.zeros(is_kept.sum())
     # Where a row is only nearly tight, the sides alone would let the linear rows cost more.
     prices = np.where(np.isfinite(weights) & ~squared[: len(weights)], weights, 0) * (signs[: len(weights)] < 0)
-    cost = sparse.csr_array((prices @ slopes[: len(weights)])[None] / prices.max(initial=1e-300))
+    cost = sparse.csr_array((prices @ slopes[: len(weights)])[None] / min(prices[prices > 0], default=1.0))
     others = sparse.vstack([others[0], cost]), np.r_[others[1], _TIGHT]
     return x + _clarabel(np.ones(size), x - listed, kept, others, step)
 

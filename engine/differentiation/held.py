@@ -6,7 +6,7 @@ import numpy as np
 
 from ..grounding.grounder import Grounder
 from ..inference.solving import HeldProgram
-from ..program import queries
+from ..program import memory, queries
 from ..program.blocks import HARD_TOLERANCE, Block, Kind
 from ..program.ground_rule import ground_rule_text
 from ..program.hard_rows import Clamp, distance_range
@@ -23,7 +23,7 @@ from ..support.errors import InfeasibleError
 from ..support.limits import size_text
 from .errors import NoRoomForGradients
 
-_BYTES_PER_ROW, _BYTES_PER_ATOM = 400, 800  # at the peak, in Newton's method
+_ENTRIES_PER_ROW = 2.5  # as a rule
 _FOLDED = (Kind.SQUARED, Kind.AT_MOST, Kind.EQUAL)
 
 
@@ -53,7 +53,7 @@ class HeldSmoothed(HeldProgram):
         state = self._grounder.rows_added, (size := self._database.size)
         if not self._copies or self._copies[0] != state:
             self._copies = self.solved = None
-            needed = _BYTES_PER_ROW * self._grounder.total + _BYTES_PER_ATOM * size
+            needed = _ENTRIES_PER_ROW * memory.NEWTON_PER_ENTRY * self._grounder.total + memory.NEWTON_PER_PIECE * size
             if needed > self._grounder.limits.memory_left:
                 cause = f"gradients need all {self._grounder.total:,} ground rules in memory, in {size_text(needed)}"
                 raise NoRoomForGradients(cause, fix="raise the memory limit, or try lazy grounding")

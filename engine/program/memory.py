@@ -12,8 +12,12 @@ if TYPE_CHECKING:
 LEAST_PER_ATOM, PDHG_PER_ATOM, COSTS_PER_ATOM = 98, 190, 52
 MOST_PER_ATOM = COSTS_PER_ATOM + PDHG_PER_ATOM
 PER_ROW = 32  # PDHG's state for a row that is in memory, or a piece if the row is folded
+PER_COPY = 64  # an entry that is copied into a part
+PER_TIED_ATOM = 400  # while ties are settled
+# Newton's method at its peak: for each entry, each piece of an atom's cost, and each entry of a factor.
+NEWTON_PER_ENTRY, NEWTON_PER_PIECE, PER_FILL = 160, 800, 20
 _PER_THREAD, _PDHG_PER_THREAD = 8, 56
-_LEAST_FOR_PIECES = 4 << 20
+LEAST_FOR_PIECES = 4 << 20
 WORKING = 24 << 20  # for the blocks and the chunks in hand
 
 
@@ -37,4 +41,4 @@ def shared_out(atoms: int, needs_pdhg: bool, limits: Limits) -> tuple[int, float
     spare = limits.memory_left - WORKING - atoms * (MOST_PER_ATOM if needs_pdhg else LEAST_PER_ATOM)
     each = max(1, atoms) * (_PDHG_PER_THREAD if needs_pdhg else _PER_THREAD)
     threads = max(1, min(limits.threads, 1 + spare // (2 * each)))
-    return threads, max(_LEAST_FOR_PIECES, (spare - (threads - 1) * each) / 2)
+    return threads, max(LEAST_FOR_PIECES, (spare - (threads - 1) * each) / 2)

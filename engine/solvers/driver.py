@@ -15,14 +15,13 @@ from .certificate.conflicts import refute
 from .certificate.goal import Goal, Solution
 from .certificate.terms import Bound
 from .certificate.verdict import Verdict, certifier, score
-from .problem.atom_kernels import ROUNDING
 from .problem.problem import Problem
+from .tolerances import NEGLIGIBLE, ROUNDING
 from .ways import Effort, FirstOrder, SecondOrder, SleepingRows, Task, UnfinishedAtoms, Way
 
 _PART_SHORTFALL = 0.3  # a part is solved more exactly than the whole must be, since the rest has errors too
-_SHOWS_ROUNDING, _GRID = 1e-9, 2.0**-30  # of all rows' weight, as an objective; and a step of the values
+_BITS = round(-math.log2(NEGLIGIBLE))
 _STEPS_PER_NOTICE = 16
-_DOUBTFUL_PASSES = 3_000  # without progress. A linear program then says whether the hard rows can hold
 
 
 def solve(problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
@@ -40,7 +39,7 @@ def solve_with_verdict(problem: Problem, x: Array, goal: Goal, limits: Limits) -
     del driver  # and with it the methods' memory
     if verdict.bound is Bound.ROUNDING:
         found = _untied(problem, verdict, goal, limits, effort) if verdict.shortfall <= 1 else _unsure(found)
-    if _SHOWS_ROUNDING * problem.rules.total_weight > found.objective > 0:
+    if NEGLIGIBLE * problem.rules.total_weight > found.objective > 0:
         found = _on_a_grid(problem, found)
     if problem.keeps_duals:
         problem.store_duals(found.x)
@@ -74,7 +73,7 @@ def _untied(problem: Problem, verdict: Verdict, goal: Goal, limits: Limits, effo
 
 def _on_a_grid(problem: Problem, found: Solution) -> Solution:
     """Values that differ only by rounding cost something under a heavy rule, so they are made equal if that helps."""
-    x = np.where(problem.is_joined, (found.x / _GRID).round() * _GRID, found.x)
+    x = np.where(problem.is_joined, np.ldexp(np.ldexp(found.x, _BITS).round(), -_BITS), found.x)
     other = score(problem, x.clip(problem.atoms.lowest, problem.atoms.highest), 0.0)
     if other.objective >= found.objective or other.violation > found.violation + ROUNDING:
         return found
@@ -172,7 +171,8 @@ class Driver:
     def _doubt(self, idle_passes: float) -> None:
         """Raises Conflict if it can prove that the hard rows cannot all hold."""
         refute(self._problem)
-        if idle_passes > _DOUBTFUL_PASSES and not self._has_doubted and self._problem.peers.is_alone:
+        # Well before the solve would stall, a linear program says whether they can.
+        if 10 * idle_passes > policy.PATIENCE and not self._has_doubted and self._problem.peers.is_alone:
             from .certificate.feasibility import refute_exactly  # needs SciPy, which is slow to import
 
             self._has_doubted = True

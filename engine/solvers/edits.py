@@ -38,7 +38,7 @@ def can_keep(problem: Problem, verdict: Verdict) -> bool:
     """Where optima may tie, a change can move the answer anywhere without a force to show it."""
     is_even = problem.rules.used_weights.max(initial=0) <= _WEIGHT_RANGE * problem.scales.lightest
     is_folded = all(block.width != 1 for block in problem.blocks)
-    is_large = problem.entries + problem.size >= policy.KEPT_ENTRIES
+    is_large = policy.EDIT_PASSES > 0 and problem.entries + problem.size >= policy.PART_OF_ENTRIES
     return verdict.bound in (Bound.GAP, Bound.MOVES) and verdict.shortfall <= 1 and is_even and is_folded and is_large
 
 

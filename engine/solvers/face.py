@@ -8,13 +8,14 @@ import numpy as np
 from ..program.blocks import Block, Kind, blocks_from_columns
 from ..program.hard_rows import distance_range
 from ..support.arrays import Array
-from .problem.atom_kernels import LINEAR, ROUNDING
+from .problem.atom_kernels import LINEAR
 from .problem.atoms import AtomCosts, Atoms
 from .problem.components import components_of
 from .problem.folding import Folded
 from .problem.problem import Problem
 from .problem.restriction import Place, merged
 from .problem.rules import RuleArrays
+from .tolerances import ROUNDING
 
 _NO_RULES = RuleArrays(np.zeros(1), np.zeros(1, np.int64))
 

@@ -7,13 +7,14 @@ from ..program.kernels import TILE, aligned_zeros, layout_of
 from ..support.arrays import Array
 from ..support.progress import progress
 from ..support.threads import mapped
+from . import policy
 from .certificate.verdict import Verdict
 from .problem.components import components_of
 from .problem.problem import Problem
 from .problem.row_kernels import find_distances
+from .tolerances import ROUNDING
 
 _LEFT_OUT = 1e-3  # of the error, if that takes few enough atoms
-_MOST_LEFT_OUT = 0.1
 _CHEAP = 50_000  # entries. A part grows by its neighbours while it stays smaller
 _RINGS = 2
 _NEAR = 0.02  # a row that holds by less than this may wake
@@ -31,7 +32,8 @@ def unfinished_atoms(problem: Problem, verdict: Verdict, most: int) -> tuple[Arr
     below, above, total = np.cumsum(sums) - sums, np.cumsum(counts[::-1])[::-1], sums.sum()
     enough = np.flatnonzero(below <= max(_LEFT_OUT * total, min(verdict.allowed, total) / 2))[-1]
     least = max(enough, int(np.count_nonzero(above > most)))
-    if not total or least == len(below) or below[least] > max(_MOST_LEFT_OUT * total, min(verdict.allowed, total / 2)):
+    most_left_out = max(total / policy.FREE_GAIN, min(verdict.allowed, total / 2))
+    if not total or least == len(below) or below[least] > most_left_out:
         return None
     mask = np.zeros(problem.size, bool)
     mask[candidates[powers >= least]] = True
@@ -103,7 +105,7 @@ def waking_rows(problem: Problem, x: Array, most: int, threads: int) -> tuple[li
         rows = np.flatnonzero(is_awake | (distances >= least))
         is_awake, distances = is_awake[rows], distances[rows]
         left_out = np.flatnonzero(~is_awake & (distances == least))
-        broken = np.count_nonzero(~is_awake & (distances > 1e-12))
+        broken = np.count_nonzero(~is_awake & (distances > ROUNDING))
         return np.delete(rows, np.delete(left_out, slice(None, None, stride))), int(is_awake.sum()), int(broken)
 
     found = []

@@ -9,7 +9,6 @@ import numpy as np
 from ..program import memory
 from ..support.limits import Limits
 from .certificate.goal import Goal
-from .methods import newton
 from .problem.problem import Problem
 
 # The driver gives the next turn to the way that has spent least. A turn that gains this factor is free.
@@ -31,8 +30,8 @@ NEWTON_FIRST_ENTRIES, NEWTON_FIRST_PRICE = 15_000, 1 / 8
 
 # A hanging path: in a problem of so many entries, unfinished atoms with up to this share of them are solved alone.
 PART_OF_ENTRIES, PART_SHARE = 100_000, 0.25
-# Edits: the certificate's terms are kept for the next solve, which may spend so many passes on parts.
-KEPT_ENTRIES, EDIT_PASSES = 100_000, 8
+# Edits: such a problem keeps the certificate's terms for the next solve, which may spend so many passes on parts.
+EDIT_PASSES = 8
 # Blocked records: with more rows than these, those that hold are left out until they are needed.
 SLEEPING_ROWS, SLEEPING_ROWS_PER_ATOM = 1_000_000, 30
 
@@ -61,7 +60,7 @@ def newton_price(problem: Problem, goal: Goal, descends: bool) -> float:
 def has_room_for_newton(problem: Problem, limits: Limits) -> bool:
     costs = problem.atoms.costs
     pieces = int((costs.stops[problem.joined] - costs.starts[problem.joined]).sum())
-    needed = newton.BYTES_PER_ENTRY * problem.entries + newton.BYTES_PER_PIECE * problem.total(pieces)
+    needed = memory.NEWTON_PER_ENTRY * problem.entries + memory.NEWTON_PER_PIECE * problem.total(pieces)
     return not problem.peers.any(needed > limits.memory_left or problem.entries >= 2**29)
 
 
@@ -76,7 +75,7 @@ def _lacks_priors(problem: Problem) -> bool:
 
 def _has_heavy_rows(problem: Problem) -> bool:
     weights = problem.rules.weights
-    counts = problem.total(problem.rules.counts_among(problem.blocks)) * (weights > 0)
+    counts = np.where(weights > 0, problem.total(problem.rules.counts_among(problem.blocks)), 0)
     order = np.argsort(weights)
     below = np.cumsum(counts[order])
     return bool(counts.any() and weights[counts > 0].max() >= HEAVY * weights[order][2 * below >= below[-1]][0])

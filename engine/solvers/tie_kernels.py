@@ -4,10 +4,10 @@ from ..native import F32, F64, I32, I64, U8, kernel
 from ..program.kernels import EQUAL, HINGE, SQUARED
 from .certificate.kernels import FORCE, NOTES, slope_sizes
 from .problem.atom_kernels import cheapest, tie_of
+from .tolerances import NEGLIGIBLE
 
 RISE, FALL = 1, 2  # bits, for the ways in which an atom or a row's distance may move, or may not
 TIGHT = 4  # the bit of a row that is at its limit
-_NEAR = 1e-9
 
 
 @kernel
@@ -20,9 +20,9 @@ def find_ranges(
         atom = atoms[place]
         forces = notes[NOTES * atom + FORCE]
         low, high = cheapest(pieces, starts, stops, cursors, lowest, highest, atom, aty[atom], forces, lightest)
-        is_free = high - low > _NEAR and not stiffness[atom]
-        lows[place] = low if is_free and low < x[atom] - _NEAR else x[atom]
-        highs[place] = high if is_free and high > x[atom] + _NEAR else x[atom]
+        is_free = high - low > NEGLIGIBLE and not stiffness[atom]
+        lows[place] = low if is_free and low < x[atom] - NEGLIGIBLE else x[atom]
+        highs[place] = high if is_free and high > x[atom] + NEGLIGIBLE else x[atom]
 
 
 @kernel
@@ -42,7 +42,7 @@ def find_limits(
         dual = 2 * distance if are_implied and kind == SQUARED else duals[row]
         none = tie_of(forces, lightest) / (weight * steepest)
         may_fall, may_rise = dual <= none and kind != EQUAL, kind == HINGE and 1 - dual <= none
-        is_slack = (may_fall and distance < -_NEAR * steepest) or (may_rise and distance > _NEAR * steepest)
+        is_slack = (may_fall and distance < -NEGLIGIBLE * steepest) or (may_rise and distance > NEGLIGIBLE * steepest)
         limit = (0 if may_rise else RISE) | (0 if may_fall else FALL) | (0 if is_slack else TIGHT)
         limits[row] = limit if weight and steepest else 0
 

@@ -23,16 +23,15 @@ from ..support.limits import Limits
 from . import tie_kernels as kernels
 from .certificate.terms import Terms
 from .face import Face
-from .problem.atom_kernels import ROUNDING
 from .problem.atoms import AtomCosts, Atoms
 from .problem.problem import Problem
 from .problem.restriction import Place, in_memory, restrict, solve_restricted
 from .problem.weighted_rows import WeightedRows
 from .tie_kernels import FALL, RISE
+from .tolerances import ROUNDING
 
 R = TypeVar("R")
 _FEW = 0.02  # of the atoms that can move. The passes end once one stops fewer
-_BYTES_PER_ENTRY, _BYTES_PER_ATOM = 64, 400
 _BLOCKED = ByAtom(np.uint8(0), np.bitwise_or)  # type: ignore[arg-type]
 
 
@@ -47,10 +46,10 @@ def nearest_optimum(
     if moves is None:
         return None
     atoms = np.flatnonzero(moves[: problem.peers.owned(problem.size)])
-    room = limits.memory_left - _BYTES_PER_ATOM * problem.total(len(atoms))
+    room = limits.memory_left - memory.PER_TIED_ATOM * problem.total(len(atoms))
     if problem.peers.any(room < 0):
         return x, None
-    place = in_memory if _BYTES_PER_ENTRY * problem.entries < room else _on_disk(limits)
+    place = in_memory if memory.PER_COPY * problem.entries < room else _on_disk(limits)
     lows, highs = _ranges(problem, atoms.astype(np.int32), x, terms)
     box = np.where(moves[atoms] & FALL, lows, x[atoms]), np.where(moves[atoms] & RISE, highs, x[atoms])
     listed = np.zeros(len(atoms)) if problem.listed is None else problem.listed[atoms]

@@ -29,7 +29,6 @@ _SPARE = 0.7  # a method aims this far below what is needed, since a certificate
 _MOST_FALL = 1e-3  # in one turn, so that the method's own residual is compared with the certificate now and then
 _CHOOSING_PASSES = 4.0
 _COPYING = 150  # the work of copying an entry into a part
-_BYTES_PER_COPY = 64
 
 
 @dataclass
@@ -119,11 +118,10 @@ class UnfinishedAtoms:
 
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
         problem, (earlier, shortfall), work = self._task.problem, self._last, passes * self._task.problem.pass_work
-        room = problem.peers.merged(self._task.limits.memory_left / _BYTES_PER_COPY, min)
+        room = problem.peers.merged(self._task.limits.memory_left / memory.PER_COPY, min)
         most_entries = min(policy.PART_SHARE * problem.entries, work / _COPYING, room)
-        most = int(
-            problem.total(len(problem.joined)) * most_entries / max(1, problem.entries) / 2
-        )  # a row has two atoms or more
+        share = most_entries / max(1, problem.entries) / 2  # a row has two atoms or more
+        most = int(share * problem.total(len(problem.joined)))
         if not (found := parts.unfinished_atoms(problem, verdict, most)):
             return None
         mask, left_out = found
@@ -154,7 +152,7 @@ class SleepingRows:
         problem, x, limits = self._task.problem, self._task.x, self._task.limits
         rows, broken = parts.waking_rows(problem, x, int(self._most), limits.threads)
         entries = parts.entries_of(problem, rows)
-        room = (limits.memory_left - memory.WORKING - memory.PDHG_PER_ATOM * problem.size) / _BYTES_PER_COPY
+        room = (limits.memory_left - memory.WORKING - memory.PDHG_PER_ATOM * problem.size) / memory.PER_COPY
         if entries > min(policy.PART_SHARE * problem.entries, room):
             self.spent = math.inf
             return None

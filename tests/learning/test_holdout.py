@@ -113,7 +113,7 @@ def test_the_perceptron_runs_where_there_are_no_gradients(monkeypatch):
     config = model(["1: !P(A)", "2: P(A) >= 1"], P=targets("a") | {"truth": [["a", 0]]})
     report = Model.from_config(config).learn("SquaredError", discrete=True).report
     assert report["method"] == "perceptron" and "0-1 values have no gradient" in report["warnings"][0]
-    monkeypatch.setattr("deltapsl.differentiation.held._BYTES_PER_ROW", 2**50)
+    monkeypatch.setattr("deltapsl.differentiation.held._ENTRIES_PER_ROW", 2**50)
     report = Model.from_config(signal_and_noise()).learn().report
     assert report["method"] == "perceptron" and "in memory" in report["warnings"][0]
     assert report["weights"][0] > 3 * report["weights"][1]

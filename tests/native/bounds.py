@@ -17,13 +17,8 @@ _THRESHOLDS = {
     "datalog.translation._WORTH_SEEDING": 0,
     "datalog.translation._WORTH_TUNING": 0,
     "datalog.views._LARGE": 0,
-    "solvers.methods.descent.ATOMS_PER_THREAD": 100,
-    "solvers.methods.newton._ENTRIES_PER_THREAD": 100,
-    "solvers.methods.pdhg.ATOMS_PER_THREAD": 100,
-    "solvers.policy.KEPT_ENTRIES": 1000,
     "solvers.policy.PART_OF_ENTRIES": 1000,
-    "solvers.problem.folding._KINKS_PER_THREAD": 10,
-    "solvers.problem.weighted_rows._ENTRIES_PER_THREAD": 1000,
+    "solvers.problem.work._ENTRIES_PER_THREAD": 400,
     "support.arrays._LEAST_MAPPED": 2**62,  # a mapped array has no guard
 }
 

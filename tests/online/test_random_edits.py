@@ -50,7 +50,7 @@ def case(edit_seed, monkeypatch):
         treat_queries_as_large(monkeypatch)
         monkeypatch.setattr(requests, "_SMALL_DELTA", 1.0)
         monkeypatch.setattr(join_costs, "_ROUNDS", 0)
-        monkeypatch.setattr(policy, "KEPT_ENTRIES", 0)
+        monkeypatch.setattr(policy, "PART_OF_ENTRIES", 0)
         monkeypatch.setattr(policy, "PART_SHARE", 10)
     if as_large and not with_sets:
         monkeypatch.setattr(terms, "PROVED_UP_TO", 0)

@@ -40,7 +40,7 @@ def edit(edited, size):
 )
 def test_a_few_changes_are_solved_where_they_are(kind, proved_up_to, monkeypatch):
     size = 2400
-    monkeypatch.setattr(policy, "KEPT_ENTRIES", 20_000)
+    monkeypatch.setattr(policy, "PART_OF_ENTRIES", 20_000)
     monkeypatch.setattr(terms, "PROVED_UP_TO", proved_up_to)
     with ring(size, 0, **kind).open() as live:
         live.infer()
@@ -61,7 +61,7 @@ def test_an_edit_that_takes_away_a_prior_gives_the_nearest_optimum(monkeypatch):
         built.add_predicate("Hint", 1, observations=[(node, 0.6) for node in range(0, 600, 2)])
         return built.add_predicate("Hot", 1, targets=[(node, 0.9) for node in range(600)])
 
-    monkeypatch.setattr(policy, "KEPT_ENTRIES", 0)
+    monkeypatch.setattr(policy, "PART_OF_ENTRIES", 0)
     with made(list(range(600))).open() as live:
         live.infer()
         result = live.remove_data("Cold", [1]).infer()

@@ -112,7 +112,7 @@ def test_runs_give_the_gradient_of_their_rows(seed):
     by_rule = RuleArrays(weights, np.ones(3))
     problem, distances = Problem(Folded([], size).atoms(by_rule), [block.compact()], by_rule, 2), block.distances(x)
     forces = 2 * weights[rules] * distances.clip(min=0)
-    with patch("deltapsl.solvers.problem.weighted_rows._ENTRIES_PER_THREAD", 1):
+    with patch("deltapsl.solvers.problem.work._ENTRIES_PER_THREAD", 1):
         assert problem.add_forces(push, x) == pytest.approx([forces @ distances / 2])
     expected = np.bincount(atoms.ravel(), (block.slopes * forces).ravel(), size)
     assert len(problem.aty_parts) == 2 and problem.aty_parts.sum(axis=0) == pytest.approx(expected)

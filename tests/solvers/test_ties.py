@@ -89,7 +89,7 @@ def test_matching_has_one_answer(backend, grounding):
 
 @pytest.mark.parametrize("options", [{"threads": 1}, {"threads": 3}, {"cluster": "local:2"}], ids=str)
 def test_the_order_of_rows_and_the_number_of_workers_do_not_matter(options, monkeypatch):
-    monkeypatch.setattr("deltapsl.solvers.problem.weighted_rows._ENTRIES_PER_THREAD", 100)
+    monkeypatch.setattr("deltapsl.solvers.problem.work._ENTRIES_PER_THREAD", 100)
     monkeypatch.setattr(policy, "NEWTON_FIRST_ENTRIES", 0)
     shuffled = pairing(300, np.random.default_rng(0))
     assert_is_the_answer(shuffled.infer(**options), shuffled)
@@ -116,18 +116,18 @@ def test_the_answer_is_that_of_first_order_steps_too(seed, monkeypatch):
 
 
 def test_the_rows_of_ties_go_to_disk_where_memory_is_short(monkeypatch):
-    monkeypatch.setattr("deltapsl.solvers.ties._BYTES_PER_ENTRY", 1e15)
+    monkeypatch.setattr("deltapsl.program.memory.PER_COPY", 1e15)
     monkeypatch.setattr("deltapsl.program.ground_program._LEAST_PAGED", 10)
     assert_is_the_answer(pairing(300).infer(), pairing(300))
 
 
 def test_ties_that_do_not_fit_in_memory_are_not_called_optimal(monkeypatch):
-    monkeypatch.setattr("deltapsl.solvers.ties._BYTES_PER_ATOM", 1e15)
+    monkeypatch.setattr("deltapsl.program.memory.PER_TIED_ATOM", 1e15)
     report = pairing(60).infer().report
     assert (report["status"], report["value_error"]) == ("stalled", 1) and report["gap"] < 1e-4
 
 
-@pytest.mark.parametrize("order", itertools.permutations(["b", "ab", "c"]), ids="".join)
+@pytest.mark.parametrize("order", list(itertools.permutations(["b", "ab", "c"])), ids="".join)
 def test_the_best_of_equal_categories_is_the_first_by_its_text(order):
     rules = ["Kind(A, +C) = 1 .", "1: Kind('y', 'c') >= 0.4"]
     config = model(rules, Kind=targets(*([entity, each] for entity in "xy" for each in order)))

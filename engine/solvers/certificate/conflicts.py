@@ -8,9 +8,8 @@ from ...program.ground_rule import Conflict, GroundRule, renamed
 from ...program.shares import SUM, Pass
 from ..problem.problem import Problem
 from ..problem.weighted_rows import spread
+from ..tolerances import ROUNDING
 
-# A conflict counts as proved if some hard row must be off by this much, whatever the values.
-_CONFLICT = 1e-13
 MOST_NAMED = 8
 
 
@@ -19,7 +18,7 @@ def refute(problem: Problem) -> None:
     aty, sums = problem.rows.by_atom(Pass(spread, (True,), SUM))
     value, size = map(sum, zip(*sums))
     least = np.minimum(aty * problem.atoms.lowest, aty * problem.atoms.highest).sum()
-    if value + problem.total(least) > _CONFLICT * size:
+    if value + problem.total(least) > ROUNDING * size:
         found = []
         for block in (each for each in problem.blocks if each.kind.is_hard):
             strengths = np.abs(block.duals)

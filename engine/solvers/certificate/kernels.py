@@ -9,12 +9,12 @@ from ..problem.atom_kernels import (
     LINEAR,
     PIECE,
     QUADRATIC,
-    ROUNDING,
     cost_at,
     minimiser,
     rounding_of,
     size_of_piece,
 )
+from ..tolerances import ROUNDING
 
 # The sums. The sure gap leaves out what rounding explains. All add up but the last, which is a maximum.
 COST, GAP, SURE_GAP, MISSES, MOVES, BREACHES, VIOLATION, SUMS = range(8)

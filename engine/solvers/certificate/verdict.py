@@ -24,6 +24,7 @@ from deltapsl.grammar.frozen import frozen
 from ...support.arrays import Array
 from ..problem import atom_kernels
 from ..problem.problem import Problem
+from ..tolerances import ROUNDING
 from .goal import VALUE_TOLERANCE, Goal, Solution
 from .kernels import BREACHES, COST, GAP, MISSES, MOVES, SCORE, SURE_GAP, VIOLATION
 from .terms import Bound, Terms, breach_of_bounds, terms_of
@@ -76,7 +77,7 @@ def verdict_of(problem: Problem, x: Array, terms: Terms, bound: Bound, goal: Goa
     allowed = goal.gap * max(sums[COST], scales.floor)
     shortfall = max(math.sqrt(sums[GAP] / allowed), sums[VIOLATION] / goal.violation)
     proved = math.sqrt(2 * sums[SURE_GAP] / scales.curvature) + sums[BREACHES] if scales.curvature else math.inf
-    proved += atom_kernels.ROUNDING
+    proved += ROUNDING
     error = proved
     if bound is Bound.GAP:
         allowed = min(allowed, scales.curvature * tolerance**2 / 2)
@@ -85,7 +86,7 @@ def verdict_of(problem: Problem, x: Array, terms: Terms, bound: Bound, goal: Goa
         error = proved if proved <= tolerance else min(proved, _MOVE_MARGIN * worst + sums[MISSES])
         allowed = tolerance
     elif bound is Bound.ROUNDING:
-        error = _LONGEST_PATH * (sums[MISSES] + sums[MOVES] + atom_kernels.ROUNDING)
+        error = _LONGEST_PATH * (sums[MISSES] + sums[MOVES] + ROUNDING)
         # Ties show only at this accuracy, whatever the gap. Settling them takes the other half of the tolerance.
         tolerance = min(tolerance, VALUE_TOLERANCE) / 2
         allowed = tolerance / _LONGEST_PATH

@@ -23,8 +23,8 @@ def _solve(matrix: Matrix, box: Box, x: Array, tolerance: float, seconds: float)
     layout = [[matrix.slopes, on_rows], [None, -slacks[linear]], [-atoms, None], [atoms, None]]
     constraints = sparse.csc_matrix(sparse.block_array(layout))
     limits = np.concatenate([-matrix.offsets, np.zeros(linear.sum()), -box[0], box[1]])
-    data = {"A": constraints, "b": limits, "c": np.concatenate([np.zeros(size), weights * linear])}
-    data["P"] = sparse.csc_matrix(sparse.diags_array(np.concatenate([np.zeros(size), 2 * weights * ~linear])))
+    data = {"A": constraints, "b": limits, "c": np.r_[np.zeros(size), np.where(linear, weights, 0)]}
+    data["P"] = sparse.csc_matrix(sparse.diags_array(np.r_[np.zeros(size), np.where(linear, 0, 2 * weights)]))
     equalities = int(np.count_nonzero(matrix.kinds == Kind.EQUAL))
 
     start = np.concatenate([x, np.maximum(matrix.slopes @ x + matrix.offsets, 0)[soft]])

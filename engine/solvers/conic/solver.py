@@ -17,6 +17,7 @@ from ..external import run_solver
 from ..problem.folding import Box
 from ..problem.matrix import Matrix, matrix_of
 from ..problem.problem import Problem
+from ..tolerances import ROUNDING
 
 
 @frozen
@@ -42,7 +43,7 @@ class ConicSolver:
     def _answer(self, problem: Problem, x: Array, goal: Goal, limits: Limits) -> ConicAnswer | None:
         """The rows get its duals."""
         matrix = matrix_of([*problem.blocks, *problem.folded.priors], problem.rules.weights, problem.size)
-        box, tolerance = (problem.atoms.lowest, problem.atoms.highest), max(1e-12, min(goal.gap / 100, 1e-6))
+        box, tolerance = (problem.atoms.lowest, problem.atoms.highest), max(ROUNDING, min(goal.gap / 100, 1e-6))
         try:
             answer = run_solver(self.name, limits, self.method, matrix, box, x, tolerance, limits.seconds_left)
         except OutOfTime:

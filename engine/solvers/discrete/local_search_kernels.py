@@ -2,6 +2,7 @@
 
 from ...native import F64, I32, I64, U8, helper, kernel
 from ...program.blocks import HARD_TOLERANCE, Kind
+from ..tolerances import NEGLIGIBLE, ROUNDING
 
 BREACH, COST, SIZE, TOTALS = range(4)  # of hard rows; of all else; and of the costs that were touched
 _SQUARED, _AT_MOST, _EQUAL = int(Kind.SQUARED), int(Kind.AT_MOST), int(Kind.EQUAL)
@@ -55,7 +56,7 @@ def raise_in_turn(
     for at in range(count):
         totals[BREACH] = 0.0
         _flip(order[at], starts, rows, slopes, kinds, weights, costs, x, distances, totals)
-        if totals[BREACH] > (1e-9 if is_wanted[order[at]] else -1e-9):
+        if totals[BREACH] > (NEGLIGIBLE if is_wanted[order[at]] else -NEGLIGIBLE):
             _flip(order[at], starts, rows, slopes, kinds, weights, costs, x, distances, totals)
 
 
@@ -72,7 +73,7 @@ def improve(
         _flip(atom, starts, rows, slopes, kinds, weights, costs, x, distances, totals)
         changed[0] = atom
         for at in range(starts[atom], starts[atom + 1]):
-            row, best, least_breach, least_cost = rows[at], -1, totals[BREACH] - 1e-9, 0.0
+            row, best, least_breach, least_cost = rows[at], -1, totals[BREACH] - NEGLIGIBLE, 0.0
             if kinds[row] < _AT_MOST or not _excess(distances[row], kinds[row]) or size > _MOST_PARTNERS:
                 continue
             breach, cost, touched = totals[BREACH], totals[COST], totals[SIZE]
@@ -80,15 +81,15 @@ def improve(
                 other = atoms[entry]
                 if other != atom and is_free[other] and (1 - 2 * x[other]) * row_slopes[entry] * distances[row] < 0:
                     _flip(other, starts, rows, slopes, kinds, weights, costs, x, distances, totals)
-                    is_level = best >= 0 and totals[BREACH] <= least_breach + 1e-9
-                    if totals[BREACH] < least_breach - 1e-9 or (is_level and totals[COST] < least_cost):
+                    is_level = best >= 0 and totals[BREACH] <= least_breach + NEGLIGIBLE
+                    if totals[BREACH] < least_breach - NEGLIGIBLE or (is_level and totals[COST] < least_cost):
                         best, least_breach, least_cost = other, totals[BREACH], totals[COST]
                     _flip(other, starts, rows, slopes, kinds, weights, costs, x, distances, totals)
                     totals[BREACH], totals[COST], totals[SIZE] = breach, cost, touched
             if best >= 0:
                 _flip(best, starts, rows, slopes, kinds, weights, costs, x, distances, totals)
                 changed[size], size = best, size + 1
-        if totals[BREACH] < -1e-9 or (totals[BREACH] <= 1e-12 and totals[COST] < -1e-9 * totals[SIZE]):
+        if totals[BREACH] < -NEGLIGIBLE or (totals[BREACH] <= ROUNDING and totals[COST] < -NEGLIGIBLE * totals[SIZE]):
             kept += 1
         else:
             for at in range(size):

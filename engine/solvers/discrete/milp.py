@@ -18,12 +18,12 @@ from deltapsl.grammar.frozen import frozen
 from ...program.blocks import HARD_TOLERANCE, Kind
 from ...support.arrays import Array
 from ...support.errors import BackendError
+from ..tolerances import ROUNDING
 
 _FIRST_LINES = 3
 _BATCH = 200  # atoms
 _STEEPEST = 1e3  # a row with a larger coefficient is scaled down, since HiGHS has absolute tolerances
-_COST_RANGE = 1e12
-_ALLOWED = HARD_TOLERANCE - 1e-7  # HiGHS adds a tolerance of its own
+_HIGHS_TOLERANCE = 1e-7
 
 
 @frozen
@@ -144,7 +144,7 @@ class _Lines:
         self._costs = np.r_[self._costs, -np.minimum(own * batch.lowest, own * batch.highest).sum()]
         self._units = units
         hard = sparse.hstack([slopes[~soft], sparse.csr_array(((~soft).sum(), soft.sum() + 1))])
-        limit, allowed = -offsets[~soft], _ALLOWED / shrinking[~soft]
+        limit, allowed = -offsets[~soft], (HARD_TOLERANCE - _HIGHS_TOLERANCE) / shrinking[~soft]
         least = np.where(batch.kinds[~soft] == Kind.EQUAL, limit - allowed, -np.inf)
         self._constraints = [LinearConstraint(hard, least, limit + allowed)]
 
@@ -153,7 +153,7 @@ class _Lines:
         top, step = self._offsets + self._slopes.maximum(0).sum(axis=1), (steepest / shrinking)[soft]
         is_even = np.isclose(abs(self._slopes).sum(axis=1), step * np.diff(self._slopes.indptr))
         for line in range(_FIRST_LINES):
-            rows = np.flatnonzero(self._squared & (top - line * step > 1e-12))
+            rows = np.flatnonzero(self._squared & (top - line * step > ROUNDING))
             upper, drop = (top - line * step)[rows], step[rows]
             # A chord between neighbouring values is exact at both. Where the values are uneven, a tangent is used.
             rise = np.where(is_even[rows], (upper**2 - np.maximum(upper - drop, 0) ** 2) / drop, 2 * upper)
@@ -162,7 +162,7 @@ class _Lines:
     def solve(self, gap: float, seconds: float) -> OptimizeResult:
         costs = np.zeros(len(self._offsets))
         bounds = Bounds(np.r_[self._batch.lowest, costs, 1], np.r_[self._batch.highest, costs + np.inf, 1])
-        options = {"mip_rel_gap": gap, "time_limit": max(seconds, 1e-3)}
+        options = {"mip_rel_gap": gap, "time_limit": seconds}
         integers = np.arange(len(self._costs)) < self._size
         constraints = [each for each in self._constraints if each.A.shape[0]]
         return milp(self._costs, constraints=constraints, integrality=integers, bounds=bounds, options=options)
@@ -177,7 +177,8 @@ class _Lines:
     def tighten(self, point: Array) -> bool:
         """Add a tangent wherever a squared cost was underrated."""
         distances = np.maximum(self._slopes @ point[: self._size].round() + self._offsets, 0)
-        rows = np.flatnonzero(self._squared & (distances**2 > point[self._size : -1] + 1e-6 * (1 + distances**2)))
+        slack = 10 * _HIGHS_TOLERANCE * (1 + distances**2)
+        rows = np.flatnonzero(self._squared & (distances**2 > point[self._size : -1] + slack))
         self._add_lines(rows, 2 * distances[rows], -(distances[rows] ** 2))
         return bool(len(rows))
 
@@ -194,5 +195,5 @@ def _units(costs: Array, components: Array) -> tuple[Array, float]:
     least, most = np.full(component.max() + 1, np.inf), np.zeros(component.max() + 1)
     np.minimum.at(least, component[costs != 0], np.abs(costs[costs != 0]))
     np.maximum.at(most, component, np.abs(costs))
-    units = np.maximum(least, most / _COST_RANGE)
+    units = np.maximum(least, ROUNDING * most)
     return np.where(most > 0, units, 1.0)[component], float(units[most > 0].max(initial=0))

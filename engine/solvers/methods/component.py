@@ -5,15 +5,15 @@ from typing import NamedTuple
 from ...native import F64, I32, helper, shifted
 from .linear_system import System, conjugate_gradients, factorise
 
-OFFSET, LEAST, MOST, GIVE, FORCE, STIFFNESS, ROW_FIELDS = 0, 1, 2, 3, 4, 5, 15
-X, QUADRATIC, LINEAR, ATOM_FIELDS = 0, 1, 2, 8
+OFFSET, LEAST, MOST, GIVE, FORCE, STIFFNESS, *_, ROW_FIELDS = range(16)  # the others are in `Rows`
+X, QUADRATIC, LINEAR, *_, ATOM_FIELDS = range(9)
 # What a component keeps between calls: in all, of its rounds, of the round at hand, and of the interior steps.
 STATUS, USUAL, WORK, _FACTOR_BUDGET, _SWEEPS = range(5)
 DAMPING, ERROR, LAST_MISS, BEST, IDLE_ROUNDS, SHORT_STEPS = range(5, 11)
 STEPS, FIRST_RESIDUAL, GAIN, INTERIOR_STEPS, STATE = range(11, 16)
 NEW, OPEN, INTERIOR, SOLVED, FAILED = range(5)
 
-_LEAST_WORK, _FACTOR_PASSES, _MOST_PASSES, _MOST_WORK = 100_000, 8, 200, 2e9  # of one linear solve
+_LEAST_WORK, FACTOR_PASSES, _MOST_PASSES, _MOST_WORK = 100_000, 8, 200, 2e9  # of one linear solve
 _ANCHORING_SWEEPS = 6
 
 
@@ -104,7 +104,7 @@ def add_term(rows: Rows, row: int, bend: float, system: System, count: int) -> i
 @helper
 def prepare(own: Component, count: int) -> tuple[int, bool]:
     """Factorise the system as far as has proved worthwhile. Returns the atoms eliminated, and whether that was all."""
-    budget = max(_LEAST_WORK + _FACTOR_PASSES * own.pass_work, own.state[_FACTOR_BUDGET])
+    budget = max(_LEAST_WORK + FACTOR_PASSES * own.pass_work, own.state[_FACTOR_BUDGET])
     eliminated, left, work = factorise(own.system, count, budget, int(own.state[_SWEEPS]))
     own.state[WORK] += work + (1 + own.state[_SWEEPS]) * own.pass_work
     own.state[_SWEEPS] = _ANCHORING_SWEEPS if left else own.state[_SWEEPS]
@@ -115,7 +115,7 @@ def prepare(own: Component, count: int) -> tuple[int, bool]:
 def find_step(own: Component, count: int, eliminated: int, fall: float) -> tuple[float, bool]:
     """Solve for the atoms' residuals. Returns their product with the step, and whether the solve got that far."""
     state, atoms = own.state, own.atoms
-    budget = min(_LEAST_WORK + min(atoms.size + _FACTOR_PASSES, _MOST_PASSES) * own.pass_work, _MOST_WORK)
+    budget = min(_LEAST_WORK + min(atoms.size + FACTOR_PASSES, _MOST_PASSES) * own.pass_work, _MOST_WORK)
     gain, work = conjugate_gradients(own.system, count, eliminated, atoms.residual, atoms.step, fall, budget)
     state[WORK] += work
     wanted = work if work < budget else max(work, 2 * state[_FACTOR_BUDGET])

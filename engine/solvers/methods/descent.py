@@ -26,21 +26,22 @@ from ...support.limits import Limits
 from ...support.threads import run_together, threads_for
 from ..problem.problem import Problem
 from ..problem.weighted_rows import WeightedBlock, add_loads, push
+from ..problem.work import ENTRIES_PER_ATOM, threads_worth
+from ..tolerances import ROUNDING
 from . import descent_kernels as kernels
 from . import descent_row_kernels as row_kernels
 from .hard_row import MEMBER
-from .method import ATOMS_PER_THREAD, Interrupt
+from .method import Interrupt
 
 _FIRST_SHARE = 0.25  # of an atom's bound
-_SOFTENING, _SOFTENING_STEPS = 0.05, 40
-_BRAKING_STEPS = 48  # a solve that takes longer is stiff, and needs all its momentum
+_SOFTENING = 0.05
+_EARLY_STEPS = 44  # a solve that takes longer is stiff, and needs all its momentum
 _HUB = 2.0  # an atom is a hub while its stiffness is this many times the mean bound
-_WEIGHT_RANGE = 1e12  # stiffness has single precision
 
 
 def can_descend(problem: Problem) -> bool:
     rules = problem.rules
-    is_uneven = rules.used_weights.max(initial=0) > _WEIGHT_RANGE * rules.least_weight
+    is_uneven = ROUNDING * rules.used_weights.max(initial=0) > rules.least_weight  # stiffness has single precision
     if is_uneven or problem.total(any(block.kind is Kind.HINGE for block in problem.blocks)):
         return False
     counts = _hard_rows_by_atom(problem)
@@ -88,15 +89,15 @@ class Descent:
 
     def _step(self, momentum: float) -> list[float]:
         """Returns the sums of `descent_kernels`."""
-        self._sums[:], softening = 0, _SOFTENING / (1 + (self._steps / _SOFTENING_STEPS) ** 2)
-        self._pace[:] = self._unit, momentum, momentum if self._steps >= _BRAKING_STEPS else 0.0, softening, self._hub
+        self._sums[:], softening = 0, _SOFTENING / (1 + (self._steps / _EARLY_STEPS) ** 2)
+        self._pace[:] = self._unit, momentum, momentum if self._steps >= _EARLY_STEPS else 0.0, softening, self._hub
         run_together(self._threads, [partial(_call_each, calls) for calls in self._calls])
         own = self._sums[:, kernels.AGAINST].sum(), self._sums[:, kernels.WORST].max()
         return self._problem.total(np.array(own)).tolist()
 
     def _bind(self, free: Array, threads: int) -> None:
         problem, parts = self._problem, self._problem.aty_parts
-        count = max(1, min(threads, len(problem.joined) // ATOMS_PER_THREAD))
+        count = threads_worth(ENTRIES_PER_ATOM * len(problem.joined), threads)
         self._threads, self._sums, self._pace = threads_for(count), np.zeros((count, 16)), np.zeros(kernels.PACE)
         shared = *problem.atoms.arrays, self._state, parts, len(parts), problem.size, self._x, self._ahead, self._pace
         hard = [block for block in problem.blocks if block.kind.is_hard]

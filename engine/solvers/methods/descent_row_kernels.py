@@ -21,6 +21,7 @@ from ...native.lanes import (
 )
 from ...program.kernels import EQUAL
 from ..problem.atom_kernels import END, LINEAR, PIECE, QUADRATIC, take_parts
+from ..tolerances import SUM_ROUNDING
 from .descent_kernels import (
     AGAINST,
     BOUND,
@@ -36,7 +37,7 @@ from .descent_kernels import (
     move_atom,
     pace_of,
 )
-from .hard_row import HOLDS, MEMBER, STIFFNESS, VALUE, balance, enter
+from .hard_row import MEMBER, STIFFNESS, VALUE, balance, enter
 
 _LEAST = 0.01  # stiffness, for an atom of a hard row
 # Hard rows of up to this many atoms go four at a time. For each place they keep these lanes.
@@ -111,11 +112,11 @@ def _balance_lanes(members: F64, slopes: F64, width: int, offset: Lanes, least: 
             fall, steepest = fall + if_below(0.0, size_of(value - free), 0.0, give), steepest + give
             outside = larger(outside, larger(load(members, at + _START) - value, value - load(members, at + _END)))
         off = if_below(least, dual, size_of(distance), distance)
-        if largest(off) <= HOLDS * width:
+        if largest(off) <= SUM_ROUNDING * width:
             store(duals, row, dual)
             return largest(outside) <= 0
         step = distance / if_below(0.0, fall, fall, steepest)
-        dual = if_below(HOLDS * width, off, larger(dual + step, least), dual)
+        dual = if_below(SUM_ROUNDING * width, off, larger(dual + step, least), dual)
     return False
 
 

@@ -7,11 +7,11 @@ import math
 
 from ...native import F64, I32, helper
 from ..problem.atom_kernels import END, LINEAR, PIECE, QUADRATIC, minimiser
+from ..tolerances import NEGLIGIBLE, SUM_ROUNDING
 
 # What each atom of the row has. `enter` sets these, and `balance` the value.
 SLOPE, STIFFNESS, TILT, VALUE, _LOWEST, _HIGHEST, _CENTRE, _GIVE, MEMBER = range(9)
-_DUAL_STEPS = 60
-HOLDS, _BROKEN = 1e-14, 1e-9
+SEARCH_STEPS = 60  # enough to halve a bracket down to its last digit
 
 
 @helper
@@ -57,7 +57,7 @@ def _search(
 ) -> float:  # fmt: skip
     """The row's distance falls as its dual rises. Newton's method finds where it is 0, within a bracket."""
     below, above, stride, distance = -math.inf, math.inf, 0.0, 0.0
-    for _ in range(_DUAL_STEPS):
+    for _ in range(SEARCH_STEPS):
         distance, fall, steepest, shift = offset, 0.0, 0.0, 0.0 if has_kinks else dual
         for place in range(count if has_kinks else 0):
             atom, at = atoms[first + place], MEMBER * place
@@ -78,7 +78,7 @@ def _search(
             give = members[at + SLOPE] * members[at + _GIVE]
             distance, steepest = distance + members[at + SLOPE] * value, steepest + give
             fall += give if value == free else 0.0
-        if abs(distance) <= HOLDS * count or (distance < 0 and dual <= least):
+        if abs(distance) <= SUM_ROUNDING * count or (distance < 0 and dual <= least):
             break
         below, above = (dual, above) if distance > 0 else (below, dual)
         stride = max(2 * stride, abs(distance) / steepest)
@@ -86,4 +86,4 @@ def _search(
         if dual + step == dual:
             break
         dual = max(least, dual + step if below < dual + step < above else 0.5 * (below + above))
-    return math.nan if distance > _BROKEN or (distance < -_BROKEN and dual > least) else dual
+    return math.nan if distance > NEGLIGIBLE or (distance < -NEGLIGIBLE and dual > least) else dual

@@ -8,15 +8,13 @@ import math
 from typing import NamedTuple
 
 from ...native import F64, helper, shifted
+from ..tolerances import NEGLIGIBLE, ROUNDING
 from .component import INTERIOR_STEPS, WORK, Component, Rows, add_row, add_term, find_step, prepare, product
 
 GOING, ARRIVED, LOST = range(3)
-_END = 1e-12  # the product at which it has arrived, over the lightest
-_SLACK_END = 1e-9  # and how far the slacks may then be off
-_NEAR_END = 1e-7  # either will do if rounding allows no further step
-_STIFFEST = 1e9  # times a row's first stiffness
+_NEAR_END = 1e-7  # a product, over the lightest, that will do if rounding allows no further step
 _FALL = 1e-5  # of the conjugate gradients
-_MOST_STEPS, _TO_BOUNDARY, _SHORTEST = 100, 0.995, 1e-3
+_MOST_STEPS, _TO_BOUNDARY = 100, 0.995
 
 
 class Inner(NamedTuple):
@@ -102,12 +100,12 @@ def interior_step(own: Component) -> int:
         force, below, above, room = inner.force[row], inner.below[row], inner.above[row], inner.room[row]
         rows.excess[row] = rows.offset[row] + product(rows, row, atoms.base) - rows.give[row] * force + below - above
         give = rows.give[row] + (below / force if below else 0.0) + above / room
-        inner.bend[row] = 1 / (give + 1 / (_STIFFEST * max(rows.stiffness[row], abs(force))))
+        inner.bend[row] = 1 / (give + NEGLIGIBLE / max(rows.stiffness[row], abs(force)))
         inner.to_below[row], inner.to_above[row] = -below * force, -above * room
         count, off = add_term(rows, row, inner.bend[row], system, count), max(off, abs(rows.excess[row]))
         sides, total = sides + (below > 0) + (above > 0), total + below * force + above * room
     mean = total / sides
-    if mean <= _END * own.lightest and off <= _SLACK_END:
+    if mean <= ROUNDING * own.lightest and off <= NEGLIGIBLE:
         return ARRIVED
     stuck = ARRIVED if max(mean / own.lightest, off) <= _NEAR_END else LOST
     if own.state[INTERIOR_STEPS] > _MOST_STEPS:
@@ -121,13 +119,13 @@ def interior_step(own: Component) -> int:
         force, below, above = _changes(rows, inner, row)
         reached += (inner.force[row] + length * force) * (inner.below[row] + length * below)
         reached += (inner.room[row] - length * force) * (inner.above[row] + length * above)
-    aim = max(mean * min(1.0, reached / total) ** 3, _END * own.lightest / 2)
+    aim = max(mean * min(1.0, reached / total) ** 3, ROUNDING * own.lightest / 2)
     for row in range(rows.size):
         force, below, above = _changes(rows, inner, row)
         inner.to_below[row] += aim - length * force * below if inner.below[row] else 0.0
         inner.to_above[row] += aim + length * force * above if inner.above[row] else 0.0
     length = _direction(own, count, eliminated)[0]
-    if not length > _SHORTEST:
+    if not length > 1 - _TO_BOUNDARY:
         return stuck
     for atom in range(atoms.size):
         atoms.base[atom] += length * atoms.step[atom]

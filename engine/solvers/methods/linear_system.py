@@ -8,11 +8,11 @@ That preconditions the conjugate gradients. Eliminating an atom adds one more te
 from typing import NamedTuple
 
 from ...native import F64, I32, helper, shifted
+from ..tolerances import SUM_ROUNDING
 
 FLOATS_BY_ATOM, NUMBERS_BY_ATOM = 6, 5
 _ANCHORED = 0.3  # an atom needs no elimination if this share of its diagonal is its own, or leads to such atoms
 _LONGEST = 48  # longer terms would fill the factor, and cost the conjugate gradients little
-_LEAST_PIVOT = 1e-14  # of the whole diagonal. Below that it is rounding
 _OUT = -1  # the degree of an atom that is eliminated, or is not to be
 
 
@@ -104,7 +104,7 @@ def _prepare(system: System, count: int, sweeps: int) -> int:
             pivots[system.atoms[at]] += system.coefficients[term] * system.values[at] * system.values[at]
     _anchor(system, count, sweeps)
     for atom in range(system.size):
-        system.least_pivots[atom] = max(diagonal[atom], _LEAST_PIVOT * pivots[atom])
+        system.least_pivots[atom] = max(diagonal[atom], SUM_ROUNDING * pivots[atom])
         if system.direction[atom] < (_ANCHORED if sweeps else 1 - _ANCHORED**2):
             pivots[atom], system.degrees[atom], system.waiting[waiting] = diagonal[atom], 0, atom
             waiting += 1

@@ -7,7 +7,6 @@ from ...support.arrays import Array
 from ...support.limits import Limits
 from ..problem.problem import Problem
 
-ATOMS_PER_THREAD = 10_000
 Interrupt = Callable[[], bool]  # a method calls it at each step, and stops if it is true
 
 

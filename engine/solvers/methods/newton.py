@@ -19,24 +19,23 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...program import memory
 from ...program.blocks import Kind
 from ...support.arrays import Array
 from ...support.limits import Limits
 from ...support.threads import run_together, threads_for
-from ..problem.atom_kernels import ROUNDING
 from ..problem.problem import Problem
 from ..problem.weighted_rows import WeightedBlock
+from ..problem.work import threads_worth
+from ..tolerances import NEGLIGIBLE, SUM_ROUNDING
 from . import component, linear_system
 from .arrangement import Arrangement
 from .method import Interrupt
 from .newton_kernels import solve_components
 from .unfolding import ForceRows, unfolded
 
-BYTES_PER_ENTRY, BYTES_PER_PIECE = 160, 800
-_ENTRIES_PER_THREAD = 20_000
 _WORK_PER_CALL = 5e8  # so that an interrupt or the time limit is seen in time
-_FILL, _LEAST_FILL, _BYTES_PER_FILL = 10, 1_000_000, 20  # entries of the factor, for each of the rows' and in all
-_NEAR = 1e-8
+_FILL, _LEAST_FILL = 10, 1_000_000  # entries of the factor, for each of the rows' and in all
 _SAMPLE = 10_000
 
 
@@ -70,7 +69,7 @@ class NewtonSystem:
 
     @property
     def is_near(self) -> Array:
-        return self.is_solved | (self.is_open & (self._states[:, component.ERROR] <= _NEAR))
+        return self.is_solved | (self.is_open & (self._states[:, component.ERROR] <= NEGLIGIBLE))
 
     def run(self, work: float, lightest: float, tolerance: float, limits: Limits, is_interrupted: Interrupt) -> float:
         """Until no component is open, or about so much work is done. Returns the work."""
@@ -79,7 +78,7 @@ class NewtonSystem:
         while done < work and (is_open := self.is_open).any() and not (done and is_interrupted()):
             settings = lightest, tolerance, min(work - done, _WORK_PER_CALL) / sizes[is_open].sum()
             shares = _even_shares(np.where(is_open, sizes, 0), limits.threads)
-            room = limits.memory_left / _BYTES_PER_FILL / 2 / len(shares)
+            room = limits.memory_left / memory.PER_FILL / 2 / len(shares)
             run_together(threads_for(len(shares)), [partial(self._solve, *each, room, settings) for each in shares])
             done = spent.sum() - before
         return done
@@ -138,7 +137,7 @@ class Newton:
         has_atom, has_row = (np.repeat(is_taken, np.diff(edges)) for edges in order.spans.T)
         own, values = order.atoms[has_atom], system.x[has_atom]
         for bounds, sign in ((problem.atoms.lowest[own], 1), (problem.atoms.highest[own], -1)):
-            values = np.where(sign * (values - bounds) <= ROUNDING / 100, bounds, values)
+            values = np.where(sign * (values - bounds) <= SUM_ROUNDING, bounds, values)
         self._x[own] = values
         for each, forces in zip(problem.weighted, order.by_block(np.where(has_row, system.forces, math.nan), math.inf)):
             block, left_out = each.block, np.flatnonzero(forces == math.inf)
@@ -158,6 +157,6 @@ def _force_rows(each: WeightedBlock) -> ForceRows:
 def _even_shares(sizes: Array, threads: int) -> list[tuple[int, int]]:
     """Ranges of components with about as many entries in each."""
     ends = np.cumsum(sizes)
-    count = max(1, min(threads, int(ends[-1]) // _ENTRIES_PER_THREAD))
+    count = threads_worth(component.FACTOR_PASSES * int(ends[-1]), threads)
     cuts = np.searchsorted(ends, np.arange(1, count) * ends[-1] / count).tolist()
     return list(pairwise(sorted({0, *cuts, len(ends)})))

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from ...native import F64, I32, I64, helper, kernel, shifted
+from ..tolerances import NEGLIGIBLE, ROUNDING
 from .component import (
     BEST,
     DAMPING,
@@ -38,18 +39,17 @@ from .component import (
     product,
     rows_in,
 )  # fmt: skip
+from .hard_row import SEARCH_STEPS
 from .interior import ARRIVED, GOING, begin_interior, inner_of, interior_step
 from .linear_system import system_in
 
-_EPSILON = 4e-16
-# Rounding may leave rows in slight conflict. So much may be left after one round without progress, and after many.
-_CLOSE, _NEARLY_SOLVED = 1e-13, 1e-9
-_MOST_IDLE_ROUNDS, _MOST_STEPS, _MOST_TRIALS = 24, 1_000, 40
-# By how much a round makes the next one stiffer: more if it took few steps, since a stiff one takes many.
-_GROWTH, _SLOW_GROWTH, _FEW_STEPS = 10.0, 2.0, 10
+_EPSILON = 2 * math.ulp(1.0)
+_MOST_IDLE_ROUNDS, _MOST_STEPS = 24, 1_000
+# By how much a round of few steps makes the next one stiffer. A longer one doubles it, since stiff rounds are long.
+_GROWTH, _FEW_STEPS = 10.0, 10
 _HEAVY = 100.0  # times the usual weight. A row that is heavier, and joins atoms, starts as if it were not
 _HEAD_START = 1e5  # the growth after the interior steps
-_STIFFEST, _SOFTEST = 1e12, 1e-10  # times the lightest
+_SOFTEST = 1e-10  # damping, times the lightest
 _ENOUGH = 1e-3  # the share of its residual, or of what it has moved, that a round may leave
 _FALL = 0.02  # the same for the conjugate gradients and for the line search
 
@@ -142,7 +142,7 @@ def _take_step(own: Component, gain: float) -> float:
     for row in range(rows.size):
         rows.along[row] = product(rows, row, atoms.step)
     aim, length, short, long, trials = _slope_at(rows, own_bend, 0.0)[0] + gain, 1.0, 0.0, math.inf, 1
-    while trials < _MOST_TRIALS:
+    while trials < SEARCH_STEPS:
         slope, bend = _slope_at(rows, own_bend, length)
         trials += 1
         if abs(slope - aim) <= _FALL * gain:
@@ -151,7 +151,7 @@ def _take_step(own: Component, gain: float) -> float:
         length -= (slope - aim) / bend
         if not short < length < long:
             length = math.sqrt(short * long) if short else long / _GROWTH
-    length = length if trials < _MOST_TRIALS else short
+    length = length if trials < SEARCH_STEPS else short
     for atom in range(atoms.size):
         atoms.change[atom] += length * atoms.step[atom]
     for row in range(rows.size):
@@ -164,7 +164,7 @@ def _take_step(own: Component, gain: float) -> float:
 def _stiffen(own: Component, growth: float) -> None:
     rows = own.rows
     for row in range(rows.size):
-        stiffest = min(max(_STIFFEST * own.lightest, _HEAD_START * abs(rows.force[row])), 1 / rows.give[row])
+        stiffest = min(max(own.lightest / ROUNDING, _HEAD_START * abs(rows.force[row])), 1 / rows.give[row])
         rows.stiffness[row] = max(rows.stiffness[row], min(growth * rows.stiffness[row], stiffest))
 
 
@@ -177,14 +177,15 @@ def _end_round(own: Component, left: Left, tolerance: float) -> None:
         rows.force[row] = rows.most[row] if is_most else max(rows.least[row], rows.force[row] + change)
     for atom in range(atoms.size):
         atoms.x[atom] += atoms.change[atom]
-    growth = _GROWTH if state[STEPS] <= _FEW_STEPS else _SLOW_GROWTH
-    if _GROWTH * left.miss > state[LAST_MISS] and left.miss > tolerance + _CLOSE:
+    growth = _GROWTH if state[STEPS] <= _FEW_STEPS else 2.0
+    if _GROWTH * left.miss > state[LAST_MISS] and left.miss > tolerance + ROUNDING / _GROWTH:
         _stiffen(own, growth)
     state[IDLE_ROUNDS] = 0 if 2 * error < state[BEST] else state[IDLE_ROUNDS] + 1
     state[BEST] = state[BEST] if state[IDLE_ROUNDS] else error
     state[DAMPING] = max(state[DAMPING] / (growth * growth if state[STEPS] <= 2 else growth), _SOFTEST * own.lightest)
     state[ERROR], state[LAST_MISS], is_stuck = error, left.miss, state[IDLE_ROUNDS] > _MOST_IDLE_ROUNDS
-    enough = _NEARLY_SOLVED if is_stuck else tolerance + _CLOSE if state[IDLE_ROUNDS] else tolerance
+    # Rounding may leave rows in slight conflict, so more may be left after rounds without progress.
+    enough = NEGLIGIBLE if is_stuck else tolerance + ROUNDING / _GROWTH if state[IDLE_ROUNDS] else tolerance
     state[STATUS] = SOLVED if error <= enough and math.isfinite(left.moved) else FAILED if is_stuck else OPEN
     _begin_round(own)
 
@@ -242,7 +243,7 @@ def _begin(own: Component) -> None:
     for at_kink in range(2):
         for row in range(rows.size):
             at, excess = rows.edges[row], rows.excess[row]
-            if rows.edges[row + 1] == at + 1 and (not rows.give[row] and abs(excess) <= _NEARLY_SOLVED) == at_kink:
+            if rows.edges[row + 1] == at + 1 and (not rows.give[row] and abs(excess) <= NEGLIGIBLE) == at_kink:
                 change = -atoms.base[rows.atoms[at]] / rows.slopes[at] if at_kink else excess / rows.give[row]
                 force = max(rows.least[row], min(rows.most[row], rows.force[row] + change))
                 if math.isfinite(force):

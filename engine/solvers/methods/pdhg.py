@@ -38,14 +38,15 @@ from ...support.threads import run_together, threads_for
 from ..problem.problem import Problem
 from ..problem.rules import RuleArrays
 from ..problem.weighted_rows import WeightedBlock, WeightedRows, add_loads, spread
+from ..problem.work import ENTRIES_PER_ATOM, threads_worth
 from . import pdhg_kernels as kernels
-from .method import ATOMS_PER_THREAD, Interrupt
+from .method import Interrupt
 
 _OMEGA_CHANGE = 4.0  # the most that one restart changes it by
 _DUAL_LEAD = 2.0  # dual steps are this many times as long as the drifts ask for
 _SHORTEST_EPOCH = 6
 _LONGEST_EPOCH = 0.07  # of all steps so far
-_ENOUGH_DECAY, _SOME_DECAY = 0.2, 0.8  # an epoch ends at the first, or at the second once its residual rises again
+_ENOUGH_DECAY = 0.2  # an epoch also ends once its residual is down to this share
 _DIVERGED = 10.0  # a lower bound is then below 0 by this many times the weight of all rows
 # Steps stay this factor below the largest stable one, at which reflected iterates can drift without bound.
 _STEP_MARGIN = 1.02
@@ -62,7 +63,7 @@ class Pdhg:
         self._state, self._x_bar, self._moves = np.zeros((len(joined), kernels.STATE)), x.copy(), np.zeros(len(x))
         self._columns = problem.rows.outputs()
         self._column_outputs = [*self._columns]
-        count = max(1, min(limits.threads, len(joined) // ATOMS_PER_THREAD))
+        count = threads_worth(ENTRIES_PER_ATOM * len(joined), limits.threads)
         self._threads, self._sums = threads_for(count), np.zeros((count, 16))
         shared = *problem.atoms.arrays, parts, len(parts), problem.size, x, self._x_bar
         self._primal_steps = [
@@ -120,7 +121,7 @@ class Pdhg:
     def _epoch(self, last_step: int, is_interrupted: Interrupt) -> tuple[float, float, bool]:
         """The steps from one restart to the next. Returns the first and the last residual, and whether to stop."""
         problem, omega = self._problem, self._omega
-        length, blend, first, last, is_last, is_stopped = 0, 0.0, math.inf, math.inf, False, False
+        length, blend, first, is_last, is_stopped = 0, 0.0, math.inf, False, False
         while True:
             length, self._steps = length + 1, self._steps + 1
             run_together(self._threads, [partial(step, omega, blend) for step in self._primal_steps])
@@ -131,10 +132,10 @@ class Pdhg:
             if is_last:
                 break
             first = residual if length == 1 else first
-            has_decayed = residual < _ENOUGH_DECAY * first or last < residual < _SOME_DECAY * first
+            has_decayed = residual < _ENOUGH_DECAY * first
             is_done = (has_decayed or length >= _LONGEST_EPOCH * self._steps) and length + 1 >= self._shortest_epoch
             is_stopped = is_interrupted() or self._steps + 1 >= last_step
-            is_last, last = is_done or is_stopped, residual
+            is_last = is_done or is_stopped
         self._fit_steps(x_drifted, y_drifted)
         return first, residual, is_stopped
 

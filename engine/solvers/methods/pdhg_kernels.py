@@ -6,12 +6,12 @@ import numpy as np
 
 from ...native import F64, I32, I64, kernel, prefetch
 from ...program.kernels import EQUAL, HINGE, TILE, fill, gather, scatter
-from ..problem.atom_kernels import ROUNDING, minimiser, take_parts
+from ..problem.atom_kernels import minimiser, take_parts
+from ..tolerances import ROUNDING
 
 X, X_ANCHOR, ATY, ATY_ANCHOR, COLUMN, STATE = range(6)  # what an atom keeps
-_NOISE = (
-    0.1 * ROUNDING
-)  # a drift counts as at least this, or values that rounding holds still would stiffen without end
+# A drift counts as at least this, or values that rounding holds still would stiffen without end.
+_NOISE = ROUNDING / 10
 _SHRINKING = 5.0  # how far below its first size a row's step may fall
 _STEP_CHANGE = 2.0  # the most that one restart changes a row's step by
 # A row's step grows by at most this factor in all, so that hard rows which conflict cannot overflow.

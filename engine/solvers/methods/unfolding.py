@@ -8,8 +8,8 @@ from deltapsl.grammar.frozen import frozen
 
 from ...program.blocks import Block, Kind
 from ...support.arrays import Array
-from ..problem.atom_kernels import FORCE_ROUNDING
 from ..problem.atoms import Atoms
+from ..tolerances import SUM_ROUNDING
 
 
 @frozen(eq=False)
@@ -41,7 +41,7 @@ def unfolded(atoms: Atoms, chosen: Array) -> tuple[Array, Array, list[ForceRows]
     first, last = linears + bends * begins, linears + bends * ends  # the slopes at each piece's ends
     sizes, inner = np.abs(costs.table[:, 1:]).sum(axis=1), np.flatnonzero(owners[1:] == owners[:-1])
     # Where two pieces meet without a kink, the lighter one knows the slope best.
-    inner = inner[first[inner + 1] - last[inner] <= FORCE_ROUNDING * (sizes[inner] + sizes[inner + 1])]
+    inner = inner[first[inner + 1] - last[inner] <= SUM_ROUNDING * (sizes[inner] + sizes[inner + 1])]
     last[inner] = first[inner + 1] = np.where(sizes[inner] < sizes[inner + 1], last[inner], first[inner + 1])
     turns = np.divide(-linears, bends, out=begins.copy(), where=bends > 0).clip(begins, ends)
     before, after = np.roll(last, 1), np.roll(first, -1)

@@ -7,12 +7,10 @@ ends, and q, l and c of q*x*x/2 + l*x + c. Atom j has the pieces from starts[j] 
 import math
 
 from ...native import F64, I32, U8, helper, kernel
+from ..tolerances import NEGLIGIBLE, ROUNDING, SUM_ROUNDING
 
 END, QUADRATIC, LINEAR, CONSTANT, PIECE = range(5)
-ROUNDING = 1e-12  # a value or a distance that is off by no more counts as exact
-FORCE_ROUNDING = 1e-14  # and so does a sum of forces that is off by this share of their sizes
-_TIE, _MOST_HIDDEN = 1e-8, 0.01  # of the lightest
-_SLIVER = 1e-9  # the two sides of an equality can leave a piece this short between them
+_MOST_HIDDEN = 0.01  # of the lightest
 
 
 @helper
@@ -63,13 +61,13 @@ def size_of_piece(pieces: F64, at: int) -> float:
 @helper
 def rounding_of(forces: float, lightest: float) -> float:
     """The force that rounding explains. Duals that cancel can be of any size, so they may hide only so much."""
-    return min(FORCE_ROUNDING * forces, _MOST_HIDDEN * lightest)
+    return min(SUM_ROUNDING * forces, _MOST_HIDDEN * lightest)
 
 
 @helper
 def tie_of(forces: float, lightest: float) -> float:
     """The force that counts as none."""
-    return _TIE * lightest + 10 * rounding_of(forces, lightest)
+    return 10 * (NEGLIGIBLE * lightest + rounding_of(forces, lightest))
 
 
 @helper
@@ -83,7 +81,7 @@ def cheapest(
     for at in range(PIECE * starts[atom], PIECE * stops[atom], PIECE):
         bend, slope, end = pieces[at + QUADRATIC], pieces[at + LINEAR] + tilt, pieces[at + END]
         steepest = max(abs(slope + bend * begin), abs(slope + bend * end), bend)
-        if end - begin > _SLIVER and steepest <= tie_of(forces + size_of_piece(pieces, at), lightest):
+        if end - begin > NEGLIGIBLE and steepest <= tie_of(forces + size_of_piece(pieces, at), lightest):
             low, high = min(low, begin), max(high, end)
         begin = end
     return max(lowest[atom], min(highest[atom], low)), max(lowest[atom], min(highest[atom], high))
@@ -121,7 +119,7 @@ def _least_curvature(pieces: F64, starts: I32, stops: I32, atom: int) -> float:
     """The least second derivative that the atom's cost has anywhere from 0 to 1."""
     least, begin = math.inf, 0.0
     for at in range(PIECE * starts[atom], PIECE * stops[atom], PIECE):
-        if pieces[at + END] - begin > _SLIVER:
+        if pieces[at + END] - begin > NEGLIGIBLE:
             least = min(least, pieces[at + QUADRATIC])
         begin = pieces[at + END]
     return least

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from ...program import memory
 from ...program.blocks import Block, Kind
 from ...program.kernels import layout_of
 from ...support.arrays import Array, even_ranges, untouched_zeros
@@ -18,10 +19,10 @@ from . import atom_kernels as kernels
 from . import folding_kernels
 from .atoms import AtomCosts, Atoms
 from .rules import RuleArrays
+from .work import threads_worth
 
 _PIECE_BYTES = 8 * kernels.PIECE
 _MOST_PIECES = 2**30
-_KINKS_PER_THREAD = 100_000
 
 ALL_KINDS = tuple(Kind)
 Box = tuple[Array, Array]  # each atom's least and greatest value
@@ -68,7 +69,7 @@ class Folded:
         squares = [block for block in self.rest if block.width == 1 and block.kind is Kind.SQUARED]
         if squares:
             every = np.arange(self._size, dtype=np.int32)
-            unfolded = Folded(squares, self._size, room=2 * _PIECE_BYTES * max(self._size, _KINKS_PER_THREAD))
+            unfolded = Folded(squares, self._size, room=max(2 * _PIECE_BYTES * self._size, memory.LEAST_FOR_PIECES))
             stiffness = costs_of(unfolded.priors, rules.weights, self._size).curvatures(every)
         if floors is not None:
             kernels.raise_curvatures(costs.pieces, costs.starts, costs.stops, self._size, floors, stiffness)
@@ -105,7 +106,7 @@ def costs_of(priors: Sequence[Block], by_rule: Array, size: int, threads: int = 
         room = np.empty(kernels.PIECE * most), np.empty(2 * most, np.int32)
         folding_kernels.finish_pieces(edges, start, stop, pieces, *room)
 
-    count = min(threads, 1 + (int(edges[-1]) - size) // _KINKS_PER_THREAD)
+    count = threads_worth(int(edges[-1]) - size, threads)
     run_together(threads_for(count), [partial(finish, *ends) for ends in even_ranges(size, count)])
     return AtomCosts.in_order(pieces, edges)
 

@@ -101,12 +101,12 @@ def finish_pieces(starts: I32, start: int, stop: int, pieces: F64, rows: F64, or
             for part in range(QUADRATIC, PIECE):
                 pieces[at + PIECE + part] = pieces[at + part]
             slope = rows[row + _SLOPE]
-            _add_row(
-                pieces, at + PIECE, slope, -kink * slope, rows[row + _WEIGHT] * (slope > 0), rows[row + _IS_SQUARED]
-            )
+            weight = rows[row + _WEIGHT] if slope > 0 else 0.0
+            _add_row(pieces, at + PIECE, slope, -kink * slope, weight, rows[row + _IS_SQUARED])
         for place in range(count - 1, -1, -1):
             at, row = first + PIECE * place, PIECE * order[place]
-            slope, weight = rows[row + _SLOPE], rows[row + _WEIGHT] * (rows[row + _SLOPE] < 0)
+            slope = rows[row + _SLOPE]
+            weight = rows[row + _WEIGHT] if slope < 0 else 0.0
             _add_row(rows, PIECE * count, slope, -rows[row + _KINK] * slope, weight, rows[row + _IS_SQUARED])
             for part in range(QUADRATIC, PIECE):
                 pieces[at + part] += rows[PIECE * count + part]

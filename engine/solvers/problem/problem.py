@@ -38,11 +38,10 @@ from .folding import Folded
 from .peers import ALONE, Peers
 from .rules import RuleArrays
 from .weighted_rows import WeightedBlock, WeightedRows, imply_duals, weighted_rows
+from .work import ENTRIES_PER_ATOM, NANOSECONDS_PER_ENTRY
 
 ANY = ByAtom(False, np.logical_or)
 _NO_ROWS = Folded([], 0)
-_ENTRIES_PER_ATOM = 4  # a step for an atom takes as long as so many entries of the matrix do
-_NANOSECONDS_PER_ENTRY = 2
 
 
 @frozen
@@ -114,7 +113,7 @@ class Problem:
     def pass_work(self) -> float:
         """The time of one step on all rows and atoms, counted in entries. A timed one would not repeat exactly."""
         atoms = int(self.total(len(self.joined)))
-        return self.entries + _ENTRIES_PER_ATOM * atoms + self.rows.latency / _NANOSECONDS_PER_ENTRY
+        return self.entries + ENTRIES_PER_ATOM * atoms + self.rows.latency / NANOSECONDS_PER_ENTRY
 
     @cached
     def scales(self) -> Scales:

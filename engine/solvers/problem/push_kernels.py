@@ -21,7 +21,7 @@ def push_rows(atoms: I32, slopes: F64, offsets: F64, weights: F64, layout: I64, 
     """Adds the gradient of these squared rows at x to out, and their cost to sums."""
     count, width, stop, stride, by_offset, by_weight = layout[1], layout[2], layout[4], layout[5], layout[6], layout[7]
     cost = 0.0
-    ahead = AHEAD * layout[8]
+    ahead = AHEAD if layout[8] else 0
     if width == 2 and not stride:
         one, two = slopes[0], slopes[1]
         for row in range(layout[3], stop):
@@ -99,7 +99,7 @@ def _push_runs(
     runs, stop, row, size, count = span[0], span[2], span[3], span[4], layout[1]
     by_offset, by_weight = (0, 0) if are_plain else (layout[6], layout[7])
     cost = same(0.0)
-    ahead = _RUNS_AHEAD * layout[8]
+    ahead = _RUNS_AHEAD if layout[8] else 0
     for run in range(span[1], stop):
         if 0 < ahead < stop - run:
             for place in range(width):

@@ -16,8 +16,8 @@ from ...support.arrays import Array, untouched_zeros
 from ...support.lazy import cached
 from . import push_kernels, row_kernels
 from .rules import RuleArrays
+from .work import threads_worth
 
-_ENTRIES_PER_THREAD = 60_000  # with fewer, waking a thread takes longer than its work
 _SHORTEST_RUN = 3  # on average. The vectors of shorter ones overlap, and wait for each other
 
 
@@ -59,7 +59,7 @@ Arguments = Callable[[WeightedBlock, Array], tuple[Any, ...]]
 def weighted_rows(blocks: Sequence[WeightedBlock], size: int, threads: int) -> Rows:
     """The rows, divided evenly among threads. The division depends only on the blocks, so sums repeat exactly."""
     plain = [each.block for each in blocks]
-    count = max(1, min(threads, sum(block.entries for block in plain) // _ENTRIES_PER_THREAD))
+    count = threads_worth(sum(block.entries for block in plain), threads)
     ranges = [
         [(blocks[at], layout_of(plain[at], start, stop, blocks[at].weights, size)) for at, start, stop in own]
         for own in ranges_by_thread(plain, count)
