@@ -14,8 +14,8 @@ import numpy as np
 from deltapsl.grammar.frozen import frozen
 
 from ..data.groups import count_ids
-from ..native import F64, I32, kernel
 from ..program.blocks import Block
+from ..program.kernels import add_at
 from ..program.shares import SUM, ByAtom, Pass, Rows
 from ..support.arrays import Array, even_ranges
 from .mail import Mail
@@ -113,12 +113,6 @@ class TeamRows(Rows):
         if x is not None and output == SUM:
             self._seconds.append(time.perf_counter() - started)
         return [own for _, results in replies for own in results]
-
-
-@kernel
-def add_at(places: I32, values: F64, count: int, totals: F64) -> None:
-    for at in range(count):
-        totals[places[at]] += values[at]
 
 
 def _merge_into(out: Array, atoms: Array, part: Any, output: ByAtom) -> None:

@@ -135,3 +135,9 @@ def aligned_zeros(size: int) -> Array:
     room = np.zeros(size + 8)
     skip = -room.ctypes.data % 64 // 8
     return room[skip : skip + size]
+
+
+@kernel
+def add_at(places: I32, values: F64, count: int, totals: F64) -> None:
+    for at in range(count):
+        totals[places[at]] += values[at]

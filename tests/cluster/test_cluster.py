@@ -132,7 +132,7 @@ def test_a_worker_killed_in_mid_solve(client, tmp_path, monkeypatch, name):
         exchange, count = problem.peers.mail.exchange, itertools.count()
 
         def exchange_or_die(letters):
-            if problem.peers.mail.rank == 1 and next(count) == 70 and not flag.exists():
+            if problem.peers.mail.rank == 1 and next(count) == 25 and not flag.exists():
                 flag.touch()
                 psutil.Process().kill()
             return exchange(letters)

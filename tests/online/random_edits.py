@@ -30,6 +30,7 @@ class Edits:
         self._spare = OF_ONE_SHAPE[2:] + [
             rule.replace("A", "AA").replace("B", "BB").replace("X", "XX")
             for rule in random_model(seed + 1000, open_world)["rules"][4:]
+            if set(rule) & set("ABX")  # a rule without variables could repeat one that the model has
         ]
         self.arities = {**ARITIES, "Every": 1, "Name": 2}
         self.facts = {name: {} for name in self.arities}  # a target has the value None

@@ -78,7 +78,8 @@ def test_learning_sees_the_right_values():
 def test_a_long_chain_goes_to_newtons_method(name):
     case = CHAINS[name]()
     result = solved(case.config)
-    assert case.error(result) <= 0.001 and result.report["iterations"] < 5_000 and result.report["methods"]["newton"]
+    methods = result.report["methods"]
+    assert case.error(result) <= 0.001 and methods.pop("newton") and sum(methods.values()) < 5_000
 
 
 def test_a_heavy_rule_that_holds_adds_no_rounding_to_the_objective():

@@ -28,8 +28,8 @@ class Peers:
     def sum(self, values: Any) -> Any:
         return self.merged(values, np.add)
 
-    def max(self, values: Any) -> Any:
-        return self.merged(values, np.maximum)
+    def max(self, value: float) -> float:
+        return float(self.merged(value, max))
 
     def any(self, holds: object) -> bool:
         return bool(self.max(bool(holds)))
