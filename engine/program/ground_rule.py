@@ -1,7 +1,6 @@
 """The way back from a row to the user's rule and atoms, for messages and reports."""
 
-import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from deltapsl.grammar.frozen import frozen
@@ -39,14 +38,6 @@ class Conflict(Exception):
 def renamed(ground_rules: Sequence[GroundRule], ids: Array) -> list[GroundRule]:
     """Ground rules of a problem of some atoms, with those atoms' own ids."""
     return [replace(each, atoms=tuple(ids[list(each.atoms)].tolist())) for each in ground_rules]
-
-
-@contextlib.contextmanager
-def conflicts_among(ids: Array) -> Iterator[None]:
-    try:
-        yield
-    except Conflict as conflict:
-        raise Conflict(renamed(conflict.ground_rules, ids)) from None
 
 
 def ground_rule_text(ground_rule: GroundRule, instance: Instance) -> str:

@@ -77,6 +77,3 @@ class Selection:
 
     def copy(self, with_tags: bool = True) -> Block:
         return (self.stored.block if with_tags else replace(self.stored.block, tags=None)).take(self.rows)
-
-    def set_duals(self, duals: Array) -> None:
-        self.stored.block.duals[self.rows] = duals
