@@ -21,13 +21,14 @@ from .certificate.kernels import COST, VIOLATION
 from .certificate.terms import Bound, atom_terms, row_terms
 from .certificate.verdict import Verdict, verdict_of
 from .driver import Driver
+from .parts import entries_of
 from .problem.atom_kernels import PIECE
 from .problem.atoms import AtomCosts, Atoms
 from .problem.folding import Folded
 from .problem.problem import Problem
 from .problem.restriction import copies_of
 from .store import Statement
-from .ways import UnfinishedAtoms
+from .ways import COPYING, UnfinishedAtoms
 
 # With weights further apart, rounding in the heavy terms that were taken away could hide the light ones.
 _WEIGHT_RANGE = 1e6
@@ -52,6 +53,7 @@ class KeptProblem(Problem):
         self._program, self._goal, self._bound, self._terms = program, goal, verdict.bound, verdict.terms
         self._x, self._weights = verdict.solution.x.copy(), solved.rules.weights.copy()
         self._violation, self._pieces_used = verdict.solution.violation, 0
+        self._most_work = max(policy.EDIT_PASSES * solved.pass_work, _LEAST_WORK)
         self._changes = program.changes = Changes()
 
     def prepare(self) -> None:
@@ -69,8 +71,7 @@ class KeptProblem(Problem):
         if not (is_as_strict and is_current) or (changed := self._take_changes(statement)) is None:
             return None
         driver = Driver(self, self._x, self._goal, limits, is_part=True)
-        most_work = max(policy.EDIT_PASSES * self.pass_work, _LEAST_WORK)
-        verdict = driver.loop([UnfinishedAtoms(driver.task, changed)], self._certify, None, most_work)
+        verdict = driver.loop([UnfinishedAtoms(driver.task, changed)], self._certify, None, self._most_work)
         self._violation = verdict.solution.violation
         return replace(verdict.solution, x=self._x.copy(), steps=driver.effort.steps)
 
@@ -88,13 +89,13 @@ class KeptProblem(Problem):
         return verdict_of(self, self._x, self._terms, self._bound, self._goal)
 
     def _take_changes(self, statement: Statement) -> Array | None:
-        """Bring the atoms and the terms up to date. Returns a mask of the atoms that changed."""
+        """Bring the atoms and the terms up to date. Returns a mask of the atoms that changed, if they are few."""
         added, removed, stored = self._changes.added, self._changes.removed, self._program.stored()
         self._stored = [each for each in stored if each.block.width != 1]
         self.blocks, self.rules = [each.block for each in self._stored], statement.rules
         for name in ("entries", "joined", "pass_work"):
             vars(self).pop(name, None)
-        if sum(block.entries for block in added + removed) > policy.PART_SHARE * (self.entries + self.size):
+        if COPYING * sum(block.entries for block in added + removed) > self._most_work:
             return None
         changed = np.arange(statement.size) >= self.size
         self._grow(statement.size)
@@ -106,6 +107,8 @@ class KeptProblem(Problem):
             )
             changed |= before != now
         self.listed, wanted, rows = statement.listed, Wanted(changed), self.rows_on(changed)
+        if COPYING * entries_of(self, rows) > self._most_work:
+            return None
         atoms = wanted.ids.astype(np.int32)
         own = self._refolded(
             atoms, [each.on(wanted).copy(False) for each in stored if each.block.width == 1], rows, statement

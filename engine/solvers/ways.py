@@ -28,7 +28,7 @@ from .problem.restriction import copies_of, restrict, solve_restricted
 _SPARE = 0.7  # a method aims this far below what is needed, since a certificate costs several passes
 _MOST_FALL = 1e-3  # in one turn, so that the method's own residual is compared with the certificate now and then
 _CHOOSING_PASSES = 4.0
-_COPYING = 150  # the work of copying an entry into a part
+COPYING = 150  # the work of copying an entry into a part
 
 
 @dataclass
@@ -105,7 +105,7 @@ class SecondOrder:
             rows = [np.arange(len(block) if block.width else 0) for block in problem.blocks]
             return _solve_atoms(self._task, problem.joined, rows, 0.0, passes * problem.pass_work)
         steps = self._method.advance(math.ceil(passes), 0.0, self._task.is_interrupted)
-        return Effort(steps * problem.pass_work + (_COPYING * problem.entries if begins else 0), Counter(newton=steps))
+        return Effort(steps * problem.pass_work + (COPYING * problem.entries if begins else 0), Counter(newton=steps))
 
 
 class UnfinishedAtoms:
@@ -119,7 +119,7 @@ class UnfinishedAtoms:
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
         problem, (earlier, shortfall), work = self._task.problem, self._last, passes * self._task.problem.pass_work
         room = problem.peers.merged(self._task.limits.memory_left / memory.PER_COPY, min)
-        most_entries = min(policy.PART_SHARE * problem.entries, work / _COPYING, room)
+        most_entries = min(policy.PART_SHARE * problem.entries, work / COPYING, room)
         share = most_entries / max(1, problem.entries) / 2  # a row has two atoms or more
         most = int(share * problem.total(len(problem.joined)))
         if not (found := parts.unfinished_atoms(problem, verdict, most)):
@@ -177,7 +177,7 @@ def _solve_atoms(task: Task, atoms: Array, rows: list[Array], fall: float, work:
             x, effort = task.solve_part(part, start, fall, work)
         except Conflict:  # the atoms that are held may be to blame
             return start, (Effort(work), False)
-        effort.work += _COPYING * part.entries
+        effort.work += COPYING * part.entries
         return x, (effort, True)
 
     own = restrict(problem, task.x, atoms, copies_of(problem, rows))

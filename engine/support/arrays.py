@@ -45,6 +45,7 @@ def untouched_zeros(count: int) -> Array:
 
 
 def in_order(numbers: Array) -> Array:
-    """The distinct ones among numbers of 0 or more. `np.unique` is slow to import."""
-    ordered = np.sort(numbers)
-    return ordered[np.diff(ordered, prepend=-1) > 0]
+    """The distinct ones among numbers, ascending. `np.unique` is slow to import."""
+    ordered, is_first = np.sort(numbers), np.ones(len(numbers), bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=is_first[1:])
+    return ordered[is_first]
