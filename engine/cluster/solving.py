@@ -101,7 +101,7 @@ class Solves:
         ids = self._boundary.ids
         if is_new or is_stale:
             self._folded.pop(slot, None)
-            memory.check_atoms(len(ids), memory.LEAST_PER_ATOM, limits)
+            memory.check_atoms(len(ids), memory.LEAST_PER_ATOM, limits, program.scratch)
             own = localised(adjusted(program, statement), self._boundary, size, mail)
             blocks = [part for block in own for part in program.placed(block)]
             box = tuple(each[ids] for each in statement.clamp.bounds(size)) if statement.clamp else None

@@ -9,14 +9,14 @@ if TYPE_CHECKING:
     from ..support.scratch import Scratch
 
 # For each atom: what gradient descent takes in all, what PDHG adds to the atoms' own costs, and those costs.
-LEAST_PER_ATOM, PDHG_PER_ATOM, COSTS_PER_ATOM = 98, 190, 52
+LEAST_PER_ATOM, PDHG_PER_ATOM, COSTS_PER_ATOM = 104, 190, 52
 MOST_PER_ATOM = COSTS_PER_ATOM + PDHG_PER_ATOM
 PER_ROW = 32  # PDHG's state for a row that is in memory, or a piece if the row is folded
-PER_COPY = 64  # an entry that is copied into a part
+PER_COPY = 80  # an entry that is copied into a part
 PER_TIED_ATOM = 400  # while ties are settled
 # Newton's method at its peak: for each entry, each piece of an atom's cost, and each entry of a factor.
 NEWTON_PER_ENTRY, NEWTON_PER_PIECE, PER_FILL = 160, 800, 20
-_PER_THREAD, _PDHG_PER_THREAD = 8, 56
+_PER_THREAD, _PDHG_PER_THREAD = 16, 56
 LEAST_FOR_PIECES = 4 << 20
 WORKING = 24 << 20  # for the blocks and the chunks in hand
 
@@ -27,12 +27,15 @@ def scratch_of(limits: Limits) -> "Scratch":
     return Scratch(folder_of(limits.scratch))
 
 
-def check_atoms(atoms: int, each: int, limits: Limits) -> None:
-    """Raise TooLargeError unless so many more bytes fit for each atom."""
+def check_atoms(atoms: int, each: int, limits: Limits, scratch: "Scratch | None" = None) -> None:
+    """Raise TooLargeError unless so many more bytes fit for each atom, beside the rows in hand if they are on disk."""
     if limits.memory_left < atoms * MOST_PER_ATOM:
         release_memory()
-    if (short := atoms * each - limits.memory_left) > 0:
-        cause = f"the {atoms:,} unknown atoms need about {size_text(short)} more than the memory limit allows"
+    if scratch:
+        scratch.release()
+    if (short := atoms * each + (WORKING if scratch else 0) - limits.memory_left) > 0:
+        lacking = size_text(max(short, 2**20))
+        cause = f"the {atoms:,} unknown atoms need about {lacking} more than the memory limit allows"
         raise TooLargeError(cause, fix="raise --memory-limit, list fewer targets, or spread them with --cluster")
 
 

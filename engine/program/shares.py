@@ -26,8 +26,12 @@ class ByAtom:
     """What a pass writes for each atom, and how the entries of two shares are merged."""
 
     start: float | bool = 0.0  # the entry of an atom that is in no row
-    merge: Callable[[Array, Array], Array] = np.add
+    merge: np.ufunc = np.add
     fields: tuple[int, ...] = ()  # the shape of one atom's entry
+
+    def fresh(self, *shape: int) -> Array:
+        shape += self.fields
+        return np.full(shape, self.start) if self.start else np.zeros(shape, type(self.start))
 
 
 SUM = ByAtom()
@@ -83,8 +87,7 @@ class Rows:
 
     def outputs(self, output: ByAtom = SUM) -> Array:
         """A fresh `out` for each writer."""
-        shape = (self.writers, self.size, *output.fields)
-        return np.full(shape, output.start) if output.start else np.zeros(shape, type(output.start))
+        return output.fresh(self.writers, self.size)
 
     def run(self, task: Pass[R], x: Array | None = None, outputs: Sequence[Array] = ()) -> list[R]:
         """The partial results. The outputs are left unmerged."""
@@ -99,6 +102,8 @@ class Rows:
     def by_atom(self, task: Pass[R], x: Array | None = None) -> tuple[Array, list[R]]:
         """The merged output, and the partial results."""
         assert task.output
-        outputs = list(self.outputs(task.output))
-        results = self.run(task, x, outputs)
-        return functools.reduce(task.output.merge, outputs), results
+        merged, *others = (task.output.fresh(self.size) for _ in range(self.writers))
+        results = self.run(task, x, [merged, *others])
+        for other in others:
+            task.output.merge(merged, other, out=merged)
+        return merged, results

@@ -32,9 +32,9 @@ def solve(problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
 def solve_with_verdict(problem: Problem, x: Array, goal: Goal, limits: Limits) -> tuple[Solution, Verdict]:
     """It also returns the last verdict on the optimum."""
     driver = Driver(problem, problem.start_from(x, problem.listed), goal, limits)
-    problem.seed_duals(driver.task.x)
+    problem.seed_duals(driver.x)
     verdict = driver.run()
-    found = driver.best if verdict.shortfall > 1 else verdict.solution
+    found = driver.best(verdict.solution) if verdict.shortfall > 1 else verdict.solution
     effort = driver.effort
     del driver  # and with it the methods' memory
     if verdict.bound is Bound.ROUNDING:
@@ -89,21 +89,23 @@ class Driver:
     def __init__(self, problem: Problem, x: Array, goal: Goal, limits: Limits, is_part: bool = False) -> None:
         """It changes x in place."""
         self._problem, self._goal, self._limits, self._is_part = problem, goal, limits, is_part
-        self.task = Task(problem, x, goal, limits, self._is_interrupted, self._solve_part)
-        self.effort, self._notices, self._has_doubted = Effort(), 0, False
+        self.x, self.effort, self._notices, self._has_doubted = x, Effort(), 0, False
         self._best: Solution | None = None
-        self._bound, self.may_conflict = 0.0, True
+        self._bound, self.may_conflict, self._keeps_best = 0.0, True, not is_part
 
     @property
-    def best(self) -> Solution:
+    def task(self) -> Task:
+        """It is not kept, since a cycle would hold the memory of a finished part until the next collection."""
+        return Task(self._problem, self.x, self._goal, self._limits, self._is_interrupted, self._solve_part)
+
+    def best(self, last: Solution) -> Solution:
         """For a solve that is given up: the cheapest values so far, of those that break hard rows least."""
-        assert self._best
-        return replace(self._best, lower_bound=self._bound)
+        return replace(self._best or last, lower_bound=self._bound)
 
     def run(self, fall: float | None = None, most_work: float = math.inf) -> Verdict:
         """A part is solved only until its shortfall is down to the share `fall`."""
         ways = self._ways()
-        return self.loop(ways, certifier(self._problem, self.task.x, self._goal), fall, most_work)
+        return self.loop(ways, certifier(self._problem, self.x, self._goal), fall, most_work)
 
     def loop(
         self, ways: Sequence[Way], certify: Callable[[], Verdict], fall: float | None, most_work: float
@@ -143,10 +145,12 @@ class Driver:
     def _ways(self) -> list[Way]:
         problem, first_order = self._problem, FirstOrder(self.task)
         ways: list[Way] = [SecondOrder(self.task, first_order.descends), first_order]
+        # Descent keeps to the hard rows and gets cheaper as it goes, so its last values will do.
+        self._keeps_best &= not (first_order.descends and policy.is_short_of_memory(problem, self._limits))
         if problem.entries >= policy.PART_OF_ENTRIES:
             ways.insert(0, UnfinishedAtoms(self.task))
         if policy.lets_rows_sleep(problem):
-            problem.store_duals(self.task.x)
+            problem.store_duals(self.x)
             return [SleepingRows(self.task), *ways]
         if first_order.descends and first_order.spent < ways[-2].spent:
             problem.are_duals_implied = True
@@ -157,15 +161,15 @@ class Driver:
         driver = Driver(part, part.start_from(x, x), self._goal, self._limits, is_part=True)
         driver.may_conflict = self.may_conflict
         driver.run(fall, most_work)
-        part.store_duals(driver.task.x)
-        return driver.task.x, driver.effort
+        part.store_duals(driver.x)
+        return driver.x, driver.effort
 
     def _note(self, found: Solution) -> None:
         self._objective, self._bound = found.objective, max(self._bound, found.lower_bound)
         if not self._is_part:
             progress.update(gap=found.gap)
-            if self._best is None or _merit(found) < _merit(self._best):
-                self._best = replace(found, x=found.x.copy())
+        if self._keeps_best and (self._best is None or _merit(found) < _merit(self._best)):
+            self._best = replace(found, x=found.x.copy())
         self._problem.on_values(found.x)
 
     def _doubt(self, idle_passes: float) -> None:
@@ -183,7 +187,7 @@ class Driver:
         self._notices += 1
         if self._notices % _STEPS_PER_NOTICE == 0:
             progress.update()
-            self._problem.on_values(self.task.x)
+            self._problem.on_values(self.x)
         return self._problem.peers.are_late(self._limits)
 
 

@@ -68,7 +68,7 @@ class LocalStore:
         state, slot = (self._program.version, size, kinds, clamp, statement.loosening), clamp is None
         if slot not in self._folded or self._folded[slot][0] != state:
             self._folded.pop(slot, None)  # its memory is then free for the new one
-            memory.check_atoms(size, memory.LEAST_PER_ATOM, self._limits)
+            memory.check_atoms(size, memory.LEAST_PER_ATOM, self._limits, self._program.scratch)
             blocks, box = adjusted(self._program, statement), clamp.bounds(size) if clamp else None
             self._folded[slot] = state, *folded_within(blocks, size, box, kinds, self._limits)
         return problem_of(*self._folded[slot][1:], statement)

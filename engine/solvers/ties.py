@@ -48,6 +48,7 @@ def nearest_optimum(
     atoms = np.flatnonzero(moves[: problem.peers.owned(problem.size)])
     room = limits.memory_left - memory.PER_TIED_ATOM * problem.total(len(atoms))
     if problem.peers.any(room < 0):
+        problem.warn("several optima tie, and choosing among them needs more memory; raise --memory-limit")
         return x, None
     place = in_memory if memory.PER_COPY * problem.entries < room else _on_disk(limits)
     lows, highs = _ranges(problem, atoms.astype(np.int32), x, terms)

@@ -118,10 +118,10 @@ class UnfinishedAtoms:
 
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
         problem, (earlier, shortfall), work = self._task.problem, self._last, passes * self._task.problem.pass_work
-        room = problem.peers.merged(self._task.limits.memory_left / memory.PER_COPY, min)
+        room = problem.peers.merged((self._task.limits.memory_left - memory.WORKING) / memory.PER_COPY, min)
         most_entries = min(policy.PART_SHARE * problem.entries, work / COPYING, room)
         share = most_entries / max(1, problem.entries) / 2  # a row has two atoms or more
-        most = int(share * problem.total(len(problem.joined)))
+        most = max(0, int(share * problem.total(len(problem.joined))))
         if not (found := parts.unfinished_atoms(problem, verdict, most)):
             return None
         mask, left_out = found

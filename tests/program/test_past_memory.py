@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -38,9 +39,9 @@ def large(tmp_path_factory):
     return generate("classification", 80_000, tmp_path_factory.mktemp("large")).model
 
 
-def command(model, folder):
-    (folder / "scratch").mkdir()
-    flags = ["-o", folder / "out", "--memory-limit", f"{LIMIT_MB}MB", "--scratch", folder / "scratch"]
+def command(model, folder, limit_mb=LIMIT_MB):
+    (folder / "scratch").mkdir(exist_ok=True)
+    flags = ["-o", folder / "out", "--memory-limit", f"{limit_mb}MB", "--scratch", folder / "scratch"]
     return [sys.executable, "-m", "deltapsl", "infer", model, *flags]
 
 
@@ -80,6 +81,23 @@ def test_the_whole_process_keeps_to_the_limit(large, tmp_path):
     values = np.loadtxt(tmp_path / "out/LABEL.txt")[:, 2]
     assert np.abs(values - expected["Label"].columns["value"]).max() <= 0.005
     assert not os.listdir(tmp_path / "scratch")
+
+
+@pytest.mark.slow
+def test_the_least_limit_that_is_accepted_is_kept(tmp_path):
+    """The model's three million atoms take most of the memory."""
+    model = generate("classification", 565_000, tmp_path).model
+
+    def run(limit_mb):
+        return subprocess.run(
+            [*command(model, tmp_path, limit_mb), "--grounding", "eager"], capture_output=True, text=True
+        )
+
+    limit_mb = 340
+    while short := re.search(r"need about (\d+) MB more", run(limit_mb).stderr):
+        limit_mb += int(short[1]) + 1
+    report = json.loads((tmp_path / "out/report.json").read_text())
+    assert report["status"] == "optimal" and 340 < report["peak_memory_mb"] <= limit_mb <= 420
 
 
 def test_a_lazy_rule_that_outgrows_memory_goes_to_disk(tmp_path):

@@ -1,5 +1,6 @@
 """Among optima that tie, the answer is the one nearest to the listed values, however the run goes about it."""
 
+import gc
 import itertools
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 from deltapsl import Model
 from deltapsl.solvers import policy
+from deltapsl.solvers.driver import Driver
 from tests.conftest import BACKENDS, model, targets
 from tests.drawn_models import Tied
 from tests.exact import assert_is_the_answer
@@ -125,6 +127,17 @@ def test_ties_that_do_not_fit_in_memory_are_not_called_optimal(monkeypatch):
     monkeypatch.setattr("deltapsl.program.memory.PER_TIED_ATOM", 1e15)
     report = pairing(60).infer().report
     assert (report["status"], report["value_error"]) == ("stalled", 1) and report["gap"] < 1e-4
+    assert "raise --memory-limit" in report["warnings"][0]
+
+
+def test_a_finished_solve_frees_its_memory_without_a_collection():
+    gc.collect()
+    gc.disable()
+    try:
+        pairing(300).infer()
+        assert not any(type(each) is Driver for each in gc.get_objects())
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(["b", "ab", "c"])), ids="".join)

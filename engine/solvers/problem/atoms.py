@@ -13,15 +13,16 @@ from . import atom_kernels as kernels
 class AtomCosts:
     """Each atom's own cost, as the pieces that `atom_kernels` explains."""
 
-    def __init__(self, pieces: Array, starts: Array, stops: Array) -> None:
+    def __init__(self, pieces: Array, starts: Array, stops: Array, cursors: Array | None = None) -> None:
         self.pieces, self.starts, self.stops = pieces, starts, stops
-        self.cursors = starts.copy()  # the piece where each atom was last found
+        self.cursors = starts.copy() if cursors is None else cursors  # the piece where each atom was last found
 
     @classmethod
     def in_order(cls, pieces: Array, edges: Array) -> "AtomCosts":
         """Each atom's pieces stop where those of the next start."""
         edges = edges.astype(np.int32, copy=False)
-        return cls(pieces, edges[:-1], edges[1:])
+        # If each atom has one piece, its cursor never moves, and needs no memory of its own.
+        return cls(pieces, edges[:-1], edges[1:], edges[:-1] if edges[-1] == len(edges) - 1 else None)
 
     @classmethod
     def squared_distances(cls, centres: Array, weights: Array) -> "AtomCosts":
