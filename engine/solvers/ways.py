@@ -126,8 +126,9 @@ class UnfinishedAtoms:
             return None
         mask, left_out = found
         count, before = problem.total(np.array([np.count_nonzero(mask), len(earlier)]))
-        # Many atoms will move those that were solved last, so the two go together. A few go alone while that helps.
-        if not has_moved and (2 * count > before or verdict.shortfall > shortfall):
+        # The atoms will move those that were solved last, so the two go together. An edit's turns make no pass over
+        # all rows, so there a few atoms go alone while that helps.
+        if not has_moved and (not self._is_edit or 2 * count > before or verdict.shortfall > shortfall):
             mask[earlier] = True
         if self._changed is not None:
             mask, self._changed = mask | self._changed, None
