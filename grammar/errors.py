@@ -1,11 +1,10 @@
 """The root of deltapsl's errors, kept here because the parser raises the first of them."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
-from .frozen import frozen
 
-
-@frozen
+@dataclass(frozen=True)
 class Location:
     file: str
     line: int | None = None
@@ -41,10 +40,6 @@ class PslError(Exception):
 
 class InputError(PslError):
     """The model, its data or an option is wrong."""
-
-
-class NoRule(Exception):
-    """Its arguments are the position at which a text stops being a rule, and what was expected there."""
 
 
 MAX_REPORTED = 20

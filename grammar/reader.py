@@ -7,13 +7,15 @@ pyparsing takes a millisecond a rule. So each shape is parsed once and then fill
 import math
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from pyparsing import ParseBaseException
+
 from . import syntax as ast
-from .common_forms import common_rule
-from .errors import MAX_REPORTED, InputError, Location, NoRule, raise_together
-from .frozen import frozen
+from .errors import MAX_REPORTED, InputError, Location, raise_together
+from .parser import first_rule
 from .tokens import NUMBER, STRING, unquote
 
 MAX_RULE_LENGTH = 20_000
@@ -27,7 +29,7 @@ _UNFINISHED = "&|,([{:+-*/=<>!~%^∪"
 _PLACEHOLDER = "\0"
 
 
-@frozen
+@dataclass(frozen=True)
 class Shape:
     """A rule's text without its weight and its constants, and then those constants."""
 
@@ -35,7 +37,7 @@ class Shape:
     constants: tuple[str, ...]
 
 
-@frozen
+@dataclass(frozen=True)
 class ParsedRule:
     rule: ast.Rule
     location: Location
@@ -101,16 +103,16 @@ def _parse_chunk(chunk: str, location: Location) -> list[tuple[int, ast.Rule, Sh
     _check_limits(chunk, location)
     try:
         return [(len(chunk) - len(chunk.lstrip()), *_fill_shape(chunk))]
-    except (NoRule, LookupError):
+    except (ParseBaseException, LookupError):
         pass  # several rules, or an error that must be shown in the user's own text
     found: list[tuple[int, ast.Rule, Shape | None]] = []
     position = 0
     while chunk[position:].strip():
         position = len(chunk) - len(chunk[position:].lstrip())
         try:
-            rule, length = _parse(chunk[position:], whole=False)
-        except NoRule as error:
-            raise _syntax_error(chunk, position + error.args[0], error.args[1], location) from None
+            rule, length = first_rule(chunk[position:], whole=False)
+        except ParseBaseException as error:
+            raise _syntax_error(chunk, position + error.loc, error.msg, location) from None
         found.append((position, rule, None))
         position += length
     return found
@@ -136,7 +138,7 @@ def _fill_shape(chunk: str) -> tuple[ast.Rule, Shape | None]:
 @lru_cache(maxsize=4096)
 def _parse_shape(shape: str) -> tuple[Callable[[list[str]], ast.Rule], bool]:
     """What fills in the constants, and whether there are any without quotes."""
-    rule = common_rule(shape) or _parse(shape, whole=True)[0]
+    rule = first_rule(shape, whole=True)[0]
     return _filler(rule), any(not each.text.startswith(_PLACEHOLDER) for each in ast.find(rule, ast.Constant))
 
 
@@ -152,12 +154,6 @@ def _filler(tree: Any) -> Callable[[list[str]], Any]:
         return lambda constants: tuple([each(constants) for each in items])
     fields = _filler(tuple(vars(tree).values()))
     return lambda constants: type(tree)(*fields(constants))
-
-
-def _parse(text: str, whole: bool) -> tuple[ast.Rule, int]:
-    from .parser import first_rule  # needs pyparsing, which is slow to import
-
-    return first_rule(text, whole)
 
 
 def _check_limits(chunk: str, location: Location) -> None:

@@ -6,11 +6,9 @@ alone, so the table gets a key that is y in coarse steps. The test stays, and th
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..datalog.syntax import Clause, FactTable, Query, Scan, Test
 from ..model.expressions import Call, Expr, call, combine, parts, substitute, summands, times, variables_in
@@ -24,7 +22,7 @@ _MOST_COLUMNS = 16  # a much wider table becomes a record, which has no index
 _Column = tuple[FactTable, int]
 
 
-@frozen
+@dataclass(frozen=True)
 class _Range:
     """A test that bounds a column of an earlier scan from below."""
 

@@ -1,11 +1,9 @@
 """Rewriting a query so that Soufflé's interpreter runs it quickly. Its time goes to lookups, and to writing text."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..datalog.syntax import Absent, Aggregate, Clause, Derived, FactTable, Literal, Query, Scan, Test
 from ..model.expressions import Call, Expr, call, combine, summands, variables_in
@@ -16,7 +14,7 @@ _LEAST = -2  # of the numbers in any column
 _WORD_BITS = 62
 
 
-@frozen
+@dataclass(frozen=True)
 class Packing:
     """How the columns of a relation lie in fewer ones: several small numbers in each, and a float as its bits."""
 
@@ -44,7 +42,7 @@ class Packing:
         return ((facts[:, word] >> shift & (1 << bits) - 1) + _LEAST).astype(np.int32)
 
 
-@frozen
+@dataclass(frozen=True)
 class Tuned:
     query: Query
     packings: dict[Derived, Packing]  # by the query's outputs, for those that are packed

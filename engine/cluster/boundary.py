@@ -7,11 +7,10 @@ import functools
 import itertools
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..data.groups import count_ids
 from ..program.blocks import Block
@@ -25,7 +24,7 @@ _LATENCY = 3_000_000  # nanoseconds
 _MOST_ENTRIES = 1 << 12  # that count towards a claim
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Boundary:
     ids: Array  # of the atoms here, in the whole program
     owned: int

@@ -5,10 +5,9 @@ So label propagation first merges vertices into clusters, and in the end moves s
 """
 
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..data.groups import Groups, counts_of
 from ..data.instance import Instance
@@ -54,7 +53,7 @@ def list_ends(tails: I32, heads: I32, count: int, starts: I32, ends: I32) -> Non
         ends[starts[tails[edge]]] = heads[edge]
 
 
-@frozen
+@dataclass(frozen=True)
 class _Graph:
     edges: Array  # their two ends, each edge once
     sizes: Array

@@ -9,12 +9,10 @@ import pickle
 import threading
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from distributed import get_worker, secede
-
-from deltapsl.grammar.frozen import frozen
 
 from ..backends.registry import open_backend
 from ..data.instance import Instance
@@ -35,7 +33,7 @@ from .solving import Solves
 Reply = tuple[bool, Any]  # whether a call succeeded, and its result or its error
 
 
-@frozen
+@dataclass(frozen=True)
 class Setup:
     backend: str
     memory: int | None
@@ -43,7 +41,7 @@ class Setup:
     shares: int
 
 
-@frozen
+@dataclass(frozen=True)
 class Holdings:
     """What the driver must know of a share after it has grounded."""
 

@@ -2,12 +2,10 @@
 
 import statistics
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..program import memory
 from ..program.ground_program import GroundProgram
@@ -25,7 +23,7 @@ from .mail import Mail
 from .team import Team
 
 
-@frozen
+@dataclass(frozen=True)
 class Order:
     """The numbers are the driver's, and tell a worker what it can keep from earlier orders."""
 
@@ -35,7 +33,7 @@ class Order:
     notes_values: bool
 
 
-@frozen
+@dataclass(frozen=True)
 class Outcome:
     ids: Array  # of the worker's own atoms
     solution: Solution  # of the whole program, but with the values of those atoms

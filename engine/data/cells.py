@@ -1,10 +1,9 @@
 """A batch of a table's records, as the readers give it."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..model.schema import Predicate
 from ..support.arrays import Array
@@ -12,7 +11,7 @@ from ..support.errors import InputError, Location
 from .texts import Texts
 
 
-@frozen
+@dataclass(frozen=True)
 class Heading:
     """What a table says of the columns that were read."""
 
@@ -20,7 +19,7 @@ class Heading:
     integers: tuple[int, ...] = ()  # the places of those that it stores as integers
 
 
-@frozen
+@dataclass(frozen=True)
 class Cells:
     file: str
     columns: Sequence[Texts]

@@ -1,18 +1,18 @@
 """The listed facts of one predicate."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from deltapsl.grammar.frozen import frozen
 from deltapsl.grammar.printer import quote
 
 from ..support.arrays import Array
 from .symbols import Symbols
 
 
-@frozen
+@dataclass(frozen=True)
 class Facts:
     keys: Array  # by argument, then record
     spellings: Array  # the same constants as they were written, such as 007 for 7

@@ -2,12 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..support.arrays import Array, chunks
 from ..support.errors import Location, Warnings
@@ -15,7 +13,7 @@ from ..support.lazy import cached
 from .symbols import Symbols
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Row:
     """A table's first row, while it may be a header."""
 
@@ -84,7 +82,7 @@ class Evidence:
         return set(self._constants())
 
 
-@frozen
+@dataclass(frozen=True)
 class Verdict:
     warning: str = ""
     keys: Mapping[str, Any] = field(default_factory=dict)  # if there are any, the file is read again with them stated

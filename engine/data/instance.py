@@ -1,13 +1,13 @@
 """A model instance: the checked rules of one phase, with that phase's data."""
 
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass
 
 from ..model.potential import CheckedRule, Family
 from ..support.errors import Warnings
 from .database import Database
 
 
-@frozen
+@dataclass(frozen=True)
 class Instance:
     rules: tuple[CheckedRule, ...]
     families: tuple[Family, ...]

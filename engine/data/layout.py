@@ -2,10 +2,9 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..model.schema import FileSource, Predicate
 from ..support.arrays import Array
@@ -16,7 +15,7 @@ from .texts import Texts
 _NAMES_SHOWN = 20
 
 
-@frozen
+@dataclass(frozen=True)
 class Layout:
     picks: tuple[int | str, ...]  # for each column read: its place in the table, or the one text that all rows have
     names: tuple[str, ...]  # theirs, if the table has names

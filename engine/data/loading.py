@@ -3,11 +3,9 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
-
-from deltapsl.grammar.frozen import frozen
 
 from ..model.schema import FileSource, Predicate, Source
 from ..support.errors import InputError, Location, TooLargeError, Warnings, raise_together
@@ -27,7 +25,7 @@ from .values import ValueReader
 _RECORD_BYTES, _ARGUMENT_BYTES = 12, 8
 
 
-@frozen
+@dataclass(frozen=True)
 class Loaded:
     facts: list[Facts]  # by partition
     headings: list[Heading]  # of the tables that have names, the last partition's first

@@ -1,9 +1,8 @@
 """The index of a pandas table, wherever that table is kept. A named one gives the leading arguments."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
-
-from deltapsl.grammar.frozen import frozen
 
 from ..model.schema import ColumnSource, FileSource, Predicate
 from ..support.errors import Location, Warnings
@@ -13,7 +12,7 @@ SAMPLE = 100  # cells
 _UNNAMED = "__index_level_"
 
 
-@frozen
+@dataclass(frozen=True)
 class PandasIndex:
     named: tuple[int, ...]  # the places of the columns that hold its named levels
     others: tuple[int, ...]  # those of the columns that are no part of it

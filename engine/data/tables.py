@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deltapsl.grammar.frozen import frozen
-
 from ..model.schema import Predicate, Source
 from ..support.arrays import Array
 from ..support.errors import InputError, Location, raise_together
@@ -18,7 +16,7 @@ from .symbols import Symbols, WrongType
 from .values import ValueReader
 
 
-@frozen
+@dataclass(frozen=True)
 class Origin:
     file: str
     lines: list[Array | range]  # by batch

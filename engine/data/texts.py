@@ -2,10 +2,9 @@
 
 import contextlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..support.arrays import Array
 from .text_kernels import parse_decimals, write_integers
@@ -13,7 +12,7 @@ from .text_kernels import parse_decimals, write_integers
 _INTEGER_BYTES, _NUMBER_BYTES = 20, 32
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Texts:
     buffer: Array
     starts: Array

@@ -1,11 +1,9 @@
 """Tables that are not yet facts: records with any columns, and lists of pairs of their ids."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..model.schema import ArgumentType, FileSource, Predicate
 from ..support.arrays import Array
@@ -19,13 +17,13 @@ from .symbols import Symbols
 from .values import as_value
 
 
-@frozen
+@dataclass(frozen=True)
 class Column:
     texts: list[str]  # the distinct ones, of which the first is blank
     codes: Array  # each record's place among them
 
 
-@frozen
+@dataclass(frozen=True)
 class Records:
     file: str
     ids: list[str]

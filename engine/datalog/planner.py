@@ -1,8 +1,7 @@
 """Join order, chosen from measured fan-outs, for both backends."""
 
 from collections.abc import Sequence
-
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass
 
 from ..model.expressions import variables_in
 from .syntax import Absent, Aggregate, FactTable, Literal, Scan, Test
@@ -14,7 +13,7 @@ _MAX_STARTS = 8
 _TYPICAL_DERIVED = 1000.0
 
 
-@frozen
+@dataclass(frozen=True)
 class Plan:
     body: tuple[Literal, ...]
     size: float  # estimated substitutions, before tests

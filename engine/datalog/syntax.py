@@ -5,19 +5,17 @@ There is no recursion. A body runs in the order written.
 
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..data.groups import Groups, counts_of
 from ..model.expressions import Expr
 from ..support.arrays import Array
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class FactTable:
     """Given facts. The key columns tell facts apart."""
 
@@ -56,7 +54,7 @@ class FactTable:
         return self._spreads[columns]
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Derived:
     """A relation that clauses define."""
 
@@ -69,19 +67,19 @@ Relation = FactTable | Derived
 Arguments = tuple[str | None, ...]  # a variable, or None for any value
 
 
-@frozen
+@dataclass(frozen=True)
 class Scan:
     relation: Relation
     arguments: Arguments
 
 
-@frozen
+@dataclass(frozen=True)
 class Absent:
     relation: Relation
     arguments: Arguments
 
 
-@frozen
+@dataclass(frozen=True)
 class Total:
     variable: str
     column: int | None  # None counts facts, as a float
@@ -89,7 +87,7 @@ class Total:
     default: int | float = 0.0
 
 
-@frozen
+@dataclass(frozen=True)
 class Aggregate:
     """Sums over the facts that match bound variables. On a table's whole key, it is a lookup."""
 
@@ -109,7 +107,7 @@ COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
 }
 
 
-@frozen
+@dataclass(frozen=True)
 class Test:
     operator: str  # a key of COMPARISONS
     left: Expr
@@ -119,14 +117,14 @@ class Test:
 Literal = Scan | Absent | Aggregate | Test
 
 
-@frozen
+@dataclass(frozen=True)
 class Clause:
     head: Derived
     values: tuple[Expr, ...]
     body: tuple[Literal, ...]
 
 
-@frozen
+@dataclass(frozen=True)
 class Query:
     """Clauses, each after those it depends on, and the columns wanted of some of their heads."""
 

@@ -11,9 +11,7 @@ The open summands of term 3 are in the relation `term3`, under the same variable
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass, replace
 
 from ..model.expressions import Expr, combine, magnitude, variables_in
 from ..model.normal_forms import SMALLEST_DIVISOR
@@ -31,7 +29,7 @@ _SEEDING_MUST_COST = 0.8
 _WORTH_TUNING = 30_000  # substitutions
 
 
-@frozen
+@dataclass(frozen=True)
 class Job:
     """One query. Its first clause starts at a table, so slices of that table split the work."""
 

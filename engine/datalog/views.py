@@ -1,12 +1,11 @@
 """The tables that clauses read: parts of a predicate, cut down to the facts that can matter."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from enum import Enum
 from typing import Any, TypeVar
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..data.database import Database, Unknowns
 from ..data.facts import Facts
@@ -33,7 +32,7 @@ class Part(Enum):
     REST = "rest"
 
 
-@frozen
+@dataclass(frozen=True)
 class Reading:
     """An atom in a clause. Its value is `known` if it is observed, and `level` if it is not."""
 
@@ -42,7 +41,7 @@ class Reading:
     level: Expr
 
 
-@frozen
+@dataclass(frozen=True)
 class View:
     """A table of atoms. A field that is the same for all of them is a number here, and has no column."""
 
@@ -62,7 +61,7 @@ class View:
         return [Aggregate(self.table, (*arguments, *[None] * len(stored)), totals)] * bool(totals), reading
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Delta:
     """The unknown atoms that have risen and those that have fallen, as masks."""
 
@@ -80,7 +79,7 @@ class Delta:
         return self.rose | self.fell if up and down and self.rose is not self.fell else self.rose if up else self.fell
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Levels:
     """A range for each unknown atom. A query asks for the ground rules that some values in these ranges violate."""
 
@@ -96,7 +95,7 @@ class Levels:
         return Levels(low, low if self.high is self.low else padded(self.high, size))
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Pattern:
     """The substitutions that give some variables one of these keys."""
 
@@ -244,7 +243,7 @@ class Views:
         )
 
 
-@frozen
+@dataclass(frozen=True)
 class _Part:
     """Some atoms of a view. Each field is an array, or one number for all."""
 

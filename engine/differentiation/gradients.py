@@ -6,11 +6,9 @@ loss with the gradient g for the values takes one solve of H v = g, which is the
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..program.blocks import Block, Kind
 from ..solvers.methods.newton import NewtonSystem
@@ -23,7 +21,7 @@ from .optimum import Optimum, by_rule
 _MARGIN = 1e-3  # of the pull. A force that is left over can move a weakly held atom far
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Gradients:
     weights: Array  # by rule
     fixed: Array  # by fixed atom

@@ -1,8 +1,8 @@
 """The optimum of the smoothed objective, with what its gradients need."""
 
-import numpy as np
+from dataclasses import dataclass
 
-from deltapsl.grammar.frozen import frozen
+import numpy as np
 
 from ..program.blocks import Block
 from ..solvers.problem.problem import Problem
@@ -10,7 +10,7 @@ from ..solvers.problem.rules import RuleArrays, Smoothing
 from ..support.arrays import Array
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Optimum:
     x: Array
     fixed: Array  # the atoms whose values were given

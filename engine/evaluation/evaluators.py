@@ -1,9 +1,7 @@
 """The evaluators that a model names, with their options checked."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass, replace
 
 from ..model.options import Options, flag, number, short_name
 from ..model.schema import Evaluation, ModelSpec, Option, Predicate
@@ -24,7 +22,7 @@ _METRICS = {  # the first is the default
 }
 
 
-@frozen
+@dataclass(frozen=True)
 class Evaluator:
     name: str
     predicate: str

@@ -2,11 +2,10 @@
 
 import math
 import time
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..datalog.bodies import RULE
 from ..datalog.translation import translate_substitutions
@@ -16,7 +15,7 @@ from . import jobs as slicing
 from .grounder import Grounder
 
 
-@frozen
+@dataclass(frozen=True)
 class RuleCount:
     rule: CheckedRule
     kept: int

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from deltapsl.grammar.frozen import frozen
-
 from ..datalog.translation import Job, translate, translate_matching
 from ..datalog.views import Delta, Levels, Pattern, Views
 from ..model.potential import Family, Term
@@ -19,7 +17,7 @@ from .patterns import patterns_of
 _SMALL_DELTA = 0.02
 
 
-@frozen
+@dataclass(frozen=True)
 class Request:
     """Families to ground, by their places in the instance. The rest is as `Views` and `translate` take it."""
 
@@ -31,7 +29,7 @@ class Request:
     rounds_follow: bool = False  # so that it may pay to list a family's candidates
 
 
-@frozen
+@dataclass(frozen=True)
 class Sizing:
     """Families of which some may be grounded in full, by a request with this delta and no levels that comes next."""
 

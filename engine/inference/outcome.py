@@ -1,11 +1,11 @@
 """How a run of Algorithm 1 ended."""
 
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass
 
 from ..solvers.certificate.goal import Solution
 
 
-@frozen
+@dataclass(frozen=True)
 class Outcome:
     solution: Solution
     status: str  # optimal, time_limit or stalled

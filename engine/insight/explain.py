@@ -4,12 +4,12 @@ Duals are not stored with a run. They are found again from its values, which tak
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from deltapsl.grammar import syntax as ast
-from deltapsl.grammar.frozen import frozen
 from deltapsl.grammar.printer import show
 from deltapsl.grammar.reader import parse_rule
 
@@ -35,7 +35,7 @@ _SUMMANDS_SHOWN = 12
 _NEGLIGIBLE = 1e-4
 
 
-@frozen
+@dataclass(frozen=True)
 class _Seen:
     family: Family
     identity: tuple[Any, ...]

@@ -1,11 +1,9 @@
 """Holding back some labels from the learner, so that they can judge what it learned."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..data.database import Database
 from ..data.index import share_of
@@ -16,7 +14,7 @@ from ..support.arrays import Array, in_order
 _LEAST_HELD, _LEAST_LEFT = 5, 5  # entities
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Part:
     """The atoms of some entities, by a hash, so that it covers atoms that are created later too.
 

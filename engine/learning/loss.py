@@ -5,11 +5,9 @@ rule's distance at the truth less its distance at the optimum. It shrinks with a
 their scale is fixed by taking E(truth) as the unit: the loss here is 1 - E(optimum) / E(truth).
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..data.database import Database
 from ..data.instance import Instance
@@ -25,7 +23,7 @@ from ..support.limits import OutOfTime
 from .holdout import Part
 
 
-@frozen
+@dataclass(frozen=True)
 class Distances:
     """Each rule's unweighted distance, summed over its ground rules."""
 

@@ -1,8 +1,7 @@
 """Which learner runs, and for how long: from our names, or from LINQS PSL's names and options."""
 
 from collections.abc import Callable
-
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass
 
 from ..model.options import Options, number, short_name
 from ..model.schema import Option
@@ -33,7 +32,7 @@ _NEAREST = {  # for each other learner of LINQS PSL: ours that is most like it, 
 }
 
 
-@frozen
+@dataclass(frozen=True)
 class Method:
     name: str
     needs_metric: bool

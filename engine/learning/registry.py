@@ -1,13 +1,12 @@
 """The learners by name."""
 
 import functools
-
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass
 
 from ..support.lazy import Lazy
 
 
-@frozen
+@dataclass(frozen=True)
 class Learner:
     run: Lazy  # is called with a `Task` and the most steps, and returns why it stopped
     steps: int  # by default

@@ -1,8 +1,7 @@
 """What a caller asks of learning, and what it gets back. This imports no learner, so inference need not load them."""
 
+from dataclasses import dataclass
 from typing import Any
-
-from deltapsl.grammar.frozen import frozen
 
 from ..model.schema import ModelSpec
 from ..support.errors import Location
@@ -10,7 +9,7 @@ from ..support.errors import Location
 INTERRUPTED, TIME_LIMIT = "interrupted", "time limit"
 
 
-@frozen
+@dataclass(frozen=True)
 class LearningRequest:
     """What is None here comes from the model's options."""
 
@@ -20,7 +19,7 @@ class LearningRequest:
     holdout: float | None = None  # the share of the labelled entities that is held back
 
 
-@frozen
+@dataclass(frozen=True)
 class LearnedWeights:
     spec: ModelSpec  # with the new weights
     report: dict[str, Any]

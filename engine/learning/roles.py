@@ -1,6 +1,6 @@
 """Which labels train, and which judge the result."""
 
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass
 
 from .holdout import held_back
 from .split import Split
@@ -9,7 +9,7 @@ HELD_BACK, VALIDATION, TRAINING = "held-back labels", "validation data", "traini
 SHARE_HELD_BACK = 0.25
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Roles:
     whole: Split  # the learning split, with all its labels
     train: Split

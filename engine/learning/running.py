@@ -1,9 +1,8 @@
 """Running a learner to its end, to the time limit or to an interrupt, and judging what it found."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
-
-from deltapsl.grammar.frozen import frozen
 
 from ..differentiation.errors import NoRoomForGradients, Stalled
 from ..neural.networks import DeepAtoms
@@ -19,7 +18,7 @@ from .verdict import verdict
 _SHARE_FOR_STEPS = 0.8  # of the time that is left, so that the weights can still be compared
 
 
-@frozen
+@dataclass(frozen=True)
 class Ending:
     """The weights to keep are in the task."""
 

@@ -1,10 +1,9 @@
 """Losses on the inferred values of the labelled targets, with their gradients through the optimum."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..differentiation import gradients
 from ..differentiation.gradients import Gradients
@@ -43,7 +42,7 @@ def surprise(name: str, mean: float, count: float) -> tuple[float, float]:
     return count * mean, count
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Differentiated:
     """A loss that is summed over some labels."""
 

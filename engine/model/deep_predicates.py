@@ -1,9 +1,8 @@
 """The options of a `DeepPredicate`."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-
-from deltapsl.grammar.frozen import frozen
 
 from ..support.errors import InputError, Location
 from .document import Value
@@ -17,7 +16,7 @@ _REQUIRED = {
 }
 
 
-@frozen
+@dataclass(frozen=True)
 class NetworkSpec:
     """For one application."""
 

@@ -1,17 +1,16 @@
 """How the predicates that stand for sets and similarities get their facts."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any
 
 from deltapsl.grammar import syntax as ast
-from deltapsl.grammar.frozen import frozen
 
 # It takes a list of texts for each of its arguments, of which there are one or two, and gives a number for each place.
 BatchFunction = Callable[..., Any]
 
 
-@frozen
+@dataclass(frozen=True)
 class OfOne:
     """A function of one argument, as one of pairs that have the same text twice."""
 
@@ -21,7 +20,7 @@ class OfOne:
         return self.batch(left)
 
 
-@frozen
+@dataclass(frozen=True)
 class BuiltIn:
     """A similarity function that rules may use without declaring it."""
 
@@ -31,7 +30,7 @@ class BuiltIn:
     takes: str | None = None  # the field of `Tuning` that its measure is given too
 
 
-@frozen
+@dataclass(frozen=True)
 class Tuning:
     """What a rule and the model's options say of a function, beside its threshold."""
 
@@ -44,7 +43,7 @@ class Tuning:
     skips_self: bool = False  # an equal text takes none of the nearest places
 
 
-@frozen
+@dataclass(frozen=True)
 class Function:
     name: str
     threshold: float
@@ -54,7 +53,7 @@ class Function:
     tuning: Tuning | None = field(default=None, repr=False)
 
 
-@frozen
+@dataclass(frozen=True)
 class Members:
     """The members of a set, as a union of conjunctions. Each fact has the set's owners and then one member."""
 
@@ -62,12 +61,12 @@ class Members:
     conjunctions: tuple[tuple[tuple[ast.Atom | ast.Comparison, bool], ...], ...]
 
 
-@frozen
+@dataclass(frozen=True)
 class Size:
     members: str
 
 
-@frozen
+@dataclass(frozen=True)
 class Overlap:
     """Set similarity. Its arguments are the owners of the left set, then those of the right."""
 

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass
 
 from ..support.errors import InputError, Location, raise_together, suggest
 
 MAX_DEPTH = 32
 
 
-@frozen
+@dataclass(frozen=True)
 class Value:
     content: str | list[Value] | dict[str, Value] | None
     location: Location

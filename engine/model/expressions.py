@@ -3,13 +3,12 @@
 import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
-from deltapsl.grammar.frozen import frozen
 
-
-@frozen
+@dataclass(frozen=True)
 class Call:
     function: str  # a key of _FUNCTIONS
     left: "Expr"

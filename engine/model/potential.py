@@ -5,10 +5,10 @@ that differ only in constants and weight share one potential.
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from enum import Enum
 
 from deltapsl.grammar import syntax as ast
-from deltapsl.grammar.frozen import frozen
 from deltapsl.grammar.printer import show
 
 from ..support.errors import Location
@@ -22,14 +22,14 @@ class Role(Enum):
     SUM = "sum"
 
 
-@frozen
+@dataclass(frozen=True)
 class Condition:
     operator: str  # = != < >=
     left: str
     right: str
 
 
-@frozen
+@dataclass(frozen=True)
 class Guard:
     """A closed atom that must be above 0, or must not be."""
 
@@ -41,7 +41,7 @@ class Guard:
 Conjunction = tuple[Guard | Condition, ...]
 
 
-@frozen
+@dataclass(frozen=True)
 class Term:
     predicate: str
     arguments: tuple[str, ...]
@@ -66,7 +66,7 @@ class Term:
         return tuple(each for each in self.arguments if each not in self.summed)
 
 
-@frozen
+@dataclass(frozen=True)
 class Binding:
     """One way to range over substitutions. Variables that it leaves free take every constant of their type."""
 
@@ -74,13 +74,13 @@ class Binding:
     guards: tuple[Guard, ...] = ()
 
 
-@frozen
+@dataclass(frozen=True)
 class Parameter:
     name: str
     position: int  # among a rule's distinct constants
 
 
-@frozen
+@dataclass(frozen=True)
 class Potential:
     """The distance max(0, constant + sum of terms), or its absolute value for an equality."""
 
@@ -109,7 +109,7 @@ def observed_value_of(term: int) -> str:
     return f"#known{term}"
 
 
-@frozen
+@dataclass(frozen=True)
 class CheckedRule:
     syntax: ast.Rule
     location: Location
@@ -129,7 +129,7 @@ class CheckedRule:
         return -weight if (self.syntax.weight or 0) < 0 else weight
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Family:
     potential: Potential
     rules: tuple[int, ...]  # places in CheckedRules.rules
@@ -137,7 +137,7 @@ class Family:
     squared: bool
 
 
-@frozen
+@dataclass(frozen=True)
 class CheckedRules:
     rules: tuple[CheckedRule, ...]
     families: tuple[Family, ...]

@@ -1,8 +1,8 @@
 """The entity data map: a line for each entity, with its arguments and then its features, separated by tabs."""
 
-import numpy as np
+from dataclasses import dataclass
 
-from deltapsl.grammar.frozen import frozen
+import numpy as np
 
 from ..data.database import Database
 from ..data.facts import atom_text
@@ -17,7 +17,7 @@ from ..support.textfile import text_pieces
 _FORMAT = "give each line the entity's arguments and then its features, separated by tabs, with no header"
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Entities:
     file: str
     lines: list[int]

@@ -1,11 +1,9 @@
 """How the facts of two runs differ, and which unknown atoms carry over."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..data.database import Database, Unknowns
 from ..data.facts import Facts
@@ -17,7 +15,7 @@ from ..support.arrays import Array
 from .grounded import Grounded
 
 
-@frozen
+@dataclass(frozen=True)
 class FactChanges:
     """The keys of one predicate's facts."""
 
@@ -39,7 +37,7 @@ class FactChanges:
         return {"added": added - moved, "removed": removed - moved, "changed": revalued + moved}
 
 
-@frozen
+@dataclass(frozen=True)
 class Carried:
     before: Database  # the earlier facts, under today's names
     after: Database  # today's facts. An atom that was there before has kept its id

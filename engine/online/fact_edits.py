@@ -1,11 +1,9 @@
 """The facts of a model in memory, with rows added and removed."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..data.facts import Facts, atom_text, joined_facts
 from ..data.index import index_of
@@ -19,7 +17,7 @@ from ..support.errors import InputError, Warnings
 Sources = tuple[Source, ...]
 
 
-@frozen
+@dataclass(frozen=True)
 class ListedFacts:
     """Those of one predicate. An edit gives new ones, so one that is refused changes nothing."""
 

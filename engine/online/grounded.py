@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from deltapsl.grammar.frozen import frozen
-
 from ..data.database import Unknowns
 from ..data.facts import Facts
 from ..data.symbols import Symbols
@@ -16,7 +14,7 @@ from ..support.arrays import Array
 _FEW_FACTS = 100_000
 
 
-@frozen
+@dataclass(frozen=True)
 class GroundedFamily:
     owner: int  # of its rows in the program
     rules: dict[tuple[str, ...], int]  # their numbers, by their constants

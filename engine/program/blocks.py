@@ -5,13 +5,11 @@ axis has length 1 holds one value for the whole block.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, ClassVar
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..data.inverted import records_with
 from ..data.kernels import bucket_order
@@ -39,7 +37,7 @@ class Kind(IntEnum):
         return self >= Kind.AT_MOST
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Block:
     kind: Kind
     atoms: Array

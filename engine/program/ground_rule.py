@@ -1,9 +1,7 @@
 """The way back from a row to the user's rule and atoms, for messages and reports."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass, replace
 
 from ..data.instance import Instance
 from ..support.arrays import Array
@@ -13,7 +11,7 @@ from .blocks import Block
 _ATOMS_SHOWN = 6
 
 
-@frozen
+@dataclass(frozen=True)
 class GroundRule:
     """One row, by the numbers of its rule and its atoms. `strength` is the dual or distance that singled it out."""
 

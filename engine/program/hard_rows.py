@@ -1,11 +1,9 @@
 """Changes that one solve makes to the hard rows, without changing the ground program."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..support.arrays import Array, padded
 from .blocks import HARD_TOLERANCE, Block, Kind
@@ -17,7 +15,7 @@ def distance_range(block: Block, box: tuple[Array, Array]) -> tuple[Array, Array
     return np.minimum(*ends).sum(axis=0) + block.offsets, np.maximum(*ends).sum(axis=0) + block.offsets
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Clamp:
     """Atoms held at given values. Hard rows that this breaks are set aside."""
 
@@ -46,7 +44,7 @@ class Clamp:
         )
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Loosening:
     """Hard rows that hold only within the tolerance are shifted, so that these values keep them exactly."""
 

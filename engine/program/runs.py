@@ -4,9 +4,9 @@ So `Link(A, B) & Cat(A, C) -> Cat(B, C)` has a link once for all categories, and
 pair once for all thirds.
 """
 
-import numpy as np
+from dataclasses import dataclass
 
-from deltapsl.grammar.frozen import frozen
+import numpy as np
 
 from ..native import I32, I64, U8, kernel
 from ..support.arrays import Array
@@ -46,7 +46,7 @@ def unpack_runs(firsts: I32, lengths: U8, width: int, runs: int, strides: I64, a
             at = stop
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Runs:
     firsts: Array  # the atoms of each run's first row
     lengths: Array

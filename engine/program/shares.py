@@ -7,11 +7,10 @@ So a new pass needs no change to any share, and a new kind of share needs no cha
 
 import functools
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..support.arrays import Array
 from ..support.threads import CallingThread, Thread, threads_for
@@ -21,7 +20,7 @@ R = TypeVar("R")
 THREAD_LATENCY = 30_000  # nanoseconds
 
 
-@frozen
+@dataclass(frozen=True)
 class ByAtom:
     """What a pass writes for each atom, and how the entries of two shares are merged."""
 
@@ -37,7 +36,7 @@ class ByAtom:
 SUM = ByAtom()
 
 
-@frozen
+@dataclass(frozen=True)
 class Pass(Generic[R]):
     """A call of `function(held, x, out, *arguments)`, where `held` is the rows of one share.
 
@@ -72,7 +71,7 @@ class ThreadShare:
         return [self._thread.finish()]
 
 
-@frozen
+@dataclass(frozen=True)
 class Rows:
     """All shares of some rows."""
 

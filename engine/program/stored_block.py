@@ -1,11 +1,9 @@
 """A block as the ground program holds it: its rows can be found by atom or by key, and removed, without a copy."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..data.index import index_of
 from ..data.inverted import InvertedIndex, Wanted, mask_of
@@ -65,7 +63,7 @@ class StoredBlock:
         self.removed += len(rows)
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Selection:
     """Some rows of a stored block. It is good until rows are next added to the program."""
 

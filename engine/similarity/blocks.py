@@ -1,10 +1,9 @@
 """The pairs that a join gives, with those that share a common key left as two lists to be crossed."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..backends.base import Backend
 from ..data.groups import distinct
@@ -16,7 +15,7 @@ from .relations import distinct_facts
 LARGE = 1 << 13  # pairs, from which on it pays to cross two lists
 
 
-@frozen
+@dataclass(frozen=True)
 class Blocks:
     large: Sequence[tuple[Array, Array]]
     pairs: Array  # those of all other blocks: distinct, and sorted

@@ -5,15 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from deltapsl.grammar.frozen import frozen
-
 from ..data.index import index_of
 from ..support.arrays import Array
 
 Found = Iterator[tuple[Array, Array]]  # pairs of constants, and their values
 
 
-@frozen
+@dataclass(frozen=True)
 class Crossing:
     """All pairs of two lists whose values reach the floor."""
 

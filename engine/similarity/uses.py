@@ -1,10 +1,9 @@
 """Which pairs of a similarity one rule can need."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ..backends.base import Backend
 from ..datalog.syntax import Scan
@@ -20,7 +19,7 @@ from .registry import built_in
 from .relations import distinct_facts
 
 
-@frozen
+@dataclass(frozen=True)
 class Use:
     family: Family
     atom: Term | Guard

@@ -1,9 +1,8 @@
 """Where a ground program is held between solves: in this process here, or on workers in `cluster.remote`."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
 from typing import Any, Protocol
-
-from deltapsl.grammar.frozen import frozen
 
 from ..program import memory
 from ..program.blocks import Block, Kind
@@ -18,7 +17,7 @@ from .problem.problem import Problem
 from .problem.rules import RuleArrays
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Statement:
     """What makes a problem of the rows that are held."""
 

@@ -9,8 +9,6 @@ from typing import Protocol
 
 import numpy as np
 
-from deltapsl.grammar.frozen import frozen
-
 from ..program import memory
 from ..program.ground_rule import Conflict
 from ..support.arrays import Array
@@ -42,7 +40,7 @@ class Effort:
         self.steps.update(other.steps)
 
 
-@frozen
+@dataclass(frozen=True)
 class Task:
     problem: Problem
     x: Array  # it is changed in place

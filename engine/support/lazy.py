@@ -2,9 +2,8 @@
 
 import importlib
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
-
-from deltapsl.grammar.frozen import frozen
 
 T = TypeVar("T")
 
@@ -19,7 +18,7 @@ class cached(Generic[T]):
         return vars(instance).setdefault(self._compute.__name__, self._compute(instance))
 
 
-@frozen
+@dataclass(frozen=True)
 class Lazy:
     """A function or class, named by a module beside the table's own."""
 

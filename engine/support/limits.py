@@ -5,10 +5,8 @@ import math
 import os
 import sys
 import time
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
-
-from deltapsl.grammar.frozen import frozen
 
 from . import cgroups
 
@@ -84,7 +82,7 @@ def size_text(size: float) -> str:
     return f"{size / 2**30:,.1f} GB" if size >= 2**30 else f"{size / 2**20:,.0f} MB"
 
 
-@frozen
+@dataclass(frozen=True)
 class Limits:
     threads: int = field(default_factory=available_threads)
     memory: int = field(default_factory=default_memory)

@@ -3,8 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass
 
 from ...model.schema import Predicate
 from ...support.errors import Location
@@ -80,7 +79,7 @@ def _is_unlike(cell: str, column: Record) -> bool:
     return bool(column) and any(not has(cell) and all(map(has, column)) for has in traits)
 
 
-@frozen
+@dataclass(frozen=True)
 class Signs:
     """What a table's own first lines say of its first row."""
 
@@ -89,7 +88,7 @@ class Signs:
     is_alike: bool = False
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class FirstRow:
     location: Location
     row: Row

@@ -1,8 +1,7 @@
 """Whether the lines for a predicate of one argument are whole ids, or ids and values."""
 
 from collections.abc import Sequence
-
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass
 
 from ...model.schema import FileSource
 from ...support.errors import InputError, Location
@@ -33,7 +32,7 @@ def delimiter_for_one(
     return ""
 
 
-@frozen
+@dataclass(frozen=True)
 class LineEnds:
     """Lines for a predicate of one argument that end in a number, which is a value or a part of the id."""
 

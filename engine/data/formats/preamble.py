@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Sequence
-
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass
 
 from ...model.schema import FileSource, Predicate
 from ...support.errors import InputError, Location
@@ -18,7 +17,7 @@ _UNNAMED = re.compile(r"\s*|Unnamed: \d+(\.\d+)?|\.\.\.\d+")
 _INDEX_NAMES = ("X", "index", "level_0", "_c0", "V1")
 
 
-@frozen
+@dataclass(frozen=True)
 class Preamble:
     records: int  # those above the data, of which the last is the header
     names: Record  # the header's, with a blank for an index that it leaves out; none without a header

@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Sequence
-
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass
 
 from ...support.errors import Location
 from ..guesses import Evidence, Verdict
@@ -13,7 +12,7 @@ _QUOTED_CELL = r'(?<![^\t\n])"(?:[^"]|"")*+"(?![^\t\r\n])'
 _QUOTED = r'"((?:[^"]|"")*)"'
 
 
-@frozen
+@dataclass(frozen=True)
 class QuotedIds:
     """Tab-separated ids in quotes. LINQS PSL keeps the quotes, and R and spreadsheets mean none."""
 

@@ -5,12 +5,12 @@ import io
 import itertools
 import threading
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from deltapsl.grammar.errors import MAX_REPORTED
-from deltapsl.grammar.frozen import frozen
 
 from ...model.schema import Predicate
 from ...support.arrays import Array
@@ -27,7 +27,7 @@ _NO_QUOTE = 256  # which is no byte
 _FIELD_LIMIT = threading.Lock()
 
 
-@frozen
+@dataclass(frozen=True)
 class Dialect:
     """Without quoting or a width it is LINQS's format: trimmed lines, in which a quote is data."""
 

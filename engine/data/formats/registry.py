@@ -3,8 +3,7 @@
 import functools
 import re
 from collections.abc import Callable, Iterator
-
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass
 
 from ...model.schema import FileSource, ModelSpec, Predicate
 from ...model.source_keys import SOURCE_KEYS
@@ -22,7 +21,7 @@ _HARMLESS = {"header": ("true", "false"), "skip": ("0",), "decimal": (".",), "en
 _HEAD = 4096  # bytes
 
 
-@frozen
+@dataclass(frozen=True)
 class Format:
     read: Lazy  # is called with a `FileSource`, a `Predicate` and `Guesses`, and yields batches of `Cells`
     keys: tuple[str, ...]  # those of a source that it uses, beside the common ones

@@ -2,9 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import field
-
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass, field
 
 from ...program.blocks import HARD_TOLERANCE
 from ...support.arrays import Array
@@ -15,7 +13,7 @@ _DEFAULT_GAP = 1e-4
 _LEAST_VALUE_TOLERANCE = 5e-4
 
 
-@frozen
+@dataclass(frozen=True)
 class Goal:
     gap: float
     value_error: float = math.inf  # it is infinite where any values of a low cost will do
@@ -31,7 +29,7 @@ class Goal:
         return self.value_error < math.inf
 
 
-@frozen
+@dataclass(frozen=True)
 class Solution:
     x: Array
     objective: float

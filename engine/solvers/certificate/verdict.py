@@ -16,10 +16,9 @@ Misses count in full, since a row that is shifted can move all atoms beyond it b
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ...support.arrays import Array
 from ..problem import atom_kernels
@@ -33,7 +32,7 @@ _LONGEST_PATH = 2.5e6
 _MOVE_MARGIN = 2.0  # for rows, such as sums, that do not only draw atoms together
 
 
-@frozen
+@dataclass(frozen=True)
 class Verdict:
     solution: Solution
     shortfall: float  # the largest ratio of an error to what the goal allows. It goes with the distance to the optimum

@@ -5,9 +5,7 @@ Its tolerances are relative to the whole program, and it knows nothing of ties. 
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
-
-from deltapsl.grammar.frozen import frozen
+from dataclasses import dataclass, replace
 
 from ...support.arrays import Array
 from ...support.limits import Limits, OutOfTime
@@ -20,14 +18,14 @@ from ..problem.problem import Problem
 from ..tolerances import ROUNDING
 
 
-@frozen
+@dataclass(frozen=True)
 class ConicAnswer:
     x: Array
     duals: Array
     iterations: int
 
 
-@frozen
+@dataclass(frozen=True)
 class ConicSolver:
     name: str
     # It takes the matrix, the atoms' bounds, a start, a tolerance and a time limit, and runs in a child process.

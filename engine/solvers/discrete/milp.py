@@ -7,13 +7,11 @@ HiGHS has one gap for all that it is given, so it gets a large component alone, 
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
-
-from deltapsl.grammar.frozen import frozen
 
 from ...program.blocks import HARD_TOLERANCE, Kind
 from ...support.arrays import Array
@@ -26,7 +24,7 @@ _STEEPEST = 1e3  # a row with a larger coefficient is scaled down, since HiGHS h
 _HIGHS_TOLERANCE = 1e-7
 
 
-@frozen
+@dataclass(frozen=True)
 class ZeroOne:
     slopes: sparse.csr_array  # each row has an entry
     offsets: Array
@@ -64,7 +62,7 @@ class ZeroOne:
         return float(own.sum() + self.row_costs(x).sum())
 
 
-@frozen
+@dataclass(frozen=True)
 class Found:
     x: Array
     lower_bound: float  # in the terms of `ZeroOne.cost`

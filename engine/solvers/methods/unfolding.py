@@ -1,10 +1,9 @@
 """Atoms' own costs and bounds as rows again, so that Newton's method meets only rows and plain quadratics."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ...program.blocks import Block, Kind
 from ...support.arrays import Array
@@ -12,7 +11,7 @@ from ..problem.atoms import Atoms
 from ..tolerances import SUM_ROUNDING
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class ForceRows:
     """Rows whose forces lie between `least` and `most`. Inside those, a row's distance is `give` times its force.
 

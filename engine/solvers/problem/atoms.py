@@ -1,10 +1,9 @@
 """What a problem knows of each atom, apart from the rows that join it to others."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ...support.arrays import Array, ranges
 from . import atom_kernels as kernels
@@ -64,7 +63,7 @@ class AtomCosts:
         return AtomCosts.in_order(pieces.ravel(), np.r_[0, np.cumsum(stops - starts)])
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Atoms:
     costs: AtomCosts
     lowest: Array

@@ -1,17 +1,16 @@
 """The rows of a problem as one sparse matrix, for solvers that want that."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sparse
-
-from deltapsl.grammar.frozen import frozen
 
 from ...program.blocks import Block, Kind
 from ...support.arrays import Array
 
 
-@frozen
+@dataclass(frozen=True)
 class Matrix:
     """All rows as one sparse system, equalities first. Soft rows of weight 0 are free."""
 

@@ -20,11 +20,10 @@ A hard row has the weight 1. A row's force is its weight times its dual. The for
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ...data.inverted import records_with
 from ...data.kernels import mark_ids
@@ -44,7 +43,7 @@ ANY = ByAtom(False, np.logical_or)
 _NO_ROWS = Folded([], 0)
 
 
-@frozen
+@dataclass(frozen=True)
 class Scales:
     """What errors are measured against. A part of a problem keeps those of the whole."""
 

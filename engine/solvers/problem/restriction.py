@@ -3,12 +3,10 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ...program.blocks import Block, blocks_from_columns, concatenate
 from ...support.arrays import Array
@@ -25,7 +23,7 @@ def in_memory(block: Block) -> list[Block]:
     return [block]
 
 
-@frozen(eq=False)
+@dataclass(frozen=True, eq=False)
 class Restriction:
     """What one process has of the part. The atoms of all processes are numbered in turn."""
 

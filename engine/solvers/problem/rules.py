@@ -6,10 +6,9 @@ then draws each atom to its listed value. The smoothed optimum is unique, and mo
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-
-from deltapsl.grammar.frozen import frozen
 
 from ...program.blocks import Block, Kind
 from ...support.arrays import Array
@@ -19,7 +18,7 @@ _ROUNDING = 1e-11
 _LEAST_RIDGE = 1e-6  # of the least weight, where all rules are squared
 
 
-@frozen
+@dataclass(frozen=True)
 class Smoothing:
     width: float
     ridge: float  # each atom costs ridge * (x - listed)² / 2
@@ -37,7 +36,7 @@ class Smoothing:
         return cls(width, ridge, gradient)
 
 
-@frozen
+@dataclass(frozen=True)
 class RuleArrays:
     """Each rule's weight and its number of rows."""
 
