@@ -1,6 +1,5 @@
 """The build step that pyproject.toml cannot express: compiling the kernels."""
 
-import os
 import shutil
 import subprocess
 import sys
@@ -13,13 +12,11 @@ from setuptools.command.build_py import build_py
 
 class BuildWithKernels(build_py):
     def run(self) -> None:
-        environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
-        command = [sys.executable, "-m", "deltapsl.native.shipping", Path("engine/native/compiled").absolute()]
+        command = [sys.executable, "-m", "deltapsl.native.build", Path("engine/native/compiled").absolute()]
         with tempfile.TemporaryDirectory() as folder:
             for source, place in (("engine", "deltapsl"), ("grammar", "deltapsl/grammar")):
                 shutil.copytree(source, Path(folder, place))
-            if subprocess.run(command, cwd=folder, env=environment).returncode:
-                self.warn("the kernels could not be compiled now, so the first run will compile them")
+            subprocess.run(command, cwd=folder, check=True)
         vars(self).pop("data_files", None)  # that list was made before the kernels were there
         super().run()
 

@@ -1,5 +1,6 @@
 """What the library's commands take from the engine to prepare a project. None of it is public."""
 
+from ..data.formulas import guarded
 from ..data.index import KeyIndex, index_of
 from ..data.symbols import Symbols
 from ..data.whole_tables import Column, Records, named_column, read_pairs, read_records
@@ -23,6 +24,7 @@ __all__ = [
     "day_in",
     "embedding",
     "grams_of",
+    "guarded",
     "index_of",
     "is_day_first",
     "named_column",

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..data.formats.registry import check_formats
 from ..data.frames import source_of
+from ..data.ids import id_text
 from ..evaluation.evaluators import with_evaluators
 from ..model.config import read_config, read_rules_file
 from ..model.definitions import BatchFunction
@@ -39,7 +40,7 @@ def _document(content: Mapping[str, Any], name: str) -> Value:
         return each.tolist() if hasattr(each, "tolist") else os.fspath(each)
 
     try:
-        return read_json(json.dumps(content, indent=1, default=plain), name)
+        return read_json(json.dumps(content, indent=1, default=plain), name, lambda text: id_text(float(text)))
     except TypeError as error:
         raise InputError(f"{name} is not plain data: {error}", fix="give tables through add_data") from None
 
@@ -70,7 +71,7 @@ def sources_of(data: Data, name: str) -> tuple[Source, ...]:
     if "path" in data:
         return (file_source(_document(data, name), Path()),)
     keys = _document({key: each for key, each in data.items() if key != "data"}, name)
-    return (source_of(data["data"], name, **source_keys(keys, ("columns", "scale"))),)
+    return (source_of(data["data"], name, **source_keys(keys, ("columns", "scale", "decimal"))),)
 
 
 def source_named(text: str) -> FileSource:

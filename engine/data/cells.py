@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..model.schema import Predicate
 from ..support.arrays import Array
 from ..support.errors import InputError, Location
@@ -27,6 +25,15 @@ class Cells:
     values: Array | None = None  # the value column, if it came as numbers and so is not among the columns
     heading: Heading = Heading()
 
+    def location(self, record: int) -> Location:
+        return Location(self.file, int(self.lines[record]))
+
+    def take(self, records: Array) -> "Cells":
+        values = None if self.values is None else self.values[records]
+        return Cells(
+            self.file, [each.take(records) for each in self.columns], self.lines[records], values, self.heading
+        )
+
 
 class WholeTable(Predicate):
     """Asks a reader for all columns as texts, blank where a cell is absent. Its source's `columns` mark the header."""
@@ -35,19 +42,8 @@ class WholeTable(Predicate):
 def wrong_width(found: int, predicate: Predicate, location: Location, earlier: int | None = None) -> InputError:
     cause = f"this row has {found} column{'s' * (found != 1)}"
     if earlier is not None:
-        cause += f", and the first row has {earlier}"
+        cause += f", and the table has {earlier}"
     fix = f"give {predicate.name} its {predicate.arity} argument(s), separated by tabs, and a value on all rows or none"
     if isinstance(predicate, WholeTable):
         fix = "give each row a cell for each column, and put a cell that holds the separator in quotes"
     return InputError(cause, location, fix)
-
-
-def empty_cell(place: int, location: Location) -> InputError:
-    return InputError(f"column {place + 1} is empty or NaN", location, "fill it in, or remove the row")
-
-
-def from_records(records: Sequence[Sequence[str]], lines: Sequence[int], file: str, predicate: Predicate) -> Cells:
-    """Records that are all of one width."""
-    if not predicate.takes(len(records[0])):
-        raise wrong_width(len(records[0]), predicate, Location(file, lines[0]))
-    return Cells(file, list(map(Texts.of, zip(*records))), np.array(lines))

@@ -20,7 +20,9 @@ from .pandas_index import PandasIndex, index_in
 _Columns = list[tuple[str, Callable[[], Array]]]
 
 
-def source_of(table: Any, name: str, columns: Sequence[str] | None = None, scale: Scale | None = None) -> ColumnSource:
+def source_of(
+    table: Any, name: str, columns: Sequence[str] | None = None, scale: Scale | None = None, decimal: str | None = None
+) -> ColumnSource:
     index, own = _index_and_columns(table, name)
     picked = index + own
     if columns and picked:
@@ -28,14 +30,14 @@ def source_of(table: Any, name: str, columns: Sequence[str] | None = None, scale
     arrays = tuple(convert() for _, convert in picked)
     if len(set(map(len, arrays))) > 1:
         raise InputError("the columns differ in length", Location(name), "give each row all its cells")
-    return ColumnSource(arrays, name, tuple(each for each, _ in picked), len(index), scale)
+    return ColumnSource(arrays, name, tuple(each for each, _ in picked), len(index), scale, decimal)
 
 
 def _index_and_columns(table: Any, name: str) -> tuple[_Columns, _Columns]:
     if hasattr(table, "iloc"):
         return _of_pandas(table.to_frame() if table.ndim == 1 else table)
     if hasattr(table, "get_columns"):
-        return [], [(each.name, each.to_numpy) for each in table.get_columns()]
+        return [], [(each.name, partial(_of_series, each)) for each in table.get_columns()]
     if hasattr(table, "column_names"):
         return _of_arrow(table)
     if isinstance(table, Mapping):
@@ -53,7 +55,8 @@ def _index_and_columns(table: Any, name: str) -> tuple[_Columns, _Columns]:
 
 def _of_pandas(frame: Any) -> tuple[_Columns, _Columns]:
     def plain(column: Any) -> Array:
-        return column.to_numpy(object, na_value=None) if column.hasnans else column.to_numpy()
+        is_numpy = isinstance(column.dtype, np.dtype)
+        return np.fromiter(column, object) if column.hasnans and not is_numpy else column.to_numpy()
 
     levels = [(at, key) for at, key in enumerate(frame.index.names) if key is not None and key not in frame.columns]
     return (
@@ -64,10 +67,21 @@ def _of_pandas(frame: Any) -> tuple[_Columns, _Columns]:
 
 def _of_arrow(table: Any) -> tuple[_Columns, _Columns]:
     index = index_in(json.loads((table.schema.metadata or {}).get(b"pandas", "{}")), table.column_names)
-    columns: _Columns = [
-        (key, partial(each.to_numpy, zero_copy_only=False)) for key, each in zip(table.column_names, table.columns)
-    ]
+    columns: _Columns = [(key, partial(_of_chunks, each)) for key, each in zip(table.column_names, table.columns)]
     return _counted(index, len(table)) + [columns[at] for at in index.named], [columns[at] for at in index.others]
+
+
+def _of_series(column: Any) -> Array:
+    """NumPy would make floats of integers beside a null, and round the long ones."""
+    return np.fromiter(column, object) if column.null_count() and column.dtype.is_integer() else column.to_numpy()
+
+
+def _of_chunks(column: Any) -> Array:
+    """The same goes for Arrow, whose dictionaries would also lose their nulls."""
+    column = column.cast(column.type.value_type) if hasattr(column.type, "index_type") else column
+    if column.null_count and "int" in str(column.type):
+        return np.fromiter(column.to_pylist(), object)
+    return column.to_numpy(zero_copy_only=False)
 
 
 def _counted(index: PandasIndex, rows: int) -> _Columns:

@@ -1,15 +1,17 @@
 """Which columns of a table are a predicate's arguments and its value, whatever the table's format."""
 
+import contextlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..model.schema import FileSource, Predicate
-from ..support.arrays import Array
+from ..support.arrays import Array, chunks
 from ..support.errors import InputError, Location, suggest
 from .cells import Cells, Heading, WholeTable, wrong_width
+from .ids import are_integers, id_text, id_texts
 from .texts import Texts
 
 _NAMES_SHOWN = 20
@@ -20,7 +22,6 @@ class Layout:
     picks: tuple[int | str, ...]  # for each column read: its place in the table, or the one text that all rows have
     names: tuple[str, ...]  # theirs, if the table has names
     arity: int
-    has_blanks: bool = False  # an absent cell is then a blank text, and no error
 
     @property
     def places(self) -> list[int]:
@@ -29,11 +30,14 @@ class Layout:
     def cells(self, file: str, table: Mapping[int, Texts | Array], lines: Array) -> Cells:
         """`table` has the columns at `places`."""
         picked = [table[each] if isinstance(each, int) else Texts.repeated(each, len(lines)) for each in self.picks]
-        last, values = picked[-1], None
-        if len(picked) > self.arity and not isinstance(last, Texts) and last.dtype.kind in "fiub":
-            picked, values = picked[:-1], last
-        integers = tuple(at for at, each in enumerate(picked) if _is_integer(each))
-        return Cells(file, list(map(_texts_of, picked)), lines, values, Heading(self.names, integers))
+        arguments, rest = picked[: self.arity], [_values_in(each) for each in picked[self.arity :]]
+        heading = Heading(self.names, tuple(at for at, each in enumerate(arguments) if are_integers(each)))
+        values = rest.pop() if rest and not isinstance(rest[0], Texts) else None
+        return Cells(file, list(map(id_texts, arguments + rest)), lines, values, heading)
+
+    def batches(self, file: str, table: Mapping[int, Array], lines: Array) -> Iterator[Cells]:
+        for part in chunks(len(lines)):
+            yield self.cells(file, {at: table[at][part] for at in self.places}, lines[part])
 
 
 def layout_of(
@@ -47,7 +51,7 @@ def layout_of(
     in_folders = {name: text for name, text in (source.folder_columns if source else ()) if name not in names}
     known: list[int | str] = [*range(len(names)), *in_folders.values()]
     if isinstance(predicate, WholeTable):
-        return Layout(tuple(known), (*names, *in_folders), len(known), has_blanks=True)
+        return Layout(tuple(known), (*names, *in_folders), len(known))
     if source and source.columns:
         picks = tuple(known[at] for at in places_named(source.columns, [*names, *in_folders], location))
         if not predicate.takes(len(picks)):
@@ -98,11 +102,14 @@ def _listed(names: Sequence[str] | Mapping[str, str]) -> str:
     return ", ".join(repr(name[:40]) for name in list(names)[:_NAMES_SHOWN]) + ", ..." * (len(names) > _NAMES_SHOWN)
 
 
-def _is_integer(column: Texts | Array) -> bool:
-    return not isinstance(column, Texts) and column.dtype.kind in "iu" and np.can_cast(column.dtype, np.int64)
-
-
-def _texts_of(column: Texts | Array) -> Texts:
-    if isinstance(column, Texts):
-        return column
-    return Texts.of_integers(column) if _is_integer(column) else Texts.of(list(map(str, column.tolist())))
+def _values_in(column: Texts | Array) -> Texts | Array:
+    """Numbers, with NaN for a null, or else texts."""
+    if isinstance(column, Texts) or column.dtype.kind in "fiub":
+        return np.where(column.mask, np.nan, column.data) if hasattr(column, "mask") else column  # type: ignore[union-attr]
+    cells = column.tolist()
+    if column.dtype.kind == "O" and set(map(type, cells)) <= {int, float, bool}:
+        with contextlib.suppress(OverflowError):
+            return column.astype(np.float64)
+    # A number's 1.125 must not be taken for a thousand, as that text could be.
+    texts = map(id_text, cells)
+    return Texts.of([text + "0" * (text is not cell and text[-4:-3] == ".") for text, cell in zip(texts, cells)])

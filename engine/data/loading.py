@@ -13,13 +13,13 @@ from ..support.limits import Limits, size_text
 from ..support.progress import progress
 from .cells import Cells, Heading
 from .facts import Facts, joined_facts
+from .formulas import remove_guards
 from .guesses import Evidence, Guesses, Verdict
 from .oddities import warn_of_oddities
 from .repeats import distinct_facts
-from .sources import batches_of, tables_of
+from .sources import tables_of
 from .symbols import Symbols
 from .tables import Origin, Table, read_table
-from .values import ValueReader
 
 # What the search for repeats will need for each record, and for each of its arguments.
 _RECORD_BYTES, _ARGUMENT_BYTES = 12, 8
@@ -76,14 +76,11 @@ class Loader:
         return loaded
 
     def _read(self, source: Source, predicate: Predicate, guesses: Guesses) -> Table:
-        reader = ValueReader(predicate, float(guesses.partition != "targets"), getattr(source, "scale", None))
         try:
-            batches = batches_of(source, predicate, guesses)
-            facts, origin = read_table(batches, predicate, reader, self._symbols, partial(self._note, predicate))
+            return read_table(source, predicate, guesses, self._symbols, partial(self._note, predicate))
         except InputError:
             self._state(guesses)  # they may be why
             raise
-        return Table(source, predicate, guesses, facts, origin)
 
     def _note(self, predicate: Predicate, cells: Cells) -> Cells:
         self._records[predicate.name] += len(cells.lines)
@@ -92,7 +89,7 @@ class Loader:
         if self._limits and self._limits.memory_left < records * (_RECORD_BYTES + _ARGUMENT_BYTES * predicate.arity):
             limit = size_text(self._limits.memory)
             cause = f"with the facts up to here, this run would pass the memory limit of {limit}"
-            raise TooLargeError(cause, Location(cells.file, int(cells.lines[-1])), "raise --memory-limit")
+            raise TooLargeError(cause, cells.location(-1), "raise --memory-limit")
         return cells
 
     def _settle(self, tables: list[Table], is_open_world: bool) -> None:
@@ -111,6 +108,7 @@ class Loader:
         self._align(tables)
         for table in tables:
             self._state(table.guesses)
+            remove_guards(table, self._symbols)
 
     def _apply(self, table: Table, verdicts: list[Verdict]) -> None:
         doubts, table.guesses.doubts = table.guesses.doubts, []

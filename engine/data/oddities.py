@@ -1,5 +1,7 @@
 """Warning of tables that can be read, but are unlikely to be what was meant."""
 
+import itertools
+
 import numpy as np
 
 from ..model.schema import FileSource, InlineSource
@@ -12,7 +14,11 @@ _SAMPLE = 20  # records
 
 
 def warn_of_oddities(tables: list[Table], symbols: Symbols, warnings: Warnings) -> None:
-    filled = {id(table.guesses.whole) for table in tables if len(table.facts)}
+    for _, parts in itertools.groupby(tables, lambda table: id(table.guesses.whole)):
+        if lacking := [table.origin for table in parts if table.origin.left_out]:
+            text = f"{sum(len(each.left_out) for each in lacking):,} row(s) like this lack an id, and give no fact"
+            warnings.add(text, Location(lacking[0].file, lacking[0].left_out[0]))
+    filled = {id(table.guesses.whole) for table in tables if len(table.facts) or table.origin.left_out}
     for table in (each for each in tables if not isinstance(each.source, InlineSource)):
         source, predicate = table.guesses.whole, table.predicate
         if isinstance(source, FileSource) and id(source) not in filled:
@@ -22,9 +28,6 @@ def warn_of_oddities(tables: list[Table], symbols: Symbols, warnings: Warnings) 
             text = f"the last column looks like values, such as {example}, but is read as ids"
             why = f"{predicate.name} has {predicate.arity} argument(s)"
             warnings.add(f"{text}, since {why}; is a column missing?", Location(table.origin.file))
-        if (blank := symbols.find([""])[0]) >= 0 and isinstance(source, FileSource):
-            for record in np.flatnonzero((table.facts.spellings == blank).any(axis=0))[:1].tolist():
-                warnings.add("an empty cell is read as an id, which joins every other", table.origin.location(record))
 
 
 def _value_read_as_id(table: Table, symbols: Symbols) -> str | None:

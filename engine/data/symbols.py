@@ -142,3 +142,9 @@ class Symbols:
     def _add(self, buffer: Array, starts: Array, ends: Array, ids: Array, add: bool = True) -> None:
         table = (self._pool, self._offsets, self._count, self._slots, len(self._slots) - 1)
         self._count = intern_texts(buffer, starts, ends, len(starts), ids, *table, add)
+
+
+def distinct_texts(column: Texts) -> tuple[Array, list[str]]:
+    """Each cell's place among the distinct texts, and those, so that Python sees each only once."""
+    places = (distinct := Symbols()).intern(column)
+    return places, list(map(distinct.text, range(len(distinct))))

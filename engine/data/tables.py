@@ -1,18 +1,22 @@
 """From the batches of one table to its facts, with the place that each came from."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.schema import Predicate, Source
-from ..support.arrays import Array
+from ..model.schema import ArgumentType, Predicate, Source
+from ..support.arrays import Array, ranges
 from ..support.errors import InputError, Location, raise_together
 from ..support.threads import consume
 from .cells import Cells, Heading
 from .facts import Facts, joined_values
 from .guesses import Guesses
+from .ids import are_missing, id_texts
+from .numbers import NumberColumn
+from .sources import batches_of
 from .symbols import Symbols, WrongType
+from .texts import Texts
 from .values import ValueReader
 
 
@@ -22,6 +26,7 @@ class Origin:
     lines: list[Array | range]  # by batch
     heading: Heading
     has_values: bool
+    left_out: Sequence[int]  # the lines of the rows that lack an id
 
     def __len__(self) -> int:
         return sum(map(len, self.lines))
@@ -52,21 +57,24 @@ class Table:
 
 
 def read_table(
-    batches: Iterable[Cells],
-    predicate: Predicate,
-    reader: ValueReader,
-    symbols: Symbols,
-    note: Callable[[Cells], Cells],
-) -> tuple[Facts, Origin]:
+    source: Source, predicate: Predicate, guesses: Guesses, symbols: Symbols, note: Callable[[Cells], Cells]
+) -> Table:
     """Each batch goes through `note`."""
-    table = _Batches(predicate, reader, symbols)
-    consume(table.add, map(note, batches))
-    return table.facts(origin := Origin(table.file, table.lines, table.heading, table.has_values)), origin
+    scale, decimal = getattr(source, "scale", None), getattr(source, "decimal", None)
+    reader = ValueReader(predicate, float(guesses.partition != "targets"), scale, decimal)
+    table = _Batches(predicate, reader, decimal, symbols)
+    consume(table.add, map(note, batches_of(source, predicate, guesses)))
+    origin = Origin(table.file, table.lines, table.heading, table.has_values, table.left_out)
+    if not decimal and any("," in each.shown for each in (reader.column, *table.doubles.values())):
+        guesses.add('read with decimal commas. To say otherwise, give "decimal"', Location(table.file))
+    return Table(source, predicate, guesses, table.facts(origin), origin)
 
 
 class _Batches:
-    def __init__(self, predicate: Predicate, reader: ValueReader, symbols: Symbols) -> None:
+    def __init__(self, predicate: Predicate, reader: ValueReader, decimal: str | None, symbols: Symbols) -> None:
         self._predicate, self._reader, self._symbols = predicate, reader, symbols
+        places = [at for at, kind in enumerate(predicate.types) if kind is ArgumentType.DOUBLE]
+        self.doubles, self.left_out = {at: NumberColumn(decimal, None) for at in places}, list[int]()
         # Stored checkpoints rely on constants being numbered column by column, so the later columns must wait.
         self._own_symbols = [symbols, *(Symbols() for _ in range(1, predicate.arity))]
         self._ids: list[list[Array]] = [[] for _ in range(predicate.arity)]
@@ -74,12 +82,24 @@ class _Batches:
         self.file, self.lines, self.heading, self.has_values = "", list[Array | range](), Heading(), False
 
     def add(self, cells: Cells) -> None:
-        for ids, symbols, column in zip(self._ids, self._own_symbols, cells.columns):
-            ids.append(symbols.intern(column))
+        self.file, is_missing = cells.file, np.any([are_missing(each) for each in cells.columns[: len(self._ids)]], 0)
+        if is_missing.any():
+            self.left_out += cells.lines[is_missing].tolist()
+            if not len((cells := cells.take(~is_missing)).lines):
+                return
+        for at, (ids, symbols) in enumerate(zip(self._ids, self._own_symbols)):
+            ids.append(symbols.intern(self._with_points(cells, at) if at in self.doubles else cells.columns[at]))
         self._values.append(self._reader.read(cells))
         self.heading, self.has_values = cells.heading, len(cells.columns) > len(self._ids) or cells.values is not None
-        self.file, span = cells.file, range(cells.lines[0], cells.lines[-1] + 1)
+        span = range(cells.lines[0], cells.lines[-1] + 1)
         self.lines.append(span if len(span) == len(cells.lines) and (np.diff(cells.lines) == 1).all() else cells.lines)
+
+    def _with_points(self, cells: Cells, at: int) -> Texts:
+        """A column of numbers keeps its spellings, unless they have commas. A cell that is none is refused later."""
+        numbers = self.doubles[at].read(column := cells.columns[at], cells.location)
+        has_commas = (column.buffer[ranges(column.starts, column.ends)] == ord(",")).any()
+        is_respelt = np.isfinite(numbers).all() and (has_commas or (numbers != column.numbers()[0]).any())
+        return id_texts(numbers) if is_respelt else column
 
     def facts(self, origin: Origin) -> Facts:
         keys = spellings = self._spellings(len(origin))

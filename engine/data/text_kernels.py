@@ -4,23 +4,22 @@ import numpy as np
 
 from ..native import F64, I32, I64, U8, helper, kernel
 
-TAB, NEWLINE, RETURN, SPACE, QUOTE, COMMA, MINUS, DOT, ZERO, NINE = b'\t\n\r ",-.09'
-# What splitting a text reports: its records, the bytes and the lines that those take, and whether a bad one follows.
-RECORDS, BYTES, LINES, IS_BAD, REPORT = range(5)
+TAB, NEWLINE, SPACE, QUOTE, COMMA, MINUS, DOT, ZERO, NINE = b'\t\n ",-.09'
+# A decimal mark has this added if it could also part thousands, as in 1,250.
+IN_DOUBT = 128
 
 
 @kernel
 def split_plain(
-    text: U8, size: int, delimiter: int, columns: int, capacity: int, starts: I32, ends: I32, lines: I32, report: I64
-) -> None:
-    """Cut trimmed lines at the delimiter. The text must end in a line break."""
+    text: U8, size: int, delimiter: int, columns: int, capacity: int, starts: I32, ends: I32, lines: I32
+) -> int:
+    """Cut lines at the delimiter. The text must end in a line break. Returns their number, or -1 if one does not fit.
+
+    Blank lines are passed over, and blanks at a line's ends too, but for the cells that it needs.
+    """
     record = line = position = 0
     while position < size:
-        line += 1
-        while text[position] <= SPACE and text[position] != NEWLINE:
-            position += 1
-        column, first = 0, position
-        starts[record] = first
+        line, first, column = line + 1, position, 0
         while text[position] != NEWLINE:
             if text[position] == delimiter:
                 if column < columns - 1:
@@ -28,104 +27,48 @@ def split_plain(
                     starts[(column + 1) * capacity + record] = position + 1
                 column += 1
             position += 1
-        last = position
+        last = end = position
         position += 1
-        while first < last and text[last - 1] <= SPACE:
+        while first < end and (text[end - 1] <= SPACE or text[end - 1] == delimiter):
+            end -= 1
+        while end < last and (text[last - 1] != delimiter or column >= columns):
             last -= 1
             column -= text[last] == delimiter
-        if first < last:
+        while first < end and text[first] <= SPACE and text[first] != delimiter:
+            first += 1
+        if first < end:
             if column != columns - 1:
-                report[IS_BAD] = 1
-                return
-            ends[column * capacity + record], lines[record] = last, line
+                return -1
+            starts[record], ends[column * capacity + record], lines[record] = first, last, line
             record += 1
-    report[RECORDS], report[BYTES], report[LINES] = record, size, line
-
-
-@helper
-def _is_break(text: U8, at: int) -> bool:
-    return text[at] == NEWLINE or (text[at] == RETURN and text[at + 1] != NEWLINE)
+    return record
 
 
 @kernel
-def split_quoted(
-    text: U8, size: int, delimiter: int, columns: int, capacity: int, starts: I32, ends: I32, lines: I32, report: I64,
-    skips_spaces: int, quote: int, keeps_blanks: int, out: U8,
-) -> None:  # fmt: skip
-    """Copy the cells of CSV records to `out`, without their quotes. The text must end in a line break.
-
-    Blank cells at a record's end are dropped, or under `keeps_blanks` only those past the last column.
-    A record that the text's end cuts in two is left for the next call.
-    """
-    position = used = line = 0
-    while position < size:
-        record, column, filled, is_over = report[RECORDS], 0, 0, False
-        while not is_over:
-            while skips_spaces and text[position] == SPACE:
-                position += 1
-            first = used
-            if text[position] == quote:
-                position += 1
-                while position < size and (text[position] != QUOTE or text[position + 1] == QUOTE):
-                    line += _is_break(text, position)
-                    out[used] = text[position]
-                    position, used = position + 1 + (text[position] == QUOTE), used + 1
-                if position == size:
-                    return
-                position += 1
-                if text[position] != delimiter and text[position] != NEWLINE and text[position] != RETURN:
-                    report[IS_BAD] = 1
-                    return
-            while text[position] != delimiter and text[position] != NEWLINE and text[position] != RETURN:
-                out[used] = text[position]
-                position, used = position + 1, used + 1
-            if column < columns:
-                starts[column * capacity + record], ends[column * capacity + record] = first, used
-            column += 1
-            while first < used and out[first] <= SPACE:
-                first += 1
-            filled, is_over = column if first < used else filled, text[position] != delimiter
-            position += 1 + (is_over and not _is_break(text, position))
-        if filled and filled != columns and not (keeps_blanks and filled < columns <= column):
-            report[IS_BAD] = 1
-            return
-        lines[record], line = report[LINES] + 1, line + 1
-        report[RECORDS], report[BYTES], report[LINES] = record + (filled > 0), position, line
-
-
-@kernel
-def repoint(text: U8, starts: I32, ends: I32, count: int) -> int:
-    """Turn the decimal comma of each cell into a point. Returns how many there were."""
-    found = 0
+def parse_decimals(text: U8, starts: I32, ends: I32, count: int, values: F64, marks: U8) -> None:
+    """Plain decimals such as 0.25 or -0,25, and the mark of each. Anything else gives NaN."""
     for record in range(count):
-        at = starts[record]
-        while at < ends[record] and (text[at] <= SPACE or text[at] == MINUS or ZERO <= text[at] <= NINE):
-            at += 1
-        if at + 1 < ends[record] and text[at] == COMMA and ZERO <= text[at + 1] <= NINE:
-            text[at] = DOT
-            found += 1
-    return found
-
-
-@kernel
-def parse_decimals(text: U8, starts: I32, ends: I32, count: int, values: F64) -> None:
-    """Plain decimals such as 0.25. Anything else gives NaN, and is left to the caller."""
-    for record in range(count):
-        digits = seen = 0
-        divisor = 1.0
-        after_dot = False
-        for at in range(starts[record], ends[record]):
-            if ZERO <= text[at] <= NINE:
+        first, last = starts[record], ends[record]
+        while first < last and text[first] == SPACE:
+            first += 1
+        while first < last and text[last - 1] == SPACE:
+            last -= 1
+        is_negative = first < last and text[first] == MINUS
+        first += is_negative
+        digits = seen = mark = 0
+        divisor = -1.0 if is_negative else 1.0
+        for at in range(first, last):
+            if ZERO <= text[at] <= NINE and (mark or digits < 10**17):
                 seen += 1
                 if digits < 10**17:
                     digits = digits * 10 + (np.int64(text[at]) - ZERO)  # type: ignore[assignment]
-                    divisor *= 10.0 if after_dot else 1.0
-            elif text[at] == DOT and not after_dot:
-                after_dot = True
+                    divisor *= 10.0 if mark else 1.0
+            elif (text[at] == DOT or text[at] == COMMA) and not mark:
+                mark = text[at] + IN_DOUBT * (0 < seen <= 3 and last - at == 4 and text[first] != ZERO)
             else:
-                seen = 0
+                seen = mark = 0
                 break
-        values[record] = digits / divisor if seen else np.nan
+        values[record], marks[record] = digits / divisor if seen else np.nan, mark
 
 
 @kernel
@@ -180,7 +123,7 @@ def write_records(pool: U8, offsets: I64, keys: I32, width: int, count: int, val
     for record in range(count):
         for column in range(width):
             key = keys[column * count + record]
-            start, needs_quotes = size, offsets[key] == offsets[key + 1]
+            start, needs_quotes = size, offsets[key] == offsets[key + 1] or pool[offsets[key]] == SPACE
             for at in range(offsets[key], offsets[key + 1]):
                 out[size] = pool[at]
                 size += 1

@@ -48,14 +48,18 @@ class Texts:
     def take(self, records: Array) -> "Texts":
         return Texts(self.buffer, self.starts[records], self.ends[records])
 
-    def numbers(self) -> Array:
-        """As floats, with NaN where a text is no number. Beside such a text, only plain decimals are read."""
+    def bytes_at(self, places: Array) -> Array:
+        """A place outside the buffer, as an empty text may have, gives any byte."""
+        return self.buffer.take(places, mode="clip") if len(self.buffer) else np.ones(len(places), np.uint8)
+
+    def numbers(self) -> tuple[Array, Array]:
+        """Floats, with NaN where a text is no number, and the marks that `parse_decimals` gives."""
         values, (starts, ends) = np.empty(len(self)), (np.asarray(each, np.int32) for each in (self.starts, self.ends))
-        parse_decimals(self.buffer, starts, ends, len(values), values)
+        parse_decimals(self.buffer, starts, ends, len(values), values, marks := np.empty(len(self), np.uint8))
         if len(others := np.flatnonzero(np.isnan(values))):
             with contextlib.suppress(ValueError):
                 values[others] = self._spelt(starts[others], ends[others]).astype(np.float64)
-        return values
+        return values, marks
 
     def _spelt(self, starts: Array, ends: Array) -> Array:
         """Some texts as an array of bytes. It raises ValueError unless all could be numbers."""

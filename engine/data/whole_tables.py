@@ -10,6 +10,7 @@ from ..support.arrays import Array
 from ..support.errors import InputError, Location, Warnings, suggest
 from .cells import Cells, WholeTable
 from .formats.registry import read_file
+from .formulas import unguarded
 from .guesses import Guesses
 from .layout import find_name
 from .parts import parts_of
@@ -74,9 +75,16 @@ def read_pairs(source: FileSource, is_known: Callable[[str], bool]) -> Iterator[
         for number, cells in enumerate(batches):
             for at, line in enumerate(cells.lines.tolist()):
                 one, other, *rest = (each[at].strip() for each in cells.columns)
+                one, other = (unguarded(each) if is_known(unguarded(each)) else each for each in (one, other))
                 if not (number or at or cells.heading.names or is_known(one) or is_known(other)):
                     continue
-                value = float(cells.values[at]) if cells.values is not None else as_value(rest[0]) if rest else 1.0
+                value = (
+                    float(cells.values[at])
+                    if cells.values is not None
+                    else as_value(rest[0].replace(",", "."))
+                    if rest
+                    else 1.0
+                )
                 if not 0 <= value <= 1:
                     cause = f"the value {rest[0] if rest else value!r} is not from 0 to 1"
                     raise InputError(cause, Location(cells.file, line), "give 1 for a match, and 0 for none")

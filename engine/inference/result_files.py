@@ -8,6 +8,7 @@ import numpy as np
 from deltapsl.grammar.printer import quote
 
 from ..data.cells import Heading
+from ..data.formulas import guarded, guarded_symbols
 from ..data.symbols import Symbols
 from ..support.arrays import Array
 
@@ -28,13 +29,16 @@ def _quoted(name: str) -> str:
 
 
 def csv_lines(parts: Parts, symbols: Symbols, names: Sequence[str]) -> Iterator[bytes]:
-    yield (",".join(_quoted(name) if set(name) & set(',"\r\n') else name for name in names) + "\n").encode()
+    cells = (_quoted(name) if set(name) & set(',"\r\n') else name for name in map(guarded, names))
+    yield (",".join(cells) + "\n").encode()
+    symbols = guarded_symbols(symbols)
     yield from (symbols.lines_of(*part, as_csv=True) for part in parts)
 
 
 def write_values(path: Path, kind: str, parts: Parts, symbols: Symbols, heading: Heading) -> None:
     if kind == "parquet":
-        write_values(text := path.with_suffix(".part"), "csv", parts, symbols, Heading(("c",) * len(heading.names)))
+        with (text := path.with_suffix(".part")).open("wb") as file:
+            file.writelines(symbols.lines_of(*part, as_csv=True) for part in parts)
         _convert(text, path, heading)
         text.unlink()
         return
@@ -58,7 +62,7 @@ def _convert(text: Path, path: Path, heading: Heading) -> None:
     from ..data.formats.duckdb_batches import SETTINGS
 
     types = {f"c{at}": "VARCHAR" for at in range(len(heading.names) - 1)} | {"v": "DOUBLE"}
-    options = "header = true, auto_detect = false, delim = ',', quote = '\"', escape = '\"', allow_quoted_nulls = false"
+    options = "header = false, auto_detect = false, sep = ',', quote = '\"', escape = '\"', allow_quoted_nulls = false"
     name = glob.escape(str(text)).replace("'", "''")
     try:
         with duckdb.connect(config=SETTINGS) as database:

@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import itertools
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ..support.errors import InputError, Location, raise_together, suggest
 
 MAX_DEPTH = 32
+_CELLS = {str, type(None)}
+
+
+@dataclass(frozen=True)
+class InlineSource:
+    records: tuple[tuple[str | None, ...], ...]
+    file: str
+    lines: tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class Value:
-    content: str | list[Value] | dict[str, Value] | None
+    content: str | list[Value] | dict[str, Value] | InlineSource | None
     location: Location
 
     def text(self, what: str) -> str:
@@ -68,11 +78,21 @@ def put_field(fields: dict[str, Value], key: str, value: Value, key_location: Lo
     fields[key] = value if isinstance(value.content, str) else Value(value.content, key_location)
 
 
+def records_of(rows: Sequence[Sequence[Any]], file: str, lines: Sequence[int]) -> Value:
+    """Lists within a list are records. They may be many, so a run of them is one item, and a cell has no location."""
+    if not _CELLS.issuperset(map(type, itertools.chain.from_iterable(rows))):
+        line = next(line for row, line in zip(rows, lines) if not _CELLS.issuperset(map(type, row)))
+        raise InputError("a cell of a row must be a single value", Location(file, line), "write a string or a number")
+    return Value(InlineSource(tuple(map(tuple, rows)), file, tuple(lines)), Location(file, lines[0]))
+
+
 def _plain(value: Value) -> object:
     """Without its lines."""
     if isinstance(value.content, dict):
         return {key: _plain(each) for key, each in value.content.items()}
-    return list(map(_plain, value.content)) if isinstance(value.content, list) else value.content
+    if isinstance(value.content, list):
+        return list(map(_plain, value.content))
+    return getattr(value.content, "records", value.content)
 
 
 def too_deep(location: Location) -> InputError:

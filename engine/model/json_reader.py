@@ -1,93 +1,76 @@
-"""The relaxed JSON of LINQS configs: comments, single quotes, trailing commas, loose numbers.
+"""The relaxed JSON of LINQS configs. It is made strict and given to `json`, and each value then gets its line."""
 
-No library reads all of that and keeps line numbers.
-"""
-
+import itertools
 import json
 import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from ..support.errors import InputError, Location
-from .document import MAX_DEPTH, Value, put_field, too_deep
+from .document import MAX_DEPTH, Value, put_field, records_of, too_deep
 
-_TOKEN = re.compile(
-    r"""((?:\s+|\#[^\n]*|//[^\n]*|/\*.*?\*/)*+)
-        ("(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'|[\w.+-]+|.|\Z)""",
-    re.VERBOSE | re.DOTALL,
+_STRICT = r"""[][{}:\s]++|"[^"\\\n]*+"|,(?=\s*+[-[{"\w])|(?:-?(?:0|[1-9]\d*+)(?:\.\d++)?|null)(?![\w.+-])"""
+_COMMENT = r"(?:#|//)[^\n]*|/\*(?s:.*?)\*/"
+_STRING = r""""(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'"""
+_BARE = r"(?:true|false|[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)(?![\w.+-])"
+# A stretch that stays as it is. Then a comment or a trailing comma, a string, a word that is kept as text, or the rest.
+_RELAXED = re.compile(
+    rf"((?:{_STRICT})*+)(?:({_COMMENT}|,(?=(?:\s|{_COMMENT})*+[]}}]))|({_STRING})|({_BARE})|([\w.+-]+|.|\Z))"
 )
-_BARE = re.compile(r"true|false|[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
-def read_json(text: str, file: str) -> Value:
-    reader = _Reader(text, file)
-    document = reader.value(0)
-    if reader.token:
-        raise reader.expected("the end of the file")
-    return document
+def read_json(text: str, file: str, fraction: Callable[[str], str] = str) -> Value:
+    """`fraction` gives the text of a number with a point."""
+    text = _RELAXED.sub(_made_strict, text)
+    try:
+        data = json.loads(
+            text, object_pairs_hook=tuple, parse_int=str, parse_float=fraction, parse_constant=str, strict=False
+        )
+    except json.JSONDecodeError as error:
+        fix = r"check the quotes, commas and brackets here and on the line before, and write a backslash as \\"
+        raise InputError(f"not valid JSON: {error.msg.lower()}", Location(file, error.lineno), fix) from None
+    except RecursionError:
+        raise too_deep(Location(file)) from None
+    return _Locator(text, file).value(data, 0)
 
 
-class _Reader:
+def _made_strict(match: re.Match[str]) -> str:
+    kept, dropped, string, bare, other = match.groups("")
+    inner = re.sub(r'\\.|"', lambda each: {"\\'": "'", '"': '\\"'}.get(each[0], each[0]), string[1:-1])
+    return kept + " " + "\n" * dropped.count("\n") + (f'"{inner}{bare}"' if string or bare else other)
+
+
+class _Locator:
+    """Takes the values in the order in which they are written. An object is a tuple of pairs."""
+
     def __init__(self, text: str, file: str) -> None:
-        self._tokens = _TOKEN.finditer(text)
-        self.location = Location(file, 1)
-        self.token = ""
-        self.advance()
+        letters = np.frombuffer(text.replace("\\\\", "__").replace('\\"', "__").encode(errors="replace"), np.uint8)
+        filled = letters[places := np.flatnonzero(letters > ord(" "))]
+        is_outside = ~np.logical_xor.accumulate(filled == ord('"'))
+        # A key or a value starts after each of these marks, unless that opens an empty list or object.
+        starts = np.append(True, (is_outside & np.isin(filled, list(b"[{,:")))[:-1]) & ~np.isin(filled, list(b"]}"))
+        self._lines = (1 + np.searchsorted(np.flatnonzero(letters == ord("\n")), places[starts])).tolist()
+        self._file, self._next = file, 0
 
-    def advance(self) -> None:
-        match = next(self._tokens, None)
-        gap, self.token = match.groups() if match else ("", "")
-        if breaks := gap.count("\n"):
-            self.location = Location(self.location.file, (self.location.line or 1) + breaks)
-
-    def expected(self, what: str) -> InputError:
-        found = repr(self.token[:40]) if self.token else "the end of the file"
-        fix = "check the quotes, commas and brackets here and on the line before"
-        return InputError(f"not valid JSON: expected {what}, found {found}", self.location, fix)
-
-    def value(self, depth: int) -> Value:
-        location, token = self.location, self.token
+    def value(self, data: Any, depth: int) -> Value:
+        location, self._next = Location(self._file, self._lines[self._next]), self._next + 1
         if depth > MAX_DEPTH:
             raise too_deep(location)
-        if token == "[":
-            items: list[Value] = []
-            while self.has_entry("]", first=not items):
-                items.append(self.value(depth + 1))
-            return Value(items, location)
-        if token == "{":
+        if isinstance(data, list):
+            runs = itertools.groupby(data, type)
+            return Value([each for kind, run in runs for each in self._items(kind, list(run), depth + 1)], location)
+        if isinstance(data, tuple):
             fields: dict[str, Value] = {}
-            while self.has_entry("}", first=not fields):
-                key_location, key = self.location, self.string("a quoted key")
-                if self.token != ":":
-                    raise self.expected("':'")
-                self.advance()
-                put_field(fields, key, self.value(depth + 1), key_location)
+            for key, each in data:
+                key_location = self.value(key, depth).location
+                put_field(fields, key, self.value(each, depth + 1), key_location)
             return Value(fields, location)
-        if token == "null" or _BARE.fullmatch(token):
-            self.advance()
-            return Value(None if token == "null" else token, location)
-        return Value(self.string("a value"), location)
+        return Value(data, location)
 
-    def has_entry(self, closer: str, first: bool) -> bool:
-        """Step over an opening bracket or a comma, and over the closer if that comes next."""
-        if first or self.token == ",":
-            self.advance()
-        elif self.token != closer:
-            raise self.expected(f"',' or '{closer}'")
-        if self.token != closer:
-            return True
-        self.advance()
-        return False
-
-    def string(self, what: str) -> str:
-        if len(self.token) < 2 or self.token[0] not in "'\"":
-            raise self.expected(what)
-        text = self.token[1:-1]
-        if "\\" in text:
-            strict = re.sub(r'\\.|"', lambda m: {"\\'": "'", '"': '\\"'}.get(m[0], m[0]), text)
-            try:
-                text = json.loads(f'"{strict}"', strict=False)
-                text.encode()
-            except ValueError:
-                fix = r"write a backslash as \\, or use / in paths"
-                raise InputError("not valid JSON: a string has a bad escape", self.location, fix) from None
-        self.advance()
-        return text
+    def _items(self, kind: type, run: list[Any], depth: int) -> list[Value]:
+        if kind is not list:
+            return [self.value(each, depth) for each in run]
+        *starts, self._next = itertools.accumulate(map((1).__add__, map(len, run)), initial=self._next)
+        return [records_of(run, self._file, list(map(self._lines.__getitem__, starts)))]

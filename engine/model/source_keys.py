@@ -19,6 +19,14 @@ def _one_of(*allowed: str) -> Callable[[Value, str], str]:
     return read
 
 
+def _encoding(value: Value, key: str) -> str:
+    try:
+        "".encode(name := value.text(key))  # this refuses a codec that is not for text
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {name!r}", value.location, "use one such as utf-8 or cp1252") from None
+    return name
+
+
 def _count(value: Value, key: str) -> int:
     if (count := value.integer(key)) < 0:
         raise InputError(f"{key} is {count}", value.location, "give 0 or more")
@@ -42,7 +50,8 @@ def _scale(value: Value, key: str) -> Scale:
 
 
 _READERS: dict[str, Callable[[Value, str], Any]] = {
-    **dict.fromkeys(("path", "format", "encoding", "table", "query", "sheet"), Value.text),
+    **dict.fromkeys(("path", "format", "table", "query", "sheet"), Value.text),
+    "encoding": _encoding,
     "delimiter": _one_of(*"\t,;|: "),
     "decimal": _one_of(".", ","),
     "header": Value.flag,

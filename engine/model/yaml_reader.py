@@ -1,12 +1,13 @@
 """YAML, read as events: no tag is ever constructed, and aliases are counted as they expand."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
 import yaml
 
 from ..support.errors import InputError, Location
-from .document import MAX_DEPTH, Value, put_field, too_deep
+from .document import MAX_DEPTH, Value, put_field, records_of, too_deep
 
 MAX_ALIASED_VALUES = 100_000
 
@@ -37,7 +38,7 @@ class _Reader:
             if isinstance(event, yaml.NodeEvent):
                 yield self._value(event, 0)
 
-    def _value(self, event: Any, depth: int) -> Value:
+    def _value(self, event: Any, depth: int, is_item: bool = False) -> Value:
         location = Location(self._file, event.start_mark.line + 1)
         if depth > MAX_DEPTH:
             raise too_deep(location)
@@ -47,25 +48,33 @@ class _Reader:
             raise InputError(f"YAML reads {event.tag} as a tag", location, "put the text in quotes")
         before = self._count
         self._count += 1
-        value = Value(self._content(event, depth, location), location)
+        value = Value(self._content(event, depth, location, is_item), location)
         if event.anchor:
             self._anchors[event.anchor] = value, self._count - before
         return value
 
-    def _content(self, event: Any, depth: int, location: Location) -> Any:
+    def _content(self, event: Any, depth: int, location: Location, is_item: bool) -> Any:
         if isinstance(event, yaml.ScalarEvent):
-            return None if not event.style and event.value in ("", "~", "null") else event.value
-        children = []
+            return _text(event)
+        is_list, children = isinstance(event, yaml.SequenceStartEvent), list[Any]()
         while not isinstance(child := next(self._events), yaml.CollectionEndEvent):
-            children.append(self._value(child, depth + 1))
-        if isinstance(event, yaml.SequenceStartEvent):
-            return children
+            is_cell = is_list and is_item and isinstance(child, yaml.ScalarEvent) and not (child.tag or child.anchor)
+            children.append(_text(child) if is_cell else self._value(child, depth + 1, is_list))
+        if is_list and is_item:  # a record. There may be many, so its cells get no locations
+            self._count += len(children)
+            return tuple([getattr(each, "content", each) for each in children])
+        if is_list:
+            runs = itertools.groupby(children, lambda each: type(each.content))
+            return [each for kind, run in runs for each in (self._records(list(run)) if kind is tuple else run)]
         fields: dict[str, Value] = {}
         for key, value in zip(children[::2], children[1::2]):
             put_field(fields, key.text("a key"), value, key.location)
         for merged in fields.pop("<<", Value(None, location)).items():
             fields = merged.fields("a merged value") | fields
         return fields
+
+    def _records(self, run: list[Any]) -> list[Value]:
+        return [records_of([each.content for each in run], self._file, [each.location.line for each in run])]
 
     def _alias(self, anchor: str, location: Location) -> Value:
         if anchor not in self._anchors:
@@ -77,3 +86,7 @@ class _Reader:
             cause = f"aliases expand to more than {MAX_ALIASED_VALUES:,} values"
             raise InputError(cause, location, "move the data into files")
         return value
+
+
+def _text(event: Any) -> str | None:
+    return None if not event.style and event.value in ("", "~", "null") else event.value

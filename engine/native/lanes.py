@@ -5,7 +5,7 @@
 
 from typing import Any, Protocol, TypeAlias
 
-from .catalogue import helper
+from .kernel import helper
 
 LANES = 4
 Places: TypeAlias = tuple[Any, Any, Any, Any]  # one index for each lane

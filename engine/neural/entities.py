@@ -27,7 +27,7 @@ class Entities:
 
 def read_entities(spec: NetworkSpec, arity: int, warnings: Warnings) -> Entities:
     """`arity` counts an entity's arguments."""
-    file, text = str(spec.entities), b"".join(text_pieces(spec.entities, spec.entities_at, warnings, None)).decode()
+    file, text = str(spec.entities), b"".join(text_pieces(spec.entities, spec.entities_at, warnings)).decode()
     numbered = [(number, line) for number, line in enumerate(map(str.strip, text.split("\n")), 1) if line]
     if not numbered:
         raise InputError("this entity data map is empty", Location(file), _FORMAT)

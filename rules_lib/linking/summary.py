@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from deltapsl.api.preparing import index_of
+from deltapsl.api.preparing import guarded, index_of
 from deltapsl.rules_lib.selection import f1_of
 from deltapsl.support.arrays import Array, chunks
 
@@ -18,9 +18,12 @@ _DOUBTFUL, _SHOWN, _WIDTH = 0.2, 5, 110
 
 
 def write_matches(linked: Linked, file: BinaryIO, delimiter: str) -> None:
-    ids = np.array([each for table in linked.tables for each in table.ids], object)
+    """An id has no tab or line break, so tab-separated text needs no quotes."""
+    is_csv = delimiter == ","
+    ids = np.array([guarded(each) if is_csv else each for table in linked.tables for each in table.ids], object)
     order = np.argsort(linked.clusters, kind="stable")
-    writer = csv.writer(text := io.TextIOWrapper(file, "utf-8", newline=""), delimiter=delimiter, lineterminator="\n")
+    text = io.TextIOWrapper(file, "utf-8", newline="")
+    writer = csv.writer(text, delimiter=delimiter, quotechar='"' if is_csv else None, lineterminator="\n")
     writer.writerow(["left_id", "right_id", "score", "cluster"])
     for part in (order[part] for part in chunks(len(order))):
         writer.writerows(

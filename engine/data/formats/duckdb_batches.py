@@ -1,5 +1,6 @@
 """What DuckDB reads from a file, as batches of cells. They come through Arrow, so that no text becomes an object."""
 
+import io
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,29 +9,37 @@ import nanoarrow
 import numpy as np
 
 from ...support.arrays import Array
-from ...support.errors import Location
-from ..cells import Cells, empty_cell
+from ..cells import Cells
 from ..layout import Layout
 from ..texts import Texts
 
 SETTINGS: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False, "threads": 1}
 # Arrow passes DuckDB's errors on as plain ones.
 ERRORS = (duckdb.Error, UnicodeError, RuntimeError, OSError)
-_KEPT = ("BIGINT", "INTEGER", "DOUBLE", "BOOLEAN")
+_CSV: dict[str, Any] = {"auto_detect": False, "header": False, "quotechar": '"', "escapechar": '"', "parallel": False}
+_KEPT = ("BIGINT", "INTEGER", "DOUBLE", "FLOAT", "BOOLEAN", "BLOB", "TIME")
 
 
 def batches_of(relation: duckdb.DuckDBPyRelation, layout: Layout, file: str) -> Iterator[Cells]:
     """A record's line is its number, from 1."""
     places, arguments, first = layout.places or [0], layout.picks[: layout.arity], 1
-    casts = [f"#{at + 1}::{_type_of(relation, at, at in arguments)}" for at in places]
-    if layout.has_blanks:
-        casts = [f"coalesce({each}::VARCHAR, '')" for each in casts]
-    projection = ", ".join(f"{each} AS c{number}" for number, each in enumerate(casts))
-    for batch in nanoarrow.c_array_stream(relation.project(projection)):
-        columns = {at: _column(each, at, file, first) for at, each in zip(places, batch.view().children)}
+    casts = [f"#{at + 1}::{_type_of(str(relation.types[at]), at in arguments)} AS c{n}" for n, at in enumerate(places)]
+    for batch in nanoarrow.c_array_stream(relation.project(", ".join(casts))):
         if len(batch):
-            yield layout.cells(file, columns, np.arange(first, first + len(batch)))
-        first += len(batch)
+            columns = dict(zip(places, map(_column, batch.children)))
+            yield layout.cells(file, columns, np.arange(first, first := first + len(batch)))
+
+
+def csv_columns(text: bytes, delimiter: str, width: int) -> list[Texts] | None:
+    """None unless it is valid, and has that width throughout."""
+    types, size = {f"c{at}": "VARCHAR" for at in range(width)}, len(text) + 1
+    try:
+        with duckdb.connect(config=SETTINGS) as database:
+            options = _CSV | {"sep": delimiter, "max_line_size": size, "buffer_size": size + 1}
+            (batch,) = nanoarrow.c_array_stream(database.read_csv(io.BytesIO(text), columns=types, **options))
+            return list(map(_texts, batch.view().children))
+    except (*ERRORS, ValueError):
+        return None
 
 
 def selected(database: duckdb.DuckDBPyConnection, query: str) -> duckdb.DuckDBPyRelation:
@@ -39,26 +48,30 @@ def selected(database: duckdb.DuckDBPyConnection, query: str) -> duckdb.DuckDBPy
     return database.sql(query)
 
 
-def _type_of(relation: duckdb.DuckDBPyRelation, at: int, is_argument: bool) -> str:
-    """Numbers stay numbers, and all else becomes its text. Ids that are all whole numbers are spelt so."""
-    kind = str(relation.types[at])
-    if kind in ("DOUBLE", "FLOAT") and is_argument:
-        odd = relation.filter(f"NOT (abs(#{at + 1}) < 2 ** 53 AND #{at + 1} = round(#{at + 1}))")
-        kind = kind if odd.limit(1).fetchall() else "BIGINT"
-    return kind if kind in _KEPT else "VARCHAR"
+def _type_of(kind: str, is_argument: bool) -> str:
+    """A type that has several spellings is kept for `id_text`. The others become their text."""
+    if kind.startswith("DECIMAL") and not kind.endswith(",0)"):
+        return kind if is_argument else "DOUBLE"
+    return kind if kind in _KEPT or kind.startswith("TIMESTAMP") else "VARCHAR"
 
 
-def _column(view: Any, place: int, file: str, first: int) -> Texts | Array:
+def _column(array: Any) -> Texts | Array:
     """A copy, since Arrow takes its buffers back."""
+    view, kind = array.view(), array.schema.format
 
     def bits(buffer: Any) -> Array:
         return np.unpackbits(np.frombuffer(buffer, np.uint8), bitorder="little")[: len(view)].astype(bool)
 
-    if view.null_count:
-        raise empty_cell(place, Location(file, first + int(bits(view.buffer(0)).argmin())))
     if view.storage_type == "string":
-        return Texts.between(np.frombuffer(view.buffer(2), np.uint8).copy(), np.array(view.buffer(1)))
-    values = bits(view.buffer(1)) if view.storage_type == "bool" else np.array(view.buffer(1))
-    if (is_absent := values != values).any():
-        raise empty_cell(place, Location(file, first + int(is_absent.argmax())))
-    return values
+        return _texts(view)
+    if kind[:2] in ("z", "d:", "tt"):  # bytes, decimals and times of day
+        return np.fromiter(nanoarrow.Array(array).iter_py(), object)
+    values = bits(view.buffer(1)) if kind == "b" else np.array(view.buffer(1))
+    if kind.startswith("ts"):
+        values = values.view(f"M8[{kind[2].removesuffix('s')}s]")
+    return np.ma.array(values, mask=~bits(view.buffer(0))) if view.null_count else values
+
+
+def _texts(view: Any) -> Texts:
+    """DuckDB gives a null no bytes."""
+    return Texts.between(np.frombuffer(view.buffer(2), np.uint8).copy(), np.array(view.buffer(1)))

@@ -5,7 +5,7 @@ import itertools
 import json
 import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,30 +15,48 @@ from ...support.arrays import Array
 from ...support.errors import InputError, Location
 from ...support.textfile import text_pieces, without_lines
 from ..cells import Cells, WholeTable
-from ..columns import from_arrays
 from ..guesses import Guesses
-from ..layout import Layout, layout_of
+from ..ids import id_text
+from ..layout import layout_of
 
-# Numbers stay as they were written, since they may be ids.
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=lambda _: None)
 _FIX = "write one JSON object on each line"
 
 
 def read(source: FileSource, predicate: Predicate, guesses: Guesses) -> Iterator[Cells]:
-    file, layout, keys = str(source.path), None, list[Any]()
+    """The fullest of the first records gives the keys, since some writers leave out those of nulls."""
+    file, keys, is_whole = str(source.path), dict[Any, None](), isinstance(predicate, WholeTable)
     with contextlib.closing(text_pieces(source.path, source.location, guesses, source.encoding)) as pieces:
         for records, lines in _batches(without_lines(pieces, source.skip or 0), 1 + (source.skip or 0), file):
-            if isinstance(predicate, WholeTable):
-                yield from _whole(records, lines, source, predicate)
-                continue
-            if layout is None:
-                keys, layout = _layout(records[0], source, predicate, Location(file, int(lines[0])))
-            if not source.columns and len(others := np.flatnonzero(_sizes(records) != len(keys))):
-                cause = "this row has other keys or cells than the first"
-                fix = 'give all rows the same ones, or pick some with "columns"'
-                raise InputError(cause, Location(file, int(lines[others[0]])), fix)
-            columns = {at: _column(records, keys[at], file, lines) for at in layout.places}
-            yield from from_arrays(columns, layout, file, lines)
+            kind = list if isinstance(records[0], list) and not is_whole else dict
+            _refuse(map(kind.__instancecheck__, records), "this row is of the wrong kind", _FIX, file, lines)
+            records = list(map(dict, map(enumerate, records))) if kind is list else records
+            if is_whole or source.columns:
+                keys |= dict.fromkeys(itertools.chain.from_iterable(records))
+            keys = keys or dict.fromkeys(max(records, key=len))
+            are_alike = map(keys.keys().__eq__ if kind is list else keys.keys().__ge__, map(dict.keys, records))
+            fix = 'give all rows the same ones, or pick some with "columns"'
+            _refuse(are_alike, "this row has other keys or cells than the rest", fix, file, lines)
+            names = [key if isinstance(key, str) else "" for key in keys]
+            layout, table = layout_of(names, predicate, Location(file, int(lines[0])), source), {}
+            for at, key in ((at, key) for at, key in enumerate(keys) if at in layout.places):
+                cells = list(map(operator.methodcaller("get", key), records))
+                cells = list(map(_flat, cells)) if is_whole else cells
+                are_flat = map({list, dict}.isdisjoint, zip(map(type, cells)))
+                _refuse(are_flat, f"{key!r} is nested in this row", "give it one text or number", file, lines)
+                table[at] = np.fromiter(cells, object)
+            yield from layout.batches(file, table, lines)
+
+
+def _refuse(are_good: Iterable[bool], cause: str, fix: str, file: str, lines: Array) -> None:
+    for line in lines[~np.fromiter(are_good, bool)].tolist():
+        raise InputError(cause, Location(file, line), fix)
+
+
+def _flat(cell: Any) -> Any:
+    """The members of a list or an object are parted by semicolons."""
+    if not isinstance(cell, list | dict):
+        return cell
+    return "; ".join(filter(None, map(id_text, map(_flat, cell.values() if isinstance(cell, dict) else cell))))
 
 
 def _batches(pieces: Iterator[bytes], line: int, file: str) -> Iterator[tuple[list[Any], Array]]:
@@ -53,7 +71,7 @@ def _batches(pieces: Iterator[bytes], line: int, file: str) -> Iterator[tuple[li
         lines, line = line + np.flatnonzero(np.fromiter(map(len, texts), int)), line + len(texts) - 1
         filled, records = list(filter(None, texts)), None
         with contextlib.suppress(ValueError, RecursionError):
-            records = _DECODER.decode(f"[{','.join(filled)}]")
+            records = json.loads(f"[{','.join(filled)}]")
         if records is None or len(records) != len(lines):
             records = [_decoded(text, Location(file, at)) for text, at in zip(filled, lines.tolist())]
         if records:
@@ -62,48 +80,9 @@ def _batches(pieces: Iterator[bytes], line: int, file: str) -> Iterator[tuple[li
 
 def _decoded(text: str, location: Location) -> Any:
     try:
-        return _DECODER.decode(text)
+        return json.loads(text)
     except json.JSONDecodeError as error:
         line = (location.line or 1) + error.lineno - 1
         raise InputError(f"this is not valid JSON: {error.msg}", Location(location.file, line), _FIX) from None
-    except RecursionError:
-        raise InputError("this JSON nests too deeply", location, _FIX) from None
-
-
-def _layout(first: Any, source: FileSource, predicate: Predicate, location: Location) -> tuple[list[Any], Layout]:
-    if not isinstance(first, dict | list):
-        raise InputError("this row is no JSON object or list", location, _FIX)
-    keys: list[Any] = list(first if isinstance(first, dict) else range(len(first)))
-    return keys, layout_of(keys if isinstance(first, dict) else [""] * len(keys), predicate, location, source)
-
-
-def _whole(records: list[Any], lines: Array, source: FileSource, predicate: Predicate) -> Iterator[Cells]:
-    """Each object may have keys of its own."""
-    file = str(source.path)
-    for line in (line for record, line in zip(records, lines.tolist()) if not isinstance(record, dict)):
-        raise InputError("this row is no JSON object", Location(file, line), _FIX)
-    keys = list(dict.fromkeys(itertools.chain.from_iterable(records)))
-    columns = {at: np.fromiter((each.get(key) for each in records), object) for at, key in enumerate(keys)}
-    return from_arrays(columns, layout_of(keys, predicate, Location(file), source), file, lines)
-
-
-def _sizes(records: list[Any]) -> Array:
-    return np.fromiter(map(operator.length_hint, records), int)
-
-
-def _column(records: list[Any], key: str | int, file: str, lines: Array) -> Array:
-    kind = dict if isinstance(key, str) else list
-    with contextlib.suppress(LookupError, TypeError):
-        cells = list(map(operator.itemgetter(key), records))
-        if set(map(type, records)) == {kind} and set(map(type, cells)) <= {str, bool}:
-            return np.fromiter(cells, object)
-    line = next(line for record, line in zip(records, lines.tolist()) if not _has_cell(record, key))
-    cause = f"{key!r} is missing, null or nested in this row" if kind is dict else "a cell here is no text"
-    raise InputError(cause, Location(file, line), "give it one text or number, or remove the row")
-
-
-def _has_cell(record: Any, key: str | int) -> bool:
-    try:
-        return not isinstance(record, str) and isinstance(record[key], str | bool)
-    except (LookupError, TypeError):
-        return False
+    except (RecursionError, ValueError):
+        raise InputError("this JSON nests too deeply, or has a number that is too long", location, _FIX) from None

@@ -1,4 +1,4 @@
-"""Whether the quotes in a tab-separated text belong to its ids."""
+"""What a text's quotes say: whether they belong to its ids, and whether a word without them is a null."""
 
 import re
 from collections.abc import Sequence
@@ -33,8 +33,18 @@ def has_written_quotes(sample: str) -> bool:
     outside = re.sub(_QUOTED_CELL, "", sample)
     special = re.compile('["\t\n]' + "|," * ("," not in outside))
     is_needed = (special.search(each[1:-1]) for each in re.findall(_QUOTED_CELL, sample))
-    is_all = not re.search(r"[^\W\d_]", re.sub(r"(?i)true|false|\de[+-]?\d", "", outside))
-    return '"' not in outside and (is_all or all(is_needed))
+    return '"' not in outside and (not _has_words(outside) or all(is_needed))
+
+
+def quotes_all_text(sample: str, rows: str, delimiter: str) -> bool:
+    """Whether it has quotes that were not needed, and no text without them in its rows, as R writes a table."""
+    if '"' not in sample or _has_words("".join(rows.split('"')[::2])):
+        return False
+    return any(set(each).isdisjoint(f'"\n{delimiter}') for each in re.findall(_QUOTED, sample) if each)
+
+
+def _has_words(text: str) -> bool:
+    return bool(re.search(r"[^\W\d_]", re.sub(r"\b(NA|NULL|NaN|Inf)\b|(?i:true|false|\de[+-]?\d)", "", text)))
 
 
 def quoted_ids(sample: str, records: Sequence[Sequence[str]], arity: int, location: Location) -> QuotedIds | None:

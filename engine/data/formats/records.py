@@ -1,8 +1,13 @@
-"""Cutting delimited text into records. Kernels do the bulk, and Python's `csv` reads samples and explains faults."""
+"""Delimited text as records. Python's `csv` reads any quoted text, and names the line of a fault.
+
+A piece in which each line is just one row is cut sooner: by a kernel if quotes are data, and otherwise by DuckDB.
+"""
 
 import csv
 import io
 import itertools
+import operator
+import re
 import threading
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -15,109 +20,128 @@ from deltapsl.grammar.errors import MAX_REPORTED
 from ...model.schema import Predicate
 from ...support.arrays import Array
 from ...support.errors import InputError, Location, raise_together
-from .. import text_kernels as kernels
+from ...support.textfile import line_breaks_in
 from ..cells import wrong_width
+from ..text_kernels import split_plain
 from ..texts import Texts
 
-Line = tuple[int, list[str]]
+Batch = tuple[list[Texts], Array]  # columns, and each row's line, from 1
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
-TRIMMED = "".join(map(chr, range(33)))
+BLANKS = "".join(map(chr, range(33)))
 _LONGEST_RECORD = 64 << 20  # bytes. Only a quote that is never closed makes a longer one
-_NO_QUOTE = 256  # which is no byte
+_QUOTED_PIECE = 4 << 20  # bytes. `csv` reads less in the time that DuckDB takes to start
 _FIELD_LIMIT = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """Without quoting or a width it is LINQS's format: trimmed lines, in which a quote is data."""
+    """Without quoting it is LINQS's format: trimmed lines, in which a quote is data."""
 
     delimiter: str
     quoting: bool
-    spaced: bool = False  # spaces follow each delimiter
-    width: int = 0  # if it is given, every record has so many cells, any of which may be blank
+    has_bare_nulls: bool = False  # all text is in quotes, so NA or NULL without them is none
 
 
-def lines_of(text: str, dialect: Dialect, file: str, first_line: int = 1) -> Iterator[Line]:
-    """Without blank records, and without empty cells past a record's width."""
-    if not dialect.quoting and not dialect.width:
-        trimmed = enumerate((line.strip(TRIMMED) for line in text.split("\n")), first_line)
-        yield from ((number, line.split(dialect.delimiter)) for number, line in trimmed if line)
-        return
-    stream, line = io.StringIO(text, newline=""), first_line
-    quoting: Any = csv.QUOTE_MINIMAL if dialect.quoting else csv.QUOTE_NONE
-    reader = csv.reader(
-        stream, delimiter=dialect.delimiter, skipinitialspace=dialect.spaced, quoting=quoting, strict=True
-    )
-    try:
-        while (record := _next_record(reader, len(text))) is not None:
-            while len(record) > dialect.width and not record[-1].strip(TRIMMED):
-                record.pop()
-            if "".join(record).strip(TRIMMED):
-                yield line, record
-            line = reader.line_num + first_line
-    except csv.Error as error:
-        raise _invalid(str(error), Location(file, line)) from None
-
-
-def _next_record(reader: Iterator[list[str]], longest: int) -> list[str] | None:
-    """`csv` has one limit on the length of a cell for the whole process, so that is put back."""
-    with _FIELD_LIMIT:
-        before = csv.field_size_limit(max(longest, csv.field_size_limit()))
+def records_in(text: str, dialect: Dialect) -> tuple[list[list[str]], list[int], str]:
+    """The records up to any that is not valid, the first line of each and of the rest, and what is wrong there."""
+    if not dialect.quoting:
+        lines = map(operator.methodcaller("strip", BLANKS.replace(dialect.delimiter, "")), text.split("\n"))
+        records = [*map(operator.methodcaller("split", dialect.delimiter), lines)]
+        return records, [*range(1, len(records) + 2)], ""
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=dialect.delimiter, skipinitialspace=True, strict=True)
+    found, fault = list[Any](), ""
+    with _FIELD_LIMIT:  # `csv` has one limit on the length of a cell for the whole process, so that is put back
+        limit = csv.field_size_limit(max(len(text), csv.field_size_limit()))
         try:
-            return next(reader, None)
+            found.extend(itertools.chain.from_iterable(zip(reader, iter(lambda: reader.line_num + 1, None))))
+        except csv.Error as error:
+            fault = str(error)
         finally:
-            csv.field_size_limit(before)
+            csv.field_size_limit(limit)
+    return found[::2], [1, *found[1::2]], fault
+
+
+def trimmed(record: list[str], width: int = 0) -> list[str]:
+    """Without the blank cells at its end, as far as they are past the width."""
+    return record[: max(width, next((at for at in range(len(record), 0, -1) if record[at - 1].strip(BLANKS)), 0))]
 
 
 def batches_of(
     pieces: Iterable[bytes], line: int, dialect: Dialect, width: int, predicate: Predicate, file: str
-) -> Iterator[tuple[list[Texts], Array]]:
-    """The columns and the lines of each batch. Each piece is some whole lines, and the first starts at that line."""
-    waiting: list[bytes] = []
-    size = least = 0
+) -> Iterator[Batch]:
+    """Each piece is some whole lines, and the first starts at that line."""
+    waiting, size, least = list[bytes](), 0, _QUOTED_PIECE * dialect.quoting
     for piece in itertools.chain(pieces, [b""]):
         waiting.append(piece + b"\n" * (piece[-1:] not in b"\n"))
-        size += len(waiting[-1])
-        if not size or (piece and size < least):
+        if not (size := size + len(waiting[-1])) or (piece and size < least):
             continue
-        columns, lines, report = _split(text := b"".join(waiting), line, width, dialect)
-        rest = text[report[kernels.BYTES] :]
-        if report[kernels.IS_BAD] or len(rest) > (_LONGEST_RECORD if piece else 0):
-            _explain(text, line, width, dialect, predicate, file)
+        text, rest = _with_marked_nulls(b"".join(waiting), dialect), b""
+        count = line_breaks_in(text)
+        if not (batch := (_cut_quoted if dialect.quoting else _cut_plain)(text, count, dialect.delimiter, width)):
+            records, lines, fault = records_in(text.decode(), dialect)
+            batch = _batch_of(records, lines, width, not dialect.quoting, predicate, Location(file, line))
+            if fault and not (piece and "end of data" in fault and size < _LONGEST_RECORD):
+                raise invalid_csv(fault, Location(file, line + lines[-1] - 1))
+            if fault:
+                rest, count = b"".join(text.splitlines(keepends=True)[lines[-1] - 1 :]), lines[-1] - 1
+        if len(batch[1]):
+            yield batch[0], batch[1] + np.int64(line - 1)
         # A record that goes on is tried again at twice its size, so that a long one is not read over and over.
-        waiting, size, least, line = [rest] * bool(rest), len(rest), 2 * len(rest), line + report[kernels.LINES]
-        if len(lines):
-            yield columns, lines
+        waiting, size, least, line = [rest] * bool(rest), len(rest), max(least, 2 * len(rest)), line + count
 
 
-def _split(text: bytes, line: int, width: int, dialect: Dialect) -> tuple[list[Texts], Array, list[int]]:
-    buffer, report = np.frombuffer(bytearray(text), np.uint8), np.zeros(kernels.REPORT, np.int64)
-    capacity = 1 + min(int(np.count_nonzero(buffer <= kernels.RETURN)), len(buffer) // width)
-    (starts, ends), lines = np.empty((2, width, capacity), np.int32), np.empty(capacity, np.int32)
-    common = buffer, len(buffer), ord(dialect.delimiter), width, capacity, starts, ends, lines, report
-    if dialect.quoting or dialect.width:
-        quote = kernels.QUOTE if dialect.quoting else _NO_QUOTE
-        kernels.split_quoted(*common, dialect.spaced, quote, dialect.width > 0, buffer := np.empty_like(buffer))
-    else:
-        kernels.split_plain(*common)
-    count = report[kernels.RECORDS]
-    columns = [Texts(buffer, *own) for own in zip(starts[:, :count], ends[:, :count])]
-    return columns, lines[:count] + np.int64(line - 1), report.tolist()
-
-
-def _explain(text: bytes, line: int, width: int, dialect: Dialect, predicate: Predicate, file: str) -> None:
-    """Raise the errors of a text that the kernels have refused."""
-    records = lines_of(text.decode(), dialect, file, line)
-    wrong = (wrong_width(len(own), predicate, Location(file, at), width) for at, own in records if len(own) != width)
-    errors: list[InputError] = []
-    try:
-        errors.extend(itertools.islice(wrong, MAX_REPORTED))
-    except InputError:
-        if not errors:  # otherwise the text may only have been cut inside quotes
-            raise
-    raise_together(errors or [_invalid("it cannot be split", Location(file, line))])
-
-
-def _invalid(reason: str, location: Location) -> InputError:
+def invalid_csv(reason: str, location: Location) -> InputError:
     fix = 'close each quote, and double each " inside quotes; if quotes are data, say "format": "tsv"'
     return InputError(f"this row is not valid CSV: {reason}", location, fix)
+
+
+def _with_marked_nulls(text: bytes, dialect: Dialect) -> bytes:
+    """As databases write them."""
+    if not dialect.has_bare_nulls or not (b"NA" in text or b"NULL" in text):
+        return text
+    parts = text.split(b'"')
+    parts[::2] = re.sub(rb"N(?<![^\s,;|:]N)(A|ULL)(?![^\s,;|:])", rb"\\N", b'"'.join(parts[::2])).split(b'"')
+    return b'"'.join(parts)
+
+
+def _batch_of(
+    records: list[list[str]], lines: list[int], width: int, is_plain: bool, predicate: Predicate, start: Location
+) -> Batch:
+    errors, sizes = [], np.fromiter(map(len, records), int, len(records))
+    is_kept = np.fromiter(map(str.strip, map("".join, records), itertools.repeat(BLANKS)), bool, len(records))
+    for at in np.flatnonzero(is_kept & (sizes != width)).tolist():
+        record = trimmed(records[at], width)
+        while is_plain and len(record) > width and not record[0].strip(BLANKS):
+            record = [record[1].lstrip(BLANKS), *record[2:]]
+        if len(record) != width:
+            location = Location(start.file, (start.line or 1) + lines[at] - 1)
+            errors.append(wrong_width(len(record), predicate, location, width))
+            if len(errors) == MAX_REPORTED:
+                break
+        records[at] = record
+    raise_together(errors)
+    kept = list(itertools.compress(records, is_kept.tolist()))
+    return [Texts.of(list(map(operator.itemgetter(at), kept))) for at in range(width)], np.array(lines[:-1])[is_kept]
+
+
+def _cut_plain(text: bytes, count: int, delimiter: str, width: int) -> Batch | None:
+    buffer, capacity = np.frombuffer(text, np.uint8), 1 + min(count, len(text) // width)
+    (starts, ends), lines = np.empty((2, width, capacity), np.int32), np.empty(capacity, np.int32)
+    if (rows := split_plain(buffer, len(buffer), ord(delimiter), width, capacity, starts, ends, lines)) < 0:
+        return None
+    return [Texts(buffer, *own) for own in zip(starts[:, :rows], ends[:, :rows])], lines[:rows]
+
+
+def _cut_quoted(text: bytes, count: int, delimiter: str, width: int) -> Batch | None:
+    """DuckDB numbers no lines, and keeps the spaces before a cell. So a piece where either matters is left to `csv`."""
+    if len(text) < _QUOTED_PIECE:
+        return None
+    from .duckdb_batches import csv_columns
+
+    if not (columns := csv_columns(text, delimiter, width)) or len(columns[0]) != count:
+        return None
+    are_filled = np.array([each.starts < each.ends for each in columns])
+    are_spaced = are_filled & [each.bytes_at(each.starts) <= ord(" ") for each in columns]
+    if are_spaced.any() or not (are_filled.all() if delimiter == " " else are_filled.any(axis=0).all()):
+        return None
+    return columns, np.arange(1, count + 1)

@@ -13,11 +13,9 @@ from ...support.locked_files import first_bytes
 from ..cells import Cells
 from ..guesses import Guesses
 
-_COMMON_KEYS = ("path", "format", "columns", "scale")
-_SHEET_KEYS = ("header", "skip", "names", "decimal")
+_COMMON_KEYS = ("path", "format", "columns", "scale", "decimal")
+_SHEET_KEYS = ("header", "skip", "names")
 _TEXT_KEYS = (*_SHEET_KEYS, "delimiter", "encoding")
-# These ask for nothing that a format without the key does not do anyway, so a config that has them still runs.
-_HARMLESS = {"header": ("true", "false"), "skip": ("0",), "decimal": (".",), "encoding": ("utf-8", "utf8")}
 _HEAD = 4096  # bytes
 
 
@@ -70,14 +68,10 @@ def read_file(source: FileSource, predicate: Predicate, guesses: Guesses) -> Ite
     if (name := source.format or _format_of(source)) not in FORMATS:
         raise _unknown(source)
     for key in SOURCE_KEYS:
-        if (value := getattr(source, key)) is None or key in _COMMON_KEYS + FORMATS[name].keys:
-            continue
-        kind = "delimited text" if name in ("tsv", "csv") else name
-        cause = f'"{key}" means nothing for {source.path}, which is {kind}'
-        if str(value).lower() not in _HARMLESS.get(key, ()):
+        if getattr(source, key) is not None and key not in _COMMON_KEYS + FORMATS[name].keys:
+            kind = "delimited text" if name in ("tsv", "csv") else name
             fix = f"remove it; that format takes {', '.join(FORMATS[name].keys + _COMMON_KEYS[2:])}"
-            raise InputError(cause, source.location, fix)
-        guesses.add(f"{cause}, so remove that key; no row is dropped or changed for it", source.location)
+            raise InputError(f'"{key}" means nothing for {source.path}, which is {kind}', source.location, fix)
     return FORMATS[name].read(source, predicate, guesses)
 
 

@@ -1,21 +1,23 @@
 """SQLite files. A query may read its own file, and nothing else."""
 
 import contextlib
+import functools
+import re
 import sqlite3
 from collections.abc import Iterator
+from datetime import datetime, time
 
 import numpy as np
 
 from ...model.schema import FileSource, Predicate
 from ...support.errors import Location
 from ..cells import Cells
-from ..columns import from_arrays
 from ..guesses import Guesses
 from ..layout import layout_of
 from ..values import could_be_values
 from .sql_files import query_of, reading
 
-_SQLITE_READS = {sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION, sqlite3.SQLITE_RECURSIVE}
+_READS = {sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION, sqlite3.SQLITE_RECURSIVE}
 _BATCH = 50_000
 
 
@@ -25,12 +27,11 @@ def read(source: FileSource, predicate: Predicate, guesses: Guesses) -> Iterator
         reading(source, (sqlite3.Error, UnicodeError)),
         contextlib.closing(sqlite3.connect(address, uri=True)) as database,
     ):
-        database.set_authorizer(
-            lambda action, *_: sqlite3.SQLITE_OK if action in _SQLITE_READS else sqlite3.SQLITE_DENY
-        )
         listing = "SELECT name FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite_%'"
-        tables = [name for (name,) in database.execute(listing)]
-        cursor, file, first = database.execute(query_of(source, tables)), str(source.path), 1
+        query = query_of(source, [name for (name,) in database.execute(listing)])
+        times = _places_of_times(database, query)
+        database.set_authorizer(lambda action, *_: sqlite3.SQLITE_OK if action in _READS else sqlite3.SQLITE_DENY)
+        cursor, file, first = database.execute(query), str(source.path), 1
         names, records = [each[0] for each in cursor.description or ()], cursor.fetchmany(_BATCH)
         # pandas writes an unnamed index under this name.
         index = names[:1] == ["index"] and not source.query and _has_spare_column(records, predicate)
@@ -39,8 +40,25 @@ def read(source: FileSource, predicate: Predicate, guesses: Guesses) -> Iterator
             guesses.add('read without the column "index". To say otherwise, give "columns"', Location(file))
         while records:
             columns = dict(enumerate(np.array(records, object).T))
-            yield from from_arrays(columns, layout, file, range(first, first + len(records)))
+            columns |= {at: np.fromiter(map(functools.cache(_as_time), columns[at]), object) for at in times}
+            yield layout.cells(file, columns, np.arange(first, first + len(records)))
             first, records = first + len(records), cursor.fetchmany(_BATCH)
+
+
+def _places_of_times(database: sqlite3.Connection, query: str) -> list[int]:
+    """SQLite keeps a time as text, which only its column's declared type tells from other text. A view shows those."""
+    with contextlib.suppress(sqlite3.Error):  # the query itself then says why
+        database.execute(f'CREATE TEMP VIEW "deltapsl types" AS {query}')
+        columns = database.execute("SELECT type FROM pragma_table_info('deltapsl types')")
+        return [at for at, (kind,) in enumerate(columns) if re.match("(?i)DATE|TIME", kind)]
+    return []
+
+
+def _as_time(cell: object) -> object:
+    with contextlib.suppress(ValueError):
+        if isinstance(cell, str) and ":" in cell:
+            return (time if cell[2:3] == ":" else datetime).fromisoformat(cell)
+    return cell
 
 
 def _has_spare_column(records: list[tuple[object, ...]], predicate: Predicate) -> bool:
