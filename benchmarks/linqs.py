@@ -10,9 +10,8 @@ from typing import Any
 
 from benchmarks.cases import Case
 from benchmarks.processes import Caps, Finished, run_process
-from deltapsl.model.files import load_model
+from deltapsl.api.specs import load_spec
 from deltapsl.model.schema import PARTITIONS, FileSource, InlineSource, Source
-from deltapsl.support.errors import Warnings
 
 OTHER_REASONERS = ("SGD", "DualBCD")
 # This makes gradient descent log its weights at each step, and slows nothing else.
@@ -41,7 +40,7 @@ def _items(source: Source) -> list[Any]:
 
 def config_of(case: Case, folder: Path, learning: bool) -> dict[str, Any] | None:
     """The model as LINQS PSL 2.4 reads it, or None if it cannot express the model."""
-    model = load_model(case.model, case.data, Warnings())
+    model = load_spec(case.model, case.data, None)
     if any(predicate.open_world for predicate in model.predicates.values()):
         return None
     phases = ("all", "infer", "learn") if learning else ("all", "infer")

@@ -1,8 +1,6 @@
 """OWL and RDF ontologies as facts for the alignment rules, and alignments in the OAEI format."""
 
 from collections.abc import Iterable
-from dataclasses import replace
-from typing import Any, Self
 
 from deltapsl.api.model import Model
 from deltapsl.support.limits import available_threads
@@ -15,23 +13,11 @@ from .aligning.ontology import Ontology, Pair, read_ontology
 __all__ = ["Ontology", "alignment_model", "alignment_xml", "matches_of", "read_alignment", "read_ontology"]
 
 
-class _AlignmentModel(Model):
-    def add_predicate(self, name: str, arity: int | None = None, **declaration: Any) -> Self:
-        """The caller's predicate replaces one of its name, so that the library can gain more."""
-        others = {
-            each: predicate
-            for each, predicate in self.spec.predicates.items()
-            if each != name.upper().partition("/")[0]
-        }
-        self.spec = replace(self.spec, predicates=others)
-        return super().add_predicate(name, arity, **declaration)
-
-
 def alignment_model(
     left: Ontology, right: Ontology, rules: str | None = None, truth: Iterable[Pair] | None = None
 ) -> Model:
     """Entities are prefixed with 1 or 2, since both ontologies may use one URI. With `truth`, it can learn."""
-    model = _AlignmentModel(rules := default_rules() if rules is None else rules, {"eval.closetruth": True})
+    model = Model(rules := default_rules() if rules is None else rules, {"eval.closetruth": True})
     for name, rows in facts_of(left, right, rules, None, available_threads(), lambda _: None):
         model.add_predicate(name, 2, observations=rows)
     pairs = None if truth is None else [("1" + one, "2" + other) for one, other in truth]

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import math
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,7 @@ from deltapsl.support.atomic import check_writable, staged_folder
 from deltapsl.support.errors import InputError
 from deltapsl.support.limits import OutOfRoom, OutOfTime
 from deltapsl.support.progress import progress
+from deltapsl.support.temporary import temporary_folder
 
 RESULTS = "results"
 
@@ -67,13 +67,11 @@ class Job:
         self.limits, self._stack = settings_of(options).limits(), contextlib.ExitStack()
         if keep:
             check_writable(keep, is_folder=True)
-            if keep.is_dir() and any(keep.iterdir()):  # it may hold the user's changes to an earlier project
+            if keep.is_dir() and any(keep.glob("[!.]*")):  # it may hold the user's changes to an earlier project
                 raise InputError(f"{keep} is not empty", fix="give --keep a new folder")
 
     def __enter__(self) -> "Job":
-        temporary = tempfile.TemporaryDirectory(prefix="deltapsl-", dir=self.limits.scratch)
-        self._folder = Path(self._stack.enter_context(temporary))
-        self._folder = self._keep or self._folder
+        self._folder = self._keep or self._stack.enter_context(temporary_folder(self.limits.scratch))
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -10,6 +10,7 @@ from ..differentiation.optimum import Optimum
 from ..inference.table import Table
 from ..learning.rewriting import reweighted
 from ..learning.task import RANGE
+from ..linqs.options import in_current_terms
 from ..model.schema import PHASES, ModelSpec
 from ..support.errors import InputError, suggest
 from .model import Model
@@ -44,7 +45,8 @@ class Differentiable:
         given, wanted = _declared(inputs, spec), _declared(outputs, spec)
         for name in (each.name for each in spec.deep_predicates if each.name not in given):
             raise InputError(f"a layer runs no DeepPredicate, such as {name}", fix="make it one of the inputs")
-        self._spec, self._phase, self._arguments = spec, phase, (given, wanted, phase, smoothing, settings)
+        self._spec, self._phase = in_current_terms(spec), phase
+        self._arguments = given, wanted, phase, smoothing, settings
         self._function: ModelFunction | None = None
 
     @property

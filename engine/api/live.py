@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ..inference.result import Result
+from ..linqs.options import in_current_terms
 from ..model.schema import ModelSpec
 from ..online.edited_model import EditedModel
 from ..support.errors import InputError
@@ -19,7 +20,7 @@ class LiveModel:
     def __init__(self, spec: ModelSpec, options: Mapping[str, Any], html: AnyPath | None) -> None:
         refuse_networks(spec)
         self._html = None if html is None else Path(html)
-        self._edited: EditedModel | None = EditedModel(spec, settings_of(options), used_memory())
+        self._edited: EditedModel | None = EditedModel(in_current_terms(spec), settings_of(options), used_memory())
 
     def __enter__(self) -> Self:
         return self

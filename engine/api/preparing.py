@@ -2,15 +2,16 @@
 
 from ..data.formulas import guarded
 from ..data.index import KeyIndex, index_of
+from ..data.numbers import decimal_mark, number_in
 from ..data.symbols import Symbols
 from ..data.whole_tables import Column, Records, named_column, read_pairs, read_records
 from ..model.schema import FileSource
 from ..model.tuning import EMBEDDING_MODEL
 from ..similarity.bags import Bags
+from ..similarity.dates import day_in, is_day_first
 from ..similarity.embedding import embedding
 from ..similarity.measures import Measure
 from ..similarity.ngrams import grams_of
-from ..similarity.readings import day_in, is_day_first, number_in
 
 __all__ = [
     "EMBEDDING_MODEL",
@@ -22,6 +23,7 @@ __all__ = [
     "Records",
     "Symbols",
     "day_in",
+    "decimal_mark",
     "embedding",
     "grams_of",
     "guarded",

@@ -20,7 +20,11 @@ from ..inference.infer import infer
 from ..inference.result import Result, value_files
 from ..inference.settings import Settings
 from ..inference.stages import load_instance, open_grounder
+from ..learning.registry import LEARNERS
 from ..learning.request import INTERRUPTED, TIME_LIMIT, LearnedWeights, LearningRequest
+from ..linqs.lazy_atoms import with_lazy_atoms
+from ..linqs.options import in_current_terms
+from ..linqs.outputs import listing_paths
 from ..model.options import flag, phases_of
 from ..model.schema import ColumnSource, ModelSpec
 from ..solvers.store import Store
@@ -86,7 +90,7 @@ def _sources_of(result: Result) -> dict[str, ColumnSource]:
 class Run:
     def __init__(self, spec: ModelSpec, options: Mapping[str, Any] | None = None, owns_process: bool = False) -> None:
         """The time limit counts from here. Unless the run owns its process, what that holds now is not counted."""
-        self._spec, self._settings = spec, settings_of(options or {})
+        self._spec, self._settings = in_current_terms(spec), settings_of(options or {})
         self._warnings, self._stopwatch = Warnings(spec.warnings), Stopwatch()
         self._limits = self._settings.limits(other_memory=0 if owns_process else used_memory())
         self._stopwatch.add("parse", spec.parse_seconds)
@@ -154,9 +158,8 @@ class Run:
         return learned, result
 
     def evaluate(self, results: Path | Result) -> list[dict[str, Any]]:
-        if isinstance(results, Path):
-            return evaluate(self._spec, results, self._warnings)
-        return evaluate(self._spec, _sources_of(results), self._warnings)
+        spec = with_lazy_atoms(self._spec, "infer", "infer", self._warnings)
+        return evaluate(spec, results if isinstance(results, Path) else _sources_of(results), self._warnings)
 
     def count_ground_rules(self, output: Path | None, in_full: bool = False) -> tuple[list["RuleCount"], str]:
         """The counts, and the backend that ran. The output gets the ground rules."""
@@ -180,6 +183,15 @@ class Run:
         x = read_values(_sources_of(result), instance.database)
         with staged_file(output) as file, self._grounder(instance, dumping(instance, file, x)) as (grounder, _):
             grounder.start("eager")
+
+    def write_listings(self, result: Result | None) -> None:
+        """The lists of ground rules that the options ask for. Without a result, the satisfaction is at the optimum."""
+        ground_rules, satisfaction = listing_paths(self._spec)
+        if ground_rules:
+            self.count_ground_rules(ground_rules)
+        if satisfaction:
+            self.check_files(satisfaction)
+            self.list_satisfaction(result or self.infer(), satisfaction)
 
     def ground_program(self) -> dict[str, Any]:
         from ..grounding.export import ProgramExport
@@ -233,8 +245,12 @@ class Run:
 
     def _learn(self, request: LearningRequest, limits: Limits) -> LearnedWeights:
         from ..learning.training import learn
+        from ..linqs.learners import for_learning
 
-        return learn(self._spec, request, self._settings, limits, self._warnings, self._stopwatch)
+        spec, method, steps = for_learning(self._spec, request.method, LEARNERS, self._warnings)
+        request = replace(request, method=method, steps=steps if request.steps is None else request.steps)
+        learned = learn(spec, request, self._settings, limits, self._warnings, self._stopwatch)
+        return replace(learned, spec=replace(learned.spec, predicates=self._spec.predicates))
 
     def _infer(self, spec: ModelSpec, html: Path | None) -> Result:
         if spec.deep_predicates:

@@ -3,7 +3,7 @@
 import json
 import os
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,17 +12,18 @@ from ..data.formats.registry import check_formats
 from ..data.frames import source_of
 from ..data.ids import id_text
 from ..evaluation.evaluators import with_evaluators
+from ..linqs.data_file import with_data_file
 from ..model.config import read_config, read_rules_file
 from ..model.definitions import BatchFunction
 from ..model.document import Value
 from ..model.files import load_model
 from ..model.json_reader import read_json
-from ..model.options import Options, flag
+from ..model.options import option_flag, option_text
 from ..model.schema import FileSource, ModelSpec, Option, Source
 from ..model.source_keys import SOURCE_KEYS, file_source, source_keys
 from ..support.errors import InputError, Warnings
 
-__all__ = ["ModelSpec", "with_evaluators"]
+__all__ = ["ModelSpec", "option_flag", "option_text", "with_evaluators"]
 
 Data = Any  # a path, a source object, a list of those, records, or a pandas, Polars, Arrow or numpy table
 AnyPath = str | os.PathLike[str]
@@ -30,7 +31,8 @@ AnyPath = str | os.PathLike[str]
 
 def load_spec(path: Path, data: Path | None, options: Mapping[str, object] | None) -> ModelSpec:
     started, warnings = time.perf_counter(), Warnings()
-    spec = load_model(path, data, warnings, options_from(options))
+    spec = load_model(path, bool(data), warnings, options_from(options))
+    spec = with_data_file(spec, data, warnings) if data else spec
     check_formats(spec)
     return replace(spec, warnings=tuple(warnings.texts), parse_seconds=time.perf_counter() - started)
 
@@ -108,17 +110,3 @@ def function_name(name: str) -> str:
 def rules_file_text(path: Path) -> str:
     """A syntax error is raised here, where it can name the file."""
     return read_rules_file(path, Warnings()).text
-
-
-def option_text(spec: ModelSpec, name: str, *phases: str) -> str | None:
-    """One of LINQS PSL's options. Where several of the phases set it, the last counts."""
-    option = _options_of(spec, phases).get(name)
-    return option.text if option else None
-
-
-def option_flag(spec: ModelSpec, name: str, default: bool, *phases: str) -> bool:
-    return flag(_options_of(spec, phases), name, default)
-
-
-def _options_of(spec: ModelSpec, phases: Sequence[str]) -> Options:
-    return {name: option for phase in phases for name, option in spec.options_of(phase).items()}

@@ -2,8 +2,6 @@
 
 import contextlib
 import itertools
-import os
-import tempfile
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -16,6 +14,7 @@ from ..datalog.syntax import Answer, Derived, FactTable, Query, Relation, Test
 from ..support.errors import BackendError
 from ..support.limits import Limits, OutOfRoom, OutOfTime
 from ..support.progress import progress
+from ..support.temporary import temporary_folder
 from .base import Backend, most_cells
 from .sql import select
 
@@ -84,7 +83,8 @@ class DuckDB(Backend):
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
-        self._folder = tempfile.TemporaryDirectory(prefix="deltapsl-", dir=limits.scratch)
+        self._stack = contextlib.ExitStack()
+        self._folder = self._stack.enter_context(temporary_folder(limits.scratch))
         self._pool = ThreadPoolExecutor(limits.threads)
         self._connections: dict[int, _Connection] = {}
 
@@ -111,7 +111,7 @@ class DuckDB(Backend):
         for connection in self._connections.values():
             connection.database.close()
         self._connections.clear()
-        self._folder.cleanup()
+        self._stack.close()
 
     def _stop(self, running: deque[Future[Answer]]) -> None:
         started = [future for future in running if not future.cancel()]
@@ -124,7 +124,7 @@ class DuckDB(Backend):
         try:
             if thread not in self._connections:
                 memory = max(64 << 20, limits.memory_left // (3 * limits.threads))
-                self._connections[thread] = _Connection(os.path.join(self._folder.name, str(thread)), memory)
+                self._connections[thread] = _Connection(str(self._folder / str(thread)), memory)
             return self._connections[thread].answer(query, most_cells(limits))
         except (duckdb.OutOfMemoryException, MemoryError):
             raise OutOfRoom from None

@@ -5,7 +5,6 @@ import itertools
 import re
 import shutil
 import subprocess
-import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -19,6 +18,7 @@ from ..support.errors import BackendError
 from ..support.limits import Limits, OutOfRoom, OutOfTime
 from ..support.progress import progress
 from ..support.signals import uninterrupted
+from ..support.temporary import temporary_folder
 from .base import Backend
 from .souffle_files import read_facts, write_facts
 from .souffle_indexes import Indexes
@@ -70,8 +70,8 @@ class Souffle(Backend):
     def __init__(self, limits: Limits) -> None:
         self._executable = _find_souffle()
         self.limits = limits
-        self._temporary = tempfile.TemporaryDirectory(prefix="deltapsl-", dir=limits.scratch)
-        self._folder = Path(self._temporary.name)
+        self._stack = contextlib.ExitStack()
+        self._folder = self._stack.enter_context(temporary_folder(limits.scratch))
         self._written: dict[FactTable, str] = {}
         self._numbers, self._indexes = itertools.count(), Indexes()
 
@@ -96,7 +96,7 @@ class Souffle(Backend):
             raise BackendError(f"Soufflé failed: {error}", fix="check the free space in the temporary folder") from None
 
     def close(self) -> None:
-        self._temporary.cleanup()
+        self._stack.close()
 
     def _write_facts(self, queries: Sequence[Query]) -> None:
         """Facts that the last call also used are still on disk."""

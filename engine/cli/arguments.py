@@ -295,7 +295,7 @@ def build_parser(only: str = "") -> argparse.ArgumentParser:
 
 
 def _linqs_arguments(argv: Sequence[str]) -> argparse.Namespace:
-    from ..api.linqs_flags import parse_flags
+    from ..linqs.flags import parse_flags
 
     try:
         return argparse.Namespace(**vars(parse_flags(argv)), command="linqs", rules=None, function=[], best=False)

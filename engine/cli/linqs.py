@@ -5,10 +5,10 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from ..api.linqs_flags import OUTPUT, options_of
-from ..api.linqs_outputs import listing_paths, log_lines, release_of, write_listings
 from ..api.run import LearnedWeights, Run
 from ..api.specs import option_flag, option_text, with_evaluators
+from ..linqs.flags import OUTPUT, options_of
+from ..linqs.outputs import listing_paths, log_lines, release_of
 from ..support.atomic import staged_file
 from ..support.errors import InputError, log
 from .models import spec_of
@@ -53,12 +53,12 @@ def linqs_command(arguments: Namespace) -> int:
             file.write(learned.text.encode())
     elif learned and not (result and arguments.output):
         sys.stdout.write(learned.text)
-    write_listings(replace(learned.spec if learned else spec, warnings=tuple(run.warnings)), result)
+    Run(replace(learned.spec if learned else spec, warnings=tuple(run.warnings))).write_listings(result)
     if not result:
         return code
     if flag(f"{OUTPUT}.results", True) or arguments.output:
         deliver(result, arguments, {"learned.psl": learned.text} if learned else {})
     if arguments.output and arguments.data and not release:
         log.info("constants are written without quotes; for those of release 2.1, add -D deltapsl.release=2.1")
-    sys.stdout.writelines(f"{line}\n" for line in log_lines(spec, result, is_older=bool(arguments.data)))
+    sys.stdout.writelines(f"{line}\n" for line in log_lines(spec, result.report, is_older=bool(arguments.data)))
     return max(code, inference_code(result))

@@ -11,7 +11,6 @@ import logging
 import os
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -19,6 +18,7 @@ from collections.abc import Callable, Iterator
 from distributed import LocalCluster, Worker
 
 from ..support.errors import BackendError, quieted
+from ..support.temporary import temporary_folder
 
 _LOOPBACK = "127.0.0.1"
 _START_SECONDS = 120
@@ -45,7 +45,7 @@ _LOGGERS = (
 def local_cluster(count: int, threads: int) -> Iterator[Callable[[], LocalCluster]]:
     """Gives a function that waits until the workers are there."""
     with contextlib.ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="deltapsl-"))
+        folder = str(stack.enter_context(temporary_folder()))
         stack.enter_context(quieted(*(f"distributed.{name}" for name in _LOGGERS), everywhere=True))
         options = {"host": _LOOPBACK, "dashboard_address": f"{_LOOPBACK}:0", "scheduler_port": 0, "silence_logs": False}
         logger = logging.getLogger("distributed.scheduler")

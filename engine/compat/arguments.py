@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..api.linqs_flags import options_of, parse_flags
+from ..linqs.flags import options_of, parse_flags
 from ..support.errors import log
 
 Transform = Callable[[dict[str, Any]], dict[str, Any]]

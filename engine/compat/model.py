@@ -11,9 +11,9 @@ from typing import Any, Self
 import pandas
 
 from ..api import model as api
-from ..api.linqs_outputs import log_lines, write_listings
 from ..api.run import LearningRequest, Result, Run
 from ..api.specs import ModelSpec, with_evaluators
+from ..linqs.outputs import log_lines
 from ..support.errors import PslError, log
 from . import kept_files, runtime
 from .arguments import Call, Transform, call_of
@@ -78,17 +78,17 @@ class Model:
         """See `arguments` for what may follow the method."""
         with self._running(call := call_of(positional, named), "runtime.inference.method", method) as spec:
             result = runtime.proved(Run(spec).infer())
-            write_listings(replace(spec, warnings=tuple(result.report["warnings"])), result)
+            Run(replace(spec, warnings=tuple(result.report["warnings"]))).write_listings(result)
             if call.kept_in:
                 result.write(call.kept_in / self._name / self.CLI_INFERRED_OUTPUT_DIR)
-        for line in log_lines(spec, result, self._is_older(call)):
+        for line in log_lines(spec, result.report, self._is_older(call)):
             self._log(call, logging.INFO, line)
         return {each: self._frame(each, result, call) for each in map(self.get_predicate, result)}
 
     def learn(self, method: str = "", *positional: Any, **named: Any) -> Self:
         with self._running(call := call_of(positional, named), "runtime.learn.method", method) as spec:
             learned = Run(spec).learn(LearningRequest())
-            write_listings(replace(learned.spec, warnings=tuple(learned.report["warnings"])), None)
+            Run(replace(learned.spec, warnings=tuple(learned.report["warnings"]))).write_listings(None)
         if call.transform:  # it may have changed the rules
             self._rules = list(map(Rule, runtime.rule_texts(learned.spec)))
         for rule, each in zip(self._rules, learned.spec.rules_of("infer")):

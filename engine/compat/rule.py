@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from deltapsl.grammar.tokens import NUMBER
 
+from ..support.textfile import text_of
 from .errors import RuleError
 
 # The filters, if there are any, stand after the exponent or the full stop.
@@ -41,7 +42,7 @@ class Rule:
 
     @staticmethod
     def load_from_file(path: Any) -> list["Rule"]:
-        lines = map(str.strip, Path(path).read_text(encoding="utf-8-sig").splitlines())
+        lines = map(str.strip, text_of(Path(path).read_bytes(), Path(path)).splitlines())
         return [Rule(line) for line in lines if line and not line.startswith(("#", "//"))]
 
     def weight(self) -> float | None:

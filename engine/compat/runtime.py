@@ -6,9 +6,9 @@ from typing import Any
 from deltapsl.grammar.printer import show
 
 from ..api import model as api
-from ..api.linqs_outputs import evaluation_line, write_listings
 from ..api.run import Result, Run
 from ..api.specs import ModelSpec, option_flag, option_text
+from ..linqs.outputs import evaluation_line
 from ..support.errors import PslError
 
 __all__ = ["ground", "run"]
@@ -19,7 +19,7 @@ def run(
 ) -> dict[str, Any]:
     spec = api.Model.from_config(config, base_path).spec
     learned, result = Run(spec, {"allow_code": allow_code}).phases()
-    write_listings(learned.spec if learned else spec, result)
+    Run(learned.spec if learned else spec).write_listings(result)
     output: dict[str, Any] = {"rules": rule_texts(learned.spec) if learned else [], "atoms": [], "evaluations": []}
     if result:
         output["atoms"] = [_atom(name, row[:-1], row[-1], False) for name in proved(result) for row in result[name]]

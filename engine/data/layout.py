@@ -4,6 +4,7 @@ import contextlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Layout:
         picked = [table[each] if isinstance(each, int) else Texts.repeated(each, len(lines)) for each in self.picks]
         arguments, rest = picked[: self.arity], [_values_in(each) for each in picked[self.arity :]]
         heading = Heading(self.names, tuple(at for at, each in enumerate(arguments) if are_integers(each)))
-        values = rest.pop() if rest and not isinstance(rest[0], Texts) else None
+        values: Any = rest.pop() if rest and not isinstance(rest[0], Texts) else None
         return Cells(file, list(map(id_texts, arguments + rest)), lines, values, heading)
 
     def batches(self, file: str, table: Mapping[int, Array], lines: Array) -> Iterator[Cells]:

@@ -40,27 +40,14 @@ class Evaluator:
 
 
 def evaluators_of(spec: ModelSpec, phase: str) -> list[Evaluator]:
-    """Exactly one of them is primary, if there are any."""
+    """The first is primary, unless others are."""
     named = [(predicate, each) for predicate in spec.predicates.values() for each in predicate.evaluations]
-    primaries = [each for _, each in named if each.primary]
-    if len(primaries) > 1:
-        raise InputError("two evaluations are primary", primaries[1].location, "keep one")
     found = [_evaluator(each, predicate, {**spec.options_of(phase), **each.options}) for predicate, each in named]
-    return found if primaries else [replace(each, primary=not place) for place, each in enumerate(found)]
+    has_primary = any(each.primary for each in found)
+    return found if has_primary else [replace(each, primary=not place) for place, each in enumerate(found)]
 
 
-def learning_evaluators(spec: ModelSpec, default: str | None) -> list[Evaluator]:
-    """Up to release 2.3, an option names the one for all predicates. `default` serves a model that names none."""
-    own, options = evaluators_of(spec, "learn"), spec.options_of("learn")
-    if not (option := options.get("weightlearning.evaluator", Option(default) if default and not own else None)):
-        return own
-    scored = [each for each in spec.predicates.values() if _is_scored(each)]
-    found = [_evaluator(Evaluation(option.text, {}, True, option.location), each, options) for each in scored]
-    only = options.get("categoricalevaluator.defaultpredicate", Option("")).text.upper()
-    return [each for each in found if each.predicate == only and each.category_columns] or found
-
-
-def _is_scored(predicate: Predicate) -> bool:
+def is_scored(predicate: Predicate) -> bool:
     partitions = {partition for partition, _ in predicate.sources}
     return "truth" in partitions and ("targets" in partitions or predicate.open_world or predicate.force_open)
 
@@ -83,18 +70,17 @@ def with_evaluators(spec: ModelSpec, names: Sequence[str]) -> ModelSpec:
     """The model with these evaluators, in place of its own, on each unknown predicate that has truth."""
 
     def changed(predicate: Predicate) -> Predicate:
-        return replace(predicate, evaluations=tuple(map(Evaluation, names)) if _is_scored(predicate) else ())
+        return replace(predicate, evaluations=tuple(map(Evaluation, names)) if is_scored(predicate) else ())
 
     return replace(spec, predicates={name: changed(each) for name, each in spec.predicates.items()}) if names else spec
 
 
 def _evaluator(evaluation: Evaluation, predicate: Predicate, options: Options) -> Evaluator:
     written = short_name(evaluation.evaluator).lower().removesuffix("evaluator")
-    name = {each.lower(): each for each in _METRICS}.get(f"{'auc' if written == 'ranking' else written}evaluator")
+    name = {each.lower(): each for each in _METRICS}.get(f"{written}evaluator")
     if name is None:
         fix = suggest(short_name(evaluation.evaluator), _METRICS, f"use one of {', '.join(_METRICS)}")
         raise InputError(f"unknown evaluator {evaluation.evaluator}", evaluation.location, fix)
-    options = {key.replace("rankingevaluator.", "aucevaluator."): option for key, option in options.items()}
     metric = options.get(f"{name.lower()}.representative", Option(_METRICS[name][0]))
     if metric.text.upper() not in _METRICS[name]:
         raise InputError(

@@ -14,7 +14,6 @@ from ..data.facts import atom_text
 from ..data.groups import places_of
 from ..data.guesses import Guesses
 from ..data.near_matches import warn_of_near_truth
-from ..model.lazy_atoms import with_lazy_atoms
 from ..model.schema import ColumnSource, FileSource, ModelSpec, Source
 from ..support.arrays import Array, padded
 from ..support.errors import InputError, Location, Warnings
@@ -136,9 +135,7 @@ class Scorer:
 
 def evaluate(spec: ModelSpec, results: Path | Mapping[str, Source], warnings: Warnings) -> list[dict[str, Any]]:
     """The metrics of a finished run."""
-    database = load_database(
-        with_lazy_atoms(spec, "infer", "infer", warnings).predicates, "infer", warnings, spec.constants_of
-    )
+    database = load_database(spec.predicates, "infer", warnings, spec.constants_of)
     scorer = Scorer(evaluators_of(spec, "infer"), database, warnings)
     if not scorer.evaluators:
         fix = 'give a predicate both "truth" and "evaluations", or give --eval'

@@ -3,9 +3,6 @@
 A checkpoint is a NumPy .npz file, read without pickles. It holds `format`, a `fingerprint` of the
 model and its data, and either the values of the unknowns or what each step of learning measured.
 It holds no ground rules: those are found again.
-
-The fingerprint covers the computed similarities too, so a correction of those changes it. `similarities` holds
-their revision, and is 0 where it is missing.
 """
 
 import hashlib
@@ -20,9 +17,7 @@ from ..support.arrays import Array
 from ..support.atomic import check_writable, staged_file
 from ..support.errors import InputError, Location, log
 
-FORMAT = 1
-_SIMILARITIES = 1
-_HOLDOUT = "holdout"  # this array is in each checkpoint of a release that holds labels back
+FORMAT = 2
 _LEAST_SECONDS = 1.0  # between two saves
 _WORK_PER_SAVE = 20  # so that saving takes a twentieth of the time at most
 
@@ -49,6 +44,10 @@ def _essence(subject: object) -> Iterator[object]:
             yield from (each.keys, each.values)
 
 
+def step_key(name: str, weights: Array) -> str:
+    return f"{name}_{hashlib.sha256(weights.tobytes()).hexdigest()[:32]}"
+
+
 class Checkpoint:
     def __init__(self, folder: Path, name: str, instance: Instance, *others: object) -> None:
         """`others` are whatever else decides the optimum. They go into the fingerprint by their `repr`."""
@@ -59,7 +58,7 @@ class Checkpoint:
             digest.update(repr(getattr(part, "shape", part)).encode())
             digest.update(np.ascontiguousarray(part).tobytes() if isinstance(part, np.ndarray) else b"")
         self._fingerprint = digest.hexdigest()
-        self._next_save = 0.0
+        self._next_save, self.steps_of_format_1 = 0.0, dict[str, Array]()
         self._saved = self._read() if self._path.exists() else {}
 
     def values(self) -> Array:
@@ -82,22 +81,14 @@ class Checkpoint:
                 arrays[f"values_{name}"] = x[atoms.ids[:count]]
             self._write(arrays)
 
-    @property
-    def predates_holdout(self) -> bool:
-        """Whether its steps are from a release that held no labels back, and had the perceptron as its default."""
-        return bool(self._saved) and _HOLDOUT not in self._saved
-
     def remembering(self, name: str, measure: Measurement) -> Measurement:
         """The same measurement, with its answers saved. The name must say all else that they depend on.
 
         A learner is deterministic, so it then repeats its steps quickly.
         """
-        if not self._saved:
-            self._saved[_HOLDOUT] = np.ones(1)
 
         def answer(weights: Array) -> Array:
-            key = f"{name}_{hashlib.sha256(weights.tobytes()).hexdigest()[:32]}"
-            if key not in self._saved:
+            if (key := step_key(name, weights)) not in self._saved:
                 self._saved[key] = measure(weights)
                 if time.monotonic() >= self._next_save:
                     self._write(self._saved)
@@ -108,20 +99,17 @@ class Checkpoint:
     def _write(self, arrays: dict[str, Array]) -> None:
         started = time.monotonic()
         with staged_file(self._path) as file:
-            np.savez(file, format=FORMAT, fingerprint=self._fingerprint, similarities=_SIMILARITIES, **arrays)  # type: ignore[arg-type]
+            np.savez(file, format=FORMAT, fingerprint=self._fingerprint, **arrays)  # type: ignore[arg-type]
         self._next_save = started + max(_LEAST_SECONDS, _WORK_PER_SAVE * (time.monotonic() - started))
 
     def _read(self) -> dict[str, Array]:
-        location, fix = (
-            Location(str(self._path)),
-            "give another --checkpoint folder, or delete this file to start again",
-        )
+        location = Location(str(self._path))
+        fix = "give another --checkpoint folder, or delete this file to start again"
         damaged = InputError("this checkpoint is damaged", location, fix)
         try:
             with self._path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
                 arrays = dict(file)
             version, fingerprint = int(arrays.pop("format")), str(arrays.pop("fingerprint"))
-            similarities = int(arrays.pop("similarities", 0))
         except Exception:  # the readers of zip and NumPy files have many kinds
             raise damaged from None
         if version > FORMAT:
@@ -130,13 +118,11 @@ class Checkpoint:
             )
         if not all(isinstance(each, np.ndarray) and each.dtype.kind in "if" for each in arrays.values()):
             raise damaged
-        if fingerprint != self._fingerprint:
-            if similarities >= _SIMILARITIES or not any(each.definition for each in self._database.predicates.values()):
-                raise InputError("the model or its data has changed since this checkpoint", location, fix)
-            cause = "this checkpoint is from a release that computed similarities differently, or the model has changed"
-            self._warnings.add(f"{cause}, so only its targets' values are used, as a start", location)
-            arrays = self._of_targets(arrays)
-        elif not self._is_whole(arrays):
+        if version == 1:
+            arrays = self._from_format_1(arrays, fingerprint == self._fingerprint)
+        elif fingerprint != self._fingerprint:
+            raise InputError("the model or its data has changed since this checkpoint", location, fix)
+        if (arrays or version > 1) and not self._is_whole(arrays):
             raise damaged
         log.info(f"going on from {self._path}")
         return arrays
@@ -160,14 +146,20 @@ class Checkpoint:
                 return False
         return True
 
-    def _of_targets(self, arrays: dict[str, Array]) -> dict[str, Array]:
-        """Only the targets' values.
-
-        Saved steps and created atoms could make a result wrong, if they are another model's.
-        """
+    def _from_format_1(self, arrays: dict[str, Array], is_same: bool) -> dict[str, Array]:
+        """Its release read some data otherwise, so the fingerprint may differ though the files do not."""
+        arrays.pop("similarities", None)
+        if is_same and self._path.stem == "learning" and arrays.pop("holdout", None) is None:
+            self.steps_of_format_1 = arrays if self._is_whole(arrays) else {}
+            return {}
+        if is_same:
+            return arrays
+        cause = "this checkpoint is from a release that read some data otherwise, or the model has changed"
+        self._warnings.add(f"{cause}, so only any values of targets are used, as a start", Location(str(self._path)))
+        # Saved steps and created atoms could make a result wrong, if they are another model's.
         kept: dict[str, Array] = {}
         for name, atoms in self._database.unknown.items():
-            if (values := arrays.get(f"values_{name}")) is None or len(values) < len(atoms.targets):
+            if len(values := arrays.get(f"values_{name}", np.empty(0))) < len(atoms.targets):
                 return {}
             kept |= {f"created_{name}": atoms.keys[:, :0], f"values_{name}": values[: len(atoms.targets)]}
-        return kept
+        return kept if self._path.stem == "values" else {}

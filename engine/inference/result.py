@@ -22,7 +22,7 @@ from ..support.arrays import Array, chunks, padded
 from ..support.atomic import staged_folder
 from ..support.errors import InputError, log, suggest
 from ..support.limits import peak_memory
-from ..support.results_folder import REPORT, SUFFIXES, fingerprint, unchanged_outputs
+from ..support.results_folder import REPORT, SUFFIXES, fingerprint, moving_order, unchanged_outputs
 from .result_files import column_names, csv_lines, write_values
 from .table import Table
 
@@ -97,7 +97,7 @@ class Result:
         refuse_overwriting([folder / name for name in (*names, REPORT)], inputs)
         page = [self.page] if self.page and self.page.is_file() and self.page.parent == folder.resolve() else []
         earlier = unchanged_outputs(folder, but=[*names, *(each.name for each in page)])
-        with staged_folder(folder) as staging:
+        with staged_folder(folder, moving_order(folder, names)) as staging:
             for name, text in (other_files or {}).items():
                 (staging / name).write_text(text, encoding="utf-8")
             for name, file in zip(self, names):

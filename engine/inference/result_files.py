@@ -3,13 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
-from deltapsl.grammar.printer import quote
-
 from ..data.cells import Heading
 from ..data.formulas import guarded, guarded_symbols
 from ..data.symbols import Symbols
+from ..linqs.outputs import quoted_lines
 from ..support.arrays import Array
 
 Parts = Iterable[tuple[Array, Array]]  # keys and values
@@ -43,14 +40,8 @@ def write_values(path: Path, kind: str, parts: Parts, symbols: Symbols, heading:
         text.unlink()
         return
     with path.open("wb") as file:
-        lines = (_in_quotes(*part, symbols) if kind == "quoted" else symbols.lines_of(*part) for part in parts)
+        lines = (quoted_lines(*part, symbols) if kind == "quoted" else symbols.lines_of(*part) for part in parts)
         file.writelines(csv_lines(parts, symbols, heading.names) if kind == "csv" else lines)
-
-
-def _in_quotes(keys: Array, values: Array, symbols: Symbols) -> bytes:
-    quoted, used = Symbols(), symbols.distinct(keys.ravel())
-    ids = quoted.intern_all(list(map(quote, symbols.texts(used))))
-    return quoted.lines_of(ids[np.searchsorted(used, keys)], values)
 
 
 def _convert(text: Path, path: Path, heading: Heading) -> None:

@@ -1,5 +1,6 @@
 """How a run goes about its work. Only `distance` and `discrete` change the optimum."""
 
+import importlib.util
 import math
 import os
 from dataclasses import dataclass
@@ -50,6 +51,9 @@ class Settings:
         for name, known in CHOICES.items():
             if (value := getattr(self, name)) not in known:
                 raise InputError(f"unknown {name} {value!r}", fix=suggest(str(value), known, f"use one of {known}"))
+        if self.solver_name == "ecos" and not importlib.util.find_spec("ecos"):
+            fix = 'use the solver clarabel; or in a clone, with a C compiler, run: pip install ".[ecos]"'
+            raise InputError("the solver ecos is not installed", fix=fix)
         if self.cluster is not None and self.solver_name != "pdhg":
             raise InputError(
                 f"{self.solver_name} needs all rows in one process", fix="on a cluster, use the solver pdhg"

@@ -15,9 +15,10 @@ from ..grounding.builder import Observer
 from ..grounding.differences import warn_of_differences
 from ..grounding.executor import LocalExecutor
 from ..grounding.grounder import Grounder
+from ..linqs.lazy_atoms import with_lazy_atoms
+from ..linqs.options import report_unused, with_method
 from ..model.checking import check_rules
-from ..model.lazy_atoms import with_lazy_atoms
-from ..model.options import drops_missing, flag, report_unused
+from ..model.options import flag
 from ..model.potential import CheckedRules
 from ..model.schema import ModelSpec
 from ..program import memory
@@ -61,7 +62,8 @@ def checked_rules(
     options = spec.options_of(rules_phase or phase)
     report_unused(options, warnings)
     spec = with_lazy_atoms(spec, phase, rules_phase or phase, warnings)
-    return check_rules(spec.rules_of(rules_phase or phase), spec, phase, options, distance == "l2", FUNCTIONS, warnings)
+    rules = spec.rules_of(rules_phase or phase)
+    return check_rules(rules, spec, phase, with_method(options, warnings), distance == "l2", FUNCTIONS, warnings)
 
 
 def instance_of(
@@ -74,7 +76,7 @@ def instance_of(
     if not database.unknown:
         warnings.add(f"no predicate has targets in the {database.phase} phase", spec.location)
     options = spec.options_of(rules_phase)
-    drops = drops_missing(options), not flag(options, "deltapsl.observations.strict", True)
+    drops = not flag(options, "pam.throw", True), not flag(options, "deltapsl.observations.strict", True)
     instance = Instance(checked.rules, checked.families, database, warnings, *drops)
     warn_of_differences(instance)
     return instance

@@ -12,21 +12,19 @@ class Learner:
     steps: int  # by default
     needs_metric: bool = False
     is_implicit: bool = False  # it differentiates the optimum
-    step_options: tuple[str, ...] = ()  # the options of LINQS PSL that set its steps
     read_options: Lazy | None = None  # reads the model's options before grounding; `run` gets its result too
 
 
-GRADIENT_STEPS = ("gradientdescent.numsteps", "votedperceptron.numsteps")
 _in = functools.partial(Lazy, __name__)
 
 DEFAULT_LEARNER = "squared-error"
 
 LEARNERS = {
-    "squared-error": Learner(_in("implicit", "squared_error"), 25, is_implicit=True, step_options=GRADIENT_STEPS),
-    "cross-entropy": Learner(_in("implicit", "cross_entropy"), 25, is_implicit=True, step_options=GRADIENT_STEPS),
-    "energy": Learner(_in("gradient", "energy"), 25, step_options=GRADIENT_STEPS),
-    "perceptron": Learner(_in("gradient", "perceptron"), 25, step_options=GRADIENT_STEPS),
-    "bfgs": Learner(_in("gradient", "bfgs"), 50, step_options=GRADIENT_STEPS),
+    "squared-error": Learner(_in("implicit", "squared_error"), 25, is_implicit=True),
+    "cross-entropy": Learner(_in("implicit", "cross_entropy"), 25, is_implicit=True),
+    "energy": Learner(_in("gradient", "energy"), 25),
+    "perceptron": Learner(_in("gradient", "perceptron"), 25),
+    "bfgs": Learner(_in("gradient", "bfgs"), 50),
     "search": Learner(_in("search", "search"), 100, needs_metric=True),
     "grid": Learner(_in("search", "grid"), 1000, needs_metric=True, read_options=_in("search", "grid_values")),
 }

@@ -11,7 +11,7 @@ INTERRUPTED, TIME_LIMIT = "interrupted", "time limit"
 
 @dataclass(frozen=True)
 class LearningRequest:
-    """What is None here comes from the model's options."""
+    """What is None here comes from the model's options, or else is the default."""
 
     method: str | None = None
     steps: int | None = None

@@ -2,7 +2,7 @@
 
 import contextlib
 
-from ..evaluation.evaluators import learning_evaluators
+from ..evaluation.evaluators import evaluators_of
 from ..evaluation.scoring import Scorer
 from ..inference.algorithm import Inference
 from ..inference.settings import Settings
@@ -17,7 +17,9 @@ from ..support.limits import Limits, peak_memory
 from ..support.progress import Stopwatch
 from .loss import labels_of
 from .measurements import checkpoint_of, task_of
-from .methods import Method, choose_method
+from .methods import Method, method_of
+from .migration import weights_reached
+from .registry import DEFAULT_LEARNER
 from .request import LearnedWeights, LearningRequest
 from .rewriting import reweighted
 from .roles import SHARE_HELD_BACK, roles_of
@@ -35,7 +37,7 @@ def learn(
     stopwatch: Stopwatch,
 ) -> LearnedWeights:
     options = spec.options_of("learn")
-    method = choose_method(request.method, request.steps, options, warnings)
+    method = method_of(request.method or DEFAULT_LEARNER, request.steps, options)
     seed = int(number(options, "random.seed", 0)) if request.seed is None else request.seed
     if request.holdout is not None and not 0 <= request.holdout < 1:
         raise InputError(f"holdout is {request.holdout}", fix="give a share from 0 to below 1, such as 0.25")
@@ -52,7 +54,7 @@ def learn(
                     warnings.add(f"`{method.name}` has no gradient, so it trains no network")
                     observe_predictions(deep_atoms[-1], instance.database)
                 labels = labels_of(instance.database, warnings, spec.location)
-                scorer = Scorer(learning_evaluators(spec, method.default_evaluator), instance.database, warnings)
+                scorer = Scorer(evaluators_of(spec, "learn"), instance.database, warnings)
             opened = open_grounder(instance, settings.backend, limits, stopwatch, cluster=cluster)
             closes = flag(options, "eval.closetruth", False) or any(each.close_truth for each in scorer.evaluators)
             return Split(Inference(*stack.enter_context(opened), settings, stopwatch), labels, scorer, closes)
@@ -63,15 +65,17 @@ def learn(
         checkpoint = None if is_joint else checkpoint_of(whole, validation)
         if is_joint and settings.checkpoint:
             warnings.add("a checkpoint cannot hold a network, so learning keeps none")
-        is_older = bool(checkpoint and checkpoint.predates_holdout)
-        perceptron = choose_method("perceptron", method.asked_steps, options, warnings)
-        if method.is_implicit and settings.discrete and not method.is_default:
-            warnings.add(f"0-1 values have no gradient, so `perceptron` runs in place of `{method.name}`")
-        if method.is_implicit and (settings.discrete or (is_older and method.is_default)):
+        perceptron = method_of("perceptron", request.steps, options)
+        if method.is_implicit and settings.discrete:
+            if request.method:
+                warnings.add(f"0-1 values have no gradient, so `perceptron` runs in place of `{method.name}`")
             method = perceptron
-        share = SHARE_HELD_BACK * (not is_older) if request.holdout is None else request.holdout
-        roles = roles_of(whole, validation, share, seed)
+        roles = roles_of(whole, validation, SHARE_HELD_BACK if request.holdout is None else request.holdout, seed)
         task = task_of(roles, checkpoint, seed)
+        if checkpoint:
+            if checkpoint.steps_of_format_1:
+                task.start = weights_reached(checkpoint, perceptron if method.is_implicit else method, task)
+            task.start = checkpoint.remembering("start", lambda _: task.start)(task.given)
         if is_joint:
             ending = train_jointly(method, task, roles, deep_atoms[0], deep_atoms[-1])
         else:

@@ -12,7 +12,7 @@ from .definitions import BuiltIn
 from .differences import differences
 from .lowering import lower
 from .open_world import free_variables
-from .options import Options, flag, number, relaxes_hard_rules
+from .options import Options, flag, number
 from .potential import CheckedRule, CheckedRules, Family, Potential
 from .properties import declared_rules
 from .schema import ModelSpec, plain_spelling
@@ -81,7 +81,7 @@ def check_rules(
 
 def _relaxation(parsed: Sequence[ParsedRule], options: Options, warnings: Warnings) -> dict[str, float | bool]:
     """What a hard rule turns into when the options soften it."""
-    if not relaxes_hard_rules(options, warnings):
+    if not flag(options, "inference.relax", False):
         return {}
     largest = max((each.rule.weight or 0.0 for each in parsed), default=0.0)
     weight = max(1.0, number(options, "inference.relax.multiplier", 100.0) * largest)

@@ -1,7 +1,7 @@
 """How the predicates that stand for sets and similarities get their facts."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from deltapsl.grammar import syntax as ast
@@ -26,6 +26,7 @@ class BuiltIn:
 
     measure: Callable[..., Any]  # takes texts, a mask of those in the corpus and a number of threads; gives a `Measure`
     needs_corpus: bool = False  # its value for one pair depends on the other texts of the predicates
+    is_by_column: bool = False  # it gets a mask for each argument's column, and not one for both
     is_equality: bool = False  # it is above 0 for so few pairs that it is computed before the others
     takes: str | None = None  # the field of `Tuning` that its measure is given too
 
@@ -49,8 +50,7 @@ class Function:
     threshold: float
     corpus: tuple[tuple[str, int], ...]  # the predicates and arguments that its values come from
     batch: BatchFunction | None = None
-    # Stored states know a function by the text of its other fields.
-    tuning: Tuning | None = field(default=None, repr=False)
+    tuning: Tuning = Tuning()
 
 
 @dataclass(frozen=True)

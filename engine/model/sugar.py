@@ -136,6 +136,7 @@ class Desugarer:
                 f"@{name} compares two texts, and is given one", fix=f"write it as @{name}(A.name, B.name)"
             )
         sources = tuple(sorted(set(corpus))) if built_in and built_in.needs_corpus else ()
+        sources = tuple(dict.fromkeys(corpus)) if built_in and built_in.is_by_column else sources
         batch = OfOne(self._functions[name]) if len(atom.arguments) == 1 else self._functions.get(name)
         tuning = tuning_of(atom, built_in, self._options, rule, len(corpus) == 2 and corpus[0] == corpus[1])
         return self._define(name, Function(name, atom.threshold or 0.0, sources, batch, tuning), types)

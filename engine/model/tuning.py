@@ -11,10 +11,7 @@ from .options import Options
 EMBEDDING_MODEL = "Xenova/all-MiniLM-L6-v2"
 
 
-def tuning_of(
-    atom: ast.Atom, built_in: BuiltIn | None, options: Options, rule: str, is_one_column: bool
-) -> Tuning | None:
-    """None if there is nothing to say."""
+def tuning_of(atom: ast.Atom, built_in: BuiltIn | None, options: Options, rule: str, is_one_column: bool) -> Tuning:
     takes, given = built_in and built_in.takes, dict(atom.options)
     known = ["nearest", "fold", *["scale"] * (takes == "scale")]
     if len(given) < len(atom.options):
@@ -33,10 +30,9 @@ def tuning_of(
             raise InputError(f"the option {name} of {atom.predicate} is {str(value).lower()}", fix=f"give {fix}")
     count = int(min(given.get("nearest", 0), 2**31))
     model = _model(options) if takes == "model" else None
-    tuning = Tuning(
+    return Tuning(
         bool(given.get("fold")), given.get("scale"), model, count, rule * bool(count), bool(count) and is_one_column
     )
-    return None if tuning == Tuning() else tuning
 
 
 def _model(options: Options) -> str:

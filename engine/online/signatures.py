@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from ..data.instance import Instance
@@ -14,7 +14,7 @@ from ..model.schema import Predicate
 _REVISION = 1
 
 
-def predicate_signatures(instance: Instance) -> dict[str, str]:
+def predicate_signatures(instance: Instance, text_of: Callable[[object], str] = repr) -> dict[str, str]:
     """A set or a similarity goes by its definition, since its name depends on the rules before it."""
     database = instance.database
     signatures: dict[str, str] = {}
@@ -23,12 +23,12 @@ def predicate_signatures(instance: Instance) -> dict[str, str]:
     def meaning(predicate: Predicate) -> object:
         definition = predicate.definition
         if isinstance(definition, Function):
-            return replace(definition, batch=None), bool(definition.batch), *filter(None, [definition.tuning])
+            return replace(definition, batch=None), bool(definition.batch)
         return definition or (predicate.name, predicate.name in database.unknown, predicate.open_world)
 
     for name, predicate in database.predicates.items():
         derived = {each: own for each, own in signatures.items() if database.predicates[each].definition}
-        signatures[name] = _unique(_renamed(repr((meaning(predicate), predicate.types)), "'({})'", derived), seen)
+        signatures[name] = _unique(_renamed(text_of((meaning(predicate), predicate.types)), "'({})'", derived), seen)
     return signatures
 
 

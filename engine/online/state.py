@@ -23,7 +23,7 @@ from ..support.arrays import Array
 from ..support.atomic import staged_file
 from .grounded import Grounded, GroundedFamily
 
-FORMAT = 1
+FORMAT = 2
 _ARRAY = "#array"
 
 
@@ -49,8 +49,9 @@ class StateFile:
     def __init__(self, file: BinaryIO) -> None:
         with _checked():
             self._arrays = np.load(file, allow_pickle=False)
-            if (version := int(self._arrays["format"])) != FORMAT:
-                raise Unusable(f"has format {version}, from a later deltapsl")
+            self.format = int(self._arrays["format"])
+            if self.format > FORMAT:
+                raise Unusable(f"has format {self.format}, from a later deltapsl")
             self._plain = json.loads(self._arrays["contents"].tobytes())
             self.symbols = Symbols.of(*self._loaded(self._plain.pop("symbols")))
             self._constants = len(self.symbols)

@@ -18,6 +18,7 @@ from ..support.errors import InputError, Location, Warnings, log
 from ..support.limits import Limits
 from ..support.progress import Stopwatch
 from .grounded import Grounded
+from .migration import migrate_format_1
 from .runs import OnlineRun
 from .signatures import predicate_signatures
 from .state import StateFile, Unusable, write_state
@@ -80,6 +81,8 @@ def _loaded(
             instance = load(state.symbols)
             with stopwatch.stage("state"):
                 earlier = reading.result()
+        if state.format == 1:
+            migrate_format_1(earlier, instance)
         if earlier.unknown and earlier.unknown.keys().isdisjoint(predicate_signatures(instance).values()):
             raise Unusable("is of another model")
         return instance, earlier

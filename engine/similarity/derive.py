@@ -91,7 +91,7 @@ class _Tables:
         definition = self._database.predicates[name].definition
         if isinstance(definition, Overlap):
             self._overlap(name, definition, use.linked_pairs(backend), use.floor())
-        elif (function := self._function(name)).tuning and function.tuning.nearest:
+        elif (function := self._function(name)).tuning.nearest:
             self._nearest(name, replace(use, known=(), has_constants=True).allowed_blocks(backend))
         elif function.batch and (pairs := use.linked_pairs(backend)) is not None:
             self._function_on(name, pairs)  # blocks may overlap, and the user's function is asked once for a pair
@@ -107,29 +107,30 @@ class _Tables:
         assert isinstance(function, Function)
         return function
 
-    def _corpus(self, name: str) -> Array:
+    def _columns(self, name: str) -> list[Array]:
         """The constants that the function's values depend on, beside those of the pair."""
-        database, places = self._database, self._function(name).corpus
-        columns = [database.observed[each].keys[at] for each, at in places]
-        columns += [database.unknown[each].keys[at] for each, at in places if each in database.unknown]
-        return database.symbols.distinct(np.concatenate([np.empty(0, np.int32), *columns]))
+        listed, symbols = self._database.listed(), self._database.symbols
+        return [
+            symbols.distinct(np.concatenate([facts.keys[at] for own, facts in listed if own == predicate]))
+            for predicate, at in self._function(name).corpus
+        ]
 
     def _measure(self, name: str, *sides: Array) -> tuple[Measure, Array]:
         """The function's measure, and the sorted constants that the measure's places stand for."""
-        symbols, corpus = self._database.symbols, self._corpus(name)
-        items = symbols.distinct(np.concatenate([*sides, corpus]))
-        function = self._function(name)
-        measure = function_measure(function, symbols.texts(items), np.isin(items, corpus), self._limits.threads)
+        symbols, function, columns = self._database.symbols, self._function(name), self._columns(name)
+        items = symbols.distinct(np.concatenate([*sides, *columns]))
+        in_columns = np.array([np.isin(items, each) for each in columns], bool).reshape(len(columns), len(items))
+        measure = function_measure(function, symbols.texts(items), in_columns, self._limits.threads)
         for text in measure.warnings:
             self._warnings.add(f"@{function.name.capitalize()} {text}", self.location)
         return measure, items
 
     def _memory(self, name: str) -> tuple[Computed, Computed] | None:
         """Where this run keeps the function's values, and the earlier ones that still hold."""
-        tuning = self._function(name).tuning
-        if self._earlier is None or (tuning and tuning.model):  # the model's files may have changed
+        if self._earlier is None or self._function(name).tuning.model:  # the model's files may have changed
             return None
-        nothing, old = Computed(bool(self._function(name).batch), self._corpus(name)), self._earlier.get(name)
+        corpus = np.concatenate([np.empty(0, np.int32), *(np.append(each, -1) for each in self._columns(name))])
+        nothing, old = Computed(bool(self._function(name).batch), corpus), self._earlier.get(name)
         earlier = old if old and np.array_equal(old.corpus, nothing.corpus) else nothing
         return self.computed.setdefault(name, Computed(nothing.is_own, nothing.corpus)), earlier
 
@@ -176,7 +177,6 @@ class _Tables:
 
     def _nearest(self, name: str, blocks: Blocks) -> None:
         function = self._function(name)
-        assert function.tuning
         if len(self._database.observed[name]):  # an equality is served twice
             return
         self._refuse_many(name, blocks)
@@ -205,7 +205,7 @@ class _Tables:
         sets = [database.observed[each].keys for each in (overlap.left, overlap.right)]
         if isinstance(function := database.predicates[overlap.over].definition, Function):
             members = np.unique(sets[0][-1]), np.unique(sets[1][-1])
-            if function.tuning and function.tuning.nearest:
+            if function.tuning.nearest:
                 self._nearest(overlap.over, Blocks.crossing(*members))
             else:
                 self._function_across(overlap.over, *members, 0.0)

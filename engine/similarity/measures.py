@@ -7,7 +7,7 @@ import scipy.sparse as sparse
 
 from deltapsl.grammar.printer import quote
 
-from ..model.definitions import BatchFunction, Function, OfOne, Tuning
+from ..model.definitions import BatchFunction, Function, OfOne
 from ..support.arrays import Array
 from ..support.errors import InputError
 from ..support.words import folded, normal_form
@@ -95,9 +95,12 @@ class Products(Measure):
             yield one[kept], other[kept], values[kept]
 
 
-def function_measure(function: Function, texts: Array, in_corpus: Array, threads: int) -> Measure:
-    """A measure between texts, with one list of them for both sides. A blank one is similar to none."""
-    tuning = function.tuning or Tuning()
+def function_measure(function: Function, texts: Array, in_columns: Array, threads: int) -> Measure:
+    """A measure between texts, with one list of them for both sides. A blank one is similar to none.
+
+    `in_columns` has a mask for each column of the function's corpus.
+    """
+    tuning = function.tuning
     if tuning.folds:
         texts = np.array(list(map(folded, texts)), object)
     if function.batch:
@@ -105,4 +108,5 @@ def function_measure(function: Function, texts: Array, in_corpus: Array, threads
     known = built_in(function)
     assert known
     more = [getattr(tuning, known.takes)] if known.takes else []
+    in_corpus = in_columns if known.is_by_column else in_columns.any(axis=0)
     return known.measure(np.array(list(map(normal_form, texts)), object), in_corpus, threads, *more)

@@ -15,8 +15,8 @@ FUNCTIONS = {
     "Jaccard": BuiltIn(_in("features", "jaccard")),
     "Cosine": BuiltIn(_in("cosine", "cosine"), needs_corpus=True),
     "NGram": BuiltIn(_in("ngrams", "ngram"), needs_corpus=True),
-    "Number": BuiltIn(_in("closeness", "number"), takes="scale"),
-    "Date": BuiltIn(_in("closeness", "date"), needs_corpus=True, takes="scale"),
+    "Number": BuiltIn(_in("closeness", "number"), is_by_column=True, takes="scale"),
+    "Date": BuiltIn(_in("closeness", "date"), is_by_column=True, takes="scale"),
     "Embedding": BuiltIn(_in("embedding", "embedding"), takes="model"),
 }
 

@@ -13,7 +13,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import IO, Any, TypeVar
+from typing import Any, TypeVar
 
 from ..support.errors import BackendError
 from ..support.limits import Limits, OutOfTime, note_child_memory, peak_memory
@@ -79,7 +79,7 @@ def serve() -> None:
     with contextlib.suppress(queue.Empty):
         while request := requests.get(timeout=_IDLE_SECONDS):
             try:
-                reply = request[0](*request[1]), None
+                reply: tuple[Any, Any] = request[0](*request[1]), None
             except Exception as error:
                 reply = None, error
             pickle.dump((*reply, peak_memory()), replies, pickle.HIGHEST_PROTOCOL)
@@ -87,7 +87,7 @@ def serve() -> None:
     os._exit(0)
 
 
-def _read_in_background(stream: IO[bytes], at_end: Callable[[], object]) -> "queue.SimpleQueue[Any]":
+def _read_in_background(stream: Any, at_end: Callable[[], object]) -> "queue.SimpleQueue[Any]":
     """The messages of a stream, and then None."""
     messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
 

@@ -4,12 +4,13 @@ import contextlib
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from .errors import InputError
 from .signals import uninterrupted
+from .temporary import remove_leftovers, temporary_folder
 
 STDOUT = Path("/dev/stdout")
 
@@ -33,15 +34,19 @@ def check_scratch(folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def staged_folder(folder: Path) -> Iterator[Path]:
-    """A place to write files, which move into the folder only if all goes well."""
+def staged_folder(folder: Path, order: Callable[[str], Any] = str) -> Iterator[Path]:
+    """A place to write files, which move into the folder only if all goes well, and by the order of their names."""
     try:
-        with tempfile.TemporaryDirectory(prefix=".deltapsl-", dir=_nearest_folder(folder)) as staging:
-            yield Path(staging)
-            files = sorted(Path(staging).iterdir(), key=lambda file: file.name == "report.json")
+        for above in _nearest_folder(folder).parents[:2]:  # an earlier run worked there, if it made the folder
+            remove_leftovers(above)
+        with temporary_folder(_nearest_folder(folder)) as staging:
+            yield staging
+            files = sorted(staging.iterdir(), key=lambda file: order(file.name))
             for file in files:
                 if (folder / file.name).is_dir():
                     raise _cannot_write(folder / file.name, "it is a folder")
+                if (folder / file.name).exists():
+                    _copy_access(folder / file.name, file)
             with uninterrupted():
                 folder.mkdir(parents=True, exist_ok=True)
                 for file in files:
@@ -63,9 +68,21 @@ def staged_file(path: Path) -> Iterator[BinaryIO]:
         yield file
 
 
+def _copy_access(old: Path, new: Path) -> None:
+    """Where the group cannot be kept, the new one gets no rights that others lack."""
+    access = old.stat()
+    for owner in (-1, access.st_uid):  # only root may give a file away
+        with contextlib.suppress(OSError, AttributeError):
+            os.chown(new, owner, access.st_gid)
+    mode = access.st_mode & 0o777
+    with contextlib.suppress(PermissionError):  # a file system without modes, such as FAT
+        new.chmod(mode if new.stat().st_gid == access.st_gid else mode & (0o707 | mode << 3))
+
+
 def _is_stream(path: Path) -> bool:
     """A pipe or a device, which a rename would replace."""
-    return path.exists() and (not (path.is_file() or path.is_dir()) or path.parent == Path("/dev"))
+    is_special = path.exists() and (not (path.is_file() or path.is_dir()) or path.parent == Path("/dev"))
+    return is_special or path == STDOUT
 
 
 def _nearest_folder(folder: Path) -> Path:

@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,12 @@ def _report(folder: Path) -> dict[str, Any]:
         return {}
 
 
+def moving_order(folder: Path, names: list[str]) -> Callable[[str], tuple[bool, str]]:
+    """A report that lists its files shows when they are mixed with others. So it moves last, if it replaces one."""
+    is_first = not _report(folder) and any((folder / name).exists() for name in names)
+    return lambda name: ((name == REPORT) != is_first, name)
+
+
 def unchanged_outputs(folder: Path, but: list[str]) -> list[Path]:
     """The files that the last run wrote there, as far as they are still as it left them."""
     listed = {name: each for name, each in _report(folder).get("outputs", {}).items() if name not in but}
@@ -52,6 +59,9 @@ def values_file(folder: Path, predicate: str) -> tuple[Path, str]:
     if present and not own:
         cause = f"this file is not from the run that wrote {folder / REPORT}, which had no results for {predicate}"
         raise InputError(cause, Location(str(present[0][0])), f"run this model again, or remove that {REPORT}")
+    if own and report and not _is_unchanged(own[0][0].resolve(), report["outputs"][own[0][0].name]):
+        cause = f"this file has changed since {folder / REPORT} was written, or a run was killed as it wrote them"
+        raise InputError(cause, Location(str(own[0][0])), f"run this model again, or remove that {REPORT}")
     if own and predicate in report.get("best", ()):
         raise InputError("this file has only the best categories", Location(str(own[0][0])), "run without --best")
     return (own or files)[0]

@@ -63,7 +63,7 @@ class Scratch:
 
     def release(self) -> None:
         for segment in self._segments:
-            segment.madvise(mmap.MADV_DONTNEED)
+            _advise(segment, "MADV_DONTNEED")
 
     def _allotted(self, shape: tuple[int, ...], dtype: np.dtype, values: Array | None) -> Array:
         size = -(-max(1, math.prod(shape) * dtype.itemsize) // mmap.PAGESIZE) * mmap.PAGESIZE
@@ -77,11 +77,12 @@ class Scratch:
             segment, place = self._segments[-1], self._used - self._start
             self._used, self.size = self._used + size, self.size + size
         array = np.frombuffer(segment, dtype, math.prod(shape), place)
-        weakref.finalize(array, _free, segment, place, size).atexit = False
+        weakref.finalize(array, _advise, segment, "MADV_REMOVE", place, size).atexit = False
         return array.reshape(shape)
 
     def _grow(self, size: int) -> None:
         length = max(size, _LEAST_SEGMENT, self._end // 4 // _LEAST_SEGMENT * _LEAST_SEGMENT)
+        length += -length % mmap.ALLOCATIONGRANULARITY
         self._file.truncate(self._end + length)
         self._segments.append(mmap.mmap(self._file.fileno(), length, offset=self._end))
         self._start, self._used, self._end = self._end, self._end, self._end + length
@@ -101,6 +102,7 @@ class Scratch:
         return TooLargeError(cause, fix="make room there, name another folder with --scratch, or raise --memory-limit")
 
 
-def _free(segment: mmap.mmap, place: int, size: int) -> None:
-    with contextlib.suppress(OSError, AttributeError):  # not every system can cut a hole in a file
-        segment.madvise(mmap.MADV_REMOVE, place, size)
+def _advise(segment: mmap.mmap, advice: str, *part: int) -> None:
+    """Not every system can be told to drop pages, or to cut a hole in a file."""
+    with contextlib.suppress(OSError, AttributeError):
+        segment.madvise(getattr(mmap, advice), *part)

@@ -33,6 +33,13 @@ def read_text(path: Path, warnings: Warnings, most: int, named_at: Location | No
     return content.decode().replace("\r\n", "\n")
 
 
+def text_of(content: bytes, path: Path) -> str:
+    try:
+        return b"".join(_as_utf8(iter([content]), Location(str(path)), Warnings(), None)).decode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        raise InputError(f"this is not text in {error.encoding}", Location(str(path)), _FIX) from None
+
+
 def text_pieces(
     path: Path, named_at: Location | None, warnings: Warnings, encoding: str | None = None
 ) -> Generator[bytes, None, None]:

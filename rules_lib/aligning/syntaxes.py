@@ -1,9 +1,7 @@
 """An ontology's file as an RDF graph, whatever its syntax and its name. Nothing is fetched."""
 
-import gzip
 import io
 import re
-import zlib
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -14,7 +12,7 @@ from rdflib.parser import create_input_source
 from rdflib.plugins.parsers.rdfxml import create_parser
 
 from deltapsl.support.errors import InputError, Location, quieted
-from deltapsl.support.textfile import read_bytes
+from deltapsl.support.textfile import byte_pieces, text_of
 
 _FIX = "give RDF/XML, OWL/XML, Turtle, N3, N-Triples or OWL's functional syntax"
 # A line of N-Triples starts with < too, but its IRI is followed by another and is no XML name.
@@ -30,20 +28,16 @@ class _Forgetful(dict[Any, Any]):
 
 
 def read_graph(path: Path) -> rdflib.Graph:
-    content, graph, base = read_bytes(path), rdflib.Graph(bind_namespaces="none"), path.resolve().as_uri()
-    try:
-        content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"this gzip file is damaged: {error}", Location(str(path)), "fetch it again") from None
-    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    head = content[: 1 << 16].decode(encoding, "replace")
+    content, graph, base = b"".join(byte_pieces(path)), rdflib.Graph(bind_namespaces="none"), path.resolve().as_uri()
+    # XML that states its encoding is decoded by its own parser.
+    text = "<?xml " if content.startswith(b"<?xml ") else text_of(content, path)
     try:
         with quieted("rdflib.term"):  # it warns of each odd literal
-            if _FUNCTIONAL.match(head):
-                _parse_xml(_owl_as_rdf(content.decode(encoding), "ofn"), base, graph)
-            elif not _XML.match(head):
+            if _FUNCTIONAL.match(text):
+                _parse_xml(_owl_as_rdf(text, "ofn"), base, graph)
+            elif not _XML.match(text):
                 syntax = "n3" if path.suffix.lower() == ".n3" else "turtle"
-                graph.parse(data=content.decode(encoding), format=syntax, publicID=base)
+                graph.parse(data=text, format=syntax, publicID=base)
             elif _is_owl_xml(content):
                 _parse_xml(_owl_as_rdf(_plain_xml(content), "owx"), base, graph)
             else:

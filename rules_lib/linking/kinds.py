@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from datetime import date
 from enum import Enum
 
-from deltapsl.api.preparing import day_in, is_day_first, number_in
+from deltapsl.api.preparing import day_in, decimal_mark, is_day_first, number_in
 
 from .cleaning import members_in, words_in
 
@@ -56,9 +56,8 @@ def plain_cells(cells: Sequence[str], kind: Kind) -> list[str]:
         days = (day_in(each, day_first) for each in cells)
         return [each if math.isnan(day) else date.fromordinal(int(day)).isoformat() for each, day in zip(cells, days)]
     if kind is Kind.NUMBER:
-        # One cell such as 1.299,50 shows that 1.299 is above a thousand.
-        has_commas = sum(bool(re.search(r",\d\d?\b", each)) - bool(re.search(r"\.\d\d?\b", each)) for each in cells) > 0
-        numbers = [number_in(each.replace(".", "").replace(",", ".") if has_commas else each) for each in cells]
+        mark = decimal_mark(cells)
+        numbers = [number_in(each, mark) for each in cells]
         return [each if math.isnan(number) else f"{number:.15g}" for each, number in zip(cells, numbers)]
     return list(cells)
 

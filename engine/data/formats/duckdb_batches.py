@@ -35,7 +35,7 @@ def csv_columns(text: bytes, delimiter: str, width: int) -> list[Texts] | None:
     types, size = {f"c{at}": "VARCHAR" for at in range(width)}, len(text) + 1
     try:
         with duckdb.connect(config=SETTINGS) as database:
-            options = _CSV | {"sep": delimiter, "max_line_size": size, "buffer_size": size + 1}
+            options: Any = _CSV | {"sep": delimiter, "max_line_size": size, "buffer_size": size + 1}
             (batch,) = nanoarrow.c_array_stream(database.read_csv(io.BytesIO(text), columns=types, **options))
             return list(map(_texts, batch.view().children))
     except (*ERRORS, ValueError):

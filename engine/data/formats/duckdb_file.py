@@ -1,7 +1,6 @@
 """DuckDB files. A query may read its own file, and nothing else."""
 
 import contextlib
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import duckdb
 from ...model.schema import FileSource, Predicate
 from ...support.errors import InputError, Location
 from ...support.locked_files import copy_file, is_open_here
+from ...support.temporary import temporary_folder
 from ..cells import Cells
 from ..guesses import Guesses
 from ..layout import layout_of
@@ -30,7 +30,7 @@ def _connected(source: FileSource) -> Iterator[duckdb.DuckDBPyConnection]:
     path, sealed = source.path.resolve(), SETTINGS | {"enable_external_access": False, "lock_configuration": True}
     with contextlib.ExitStack() as stack:
         if is_open_here(path):
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="deltapsl-")))
+            folder = stack.enter_context(temporary_folder())
             # The log has what was committed since the file was last written.
             for each in filter(Path.exists, (path, path.with_name(f"{path.name}.wal"))):
                 copy_file(each, folder / each.name)

@@ -1,4 +1,4 @@
-"""Texts as numbers and as dates. One that is neither gives NaN."""
+"""Texts as dates. One that is none gives NaN."""
 
 import contextlib
 import math
@@ -6,26 +6,9 @@ import re
 from collections.abc import Iterable
 from datetime import date, datetime
 
-_NUMBER = re.compile(r"([-+]?)\s*[$€£¥₹]?\s*([-+]?)([\d.,' \u00a0\u202f]*\d\.?)([eE][-+]?\d+)?\s*[$€£¥₹%]?")
-_GROUPED = re.compile(
-    r"[1-9]\d{0,2}([,' \u00a0\u202f])\d{3}(\1\d{3})*(?!\1|\d)|[1-9]\d{0,2}(\.\d{3})+(?=,|\.\d{3}$)(\.\d{3})?"
-)
 _TIME = re.compile(r"[T ]\d\d?:\d\d.*")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 _FORMS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
-
-
-def number_in(text: str) -> float:
-    """A sign of currency or percent is passed over. A comma marks thousands where it can, and otherwise decimals."""
-    if not (parts := _NUMBER.fullmatch(text.strip().replace("\u2212", "-"))):
-        return math.nan
-    digits = parts[3]
-    if grouped := _GROUPED.match(digits):
-        digits = re.sub(r"\D", "", grouped[0]) + digits[grouped.end() :]
-    with contextlib.suppress(ValueError):
-        if math.isfinite(number := float(parts[1] + parts[2] + digits.replace(",", ".") + (parts[4] or ""))):
-            return number
-    return math.nan
 
 
 def is_day_first(texts: Iterable[str]) -> bool | None:

@@ -4,12 +4,17 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from deltapsl.grammar.printer import quote
+
+from ..data.symbols import Symbols
+from ..model.options import option_flag, option_text
 from ..model.schema import ModelSpec
+from ..support.arrays import Array
 from ..support.atomic import STDOUT
 from ..support.errors import InputError
-from .linqs_flags import OUTPUT
-from .run import Result, Run
-from .specs import option_flag, option_text
+from .flags import OUTPUT
 
 _DISCRETE = {
     "ACCURACY": "Accuracy",
@@ -57,14 +62,14 @@ def evaluation_line(scores: dict[str, Any]) -> str:
     return f"Evaluator: {scores['evaluator']}, Predicate: {scores['predicate']}, Results -- {evaluation_text(scores)}"
 
 
-def log_lines(spec: ModelSpec, result: Result, is_older: bool) -> list[str]:
+def log_lines(spec: ModelSpec, report: dict[str, Any], is_older: bool) -> list[str]:
     """Those of the evaluation. Unless the release is stated, an older model gets what suits scripts for 2.1 to 2.3."""
-    release, metrics = release_of(spec), result.report["metrics"]
+    release, metrics = release_of(spec), report["metrics"]
     level = option_text(spec, "log4j.threshold", "infer") or option_text(spec, "runtime.log.level", "infer") or ""
     if not metrics or level.upper() in _QUIET_LEVELS:
         return []
     is_older = release < (2, 4) if release else is_older
-    start = f"{round(1000 * result.report['seconds']['total']):<4} [main] INFO  org.linqs.psl."
+    start = f"{round(1000 * report['seconds']['total']):<4} [main] INFO  org.linqs.psl."
     source = "runtime.Runtime" if (release >= (2, 3) if release else not is_older) else "cli.Launcher"
     lines = [f"{start}application.inference.InferenceApplication  - Inference complete."]
     for each in metrics:
@@ -77,6 +82,13 @@ def log_lines(spec: ModelSpec, result: Result, is_older: bool) -> list[str]:
     return lines
 
 
+def quoted_lines(keys: Array, values: Array, symbols: Symbols) -> bytes:
+    """Results with their constants in quotes, as release 2.1 wrote them."""
+    quoted, used = Symbols(), symbols.distinct(keys.ravel())
+    ids = quoted.intern_all(list(map(quote, symbols.texts(used))))
+    return quoted.lines_of(ids[np.searchsorted(used, keys)], values)
+
+
 def listing_paths(spec: ModelSpec) -> list[Path | None]:
     """Where the ground rules go, and where they go with their satisfaction."""
     return [
@@ -85,13 +97,3 @@ def listing_paths(spec: ModelSpec) -> list[Path | None]:
         else None
         for name in ("groundrules", "satisfactions")
     ]
-
-
-def write_listings(spec: ModelSpec, result: Result | None) -> None:
-    """Without a result, the satisfaction is that at the optimum under the model's weights."""
-    run, (ground_rules, satisfaction) = Run(spec), listing_paths(spec)
-    if ground_rules:
-        run.count_ground_rules(ground_rules)
-    if satisfaction:
-        run.check_files(satisfaction)
-        run.list_satisfaction(result or run.infer(), satisfaction)

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from deltapsl.grammar import syntax as ast
 
+from ..model.lowering import lower
+from ..model.open_world import free_variables
+from ..model.options import short_name
+from ..model.properties import declared_rules
+from ..model.schema import ModelSpec, Option, Predicate
+from ..model.shapes import Shapes
+from ..model.sugar import Desugarer
 from ..support.errors import InputError, Warnings
-from .lowering import lower
-from .open_world import free_variables
-from .options import short_name
-from .properties import declared_rules
-from .schema import ModelSpec, Option, Predicate
-from .shapes import Shapes
-from .sugar import Desugarer
 
 _LAZY_METHODS = {
     "infer": ("runtime.inference.method", "LazyMPEInference"),

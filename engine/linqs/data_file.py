@@ -3,17 +3,21 @@
 from dataclasses import replace
 from pathlib import Path
 
+from ..model.config import refuse_java
+from ..model.document import Value
+from ..model.files import read_document
+from ..model.options import flag
+from ..model.schema import PARTITIONS, PROPERTIES, ModelSpec, Predicate, add_predicate, declare
+from ..model.source_keys import file_source
 from ..support.errors import InputError, Warnings, suggest
-from .config import refuse_java
-from .document import Value
-from .schema import PARTITIONS, PROPERTIES, Predicate, add_predicate, declare
-from .source_keys import file_source
 
 _KINDS = ("open", "closed", "open-world")
 
 
-def read_data_file(document: Value, folder: Path, int_ids: bool, warnings: Warnings) -> dict[str, Predicate]:
-    top = document.fields("the data file", ("predicates", *PARTITIONS))
+def with_data_file(spec: ModelSpec, path: Path, warnings: Warnings) -> ModelSpec:
+    """Its predicates replace any that the model has."""
+    int_ids = flag(spec.options["all"], "runtime.db.intids", False)
+    top = read_document(path, warnings).fields("the data file", ("predicates", *PARTITIONS))
     predicates: dict[str, Predicate] = {}
     for key, value in top["predicates"].fields("predicates").items() if "predicates" in top else ():
         declared = _predicate(key, value, int_ids)
@@ -32,10 +36,10 @@ def read_data_file(document: Value, folder: Path, int_ids: bool, warnings: Warni
                 warnings.add(
                     f"{key} is closed, so its targets are read as observations, as in LINQS PSL", value.location
                 )
-            files = tuple(file_source(each, folder) for each in value.items())
+            files = tuple(file_source(each, path.parent) for each in value.items())
             sources = {**predicate.sources, (own, "all"): predicate.sources_of(own, "infer") + files}
             predicates[predicate.name] = replace(predicate, sources=sources)
-    return predicates
+    return replace(spec, predicates=predicates, files=(*spec.files, path))
 
 
 def _predicate(key: str, value: Value, int_ids: bool) -> Predicate:
