@@ -19,6 +19,6 @@ def run_after_installing(case: Case, folder: Path, caps: Caps) -> Iterator[dict[
     source, site = folder / "source", folder / "site"
     shutil.copytree(_ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "out", "compiled", "__pycache__"))
     subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source], check=True)
-    with patch.dict("os.environ", DELTAPSL_CACHE=str(folder / "cache"), PYTHONPATH=str(site)):
+    with patch.dict("os.environ", PYTHONPATH=str(site)):
         yield {"case": case.name, "engine": "first run"} | run_ours(case, [], caps)
         yield {"case": case.name, "engine": "later runs"} | run_ours(case, [], caps, repeats=9)

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import signal
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ import pytest
 
 from deltapsl.cli import main
 
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import ONNX Runtime themselves
 SHARED = Path(__file__).parents[2] / "shared"
 needs_souffle = pytest.mark.skipif(not shutil.which("souffle"), reason="there is no souffle on PATH")
 needs_shared = pytest.mark.skipif(not (SHARED / "cases").is_dir(), reason="../shared/cases is absent")
@@ -127,5 +129,5 @@ def embedding_model(tmp_path_factory):
         pytest.skip("the Hugging Face hub cannot be reached")
     with pytest.MonkeyPatch.context() as patch:
         folder = tmp_path_factory.mktemp("vectors")
-        patch.setattr("deltapsl.similarity.vector_cache.cache_folder", lambda: folder)
+        patch.setenv("DELTAPSL_CACHE", str(folder))
         yield Path(file).parents[1]

@@ -75,24 +75,11 @@ def site(request, sources, tmp_path_factory):
 @pytest.mark.parametrize("solves", [solves_a_template, pytest.param(solves_cora, marks=needs_shared)])
 def test_it_runs_without_writing_to_its_install(site, tmp_path, solves):
     environment = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
-    environment["DELTAPSL_CACHE"] = str(tmp_path / "cache")
     found = call(sys.executable, "-c", "import deltapsl; print(deltapsl.__file__)", cwd=tmp_path, env=environment)
     assert found.stdout.startswith(str(site))
     before = sorted(site.rglob("*"))
     solves(sys.executable, tmp_path, environment)
     assert sorted(site.rglob("*")) == before
-    assert not (tmp_path / "cache").exists()  # the kernels came with it
-
-
-def test_without_its_kernels_it_says_that_it_compiles_and_needs_no_cache(tmp_path):
-    (tmp_path / "file").touch()
-    environment = os.environ | {"DELTAPSL_CACHE": str(tmp_path / "file" / "cannot be made")}
-    script = """import deltapsl.native.cache as cache, deltapsl.cli
-stored = cache._stored
-cache._stored = lambda name: iter(()) if "folding_kernels" in name else stored(name)
-deltapsl.cli.main()"""
-    said = call(sys.executable, "-c", script, "infer", ROOT / "rules_lib/link_prediction/model.json", env=environment)
-    assert all(each in said.stderr for each in ("compiling kernels", "no cache folder", "optimal"))
 
 
 @pytest.mark.fresh
@@ -103,12 +90,19 @@ def test_a_fresh_environment(sources, tmp_path, which):
     lowest = which == "lowest versions"
     call(sys.executable if lowest else NEWEST_PYTHON, "-m", "venv", tmp_path / "venv")
     python = tmp_path / "venv/bin/python"
-    call(python, "-m", "pip", "install", sources["wheel"], *(re.sub(">=", "==", each) for each in declared if lowest))
+    call(
+        python,
+        "-m",
+        "pip",
+        "install",
+        sources["wheel"],
+        *(re.sub(">=", "==", each, count=1) for each in declared if lowest),
+    )
     others = [["--solver", name] for name in ("scs", "ecos", "clarabel")] + [
         ["--grounding", "lazy"],
         ["--method", "search", "--steps", "3"],
     ]
-    environment = os.environ | {"DELTAPSL_CACHE": str(tmp_path / "cache")}
+    environment = dict(os.environ)
     solves_a_template(python, tmp_path, environment)
     for flags in ([], *others):
         solves_cora(python, tmp_path, environment, *flags)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from deltapsl.backends.registry import BACKENDS
-from deltapsl.cli.commands import COMMANDS
+from deltapsl.cli.arguments import COMMANDS, function_of
 from deltapsl.data.formats.registry import FORMATS
 from deltapsl.learning.registry import LEARNERS
 from deltapsl.similarity.registry import FUNCTIONS
@@ -55,7 +55,7 @@ def test_the_tests_mirror_the_layers():
     [
         *BACKENDS.values(),
         *SOLVERS.values(),
-        *COMMANDS.values(),
+        *map(function_of, [*COMMANDS, "linqs"]),
         *(each.read for each in FORMATS.values()),
         *(each.measure for each in FUNCTIONS.values()),
         *(entry for each in LEARNERS.values() for entry in (each.run, each.read_options) if entry),

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from deltapsl.cli.arguments import COMMANDS
 from deltapsl.grammar.reader import read_rules
 from tests.test_layers import LEVELS
 
@@ -40,7 +41,7 @@ def test_the_examples_in_the_manual(tmp_path, page):
 
 
 def test_the_manual_names_every_flag_and_its_links_lead_somewhere():
-    flags = set(re.findall(r'"(--[a-z][a-z-]+)"', (ROOT / "engine/cli/arguments.py").read_text()))
+    flags = {name for *_, own in COMMANDS.values() for names, _ in own for name in names if name.startswith("--")}
     manual = (ROOT / "docs/cli.md").read_text() + (ROOT / "docs/linqs.md").read_text()
     assert not [flag for flag in flags if flag not in manual]
     for page in (*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")):
@@ -67,5 +68,5 @@ def test_the_tutorial_of_link_prints_what_it_shows(tmp_path):
 
 
 def test_the_table_of_layers_is_the_one_that_is_enforced():
-    listed = re.findall(r"(?m)^\| (\d+) \| `(\w+)` \|", (ROOT / "docs/how-it-works.md").read_text())
+    listed = re.findall(r"(?m)^\| (\d+) \| `(\w+)` \|", (ROOT / "CONTRIBUTING.md").read_text())
     assert listed == [(str(number), name) for number, level in enumerate(LEVELS, 1) for name in level]

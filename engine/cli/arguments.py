@@ -11,9 +11,11 @@ from deltapsl.rules_lib import templates
 
 from ..api.choices import CHOICES, DEFAULT_LEARNER, LEARNERS
 from ..support.errors import InputError, suggest
+from ..support.lazy import Lazy
 from ..support.version import __version__
 from .exit_codes import BAD_INPUT
 
+Flag = tuple[list[str], dict[str, Any]]  # what `add_argument` gets
 _EPILOG = """examples:
   deltapsl new entity_resolution my-project
   deltapsl infer my-project/model.json -o results
@@ -29,268 +31,201 @@ def size(text: str) -> int:
     return int(float(match[1]) * 1024 ** " kmgt".index(match[2] or " "))
 
 
-def _command(commands: Any, name: str, summary: str, *examples: str, model: str | None = "") -> argparse.ArgumentParser:
-    """`model` is "?" where MODEL may be left out, and None where there is none."""
-    epilog = "examples:\n" + "".join(f"  deltapsl {name} {each}\n" for each in examples)
-    parser = commands.add_parser(
-        name, help=summary, description=summary, epilog=epilog, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    add = parser.add_argument
-    if model is not None:
-        add(
-            "model",
-            type=Path,
-            nargs=model or None,
-            metavar="MODEL",
-            help="a .json or .yaml config, or a .psl file with --data",
-        )
-        add("--data", type=Path, metavar="FILE", help="the .data file of a .psl model")
-        add("--rules", type=Path, metavar="FILE", help="these rules in place of the model's")
-        add(
-            "--function", action="append", default=[], metavar="NAME=MODULE:FUNCTION", help="offer it to rules as @NAME"
-        )
-    add("-q", "--quiet", action="store_true", help="show only errors")
-    return parser
+_TYPES = {"N": int, "SECONDS": float, "SHARE": float, "SIZE": size, "FILE": Path, "DIR": Path}
 
 
-def _backend_flag(parser: argparse.ArgumentParser) -> None:
-    text = "the engine for the joins (default: auto, which takes the built-in one)"
-    parser.add_argument("--backend", choices=CHOICES["backend"], default="auto", help=text)
+def _flag(names: str, value: str | None, text: str | None = None, **more: Any) -> Flag:
+    """The name that the help gives its value also says the type."""
+    return names.split(), {"metavar": value, "help": text, "type": _TYPES.get(value or "")} | more
 
 
-def _page_flag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--html", type=Path, nargs="?", const=True, metavar="FILE", help="a report page (default: DIR/report.html)"
-    )
+def _switch(names: str, text: str, **more: Any) -> Flag:
+    return names.split(), {"action": "store_true", "help": text} | more
 
 
-def _result_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "--format",
-        choices=("tsv", "csv", "parquet"),
-        default="tsv",
-        help="csv and parquet have the input's column names",
-    )
-    add("--best", action="store_true", help="write only each entity's best category")
-    add("--satisfaction", type=Path, metavar="FILE", help="list the ground rules there, with how well each holds")
-    _page_flag(parser)
+def _choice(name: str, default: str, text: str) -> Flag:
+    return _flag(f"--{name}", None, text, choices=CHOICES[name], default=default)
 
 
-def _grounding_flags(parser: argparse.ArgumentParser, grounding: str = "auto") -> None:
-    add = parser.add_argument
-    _backend_flag(parser)
-    add(
-        "--grounding",
-        choices=CHOICES["grounding"],
-        default=grounding,
-        help=f"lazy grounds only what is violated (default: {grounding})",
-    )
-    add("--threads", type=int, metavar="N", help="default: all cores")
-    add("--time-limit", type=float, metavar="SECONDS", help="then stop, and keep the best so far")
-    add("--memory-limit", type=size, metavar="SIZE", help="such as 8GB (default: most of what is free)")
-    add("--scratch", type=Path, metavar="DIR", help="for what does not fit in memory (default: the temporary folder)")
+def _repeated(name: str, value: str, text: str, **more: Any) -> Flag:
+    return _flag(name, value, text, action="append", default=[], **more)
 
 
-def _solving_flags(parser: argparse.ArgumentParser) -> None:
-    _grounding_flags(parser)
-    add = parser.add_argument
-    add("--solver", choices=CHOICES["solver"], default="pdhg", help="default: pdhg")
-    add("--distance", choices=CHOICES["distance"], default="l1", help="l2 squares distances and weights (default: l1)")
-    add("--discrete", action="store_true", help="every unknown is 0 or 1; solved by HiGHS")
-    add("--gap", type=float, default=1e-4, help="relative gap that counts as optimal (default: 1e-4)")
-    add(
-        "--theta",
-        type=float,
-        default=0.01,
-        help="the margin of lazy grounding (default: 0.01)",
-    )
-    add("--cluster", metavar="ADDRESS", help="a Dask scheduler, or local:N for N worker processes")
-    add("--checkpoint", type=Path, metavar="DIR", help="save progress there, and go on from it after a kill")
-    add(
-        "--no-delta-tracking",
-        dest="delta_tracking",
-        action="store_false",
-        help="ground all rules every round, to compare",
-    )
-    add(
-        "--no-warm-start",
-        dest="warm_start",
-        action="store_false",
-        help="solve every round from 0, to compare",
-    )
+def _output(value: str, text: str, **more: Any) -> Flag:
+    return _flag("-o --output", value, text, **more)
 
 
-def _code_flag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--allow-code", action="store_true", help="run the Python file that a DeepPredicate names")
+def _model(count: str | None = None) -> list[Flag]:
+    return [
+        _flag("model", "MODEL", "a .json or .yaml config, or a .psl file with --data", type=Path, nargs=count),
+        _flag("--data", "FILE", "the .data file of a .psl model"),
+        _flag("--rules", "FILE", "these rules in place of the model's"),
+        _repeated("--function", "NAME=MODULE:FUNCTION", "offer it to rules as @NAME"),
+    ]
 
 
-def _evaluation_flags(parser: argparse.ArgumentParser) -> None:
-    text = "such as AUCEvaluator, in place of the model's own; may be repeated"
-    parser.add_argument("--eval", dest="evaluators", action="append", default=[], metavar="EVALUATOR", help=text)
+def _grounding(default: str = "auto") -> list[Flag]:
+    return [
+        _BACKEND,
+        _choice("grounding", default, f"lazy grounds only what is violated (default: {default})"),
+        _flag("--threads", "N", "default: all cores"),
+        _flag("--time-limit", "SECONDS", "then stop, and keep the best so far"),
+        _flag("--memory-limit", "SIZE", "such as 8GB (default: most of what is free)"),
+        _flag("--scratch", "DIR", "for what does not fit in memory (default: the temporary folder)"),
+    ]
 
 
-def _learning_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--method", help=f"{', '.join(LEARNERS)}, or a LINQS PSL name (default: as configured, else {DEFAULT_LEARNER})")
-    add("--steps", "--trials", type=int, metavar="N", help="the most weight settings to try")
-    add("--holdout", type=float, metavar="SHARE", help="of the labels, to judge the learned weights by (default: 0.25)")
-    add("--seed", type=int, metavar="N", help="for the holdout, search and grid (default: random.seed, else 0)")
-    _evaluation_flags(parser)
-    _solving_flags(parser)
-    _code_flag(parser)
-
-
-def _infer(commands: Any) -> None:
-    infer = _command(commands, "infer", "find the optimum", "model.json -o results", "model.psl --data eval.data")
-    infer.add_argument(
-        "-o", "--output", type=Path, metavar="DIR", help="for NAME.txt and report.json (default: stdout)"
-    )
-    infer.add_argument(
-        "--state",
-        type=Path,
-        metavar="DIR",
-        help="keep the ground rules there, so that the next run redoes only what changed",
-    )
-    _result_flags(infer)
-    _evaluation_flags(infer)
-    _solving_flags(infer)
-    _code_flag(infer)
-
-
-def _learn(commands: Any) -> None:
-    learn = _command(
-        commands, "learn", "learn the weights from truth", "model.json -o learned.psl", "model.json --method search"
-    )
-    learn.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="FILE",
-        help="the rules; FILE's name with .report.json gets the report (default: stdout)",
-    )
-    _learning_flags(learn)
-
-
-def _evaluate(commands: Any) -> None:
-    evaluate = _command(commands, "evaluate", "score a finished run", "model.json results --json")
-    evaluate.add_argument("results", type=Path, metavar="DIR", help="what `infer` wrote")
-    evaluate.add_argument("--json", action="store_true", help="instead of a table")
-    _evaluation_flags(evaluate)
-
-
-def _run(commands: Any) -> None:
-    run = _command(commands, "run", "the config's phases in turn: learn, infer, evaluate", "model.json -o results")
-    run.add_argument(
-        "-o", "--output", type=Path, metavar="DIR", help="for NAME.txt, learned.psl and report.json (default: stdout)"
-    )
-    _result_flags(run)
-    _learning_flags(run)
-
-
-def _ground(commands: Any) -> None:
-    ground = _command(
-        commands,
-        "ground",
+_BACKEND = _choice("backend", "auto", "the engine for the joins (default: auto, which takes the built-in one)")
+_EVAL = _repeated("--eval", "EVALUATOR", "such as AUCEvaluator, in place of the model's; repeatable", dest="evaluators")
+_RESULTS = [
+    _flag("--format", None, "csv and parquet have column names", choices=("tsv", "csv", "parquet"), default="tsv"),
+    _switch("--best", "write only each entity's best category"),
+    _flag("--satisfaction", "FILE", "list the ground rules there, with how well each holds"),
+    _flag("--html", "FILE", "a report page (default: DIR/report.html)", nargs="?", const=True),
+]
+_SOLVING = [
+    _EVAL,
+    *_grounding(),
+    _choice("solver", "pdhg", "default: pdhg"),
+    _choice("distance", "l1", "l2 squares distances and weights (default: l1)"),
+    _switch("--discrete", "every unknown is 0 or 1; solved by HiGHS"),
+    _flag("--gap", None, "relative gap that counts as optimal (default: 1e-4)", type=float, default=1e-4),
+    _flag("--theta", None, "the margin of lazy grounding (default: 0.01)", type=float, default=0.01),
+    _flag("--cluster", "ADDRESS", "a Dask scheduler, or local:N for N worker processes"),
+    _flag("--checkpoint", "DIR", "save progress there, and go on from it after a kill"),
+    _switch("--no-delta-tracking", "ground all rules every round", dest="delta_tracking", action="store_false"),
+    _switch("--no-warm-start", "solve every round from 0", dest="warm_start", action="store_false"),
+    _switch("--allow-code", "run the Python file that a DeepPredicate names"),
+]
+_LEARNING = [
+    _flag("--method", None, f"{', '.join(LEARNERS)}, or LINQS PSL's (default: as configured, else {DEFAULT_LEARNER})"),
+    _flag("--steps --trials", "N", "the most weight settings to try"),
+    _flag("--holdout", "SHARE", "of the labels, to judge the learned weights by (default: 0.25)"),
+    _flag("--seed", "N", "for the holdout, search and grid (default: random.seed, else 0)"),
+    *_SOLVING,
+]
+_PROJECT = [
+    _flag("--threshold", None, "the value that a match must pass (default: as the rules are weighted for)", type=float),
+    _flag("--embedding", "MODEL", "compare meanings too, by a Hugging Face model or a folder", nargs="?", const=True),
+    _flag("--keep", "DIR", "leave the PSL project there, to read, explain and change"),
+    *_grounding(),
+]
+_STATE = _flag("--state", "DIR", "keep the ground rules there, so that the next run redoes only what changed")
+_LINK = [
+    _flag("left", "LEFT", 'a path, or a source object such as {"path": "a.xlsx", "sheet": "May"}'),
+    _flag("right", "RIGHT", nargs="?"),
+    _flag("--id", "COLUMN", "the records' ids; LEFT=RIGHT if the tables name it differently", required=True),
+    _repeated("--on", "COLUMNS", "compare only these, as in name,town=city (default: all)"),
+    _switch("--one-to-one", "no record has two matches"),
+    _flag("--labels", "FILE", "known pairs to learn from: two ids, and perhaps 1 or 0", type=str),
+    _flag("--truth", "FILE", "all true pairs, only to score the result", type=str),
+    _output("FILE", "CSV of left id, right id, score and cluster", required=True),
+]
+_SUBSUMPTIONS = "place unmatched classes under the other ontology's (default: auto, only if LEFT refines RIGHT)"
+_ALIGN = [
+    _flag("left", "LEFT", type=Path),
+    _flag("right", "RIGHT", type=Path),
+    _output("FILE", "in the OAEI alignment format", required=True),
+    _flag("--rules", "FILE", "in place of the library's"),
+    _flag("--reference", "FILE", "an alignment, only to score the result"),
+    _flag("--subsumptions", None, _SUBSUMPTIONS, choices=("auto", "all", "none")),
+]
+_EXPLAIN = [
+    _flag("results", "DIR", "what `infer` or `run` wrote; it names its model"),
+    _flag("atom", "ATOM"),
+    _flag("--top", "N", "ground rules shown each way (default: 10)", default=10),
+    _switch("--json", "all of them, instead of text"),
+]
+_GROUND = [
+    _switch("--json", "with the possible and the enumerated groundings too"),
+    _output("FILE", "write the ground rules there"),
+]
+# By name: the module that has NAME_command, a summary, examples, and the flags.
+COMMANDS: dict[str, tuple[str, str, list[str], list[Flag]]] = {
+    "infer": (
+        "solving",
+        "find the optimum",
+        ["model.json -o results", "model.psl --data eval.data"],
+        [*_model(), _output("DIR", "for NAME.txt and report.json (default: stdout)"), _STATE, *_RESULTS, *_SOLVING],
+    ),
+    "learn": (
+        "solving",
+        "learn the weights from truth",
+        ["model.json -o learned.psl", "model.json --method search"],
+        [*_model(), _output("FILE", "the rules, with NAME.report.json beside them (default: stdout)"), *_LEARNING],
+    ),
+    "evaluate": (
+        "solving",
+        "score a finished run",
+        ["model.json results --json"],
+        [*_model(), _flag("results", "DIR", "what `infer` wrote"), _switch("--json", "instead of a table"), _EVAL],
+    ),
+    "run": (
+        "solving",
+        "the config's phases in turn: learn, infer, evaluate",
+        ["model.json -o results"],
+        [*_model(), _output("DIR", "for NAME.txt, learned.psl, report.json (default: stdout)"), *_RESULTS, *_LEARNING],
+    ),
+    "ground": (
+        "inspecting",
         "count and time each rule's ground rules",
-        "model.json -o ground.tsv",
-        "model.json --json --backend souffle",
-    )
-    ground.add_argument("--json", action="store_true", help="with the possible and the enumerated groundings too")
-    ground.add_argument("-o", "--output", type=Path, metavar="FILE", help="write the ground rules there")
-    _grounding_flags(ground, "eager")
-
-
-def _compile(commands: Any) -> None:
-    compile_ = _command(commands, "compile", "print the Soufflé program", "model.json -o datalog")
-    compile_.add_argument("-o", "--output", type=Path, metavar="DIR", help="write it there, with its facts")
-
-
-def _check(commands: Any) -> None:
-    _backend_flag(
-        _command(commands, "check", "validate a model, size its rules and warn, without solving", "model.json"),
-    )
-
-
-def _explain(commands: Any) -> None:
-    explain = _command(
-        commands, "explain", "show what pushes an atom up and down", "results \"Knows('a', 'b')\"", model="?"
-    )
-    explain.add_argument("results", type=Path, metavar="DIR", help="what `infer` or `run` wrote; it names its model")
-    explain.add_argument("atom", metavar="ATOM")
-    explain.add_argument("--top", type=int, default=10, metavar="N", help="ground rules shown each way (default: 10)")
-    explain.add_argument("--json", action="store_true", help="all of them, instead of text")
-    _grounding_flags(explain)
-
-
-def _new(commands: Any) -> None:
-    new = _command(commands, "new", "start a project from a ready model", "entity_resolution my-project", model=None)
-    new.add_argument("template", metavar="TEMPLATE", help=", ".join(templates()))
-    new.add_argument("folder", type=Path, metavar="DIR")
-
-
-def _project_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--threshold", type=float, help="the value that a match must pass (default: as the rules are weighted for)")
-    text = "compare meanings too, by a model of the Hugging Face hub or in a folder"
-    add("--embedding", nargs="?", const=True, metavar="MODEL", help=text)
-    add("--keep", type=Path, metavar="DIR", help="leave the PSL project there, to read, explain and change")
-    _grounding_flags(parser)
-
-
-def _link(commands: Any) -> None:
-    link = _command(
-        commands,
-        "link",
+        ["model.json -o ground.tsv", "model.json --json --backend souffle"],
+        [*_model(), *_GROUND, *_grounding("eager")],
+    ),
+    "compile": (
+        "inspecting",
+        "print the Soufflé program",
+        ["model.json -o datalog"],
+        [*_model(), _output("DIR", "write it there, with its facts")],
+    ),
+    "check": (
+        "inspecting",
+        "validate a model, size its rules and warn, without solving",
+        ["model.json"],
+        [*_model(), _BACKEND],
+    ),
+    "explain": (
+        "inspecting",
+        "show what pushes an atom up and down",
+        ["results \"Knows('a', 'b')\""],
+        [*_model("?"), *_EXPLAIN, *_grounding()],
+    ),
+    "new": (
+        "library",
+        "start a project from a ready model",
+        ["entity_resolution my-project"],
+        [_flag("template", "TEMPLATE", ", ".join(templates())), _flag("folder", "DIR")],
+    ),
+    "link": (
+        "linking",
         "match the records of two tables, or find the duplicates in one",
-        "shop.csv feed.parquet --id sku --one-to-one -o matches.csv",
-        "people.csv --id id --on name,born --keep project -o matches.csv",
-        model=None,
-    )
-    add = link.add_argument
-    add("left", metavar="LEFT", help='a path, or a source object such as {"path": "a.xlsx", "sheet": "May"}')
-    add("right", nargs="?", metavar="RIGHT")
-    add("--id", required=True, metavar="COLUMN", help="the records' ids; LEFT=RIGHT if the tables name it differently")
-    text = "compare only these, as in name,town=city (default: all)"
-    add("--on", action="append", default=[], metavar="COLUMNS", help=text)
-    add("--one-to-one", action="store_true", help="no record has two matches")
-    add("--labels", metavar="FILE", help="known pairs to learn from: two ids, and perhaps 1 or 0")
-    add("--truth", metavar="FILE", help="all true pairs, only to score the result")
-    add("-o", "--output", type=Path, required=True, metavar="FILE", help="CSV of left id, right id, score and cluster")
-    _project_flags(link)
-
-
-def _align(commands: Any) -> None:
-    align = _command(commands, "align", "align two OWL or RDF ontologies", "a.owl b.owl -o alignment.rdf", model=None)
-    align.add_argument("left", type=Path, metavar="LEFT")
-    align.add_argument("right", type=Path, metavar="RIGHT")
-    align.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="in the OAEI alignment format")
-    align.add_argument("--rules", type=Path, metavar="FILE", help="in place of the library's")
-    align.add_argument("--reference", type=Path, metavar="FILE", help="an alignment, only to score the result")
-    text = "place unmatched classes under the other ontology's (default: auto, only if LEFT refines RIGHT)"
-    align.add_argument("--subsumptions", choices=("auto", "all", "none"), help=text)
-    _project_flags(align)
-
-
-_COMMANDS = {
-    each.__name__[1:]: each
-    for each in (_infer, _learn, _evaluate, _run, _ground, _compile, _check, _explain, _new, _link, _align)
+        [
+            "shop.csv feed.parquet --id sku --one-to-one -o matches.csv",
+            "people.csv --id id --on name,born --keep project -o matches.csv",
+        ],
+        [*_LINK, *_PROJECT],
+    ),
+    "align": ("aligning", "align two OWL or RDF ontologies", ["a.owl b.owl -o alignment.rdf"], [*_ALIGN, *_PROJECT]),
 }
+
+
+def function_of(command: str) -> Lazy:
+    return Lazy(__name__, COMMANDS[command][0] if command in COMMANDS else command, f"{command}_command")
 
 
 def build_parser(only: str = "") -> argparse.ArgumentParser:
     """With all commands, unless `only` names one. Building them all would add to every small run."""
-    parser = argparse.ArgumentParser(
-        prog="deltapsl",
-        description="Probabilistic Soft Logic: the most probable value of each unknown fact, with a proof.",
-        epilog=_EPILOG,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
+    summary = "Probabilistic Soft Logic: the most probable value of each unknown fact, with a proof."
+    form = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser("deltapsl", description=summary, epilog=_EPILOG, formatter_class=form)
     parser.add_argument("-v", "--version", action="version", version=f"deltapsl {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-
-    for add in [_COMMANDS[only]] if only in _COMMANDS else _COMMANDS.values():
-        add(commands)
+    for name in [only] if only in COMMANDS else COMMANDS:
+        _, summary, examples, flags = COMMANDS[name]
+        epilog = "examples:\n" + "".join(f"  deltapsl {name} {each}\n" for each in examples)
+        command = commands.add_parser(name, help=summary, description=summary, epilog=epilog, formatter_class=form)
+        for names, options in [*flags, _switch("-q --quiet", "show only errors")]:
+            command.add_argument(*names, **options)
     return parser
 
 

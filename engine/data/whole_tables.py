@@ -78,13 +78,8 @@ def read_pairs(source: FileSource, is_known: Callable[[str], bool]) -> Iterator[
                 one, other = (unguarded(each) if is_known(unguarded(each)) else each for each in (one, other))
                 if not (number or at or cells.heading.names or is_known(one) or is_known(other)):
                     continue
-                value = (
-                    float(cells.values[at])
-                    if cells.values is not None
-                    else as_value(rest[0].replace(",", "."))
-                    if rest
-                    else 1.0
-                )
+                written = as_value(rest[0].replace(",", ".")) if rest else 1.0
+                value = written if cells.values is None else float(cells.values[at])
                 if not 0 <= value <= 1:
                     cause = f"the value {rest[0] if rest else value!r} is not from 0 to 1"
                     raise InputError(cause, Location(cells.file, line), "give 1 for a match, and 0 for none")

@@ -11,10 +11,12 @@ import numpy as np
 from ..support.errors import InputError, Location
 from .document import MAX_DEPTH, Value, put_field, records_of, too_deep
 
-_STRICT = r"""[][{}:\s]++|"[^"\\\n]*+"|,(?=\s*+[-[{"\w])|(?:-?(?:0|[1-9]\d*+)(?:\.\d++)?|null)(?![\w.+-])"""
+_STRICT = r"""[][{}:\s]++|"[^"\\\n\t]*+"|,(?=\s*+[-[{"\w])|(?:-?(?:0|[1-9]\d*+)(?:\.\d++)?|null)(?![\w.+-])"""
 _COMMENT = r"(?:#|//)[^\n]*|/\*(?s:.*?)\*/"
 _STRING = r""""(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'"""
 _BARE = r"(?:true|false|[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)(?![\w.+-])"
+_IN_STRING = re.compile(r'(?i)\\ud[89ab]..\\ud[c-f]..|(\\ud[89a-f])|\\.|["\t]')
+_STRICTLY = {"\\'": "'", '"': '\\"', "\t": "\\t"}
 # A stretch that stays as it is. Then a comment or a trailing comma, a string, a word that is kept as text, or the rest.
 _RELAXED = re.compile(
     rf"((?:{_STRICT})*+)(?:({_COMMENT}|,(?=(?:\s|{_COMMENT})*+[]}}]))|({_STRING})|({_BARE})|([\w.+-]+|.|\Z))"
@@ -25,12 +27,12 @@ def read_json(text: str, file: str, fraction: Callable[[str], str] = str) -> Val
     """`fraction` gives the text of a number with a point."""
     text = _RELAXED.sub(_made_strict, text)
     try:
-        data = json.loads(
-            text, object_pairs_hook=tuple, parse_int=str, parse_float=fraction, parse_constant=str, strict=False
-        )
+        data = json.loads(text, object_pairs_hook=tuple, parse_int=str, parse_float=fraction, parse_constant=str)
     except json.JSONDecodeError as error:
         fix = r"check the quotes, commas and brackets here and on the line before, and write a backslash as \\"
-        raise InputError(f"not valid JSON: {error.msg.lower()}", Location(file, error.lineno), fix) from None
+        raise InputError(
+            f"not valid JSON: {error.msg.lower().removesuffix(' at')}", Location(file, error.lineno), fix
+        ) from None
     except RecursionError:
         raise too_deep(Location(file)) from None
     return _Locator(text, file).value(data, 0)
@@ -38,7 +40,8 @@ def read_json(text: str, file: str, fraction: Callable[[str], str] = str) -> Val
 
 def _made_strict(match: re.Match[str]) -> str:
     kept, dropped, string, bare, other = match.groups("")
-    inner = re.sub(r'\\.|"', lambda each: {"\\'": "'", '"': '\\"'}.get(each[0], each[0]), string[1:-1])
+    # Half of a surrogate pair is no text, so it is made an escape that `json` refuses.
+    inner = _IN_STRING.sub(lambda each: "\\u?" if each[1] else _STRICTLY.get(each[0], each[0]), string[1:-1])
     return kept + " " + "\n" * dropped.count("\n") + (f'"{inner}{bare}"' if string or bare else other)
 
 

@@ -2,13 +2,14 @@
 
 import contextlib
 import hashlib
+import os
 import sqlite3
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from ..support.arrays import Array, chunks
-from ..support.cache_folder import cache_folder
 from ..support.errors import log
 
 _TEXTS_AT_ONCE = 1 << 14  # so many are saved together, and an interrupt loses no more
@@ -19,7 +20,8 @@ def cached_vectors(model: str, texts: Sequence[str], encode: Callable[[Sequence[
     if not texts:
         return np.empty((0, 0))
     keys = {text: hashlib.sha256(text.encode(errors="replace")).digest()[:16] for text in texts}
-    known, path = dict[bytes, bytes](), cache_folder() / f"vectors-{model}.sqlite"
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "deltapsl")
+    known, path = dict[bytes, bytes](), Path(os.environ.get("DELTAPSL_CACHE") or usual, f"vectors-{model}.sqlite")
 
     def run(statement: str, rows: Sequence[tuple[bytes, ...]]) -> None:
         try:

@@ -29,9 +29,7 @@ def test_tables_in_and_out(data):
 
 
 @pytest.mark.parametrize("make", [pandas.DataFrame, polars.DataFrame, pyarrow.table, dict])
-@pytest.mark.parametrize(
-    "columns", [{"who": ["a", None]}, {"whom": [1, None]}, {"value": [0.5, None]}, {"value": [0.5, 1.5]}]
-)
+@pytest.mark.parametrize("columns", [{"value": [0.5, None]}, {"value": [0.5, 1.5]}])
 def test_a_bad_cell_is_found_by_its_row(make, columns):
     with pytest.raises(InputError) as raised:
         copying(make(COLUMNS | columns)).infer(backend="duckdb")

@@ -25,6 +25,6 @@ def test_the_answer_is_the_same_and_no_file_is_left(tmp_path, monkeypatch, megab
     with contextlib.closing(DuckDB(Limits(1, megabytes * 2**20, other_memory=used_memory()))) as backend:
         (answer,) = backend.run([Query((clause,), {both: {"A": 0, "V": 1}})])
         # DuckDB makes its folder when it first writes to it.
-        assert bool(list(tmp_path.glob("deltapsl-*/*"))) == spills
+        assert bool(list(tmp_path.glob(".deltapsl-*/files/*"))) == spills
     assert sorted(zip(*answer["both"].values())) == [(each, each / 2) for each in range(FACTS - 1000, FACTS)]
     assert not list(tmp_path.iterdir())

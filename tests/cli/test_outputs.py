@@ -87,7 +87,7 @@ def test_earlier_results_go_and_other_files_stay(cli, infer):
 def test_an_earlier_result_that_was_changed_stays_and_is_not_evaluated(cli, infer):
     folder = infer(SMALL).folder
     (folder / "P.txt").write_text("a\t0.25\n")
-    assert "0.562500" in cli("evaluate", SMALL, folder).out
+    assert "has changed since" in cli("evaluate", SMALL, folder).err
     infer(OTHER)
     run = cli("evaluate", SMALL, folder)
     assert run.code == 2 and "P.txt: this file is not from the run" in run.err
@@ -116,7 +116,7 @@ def test_under_linqs_flags_stages_may_share_a_folder(cli, tmp_path):
 
 @pytest.mark.parametrize("kind", ["csv", "parquet"])
 def test_results_have_the_input_s_names(cli, infer, tmp_path, kind):
-    items = ['a, "b"', "tab\tline\nend\r", "", "NA", "007"]
+    items = ['a, "b"', "tab\tline\nend\r", " a", "NA", "007"]
     frame = pandas.DataFrame({"buyer": [5, 4, 3, 2, 1], "the, item": items, "score": [0.5, 0.25, 1 / 3, 1, 0]})
     frame.to_parquet(tmp_path / "c.parquet")
     pairs = {"path": "c.parquet", "columns": ["buyer", "the, item"]}

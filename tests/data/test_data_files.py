@@ -57,7 +57,7 @@ def test_text_and_parquet(tmp_path, name, content, guess):
     (tmp_path / name).write_bytes(content)
     rows, warnings = copied(name, tmp_path)
     assert rows == ROWS
-    assert [guess in each for each in warnings] == [True] * bool(guess)
+    assert any(guess in each for each in warnings) if guess else not warnings
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_guesses_and_overriding_them(tmp_path, content, arity, source, rows):
         ("a,b,NaN\nc,d,1\n", 1, "'NaN'"),
         ("a,b,#DIV/0!\nc,d,1\n", 1, "DIV"),
         ("a,b,about 0.5\nc,d,1\n", 1, "about"),
-        ("é,b,1\nc,\udce9,1\n", 2, "but for a byte"),
+        ("é,b,1\nc,\udce9,1\n", 2, "not text in utf-8"),
         ("a,b,high\na,d,1\n", 1, "'high'"),
     ],
 )
@@ -109,7 +109,7 @@ def test_an_ambiguous_or_broken_file_says_why(tmp_path, content, line, said):
 
 
 @pytest.mark.parametrize(
-    ("content", "said"), [('"a"\t"b"\n', "quotes"), ("a \tb\n", "spaces"), ("\ta\tb\n", "empty cell")]
+    ("content", "said"), [('"a"\t"b"\n', "quotes"), ("a \tb\n", "spaces"), ("\ta\tb\n", "first column")]
 )
 def test_doubtful_ids_are_kept_with_a_warning(tmp_path, content, said):
     (tmp_path / "c.txt").write_text(content)
@@ -139,7 +139,7 @@ def test_a_table_or_a_query(database):
         "COPY (SELECT 1) TO '{folder}/new.db'",
         "SELECT * FROM read_csv('{folder}/secret.csv')",
         'DELETE FROM "my rows"',
-        "SELECT 'a', NULL",
+        "SELECT 'a', 'b', NULL",
     ],
 )
 def test_a_query_reads_its_own_tables_and_nothing_else(database, query):

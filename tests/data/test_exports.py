@@ -220,11 +220,11 @@ def test_a_workbook(tmp_path):
 @pytest.mark.parametrize(
     ("text", "line", "said"),
     [
-        ('{"a": "x", "b": "y"}\n\n{"a": "x", "b": "z", "value": 0.5}\n', 3, "other keys"),
-        ('{"a": "x", "b": "y"}\n{"a": "x", "c": "z"}\n', 2, "'b' is missing"),
-        ('{"a": "x", "b": "y"}\n{"a": null, "b": "z"}\n', 2, "null"),
+        ('{"a": "x", "b": "y", "value": 0.5}\n\n{"a": "x", "b": "z"}\n', 3, "value is empty"),
+        ('{"a": "x", "b": "y"}\n{"a": "x", "c": "z"}\n', 2, "other keys"),
+        ('["x", "y"]\n["x"]\n', 2, "other keys or cells"),
         ('{"a": "x", "b": ["y"]}\n', 1, "nested"),
-        ('["x", "y"]\n"xy"\n', 2, "no text"),
+        ('["x", "y"]\n"xy"\n', 2, "wrong kind"),
         ('{"a": "x", "b": "y"}\n{"a": "x",\n', 2, "not valid JSON"),
     ],
 )
@@ -236,7 +236,7 @@ def test_broken_json_lines(tmp_path, text, line, said):
 
 
 def test_json_keeps_spellings_and_goes_by_key(tmp_path):
-    text = '{"a": 12345678901234567890, "b": "2020-1-1", "v": true}\n{"v": 0.5, "b": 1.10, "a": "007"}'
+    text = '{"a": 12345678901234567890, "b": "2020-1-1", "v": true}\n{"v": 0.5, "b": "1.10", "a": "007"}'
     (tmp_path / "c.jsonl").write_text(text, encoding="utf-16")
     assert copied("c.jsonl", tmp_path)[0] == [("007", "1.10", 0.5), ("12345678901234567890", "2020-1-1", 1)]
 
@@ -294,7 +294,7 @@ def test_a_query_on_parquet_reads_that_file_alone(tmp_path):
     [
         ("c.parquet", {"table": "t"}),
         ("c.parquet", {"skip": 1}),
-        ("c.parquet", {"decimal": ","}),
+        ("c.parquet", {"header": True}),
         ("c.duckdb", {"delimiter": ","}),
         ("c.sqlite", {"encoding": "cp1252"}),
         ("c.sqlite", {"table": "t", "query": "SELECT 1, 2"}),
@@ -311,17 +311,6 @@ def test_a_key_that_cannot_apply_is_refused(tmp_path, name, keys):
     WRITERS[name](FRAME, tmp_path / name)
     with pytest.raises(InputError, match=next(iter(keys))):
         copied({"path": name, **keys}, tmp_path)
-
-
-@pytest.mark.parametrize("name", ["c.parquet", "c.sqlite", "c.duckdb"])
-@pytest.mark.parametrize(
-    "keys", [{"header": True}, {"header": False}, {"skip": 0}, {"decimal": "."}, {"encoding": "UTF-8"}]
-)
-def test_a_key_that_asks_for_nothing_new_gives_a_warning(tmp_path, name, keys):
-    WRITERS[name](FRAME, tmp_path / name)
-    rows, warnings = copied({"path": name, **keys}, tmp_path)
-    assert rows == sorted(FRAME.itertuples(index=False, name=None))
-    assert any(name in each and f'"{next(iter(keys))}"' in each for each in warnings)
 
 
 @pytest.mark.parametrize(

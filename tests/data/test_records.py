@@ -1,4 +1,4 @@
-"""The kernels cut text as Python does, wherever one piece of the file ends and the next begins."""
+"""Text is cut as it was written, wherever one piece of the file ends and the next begins."""
 
 import csv
 import io
@@ -25,30 +25,49 @@ def cut(text, dialect, rng):
     return [[column[at] for column in columns] for columns, lines in batches for at in range(len(lines))]
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_quoted_cells(seed):
+@pytest.fixture(params=[1, 1 << 30], ids=["DuckDB", "csv"])
+def either_library(request, monkeypatch):
+    monkeypatch.setattr("deltapsl.data.formats.records._QUOTED_PIECE", request.param)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_quoted_cells(seed, either_library):
     rng, stream = random.Random(seed), io.StringIO()
-    rows = [["".join(rng.choices('ab,;" \né\t', k=rng.randrange(5))) + "z" for _ in range(2)] for _ in range(200)]
+    letters = rng.choice(['ab,;" \né\t', 'ab,;" é'])
+    rows = [["z" + "".join(rng.choices(letters, k=rng.randrange(5))) for _ in range(2)] for _ in range(40)]
     delimiter, quoting = rng.choice(",;\t"), rng.choice([csv.QUOTE_ALL, csv.QUOTE_MINIMAL])
     csv.writer(stream, delimiter=delimiter, quoting=quoting, lineterminator=rng.choice(["\n", "\r\n"])).writerows(rows)
     assert cut(stream.getvalue(), Dialect(delimiter, True), rng) == rows
+
+
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        ('a, b\nc,  "d, e"\n" f",g\n', [["a", "b"], ["c", "d, e"], [" f", "g"]]),
+        ("a,b,,\n,\n \nc,\n", [["a", "b"], ["c", ""]]),
+        ('a,5" disk\r\nb,"c"\n', [["a", '5" disk'], ["b", "c"]]),
+    ],
+)
+def test_irregular_lines(text, rows, either_library):
+    assert cut(text, Dialect(",", True), random.Random(0)) == rows
+
+
+@pytest.mark.parametrize("last", ["a,b,c,d\n", "a\n", 'a,"b\n', 'a,"b"c\n'])
+def test_a_fault_far_down_is_named_by_its_line(last, either_library):
+    with pytest.raises(InputError, match=r"p\.csv:41"):
+        cut('"a\nb",c\n\nd,e\n' * 10 + last, Dialect(",", True), random.Random(0))
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_plain_cells(seed):
     rng = random.Random(seed)
     rows = [["a" + "".join(rng.choices('b," é', k=rng.randrange(5))) + "z" for _ in range(2)] for _ in range(200)]
-    text = "".join(rng.choice(["", " "]) + "\t".join(row) + rng.choice(["\n", "\t\r\n", "\n\n"]) for row in rows)
+    text = "".join(rng.choice(["", " ", " \t"]) + "\t".join(row) + rng.choice(["\n", "\t\r\n", "\n\n"]) for row in rows)
     assert cut(text, Dialect("\t", False), rng) == rows
 
 
-def test_a_fault_far_down_is_named_by_its_line():
-    with pytest.raises(InputError, match=r"p\.csv:201"):
-        cut('"a\nb",c\n' * 100 + "a,b,c,d\n", Dialect(",", True), random.Random(0))
-
-
 def test_large_files_give_the_same_facts_in_every_format(tmp_path):
-    table = "SELECT 'u' || n // 7 AS who, 'item ' || n % 1013 AS whom, 1 - n % 3 / 4 AS value FROM range(150000) t(n)"
+    table = "SELECT 'u' || n // 7 AS who, 'item ' || n % 1013 AS whom, 1 - n % 3 / 4 AS value FROM range(250000) t(n)"
     expected = sorted(duckdb.sql(table).fetchall())
     for name, options in (
         ("c.txt", "DELIMITER '\t', HEADER false"),

@@ -55,7 +55,7 @@ def test_a_checkpoint_is_refused_if_anything_has_changed(infer, tmp_path):
     path = tmp_path / "saved" / "values.npz"
     with np.load(path, allow_pickle=False) as file:
         arrays = dict(file)
-    np.savez(path, **arrays | {"format": 2})
+    np.savez(path, **arrays | {"format": 3})
     assert "later deltapsl" in run().err
     path.write_bytes(path.read_bytes()[:100])
     assert "damaged" in run().err

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from deltapsl import Model
-from deltapsl.learning.loss import Loss
+from deltapsl.learning.supervised import SupervisedLoss
 
 
 @pytest.fixture
@@ -39,18 +39,34 @@ def test_inference_goes_on_from_a_checkpoint(infer, stored):
     assert run.value("Same", "c", "b") == pytest.approx(0.1331, abs=1e-3)
 
 
-def test_learning_goes_on_from_a_checkpoint(stored, monkeypatch):
-    monkeypatch.setattr(Loss, "__call__", lambda *_: pytest.fail("a saved step was measured again"))
-    learned = Model.load("model.json").learn(steps=3, backend="duckdb", checkpoint=stored / "checkpoint")
-    assert learned.report["weights"] == pytest.approx([3.093749, 1.941787, 1.448228, 0.895407, 0.620829])
+def test_learning_goes_on_from_the_weights_that_a_checkpoint_had_reached(stored):
+    for _ in range(2):  # the second run reads what the first has saved
+        report = Model.load("model.json").learn(steps=3, checkpoint=stored / "checkpoint").report
+        assert report["steps"][0]["weights"] == pytest.approx([3.093749, 1.941787, 1.448228, 0.895407, 0.620829])
+        assert report["method"] == "squared-error" and len(report["steps"]) > 1
+
+
+def test_learning_repeats_no_step_that_was_saved_under_a_holdout(stored, monkeypatch):
+    measured, measure = [], SupervisedLoss.__call__
+    monkeypatch.setattr(SupervisedLoss, "__call__", lambda *given: measured.append(given) or measure(*given))
+    fresh, count = Model.load("model.json").learn(steps=3).report, len(measured)
+    report = Model.load("model.json").learn(steps=3, checkpoint=stored / "holdout").report
+    assert len(measured) == 2 * count - 1  # it has saved one
+    assert report["weights"] == pytest.approx(fresh["weights"], rel=1e-3)
 
 
 def test_a_checkpoint_from_before_blank_texts_were_corrected_is_a_start(infer, stored):
     run = infer("names.json", "--checkpoint", stored / "names")
-    assert run.report["resumed"] and "computed similarities differently" in run.err
+    assert run.report["resumed"] and "read some data otherwise" in run.err
     assert [run.value("Same", *pair) for pair in ("ab", "cd")] == pytest.approx([0.75, 0])
     Path("names.json").write_text(Path("names.json").read_text().replace("3:", "4:"))
     assert "has changed since" in infer("names.json", "--checkpoint", stored / "names").err
+
+
+def test_a_state_with_tuned_functions_keeps_its_ground_rules(infer, stored):
+    fresh, run = infer("tuned.json").values, infer("tuned.json", "--state", stored / "tuned")
+    assert run.report["changes"]["facts"] == {} and run.report["changes"]["ground_rules"]["removed"] == 0
+    assert not run.report["warnings"] and run.values == pytest.approx(fresh, abs=5e-3)
 
 
 def test_a_run_goes_on_from_a_state(infer, stored):

@@ -67,7 +67,7 @@ def with_foreign_atoms(content):
         (lambda content: pickle.dumps({"format": 1}), "is damaged"),
         (lambda content: rewritten(content, a0=np.array([print], object)), "is damaged"),
         (with_foreign_atoms, "is damaged"),
-        (lambda content: rewritten(content, format=2), "from a later deltapsl"),
+        (lambda content: rewritten(content, format=3), "from a later deltapsl"),
     ],
 )
 def test_a_damaged_state_gives_a_warning_and_a_full_run(nightly, state, spoil, said):

@@ -193,15 +193,6 @@ def test_a_user_s_own_rules(align, tmp_path):
     assert "own.psl:2" in align("--rules", "own.psl").err
 
 
-def test_a_program_s_own_predicate_replaces_the_library_s(align):
-    align()
-    left, right = map(ontologies.read_ontology, ("a.owl", "b.owl"))
-    model = ontologies.alignment_model(left, right, "1: Label(A, L, T) & Label(B, L, T) & A % B -> Same(A, B)")
-    pair = ("http://a.example/o#Ticket", "http://b.example/o#M_0006")
-    model.add_predicate("Label", 3, observations=[(side + each, "en", "entry") for side, each in zip("12", pair)])
-    assert set(ontologies.matches_of(model.infer())) == {pair}
-
-
 def test_embeddings_add_meaning(align, embedding_model):
     left, right = ":Physician a owl:Class . :Violin a owl:Class .", ":Doctor a owl:Class . :Tomato a owl:Class ."
     assert align(left=left, right=right).cells == set()

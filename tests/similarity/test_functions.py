@@ -10,9 +10,10 @@ from rapidfuzz.distance import Levenshtein
 from sklearn.feature_extraction.text import TfidfVectorizer
 
 from deltapsl import InputError, Model
+from deltapsl.data.numbers import number_in
 from deltapsl.grammar.printer import show
 from deltapsl.grammar.reader import read_rules
-from deltapsl.similarity.readings import day_in, is_day_first, number_in
+from deltapsl.similarity.dates import day_in, is_day_first
 
 
 def values(rule, functions=(), **facts):
@@ -164,3 +165,21 @@ def test_an_edit_moves_the_nearest():
     assert [row[1] for row in live.infer()["Same"]] == ["b"]
     live.add_data("right", observations=[("c", "red foxes")])
     assert [row[1] for row in live.infer()["Same"]] == ["c"]
+
+
+@pytest.mark.parametrize("options", ["", ", 0.9", ", nearest = 1"])
+@pytest.mark.parametrize(
+    ("function", "left", "right"),
+    [
+        ("Date", ["12/25/2020", "01/08/2020", "08/01/2020"], ["25/12/2020", "08/01/2020", "01/08/2020"]),
+        ("Number", ["7.250,5", "1.250", "1,250"], ["7250.5", "1,250", "1.250"]),
+    ],
+)
+def test_each_column_is_read_in_its_own_form(function, left, right, options):
+    rules = [f"9: @{function}(A.l, B.r{options}) -> Same(A, B)", f"9: @{function}(B.r, A.l{options}) -> Back(A, B)"]
+    built = Model([*rules, "1: !Same(A, B)", "1: !Back(A, B)"])
+    built.add_predicate("l", 2, observations=list(zip("abc", left))).add_predicate("Same", 2, open_world=True)
+    built.add_predicate("r", 2, observations=list(zip("xyz", right))).add_predicate("Back", 2, open_world=True)
+    result = built.infer()
+    for name in ("Same", "Back"):
+        assert {one + other for one, other, value in result[name] if value > 0.99} == {"ax", "by", "cz"}

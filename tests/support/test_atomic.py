@@ -10,6 +10,7 @@ import sys
 import pytest
 
 from deltapsl.data.symbols import Symbols
+from deltapsl.support.temporary import temporary_folder
 from tests.conftest import model, targets
 
 NODES = [[f"{at:06}"] for at in range(30_000)]
@@ -68,3 +69,45 @@ def test_an_interrupt_waits_until_all_files_are_in_place(earlier, infer, monkeyp
     assert run.code == 143
     now = contents(run.folder)
     assert now.keys() == earlier.keys() and all(now[name] != earlier[name] for name in now)
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o640, 0o664])
+def test_a_file_keeps_its_mode_and_group(earlier, infer, tmp_path, mode):
+    group = 1 if os.geteuid() == 0 else os.getegid()
+    for file in (tmp_path / "out").iterdir():
+        file.chmod(mode)
+        os.chown(file, -1, group)
+    files = list(infer(two_files(0.75)).folder.iterdir())
+    assert {(each.stat().st_mode & 0o777, each.stat().st_gid) for each in files} == {(mode, group)}
+
+
+def killed_at_move(number, folder):
+    (folder / "model.json").write_text(json.dumps(two_files(0.75)))
+    script = f"""import itertools, os, deltapsl.cli
+move, count = os.replace, itertools.count()
+os.replace = lambda *paths: os.kill(os.getpid(), 9) if next(count) == {number} else move(*paths)
+deltapsl.cli.main(["infer", "model.json", "-o", "out"])"""
+    assert subprocess.run([sys.executable, "-c", script], cwd=folder).returncode == -9
+
+
+@pytest.mark.parametrize("has_report", [True, False])
+@pytest.mark.parametrize("number", [1, 2])
+def test_results_that_a_kill_has_mixed_are_refused(earlier, cli, tmp_path, number, has_report):
+    if not has_report:
+        (tmp_path / "out/report.json").unlink()
+    killed_at_move(number, tmp_path)
+    config = two_files(0.75)
+    config["predicates"]["A/1"] |= {"truth": [["a"]], "evaluations": ["ContinuousEvaluator"]}
+    for run in (cli("evaluate", config, tmp_path / "out"), cli("explain", tmp_path / "out", "A('a')")):
+        assert run.code == 2 and "killed" in run.err
+
+
+@pytest.mark.parametrize("runs", [1, 2], ids=["beside the folder", "within it"])
+def test_the_next_run_removes_what_a_kill_left_and_nothing_else(infer, tmp_path, runs):
+    for _ in range(runs):
+        killed_at_move(1, tmp_path)
+    (left,) = tmp_path.rglob(".deltapsl-*")
+    (own := left.with_name(".deltapsl-projects")).mkdir()
+    with temporary_folder(tmp_path / "out") as in_use:
+        assert infer(two_files(0.25)).code == 0
+        assert set(tmp_path.rglob(".deltapsl-*")) == {own, in_use.parent}

@@ -43,8 +43,10 @@ def _cells(
     dialect = _quoted_if_foreign(dialect_of(sample, source, predicate, guesses), sample, source, predicate)
     if not source.delimiter and dialect.delimiter != ("," if is_csv(source) else "\t"):
         said.append(f"separated by {DELIMITERS[dialect.delimiter]}")
+    if dialect.quoting and dialect.delimiter != " " and f"{dialect.delimiter} " in "x".join(sample.split('"')[::2]):
+        said.append("without the spaces after separators")
     head = head_of(sample, dialect, line)
-    preamble = preamble_of(head, source, predicate, guesses, dialect.quoting and sample.startswith('"'))
+    preamble = preamble_of(head, source, predicate, guesses, sample if dialect.quoting else sample.lstrip('"'))
     said += preamble.described(head, source)
     said += ["without a header"] * bool(source.header is None and is_csv(source) and head and not preamble.names)
     if not (data := head[preamble.records :]):  # there is no row, or else the first is broken
@@ -91,7 +93,7 @@ def _quoted_if_foreign(dialect: Dialect, sample: str, source: FileSource, predic
         return dialect
     quoted, first = replace(dialect, quoting=True), sample.lstrip().partition("\n")[0].rstrip().split("\t")
     is_foreign = len(first) > predicate.arity and first[-1].startswith('"')
-    is_foreign |= bool(preamble_of(head_of(sample, quoted), source, predicate, Guesses(), sample[0] == '"').names)
+    is_foreign |= bool(preamble_of(head_of(sample, quoted), source, predicate, Guesses(), sample).names)
     return quoted if is_foreign and has_written_quotes(sample) else dialect
 
 

@@ -43,6 +43,8 @@ def csv_columns(text: bytes, delimiter: str, width: int) -> list[Texts] | None:
 
 
 def selected(database: duckdb.DuckDBPyConnection, query: str) -> duckdb.DuckDBPyRelation:
+    """Its times do not depend on the machine's zone."""
+    database.execute("SET TimeZone = 'UTC'; SET lock_configuration = true")
     if [each.type for each in database.extract_statements(query)] != [duckdb.StatementType.SELECT]:
         raise duckdb.Error("the query is not one SELECT")
     return database.sql(query)

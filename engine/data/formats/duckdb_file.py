@@ -27,7 +27,7 @@ def read(source: FileSource, predicate: Predicate, guesses: Guesses) -> Iterator
 @contextlib.contextmanager
 def _connected(source: FileSource) -> Iterator[duckdb.DuckDBPyConnection]:
     """A process has one set of settings for a file, so one that the user has open is read from a copy."""
-    path, sealed = source.path.resolve(), SETTINGS | {"enable_external_access": False, "lock_configuration": True}
+    path, sealed = source.path.resolve(), SETTINGS | {"enable_external_access": False}
     with contextlib.ExitStack() as stack:
         if is_open_here(path):
             folder = stack.enter_context(temporary_folder())

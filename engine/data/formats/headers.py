@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ...model.schema import Predicate
 from ...support.errors import Location
 from ..guesses import Evidence, Guesses, Row, Verdict
+from ..numbers import number_in
 from ..values import as_value
 
 Record = Sequence[str]
@@ -40,7 +41,7 @@ _ENOUGH_IDS, _NEARLY_ALL, _MOST = 3, 0.95, 0.75
 
 
 def is_value(text: str) -> bool:
-    return math.isfinite(as_value(text.replace(",", ".")))
+    return math.isfinite(as_value(text)) or math.isfinite(number_in(text))
 
 
 def is_word(text: str) -> bool:

@@ -43,9 +43,7 @@ def _table(database: duckdb.DuckDBPyConnection, path: str) -> tuple[duckdb.DuckD
     if not index.counter:
         return relation, [*index.named], [*index.others]
     name, numbers = index.counter[0].replace('"', '""'), index.counter[1]
-    if relation.aggregate("count(*)").fetchall() != [
-        (len(numbers),)
-    ]:  # it was filtered by a tool that kept the metadata
+    if len(relation) != len(numbers):  # it was filtered by a tool that kept the metadata
         return relation, [], [*index.others]
     counter = f'{numbers.start} + {numbers.step} * file_row_number AS "{name}"'
     numbered = database.read_parquet(path, hive_partitioning=False, file_row_number=True)
@@ -61,7 +59,6 @@ def _queried(
     path = str(source.path.resolve())
     allowed = ", ".join("'" + each.replace("'", "''") + "'" for each in {path, glob.escape(path)})
     database.execute(f"SET allowed_paths = [{allowed}]; SET enable_external_access = false")
-    database.execute("SET lock_configuration = true")
     try:
         return selected(database, source.query)
     except (duckdb.CatalogException, duckdb.PermissionException) as error:

@@ -56,12 +56,12 @@ def names_found(wanted: Sequence[str], record: Record) -> int:
 
 
 def preamble_of(
-    head: list[Line], source: FileSource, predicate: Predicate, guesses: Guesses, is_quoted: bool = False
+    head: list[Line], source: FileSource, predicate: Predicate, guesses: Guesses, text: str = ""
 ) -> Preamble:
-    """`is_quoted` says that the text starts with a quote."""
+    """`text` is the start of the file, if its quotes and trailing separators are known."""
     if not head:
         return Preamble(0, ())
-    records = [record for _, record in head]
+    records, is_quoted = [record for _, record in head], text.startswith('"')
     if source.names:
         return Preamble(int(bool(source.header)), source.names)
     if source.columns:
@@ -82,7 +82,8 @@ def preamble_of(
         if not is_title or source.skip is not None:
             break
     location = Location(str(source.path), head[0][0])
-    if len(records[0]) == 1 < predicate.arity and len(records) > 1 and len(records[-1]) >= predicate.arity:
+    is_short = len(records[0]) == 1 < predicate.arity <= len(records[-1])
+    if is_short and not re.match(r"\s*[^#\s]\S*[\t,;|]\r?\n", text):  # a word before a separator only lacks an id
         cause = "this row has 1 column: it may be a title or a broken row, and no clear header follows it"
         raise InputError(cause, location, 'correct it, or give {"path": ..., "skip": 1, "header": true or false}')
     return Preamble(0, (), _index_alone(records, predicate, location))

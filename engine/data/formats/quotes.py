@@ -40,7 +40,8 @@ def quotes_all_text(sample: str, rows: str, delimiter: str) -> bool:
     """Whether it has quotes that were not needed, and no text without them in its rows, as R writes a table."""
     if '"' not in sample or _has_words("".join(rows.split('"')[::2])):
         return False
-    return any(set(each).isdisjoint(f'"\n{delimiter}') for each in re.findall(_QUOTED, sample) if each)
+    is_needed = re.compile(rf'["\0-\x1f{delimiter}]|\A | \Z|\A\Z').search
+    return not all(map(is_needed, re.findall(_QUOTED, sample)))
 
 
 def _has_words(text: str) -> bool:
