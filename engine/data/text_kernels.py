@@ -123,8 +123,9 @@ def write_records(pool: U8, offsets: I64, keys: I32, width: int, count: int, val
     for record in range(count):
         for column in range(width):
             key = keys[column * count + record]
-            start, needs_quotes = size, offsets[key] == offsets[key + 1] or pool[offsets[key]] == SPACE
-            for at in range(offsets[key], offsets[key + 1]):
+            start, first, last = size, offsets[key], offsets[key + 1]
+            needs_quotes = first == last or pool[first] == SPACE or pool[last - 1] == SPACE
+            for at in range(first, last):
                 out[size] = pool[at]
                 size += 1
                 if pool[at] <= COMMA:
@@ -132,7 +133,7 @@ def write_records(pool: U8, offsets: I64, keys: I32, width: int, count: int, val
                         return -1
                     needs_quotes = needs_quotes or pool[at] < SPACE or pool[at] == QUOTE or pool[at] == COMMA
             if as_csv and needs_quotes:
-                size = _write_quoted(pool, offsets[key], offsets[key + 1], out, start)
+                size = _write_quoted(pool, first, last, out, start)
             out[size] = COMMA if as_csv else TAB
             size += 1
         # This rounds as NumPy does, so that a written result gives the same metrics.

@@ -147,7 +147,7 @@ def _written(folder: Path, name: str, arity: int) -> FileSource:
     """With all its keys stated, so that nothing is guessed."""
     path, kind = values_file(folder, name)
     if kind == "csv":
-        return FileSource(path, format=kind, delimiter=",", header=True, names=("",) * (arity + 1))
+        return FileSource(path, format=kind, delimiter=",", header=True, names=("",) * (arity + 1), is_exact=True)
     return FileSource(path, format=kind, header=False if kind == "tsv" else None)
 
 

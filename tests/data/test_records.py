@@ -37,13 +37,14 @@ def test_quoted_cells(seed, either_library):
     rows = [["z" + "".join(rng.choices(letters, k=rng.randrange(5))) for _ in range(2)] for _ in range(40)]
     delimiter, quoting = rng.choice(",;\t"), rng.choice([csv.QUOTE_ALL, csv.QUOTE_MINIMAL])
     csv.writer(stream, delimiter=delimiter, quoting=quoting, lineterminator=rng.choice(["\n", "\r\n"])).writerows(rows)
-    assert cut(stream.getvalue(), Dialect(delimiter, True), rng) == rows
+    assert cut(stream.getvalue(), Dialect(delimiter, True, trims=quoting == csv.QUOTE_ALL), rng) == rows
 
 
 @pytest.mark.parametrize(
     ("text", "rows"),
     [
         ('a, b\nc,  "d, e"\n" f",g\n', [["a", "b"], ["c", "d, e"], [" f", "g"]]),
+        ('a , b \r\n"c ," , "d"" , " \n5" x ,"y ,"\n', [["a", "b"], ["c ,", 'd" , '], ['5" x', "y ,"]]),
         ("a,b,,\n,\n \nc,\n", [["a", "b"], ["c", ""]]),
         ('a,5" disk\r\nb,"c"\n', [["a", '5" disk'], ["b", "c"]]),
     ],

@@ -24,6 +24,11 @@ def test_results_are_evaluated_and_explained(cli, stored):
     assert explained["value"] == 0.299571412884347 and explained["up"]
 
 
+def test_csv_results_keep_the_spaces_of_ids_that_were_not_quoted(cli, stored):
+    (scored,) = json.loads(cli("evaluate", "spaced.json", stored / "spaced", "--json").out)
+    assert scored["value"] == pytest.approx(0.25**2 / 3)
+
+
 def test_the_report_keeps_every_field(infer, stored):
     old, new = json.loads((stored / "results/report.json").read_text()), infer("model.json").report
     assert new["objective"] == pytest.approx(old["objective"], rel=1e-4)

@@ -43,8 +43,9 @@ def _cells(
     dialect = _quoted_if_foreign(dialect_of(sample, source, predicate, guesses), sample, source, predicate)
     if not source.delimiter and dialect.delimiter != ("," if is_csv(source) else "\t"):
         said.append(f"separated by {DELIMITERS[dialect.delimiter]}")
-    if dialect.quoting and dialect.delimiter != " " and f"{dialect.delimiter} " in "x".join(sample.split('"')[::2]):
-        said.append("without the spaces after separators")
+    own, outside = dialect.delimiter, "x".join(sample.split('"')[::2])
+    if dialect.quoting and own != " " and (f"{own} " in outside or f" {own}" in outside):
+        said.append("without the spaces beside separators")
     head = head_of(sample, dialect, line)
     preamble = preamble_of(head, source, predicate, guesses, sample if dialect.quoting else sample.lstrip('"'))
     said += preamble.described(head, source)

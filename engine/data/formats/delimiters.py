@@ -30,7 +30,7 @@ def dialect_of(sample: str, source: FileSource, predicate: Predicate, guesses: G
 
 
 def _with(delimiter: str, source: FileSource) -> Dialect:
-    return Dialect(delimiter, source.format != "tsv" and (is_csv(source) or delimiter != "\t"))
+    return Dialect(delimiter, source.format != "tsv" and (is_csv(source) or delimiter != "\t"), not source.is_exact)
 
 
 def _guess(sample: str, source: FileSource, predicate: Predicate, guesses: Guesses) -> str:

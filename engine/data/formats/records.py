@@ -39,6 +39,7 @@ class Dialect:
 
     delimiter: str
     quoting: bool
+    trims: bool = True  # with quoting, spaces beside a separator are no part of a cell
     has_bare_nulls: bool = False  # all text is in quotes, so NA or NULL without them is none
 
 
@@ -48,7 +49,10 @@ def records_in(text: str, dialect: Dialect) -> tuple[list[list[str]], list[int],
         lines = map(operator.methodcaller("strip", BLANKS.replace(dialect.delimiter, "")), text.split("\n"))
         records = [*map(operator.methodcaller("split", dialect.delimiter), lines)]
         return records, [*range(1, len(records) + 2)], ""
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=dialect.delimiter, skipinitialspace=True, strict=True)
+    own = dialect.delimiter
+    if dialect.trims and own != " " and any(f" {each}" in text for each in (own, "\r", "\n")):
+        text = re.sub(rf'((?<![^{own}\n]) *+"(?:[^"]++|"")*+"?)|(?<! ) ++(?![^{own}\r\n])', r"\1", text)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=own, skipinitialspace=dialect.trims, strict=True)
     found, fault = list[Any](), ""
     with _FIELD_LIMIT:  # `csv` has one limit on the length of a cell for the whole process, so that is put back
         limit = csv.field_size_limit(max(len(text), csv.field_size_limit()))
@@ -133,7 +137,7 @@ def _cut_plain(text: bytes, count: int, delimiter: str, width: int) -> Batch | N
 
 
 def _cut_quoted(text: bytes, count: int, delimiter: str, width: int) -> Batch | None:
-    """DuckDB numbers no lines, and keeps the spaces before a cell. So a piece where either matters is left to `csv`."""
+    """DuckDB numbers no lines, and keeps the spaces around a cell. So a piece where either matters is left to `csv`."""
     if len(text) < _QUOTED_PIECE:
         return None
     from .duckdb_batches import csv_columns
@@ -141,7 +145,8 @@ def _cut_quoted(text: bytes, count: int, delimiter: str, width: int) -> Batch | 
     if not (columns := csv_columns(text, delimiter, width)) or len(columns[0]) != count:
         return None
     are_filled = np.array([each.starts < each.ends for each in columns])
-    are_spaced = are_filled & [each.bytes_at(each.starts) <= ord(" ") for each in columns]
+    outer = np.array([np.minimum(each.bytes_at(each.starts), each.bytes_at(each.ends - 1)) for each in columns])
+    are_spaced = are_filled & (outer <= ord(" "))
     if are_spaced.any() or not (are_filled.all() if delimiter == " " else are_filled.any(axis=0).all()):
         return None
     return columns, np.arange(1, count + 1)
