@@ -62,7 +62,7 @@ def main() -> None:
     for place in deltapsl.__path__:  # as pip does, unless the install is editable
         compileall.compile_dir(place, quiet=2)
     if plan.cases:
-        run_ours(plan.cases[0], [], caps)  # compiles the kernels
+        run_ours(plan.cases[0], [], caps)  # brings the libraries into the disk's cache
     for name in arguments.suites or SUITES:
         records = results["suites"][name] = []
         for record in SUITES[name](plan):

@@ -11,7 +11,12 @@ from benchmarks.cases import Case
 from benchmarks.ours import run_in_turn
 from benchmarks.processes import Caps
 
-_FORMATS = {"tsv": "FORMAT csv, DELIMITER '\t', HEADER false", "csv": "FORMAT csv, HEADER", "parquet": "FORMAT parquet"}
+_FORMATS = {
+    "tsv": "FORMAT csv, DELIMITER '\t', HEADER false",
+    "csv": "FORMAT csv, HEADER",
+    "quoted.csv": "FORMAT csv, HEADER, FORCE_QUOTE (person, item)",
+    "parquet": "FORMAT parquet",
+}
 
 
 def load_each_format(rows: int, folder: Path, caps: Caps, repeats: int) -> Iterator[dict[str, Any]]:

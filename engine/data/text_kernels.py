@@ -45,6 +45,15 @@ def split_plain(
 
 
 @kernel
+def trim_spaces(text: U8, starts: I32, ends: I32, count: int) -> None:
+    for at in range(count):
+        while starts[at] < ends[at] and text[starts[at]] == SPACE:
+            starts[at] += 1
+        while starts[at] < ends[at] and text[ends[at] - 1] == SPACE:
+            ends[at] -= 1
+
+
+@kernel
 def parse_decimals(text: U8, starts: I32, ends: I32, count: int, values: F64, marks: U8) -> None:
     """Plain decimals such as 0.25 or -0,25, and the mark of each. Anything else gives NaN."""
     for record in range(count):

@@ -45,6 +45,7 @@ def test_quoted_cells(seed, either_library):
     [
         ('a, b\nc,  "d, e"\n" f",g\n', [["a", "b"], ["c", "d, e"], [" f", "g"]]),
         ('a , b \r\n"c ," , "d"" , " \n5" x ,"y ,"\n', [["a", "b"], ["c ,", 'd" , '], ['5" x', "y ,"]]),
+        ("a , b c \r\n  d,e\n", [["a", "b c"], ["d", "e"]]),
         ("a,b,,\n,\n \nc,\n", [["a", "b"], ["c", ""]]),
         ('a,5" disk\r\nb,"c"\n', [["a", '5" disk'], ["b", "c"]]),
     ],
@@ -57,6 +58,12 @@ def test_irregular_lines(text, rows, either_library):
 def test_a_fault_far_down_is_named_by_its_line(last, either_library):
     with pytest.raises(InputError, match=r"p\.csv:41"):
         cut('"a\nb",c\n\nd,e\n' * 10 + last, Dialect(",", True), random.Random(0))
+
+
+def test_rows_keep_their_lines_below_cells_with_line_breaks(either_library):
+    text = b'"a\nb","c\n\nd"\n"NA",NA\n"e","f\n"\n"g","h"\n'
+    ((columns, lines),) = batches_of([text], 3, Dialect(",", True, has_bare_nulls=True), 2, PAIR, "p.csv")
+    assert lines.tolist() == [3, 7, 8, 10] and columns[0][1] == "NA" and columns[1][1] in ("", "\\N")
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -73,6 +80,7 @@ def test_large_files_give_the_same_facts_in_every_format(tmp_path):
     for name, options in (
         ("c.txt", "DELIMITER '\t', HEADER false"),
         ("c.csv", "HEADER"),
+        ("quoted.csv", "HEADER, FORCE_QUOTE *"),
         ("c.parquet", "FORMAT parquet"),
     ):
         duckdb.sql(f"COPY ({table}) TO '{tmp_path / name}' ({options})")

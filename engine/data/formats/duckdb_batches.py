@@ -1,6 +1,8 @@
 """What DuckDB reads from a file, as batches of cells. They come through Arrow, so that no text becomes an object."""
 
+import functools
 import io
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,6 +19,7 @@ SETTINGS: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_kno
 # Arrow passes DuckDB's errors on as plain ones.
 ERRORS = (duckdb.Error, UnicodeError, RuntimeError, OSError)
 _CSV: dict[str, Any] = {"auto_detect": False, "header": False, "quotechar": '"', "escapechar": '"', "parallel": False}
+_CSV |= {"allow_quoted_nulls": False}
 _KEPT = ("BIGINT", "INTEGER", "DOUBLE", "FLOAT", "BOOLEAN", "BLOB", "TIME")
 
 
@@ -30,16 +33,22 @@ def batches_of(relation: duckdb.DuckDBPyRelation, layout: Layout, file: str) -> 
             yield layout.cells(file, columns, np.arange(first, first := first + len(batch)))
 
 
-def csv_columns(text: bytes, delimiter: str, width: int) -> list[Texts] | None:
-    """None unless it is valid, and has that width throughout."""
+def csv_columns(text: bytes, delimiter: str, width: int, nulls: list[str]) -> list[Texts] | None:
+    """None unless it is valid, and has that width throughout. The `nulls` count only outside quotes."""
     types, size = {f"c{at}": "VARCHAR" for at in range(width)}, len(text) + 1
+    options: Any = _CSV | {"sep": delimiter, "na_values": ["", *nulls], "max_line_size": size, "buffer_size": size + 1}
     try:
-        with duckdb.connect(config=SETTINGS) as database:
-            options: Any = _CSV | {"sep": delimiter, "max_line_size": size, "buffer_size": size + 1}
-            (batch,) = nanoarrow.c_array_stream(database.read_csv(io.BytesIO(text), columns=types, **options))
-            return list(map(_texts, batch.view().children))
-    except (*ERRORS, ValueError):
+        with _database(os.getpid()).cursor() as cursor:
+            batches = list(nanoarrow.c_array_stream(cursor.read_csv(io.BytesIO(text), columns=types, **options)))
+            return [_texts(*views) for views in zip(*(each.view().children for each in batches))]
+    except ERRORS:
         return None
+
+
+@functools.cache
+def _database(process: int) -> duckdb.DuckDBPyConnection:
+    """Starting one takes as long as reading a piece."""
+    return duckdb.connect(config=SETTINGS)
 
 
 def selected(database: duckdb.DuckDBPyConnection, query: str) -> duckdb.DuckDBPyRelation:
@@ -74,6 +83,7 @@ def _column(array: Any) -> Texts | Array:
     return np.ma.array(values, mask=~bits(view.buffer(0))) if view.null_count else values
 
 
-def _texts(view: Any) -> Texts:
-    """DuckDB gives a null no bytes."""
-    return Texts.between(np.frombuffer(view.buffer(2), np.uint8).copy(), np.array(view.buffer(1)))
+def _texts(*views: Any) -> Texts:
+    """One after another. DuckDB gives a null no bytes."""
+    edges = np.concatenate([[0], *(np.diff(np.asarray(each.buffer(1))) for each in views)]).cumsum(dtype=np.int32)
+    return Texts.between(np.concatenate([np.frombuffer(each.buffer(2), np.uint8) for each in views]), edges)

@@ -1,6 +1,6 @@
 """Delimited text as records. Python's `csv` reads any quoted text, and names the line of a fault.
 
-A piece in which each line is just one row is cut sooner: by a kernel if quotes are data, and otherwise by DuckDB.
+A piece whose rows are all regular is cut sooner: by DuckDB if it has quoting, and otherwise by a kernel.
 """
 
 import csv
@@ -22,14 +22,14 @@ from ...support.arrays import Array
 from ...support.errors import InputError, Location, raise_together
 from ...support.textfile import line_breaks_in
 from ..cells import wrong_width
-from ..text_kernels import split_plain
+from ..text_kernels import split_plain, trim_spaces
 from ..texts import Texts
 
 Batch = tuple[list[Texts], Array]  # columns, and each row's line, from 1
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 BLANKS = "".join(map(chr, range(33)))
 _LONGEST_RECORD = 64 << 20  # bytes. Only a quote that is never closed makes a longer one
-_QUOTED_PIECE = 4 << 20  # bytes. `csv` reads less in the time that DuckDB takes to start
+_QUOTED_PIECE = 8 << 20  # bytes. Under a quarter of this, `csv` is done before DuckDB has started
 _FIELD_LIMIT = threading.Lock()
 
 
@@ -79,10 +79,11 @@ def batches_of(
         waiting.append(piece + b"\n" * (piece[-1:] not in b"\n"))
         if not (size := size + len(waiting[-1])) or (piece and size < least):
             continue
-        text, rest = _with_marked_nulls(b"".join(waiting), dialect), b""
-        count = line_breaks_in(text)
-        if not (batch := (_cut_quoted if dialect.quoting else _cut_plain)(text, count, dialect.delimiter, width)):
-            records, lines, fault = records_in(text.decode(), dialect)
+        text, rest = b"".join(waiting), b""
+        needs_csv = dialect.has_bare_nulls or dialect.delimiter == " " or not dialect.trims or b'"' in text
+        cut, count = _cut_quoted if dialect.quoting and needs_csv else _cut_plain, line_breaks_in(text)
+        if not (batch := cut(text, count, dialect, width)):
+            records, lines, fault = records_in(_with_marked_nulls(text, dialect).decode(), dialect)
             batch = _batch_of(records, lines, width, not dialect.quoting, predicate, Location(file, line))
             if fault and not (piece and "end of data" in fault and size < _LONGEST_RECORD):
                 raise invalid_csv(fault, Location(file, line + lines[-1] - 1))
@@ -101,7 +102,7 @@ def invalid_csv(reason: str, location: Location) -> InputError:
 
 def _with_marked_nulls(text: bytes, dialect: Dialect) -> bytes:
     """As databases write them."""
-    if not dialect.has_bare_nulls or not (b"NA" in text or b"NULL" in text):
+    if not dialect.has_bare_nulls:
         return text
     parts = text.split(b'"')
     parts[::2] = re.sub(rb"N(?<![^\s,;|:]N)(A|ULL)(?![^\s,;|:])", rb"\\N", b'"'.join(parts[::2])).split(b'"')
@@ -128,25 +129,29 @@ def _batch_of(
     return [Texts.of(list(map(operator.itemgetter(at), kept))) for at in range(width)], np.array(lines[:-1])[is_kept]
 
 
-def _cut_plain(text: bytes, count: int, delimiter: str, width: int) -> Batch | None:
+def _cut_plain(text: bytes, count: int, dialect: Dialect, width: int) -> Batch | None:
     buffer, capacity = np.frombuffer(text, np.uint8), 1 + min(count, len(text) // width)
     (starts, ends), lines = np.empty((2, width, capacity), np.int32), np.empty(capacity, np.int32)
-    if (rows := split_plain(buffer, len(buffer), ord(delimiter), width, capacity, starts, ends, lines)) < 0:
+    if (rows := split_plain(buffer, len(buffer), ord(dialect.delimiter), width, capacity, starts, ends, lines)) < 0:
         return None
+    for column in zip(starts, ends) if dialect.quoting else ():
+        trim_spaces(buffer, *column, rows)
     return [Texts(buffer, *own) for own in zip(starts[:, :rows], ends[:, :rows])], lines[:rows]
 
 
-def _cut_quoted(text: bytes, count: int, delimiter: str, width: int) -> Batch | None:
-    """DuckDB numbers no lines, and keeps the spaces around a cell. So a piece where either matters is left to `csv`."""
-    if len(text) < _QUOTED_PIECE:
+def _cut_quoted(text: bytes, count: int, dialect: Dialect, width: int) -> Batch | None:
+    """DuckDB passes over blank lines, and keeps the spaces around a cell. So a piece with either is left to `csv`."""
+    if len(text) < _QUOTED_PIECE // 4:
         return None
     from .duckdb_batches import csv_columns
 
-    if not (columns := csv_columns(text, delimiter, width)) or len(columns[0]) != count:
+    if not (columns := csv_columns(text, dialect.delimiter, width, ["NA", "NULL"] * dialect.has_bare_nulls)):
         return None
+    lines = np.arange(1, len(columns[0]) + 2)
+    for each in columns if len(columns[0]) < count else ():  # cells have line breaks
+        lines[1:] += np.searchsorted(np.flatnonzero(each.buffer == ord("\n")), each.ends)
     are_filled = np.array([each.starts < each.ends for each in columns])
     outer = np.array([np.minimum(each.bytes_at(each.starts), each.bytes_at(each.ends - 1)) for each in columns])
-    are_spaced = are_filled & (outer <= ord(" "))
-    if are_spaced.any() or not (are_filled.all() if delimiter == " " else are_filled.any(axis=0).all()):
-        return None
-    return columns, np.arange(1, count + 1)
+    are_whole = are_filled.all() if dialect.delimiter == " " else are_filled.any(axis=0).all()
+    is_regular = are_whole and lines[-1] == count + 1 and not (are_filled & (outer == ord(" "))).any()
+    return (columns, lines[:-1]) if is_regular else None
