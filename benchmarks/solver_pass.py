@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 
 from benchmarks.cases import Case
@@ -13,9 +14,8 @@ from benchmarks.stages import loaded, opened
 from deltapsl.api.specs import load_spec
 from deltapsl.inference.settings import Settings
 from deltapsl.inference.solving_here import HeldHere
-from deltapsl.native import F64, I32, kernel, prefetch
+from deltapsl.native import F64, I32
 from deltapsl.program.blocks import Block
-from deltapsl.program.kernels import AHEAD
 from deltapsl.solvers.certificate.goal import Goal
 from deltapsl.solvers.methods.descent import can_descend
 from deltapsl.solvers.methods.pdhg import Pdhg, step_rows
@@ -26,18 +26,18 @@ _THREADS = 2
 _FAR_PAST_THE_CACHE = 1 << 27  # float64s
 
 
-@kernel
+@numba.njit(nogil=True)
 def stream(read: F64, updated: F64, start: int, stop: int) -> None:
     """Reads four numbers for each that it writes, about as a pass does."""
     quarter = _FAR_PAST_THE_CACHE // 5
-    for at in range(start, stop):
-        updated[at] += read[at] + read[quarter + at] + read[2 * quarter + at]
+    own, first, second, third = updated[start:stop], read[start:], read[quarter + start :], read[2 * quarter + start :]
+    for at in range(len(own)):
+        own[at] += first[at] + second[at] + third[at]
 
 
-@kernel
+@numba.njit(nogil=True)
 def scatter(places: I32, count: int, updated: F64) -> None:
-    for at in range(count - AHEAD):
-        prefetch(updated, places[at + AHEAD])
+    for at in range(count):
         updated[places[at]] += 1.0
 
 

@@ -143,7 +143,7 @@ def scale(plan: Plan) -> Iterator[Record]:
     """100 million ground rules in memory, and 35, 300 and 1,000 million past it. The recommender's rules are linear."""
     for make, size, limit in (
         (classification, 1_650_000, None),
-        (classification, 565_000, "400MB"),
+        (classification, 565_000, "420MB"),
         (recommender, 3900, "400MB"),
         (classification, 4_850_000, "4GB"),
         (classification, 16_100_000, "10GB"),
