@@ -46,6 +46,7 @@ def test_quoted_cells(seed, either_library):
         ('a, b\nc,  "d, e"\n" f",g\n', [["a", "b"], ["c", "d, e"], [" f", "g"]]),
         ('a , b \r\n"c ," , "d"" , " \n5" x ,"y ,"\n', [["a", "b"], ["c ,", 'd" , '], ['5" x', "y ,"]]),
         ("a , b c \r\n  d,e\n", [["a", "b c"], ["d", "e"]]),
+        ('"a", b\t\n', [["a", "b\t"]]),
         ("a,b,,\n,\n \nc,\n", [["a", "b"], ["c", ""]]),
         ('a,5" disk\r\nb,"c"\n', [["a", '5" disk'], ["b", "c"]]),
     ],

@@ -98,6 +98,10 @@ def test_a_number_that_could_be_either_is_refused(tmp_path, cell, top):
         values(column(["950", cell], tmp_path), scale=[-top, top])
 
 
+def test_percentages_with_decimal_commas_beside_one_argument(tmp_path):
+    assert values(text_file("a;12,5%\nb;37,5%\n", tmp_path)) == pytest.approx([0.125, 0.375])
+
+
 def test_a_typed_number_is_never_in_doubt(tmp_path):
     frame = pandas.DataFrame({"shop": ["a", "b"], "sales": [1.125, 950]})
     mixed = [["a", 1.125], ["b", "950,0"]]

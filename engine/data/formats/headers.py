@@ -40,8 +40,13 @@ _MARK = "\0"
 _ENOUGH_IDS, _NEARLY_ALL, _MOST = 3, 0.95, 0.75
 
 
+def likely_value(text: str) -> float:
+    """Before its column's decimal mark is known. NaN if it is none."""
+    return number_in(text) if math.isnan(value := as_value(text.replace(",", "."))) else value
+
+
 def is_value(text: str) -> bool:
-    return math.isfinite(as_value(text)) or math.isfinite(number_in(text))
+    return math.isfinite(likely_value(text))
 
 
 def is_word(text: str) -> bool:

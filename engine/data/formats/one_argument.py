@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from ...model.schema import FileSource
 from ...support.errors import InputError, Location
 from ..guesses import Evidence, Guesses, Verdict
-from ..numbers import number_in
-from ..values import as_value
-from .headers import is_value
+from .headers import is_value, likely_value
 from .records import DELIMITERS
 
 
@@ -63,13 +61,9 @@ class LineEnds:
         return Verdict(text if self.are_values else "")
 
 
-def _number(text: str) -> float:
-    return number if (number := as_value(text)) == number else number_in(text)
-
-
 def _line_ends(lines: list[str], delimiter: str, has_two_columns: bool, source: FileSource) -> LineEnds | None:
     parts = {line: line.rstrip(delimiter).rpartition(delimiter) for line in lines}
-    numbers = {line: _number(end) for line, (start, _, end) in parts.items() if start}
+    numbers = {line: likely_value(end) for line, (start, _, end) in parts.items() if start}
     ended = [line for line, number in numbers.items() if number == number]
     are_all = bool(ended) and set(ended) >= set(lines[min(2, len(lines) - 1) :]) and len(parts) - len(ended) < 3
     if not are_all:

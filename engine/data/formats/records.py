@@ -151,7 +151,7 @@ def _cut_quoted(text: bytes, count: int, dialect: Dialect, width: int) -> Batch 
     for each in columns if len(columns[0]) < count else ():  # cells have line breaks
         lines[1:] += np.searchsorted(np.flatnonzero(each.buffer == ord("\n")), each.ends)
     are_filled = np.array([each.starts < each.ends for each in columns])
-    outer = np.array([np.minimum(each.bytes_at(each.starts), each.bytes_at(each.ends - 1)) for each in columns])
+    outer = np.array([[each.bytes_at(each.starts), each.bytes_at(each.ends - 1)] for each in columns])
     are_whole = are_filled.all() if dialect.delimiter == " " else are_filled.any(axis=0).all()
-    is_regular = are_whole and lines[-1] == count + 1 and not (are_filled & (outer == ord(" "))).any()
+    is_regular = are_whole and lines[-1] == count + 1 and not (are_filled & (outer == ord(" ")).any(axis=1)).any()
     return (columns, lines[:-1]) if is_regular else None
