@@ -52,7 +52,7 @@ def switches(scale: float = 1.0) -> dict[str, tuple[str, dict[str, float], Timin
         "unfinished atoms": ("hanging path", {"PART_OF_ENTRIES": math.inf}, _inferring(sized(hanging_path, 100_000))),
         "sleeping rows": (
             "blocked records, eager",
-            {"SLEEPING_ROWS": math.inf},
+            {"AWAKE_SHARE": 0},
             _inferring(sized(blocked_records, 8000), grounding="eager"),
         ),
         "kept terms": ("classification, four links changed", {"EDIT_PASSES": 0}, editing),

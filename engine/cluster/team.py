@@ -38,6 +38,11 @@ class Team(Peers):
         fill_ghosts(values, self.boundary, self.mail)
         return values
 
+    def sum_ghosts(self, values: Array) -> Array:
+        for lent, part in zip(self.boundary.lent, self.mail.exchange([values[own] for own in self.boundary.ghosts])):
+            values[lent] += part
+        return values
+
     def first_number(self, count: int) -> int:
         return sum(self.mail.gather(count)[: self.mail.rank])
 

@@ -25,9 +25,10 @@ def hashes_of(columns: Iterable[Array], count: int) -> Array:
 class KeyIndex:
     """Numbers distinct keys 0, 1, 2... in order of first sight."""
 
-    def __init__(self, width: int) -> None:
-        self._stored = np.empty((0, width), np.int32)
-        self._slots = np.zeros(16, np.int32)
+    def __init__(self, width: int, room: int = 0) -> None:
+        """It grows when it has more keys than room."""
+        self._stored = np.empty((room, width), np.int32)
+        self._slots = np.zeros(slot_count(room), np.int32)
         self._count = 0
 
     def __len__(self) -> int:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numba
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from . import lanes
@@ -73,6 +74,11 @@ def _if_below(builder: Any, one: Any, other: Any, then: Any, otherwise: Any) -> 
     return builder.select(builder.fcmp_ordered("<", one, other), then, otherwise)
 
 
+def _root(builder: Any, vector: Any) -> Any:
+    name, shape = f"llvm.sqrt.v{lanes.LANES}f64", ir.FunctionType(_VECTOR, [_VECTOR])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), [vector])
+
+
 @functools.cache
 def define_lanes() -> None:
     _define(lanes.pack, _LANES, [numba.float64] * lanes.LANES, _packed)
@@ -80,5 +86,6 @@ def define_lanes() -> None:
     _define(lanes.load, _LANES, [None, numba.int64], _load)
     _define(lanes.store, numba.void, [None, numba.int64, _LANES], _store)
     _define(lanes.if_below, _LANES, [_LANES] * 4, _if_below)
+    _define(lanes.root, _LANES, [_LANES], _root)
     for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
         _define(getattr(operator, name), _LANES, [_LANES] * 2, getattr(ir.IRBuilder, instruction))

@@ -38,6 +38,10 @@ def if_below(one: Lanes | float, other: Lanes | float, then: Lanes | float, othe
     raise NotImplementedError
 
 
+def root(lanes: Lanes) -> Lanes:
+    raise NotImplementedError
+
+
 @helper
 def same(value: float) -> Lanes:
     return pack(value, value, value, value)

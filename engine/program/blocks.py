@@ -130,11 +130,11 @@ class Block:
     def compact(self) -> "Block":
         """A block that is ready to be held: it has a dual for each row, and an array of equal values is cut to one."""
         duals = self.each(self.duals).copy() if self.duals.any() else untouched_zeros(len(self))
-        slopes, offsets, rules = map(_shrunk, (self.slopes, self.offsets, self.rules))
+        slopes, offsets, rules = map(shrunk, (self.slopes, self.offsets, self.rules))
         return replace(self, slopes=slopes, offsets=offsets, rules=rules, duals=duals)
 
 
-def _shrunk(values: Array) -> Array:
+def shrunk(values: Array) -> Array:
     first = values[..., :1]
     uniform = (values[..., -1:] == first).all() and (values == first).all()
     return first.copy() if uniform else np.ascontiguousarray(values)

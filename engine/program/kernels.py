@@ -1,7 +1,7 @@
 """What the kernels over a block of rows are built from.
 
-Rows go by tiles, which are small enough to stay in the first-level cache. A kernel gathers the values of a tile's
-atoms, updates the tile without branches, and scatters the result back to the atoms.
+Rows go four at a time, in lanes. A kernel gathers the values of their atoms, works on the four without a branch, and
+adds the result to the atoms.
 
 A kernel cannot ask an array for its shape, so it reads that from a layout:
 
@@ -12,109 +12,177 @@ A kernel cannot ask an array for its shape, so it reads that from a layout:
     layout[8]      whether to prefetch, since the atoms' values do not fit in the cache
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..native import F64, I32, I64, helper, kernel
+from ..native import F64, I32, I64, helper, kernel, prefetch, shifted
+from ..native.lanes import (
+    LANES,
+    Lanes,
+    Places,
+    if_below,
+    lane,
+    larger,
+    load,
+    pack,
+    pick,
+    put,
+    same,
+    size_of,
+    store,
+    total,
+)
 from ..support.arrays import Array, even_ranges
 from .blocks import CACHED_ATOMS, Block
 
-TILE = 256
+S = TypeVar("S")
+
 AHEAD = 40  # how many rows before its turn a row's atoms are prefetched
-
-
 HINGE, SQUARED, AT_MOST, EQUAL = range(4)
 # A block goes to one thread whole if it is small, or if there is room for many like it.
-_SPLIT_ABOVE, _BLOCKS_PER_THREAD = 4 * TILE, 16
+_SPLIT_ABOVE, _BLOCKS_PER_THREAD = 1_024, 16
+
+
+class Four(NamedTuple):
+    """The rows from `row` on. If fewer than four are left, the last one fills the other lanes."""
+
+    atoms: I32
+    slopes: F64
+    rows: int  # in the block
+    by_slope: int
+    prefetches: int
+    width: int
+    row: int
+    left: int
 
 
 @helper
-def fill(tile: F64, at: int, values: F64, stride: int, first: int, size: int) -> None:
-    if stride:
-        for row in range(size):
-            tile[at + row] = values[first + row]
+def over_rows(atoms: I32, slopes: F64, layout: I64, function: Callable[[Four, Any, S], S], own: Any, sums: S) -> S:
+    """Call `function(four, own, sums)` on all rows of the layout. It returns the new sums."""
+    count, width, start, stop, by_slope, prefetches = layout[1], layout[2], layout[3], layout[4], layout[5], layout[8]
+    end = stop - (stop - start) % LANES
+    if width == 2 and not by_slope:  # compiled for the usual case
+        for row in range(start, end, LANES):
+            sums = function(Four(atoms, slopes, count, 0, prefetches, 2, row, LANES), own, sums)
     else:
-        value = values[0]
-        for row in range(size):
-            tile[at + row] = value
+        for row in range(start, end, LANES):
+            sums = function(Four(atoms, slopes, count, by_slope, prefetches, width, row, LANES), own, sums)
+    if end < stop:
+        sums = function(Four(atoms, slopes, count, by_slope, 0, width, end, stop - end), own, sums)
+    return sums
 
 
 @helper
-def gather(
-    tile: F64, x: F64, atoms: I32, slopes: F64, stride: int, count: int, width: int, first: int, size: int
-) -> None:
-    """Add each row's product with x to the start of the tile."""
-    if stride:
-        for place in range(width):
-            begin = place * count + first
-            for row in range(size):
-                tile[row] += slopes[begin + row] * x[atoms[begin + row]]
-        return
-    for place in range(0, width - 1, 2):
-        begin, one, other = place * count + first, slopes[place], slopes[place + 1]
-        for row in range(size):
-            tile[row] += one * x[atoms[begin + row]] + other * x[atoms[begin + count + row]]
-    if width % 2:
-        begin, one = (width - 1) * count + first, slopes[width - 1]
-        for row in range(size):
-            tile[row] += one * x[atoms[begin + row]]
+def _rows(four: Four) -> Places:
+    row, last = four.row, four.left - 1
+    return row, row + min(1, last), row + min(2, last), row + last
 
 
 @helper
-def scatter(
-    tile: F64, out: F64, atoms: I32, slopes: F64, stride: int, count: int, width: int, first: int, size: int
-) -> None:
-    """Add each row's number in the tile, times its slopes, to its atoms in `out`."""
-    # Neighbouring rows often share an atom. Going row by row puts other work between two writes to it.
-    if stride:
-        for row in range(size):
-            for place in range(width):
-                out[atoms[place * count + first + row]] += slopes[place * count + first + row] * tile[row]
-    elif width == 2:
-        one, two = slopes[0], slopes[1]
-        for row in range(size):
-            value = tile[row]
-            out[atoms[first + row]] += one * value
-            out[atoms[count + first + row]] += two * value
-    elif width == 3:
-        one, two, three = slopes[0], slopes[1], slopes[2]
-        for row in range(size):
-            value = tile[row]
-            out[atoms[first + row]] += one * value
-            out[atoms[count + first + row]] += two * value
-            out[atoms[2 * count + first + row]] += three * value
+def read(four: Four, values: F64, stride: int) -> Lanes:
+    if not stride:
+        return same(values[0])
+    return load(values, four.row) if four.left == LANES else pick(values, _rows(four), 1, 0)
+
+
+@helper
+def write(four: Four, values: F64, lanes: Lanes) -> None:
+    if four.left == LANES:
+        store(values, four.row, lanes)
     else:
-        for row in range(size):
-            for place in range(width):
-                out[atoms[place * count + first + row]] += slopes[place] * tile[row]
+        put(values, _rows(four), 1, 0, lanes)
+
+
+@helper
+def once(four: Four, lanes: Lanes) -> Lanes:
+    """With 0 in the lanes that repeat a row."""
+    return lanes if four.left == LANES else if_below(pack(0.0, 1.0, 2.0, 3.0), float(four.left), lanes, 0.0)
+
+
+@helper
+def slopes_at(four: Four, place: int) -> Lanes:
+    return read(four, shifted(four.slopes, place * (four.rows if four.by_slope else 1)), four.by_slope)
+
+
+@helper
+def slope_sizes(four: Four) -> tuple[Lanes, Lanes]:
+    """Each row's greatest, and their sum."""
+    steepest = norm = same(0.0)
+    for place in range(four.width):
+        size = size_of(slopes_at(four, place))
+        steepest, norm = larger(steepest, size), norm + size
+    return steepest, norm
+
+
+@helper
+def fetch(four: Four, by_atom: Any, fields: int) -> None:
+    """Prefetch the entries of the atoms of later rows."""
+    for place in range(four.width if four.prefetches and four.row + AHEAD + LANES <= four.rows else 0):
+        for row in range(LANES):
+            prefetch(by_atom, fields * four.atoms[place * four.rows + four.row + AHEAD + row])
+
+
+@helper
+def values_at(four: Four, place: int, by_atom: Any, fields: int, field: int) -> Lanes:
+    atoms, (a, b, c, d) = shifted(four.atoms, place * four.rows), _rows(four)
+    return pick(by_atom, (atoms[a], atoms[b], atoms[c], atoms[d]), fields, field)
+
+
+@helper
+def distances(four: Four, offsets: F64, by_offset: int, x: F64) -> Lanes:
+    fetch(four, x, 1)
+    distance = read(four, offsets, by_offset)
+    for place in range(four.width):
+        distance = distance + slopes_at(four, place) * values_at(four, place, x, 1, 0)
+    return distance
+
+
+@helper
+def add_at_place(four: Four, place: int, by_atom: Any, fields: int, field: int, lanes: Lanes) -> None:
+    for row in range(four.left):
+        by_atom[fields * four.atoms[place * four.rows + four.row + row] + field] += lane(lanes, row)
+
+
+@helper
+def scatter(four: Four, forces: Lanes, out: F64) -> None:
+    """Add each row's force, times its slopes, to its atoms."""
+    fetch(four, out, 1)
+    for place in range(four.width):
+        add_at_place(four, place, out, 1, 0, slopes_at(four, place) * forces)
+
+
+@helper
+def add_loads(four: Four, loads: Lanes, out: F64) -> None:
+    """Add each row's load, times the sizes of its slopes, to its atoms."""
+    fetch(four, out, 1)
+    for place in range(four.width):
+        add_at_place(four, place, out, 1, 0, size_of(slopes_at(four, place)) * loads)
+
+
+@helper
+def _penalties(four: Four, own: tuple[Any, ...], totals: Lanes) -> Lanes:
+    offsets, rules, layout, x, out = own
+    distance = distances(four, offsets, layout[6], x)
+    distance = size_of(distance) if layout[0] == EQUAL else larger(distance, 0.0)
+    penalty = distance * distance if layout[0] == SQUARED else distance
+    for row in range(four.left if layout[7] else 0):
+        out[rules[four.row + row]] += lane(penalty, row)
+    return totals + once(four, penalty)
 
 
 @kernel
-def total_by_rule(atoms: I32, slopes: F64, offsets: F64, rules: I32, layout: I64, tile: F64, x: F64, out: F64) -> None:
+def total_by_rule(atoms: I32, slopes: F64, offsets: F64, rules: I32, layout: I64, x: F64, out: F64) -> None:
     """Adds each row's unweighted penalty to its rule. Here layout[7] is the stride of the rules."""
-    kind, count, width, start, stop = layout[0], layout[1], layout[2], layout[3], layout[4]
-    for first in range(start, stop, TILE):
-        size = min(TILE, stop - first)
-        fill(tile, 0, offsets, layout[6], first, size)
-        gather(tile, x, atoms, slopes, layout[5], count, width, first, size)
-        total = 0.0
-        for row in range(size):
-            distance = abs(tile[row]) if kind == EQUAL else tile[row] if tile[row] > 0 else 0.0
-            tile[row] = distance * (distance if kind == SQUARED else 1.0)
-            total += tile[row]
-        if layout[7]:
-            for row in range(size):
-                out[rules[first + row]] += tile[row]
-        else:
-            out[rules[0]] += total
+    totals = over_rows(atoms, slopes, layout, _penalties, (offsets, rules, layout, x, out), same(0.0))
+    if not layout[7]:
+        out[rules[0]] += total(totals)
 
 
 def layout_of(block: Block, start: int, stop: int, weights: Array, size: int = 0) -> Array:
     strides = (block.slopes.shape[1] > 1, len(block.offsets) > 1, len(weights) > 1)
-    return np.array(
-        [block.kind, len(block), block.width, start, stop, *strides, size > CACHED_ATOMS and block.width <= 4], np.int64
-    )
+    return np.array([block.kind, len(block), block.width, start, stop, *strides, size > CACHED_ATOMS], np.int64)
 
 
 def ranges_by_thread(blocks: Sequence[Block], threads: int) -> list[list[tuple[int, int, int]]]:

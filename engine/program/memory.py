@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 LEAST_PER_ATOM, PDHG_PER_ATOM, COSTS_PER_ATOM = 104, 190, 52
 MOST_PER_ATOM = COSTS_PER_ATOM + PDHG_PER_ATOM
 PER_ROW = 32  # PDHG's state for a row that is in memory, or a piece if the row is folded
+PER_MERGED_ROW = 52  # PDHG's own copy of rows that it has merged, with their state
 PER_COPY = 80  # an entry that is copied into a part
 PER_TIED_ATOM = 400  # while ties are settled
 # Newton's method at its peak: for each entry, each piece of an atom's cost, and each entry of a factor.

@@ -32,10 +32,10 @@ def _penalties(program: GroundProgram, x: Array) -> Array:
 
 
 def _total_by_rule(blocks: list[Block], x: Array, rule_count: int) -> Array:
-    totals, tile = np.zeros(rule_count), kernels.aligned_zeros(kernels.TILE)
+    totals = np.zeros(rule_count)
     for block in blocks:
-        layout = kernels.layout_of(block, 0, len(block), block.rules)
-        kernels.total_by_rule(block.atoms, block.slopes, block.offsets, block.rules, layout, tile, x, totals)
+        layout = kernels.layout_of(block, 0, len(block), block.rules, len(x))
+        kernels.total_by_rule(block.atoms, block.slopes, block.offsets, block.rules, layout, x, totals)
     return totals
 
 

@@ -112,7 +112,7 @@ class Driver:
     ) -> Verdict:
         problem, verdict, last = self._problem, certify(), ways[0]
         target = 1.0 if fall is None else max(_PART_SHORTFALL, fall * verdict.shortfall)
-        least, improved_at, is_free = verdict.shortfall, 0.0, False
+        least, improved_at, used = verdict.shortfall, 0.0, dict.fromkeys(ways, 0.0)
         while verdict.shortfall > target:
             self._note(verdict.solution)
             idle = (self.effort.work - improved_at) / problem.pass_work
@@ -122,8 +122,8 @@ class Driver:
             if idle and self.may_conflict and verdict.solution.violation > ROUNDING:
                 self._doubt(idle)
             before, left = verdict.shortfall, (most_work - self.effort.work) / problem.pass_work
-            for way in sorted(ways, key=lambda each: -math.inf if each is last and is_free else each.spent):
-                passes = min(max(policy.TURN, way.spent / way.price / 2), left) if way.spent < math.inf else 0
+            for way in sorted(ways, key=lambda each: each.spent):
+                passes = min(max(policy.TURN, used[way] / 2), left) if way.spent < math.inf else 0
                 if passes and (effort := way.turn(verdict, target / before, passes, way is not last)):
                     break
             else:
@@ -134,25 +134,24 @@ class Driver:
             # Where duals tie, those that suit a part can upset the atoms around it.
             if effort.undo and verdict.shortfall > policy.FREE_GAIN * before:
                 effort.undo()
-                verdict, effort.work = certify(), 4 * effort.work
-            is_free = policy.FREE_GAIN * verdict.shortfall <= before
-            if not is_free:
-                way.spent = max(way.spent + way.price * effort.work / problem.pass_work, 1.2 * way.spent)
+                verdict, way.spent = certify(), 2 * way.spent + 4 * effort.work / problem.pass_work
+            elif (gain := before / verdict.shortfall if verdict.shortfall else math.inf) < policy.FREE_GAIN:
+                passes = effort.work / problem.pass_work
+                used[way] += passes
+                way.spent += policy.share_charged(gain) * max(way.price * passes, 0.2 * way.spent)
             if verdict.shortfall < 0.9 * least:
                 least, improved_at = verdict.shortfall, self.effort.work
         return verdict
 
     def _ways(self) -> list[Way]:
         problem, first_order = self._problem, FirstOrder(self.task)
-        ways: list[Way] = [SecondOrder(self.task, first_order.descends), first_order]
+        second_order = SecondOrder(self.task, first_order.descends)
+        ways: list[Way] = [second_order, first_order]
         # Descent keeps to the hard rows and gets cheaper as it goes, so its last values will do.
         self._keeps_best &= not (first_order.descends and policy.is_short_of_memory(problem, self._limits))
         if problem.entries >= policy.PART_OF_ENTRIES:
-            ways.insert(0, UnfinishedAtoms(self.task))
-        if policy.lets_rows_sleep(problem):
-            problem.store_duals(self.x)
-            return [SleepingRows(self.task), *ways]
-        if first_order.descends and first_order.spent < ways[-2].spent:
+            ways[:0] = [*[SleepingRows(self.task)] * problem.peers.is_alone, UnfinishedAtoms(self.task)]
+        if first_order.descends and first_order.spent < second_order.spent and not policy.is_dense(problem):
             problem.are_duals_implied = True
         return ways
 

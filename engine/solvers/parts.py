@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..program.blocks import Block, Kind
-from ..program.kernels import TILE, aligned_zeros, layout_of
+from ..program.kernels import layout_of
 from ..support.arrays import Array
 from ..support.progress import progress
 from ..support.threads import mapped
@@ -18,7 +18,7 @@ _LEFT_OUT = 1e-3  # of the error, if that takes few enough atoms
 _CHEAP = 50_000  # entries. A part grows by its neighbours while it stays smaller
 _RINGS = 2
 _NEAR = 0.02  # a row that holds by less than this may wake
-_SAMPLE = 50_000  # rows
+_SAMPLE = 20_000  # rows
 
 
 def unfinished_atoms(problem: Problem, verdict: Verdict, most: int) -> tuple[Array, float] | None:
@@ -84,23 +84,30 @@ def add_cut_off(problem: Problem, mask: Array, most: int) -> None:
     mask |= is_near[components]
 
 
-def waking_rows(problem: Problem, x: Array, most: int, threads: int) -> tuple[list[Array], float]:
+def waking_rows(
+    problem: Problem, x: Array, most: int, most_entries: float, threads: int
+) -> tuple[list[Array], float] | None:
     """By block, the rows that have a force, and about so many others that x breaks most or nearly breaks.
 
-    It also returns how many of those others are broken, for each row that has a force.
+    It also returns how many of those others are broken, for each row that has a force. None if they are too many.
     """
     step = 1 + sum(map(len, problem.blocks)) // _SAMPLE
-    sample = np.sort(np.concatenate([_sleeping_distances(block, x, step) for block in problem.blocks]))
+    samples = [_sampled_distances(block, x, step, problem.are_duals_implied) for block in problem.blocks]
+    sample = np.sort(np.concatenate([each[each < np.inf] for each in samples]))
     least = max(-_NEAR, sample[-1 - most // step]) if len(sample) > most // step else -_NEAR
     # Rows that are exactly as far off may be far too many, so only some of those wake.
     stride = 1 + step * int(np.count_nonzero(sample == least)) // most
+    counts = (np.count_nonzero(each > least) + np.count_nonzero(each == least) / stride for each in samples)
+    if step * sum(block.width * count for block, count in zip(problem.blocks, counts)) > most_entries:
+        return None
+    problem.store_duals(x)
 
     def waking(block: Block) -> tuple[Array, int, int]:
         if block.kind is Kind.EQUAL or not block.width:
             return np.arange(len(block)), len(block), 0
         distances = np.empty(len(block))
-        by_row = block.atoms, block.slopes, block.offsets, layout_of(block, 0, len(block), block.rules)
-        find_distances(*by_row, aligned_zeros(TILE), x, distances)
+        by_row = block.atoms, block.slopes, block.offsets, layout_of(block, 0, len(block), block.rules, len(x))
+        find_distances(*by_row, x, distances)
         is_awake = block.duals != 0 if block.has_duals else np.zeros(len(block), bool)
         rows = np.flatnonzero(is_awake | (distances >= least))
         is_awake, distances = is_awake[rows], distances[rows]
@@ -116,6 +123,9 @@ def waking_rows(problem: Problem, x: Array, most: int, threads: int) -> tuple[li
     return list(rows), sum(broken) / max(1, sum(awake))
 
 
-def _sleeping_distances(block: Block, x: Array, step: int) -> Array:
+def _sampled_distances(block: Block, x: Array, step: int, are_duals_implied: bool) -> Array:
+    """Infinite for a row that has a force."""
     sample = block.take(np.arange(0, len(block), step))
-    return sample.distances(x)[sample.duals == 0]
+    distances = sample.distances(x)
+    has_force = distances > 0 if are_duals_implied and not block.kind.is_hard else sample.duals != 0
+    return np.where(has_force | (block.kind is Kind.EQUAL), np.inf, distances)

@@ -13,6 +13,7 @@ from .problem.problem import Problem
 
 # The driver gives the next turn to the way that has spent least. A turn that gains this factor is free.
 FREE_GAIN = 10.0
+_STEADY_GAIN = 2.0  # a turn that gains more is charged for less than its work
 TURN = 64  # passes, at the least
 PATIENCE = 30_000  # passes without progress, before a solve has stalled
 
@@ -24,7 +25,7 @@ HEAVY = 50
 WAITS_FOR_PRIORS = True
 
 # A hanging path: Newton's method has turns of at least so many passes, and each of them counts as so many.
-NEWTON_PASSES, NEWTON_PRICE = 200, 2.0
+NEWTON_PASSES, NEWTON_PRICE = 200, 4.0
 # An open chain: it goes first, and at a lower price, in a problem of up to so many entries.
 NEWTON_FIRST_ENTRIES, NEWTON_FIRST_PRICE = 15_000, 1 / 8
 
@@ -32,8 +33,14 @@ NEWTON_FIRST_ENTRIES, NEWTON_FIRST_PRICE = 15_000, 1 / 8
 PART_OF_ENTRIES, PART_SHARE = 100_000, 0.25
 # Edits: such a problem keeps the certificate's terms for the next solve, which may spend so many passes on parts.
 EDIT_PASSES = 8
-# Blocked records: with more rows than these, those that hold are left out until they are needed.
-SLEEPING_ROWS, SLEEPING_ROWS_PER_ATOM = 1_000_000, 30
+# Blocked records: in such a problem, the rows that hold are left out for as long as the others have up to this share.
+AWAKE_SHARE = 0.25
+# With more rows than these, that is so from the start, and even broken ones wake only a few at a time.
+DENSE_ROWS, DENSE_ROWS_PER_ATOM = 1_000_000, 30
+
+
+def share_charged(gain: float) -> float:
+    return 1.0 if gain <= _STEADY_GAIN else (_STEADY_GAIN / gain) ** 2
 
 
 def prefers_descent(problem: Problem, limits: Limits) -> bool:
@@ -64,9 +71,9 @@ def has_room_for_newton(problem: Problem, limits: Limits) -> bool:
     return not problem.peers.any(needed > limits.memory_left or problem.entries >= 2**29)
 
 
-def lets_rows_sleep(problem: Problem) -> bool:
+def is_dense(problem: Problem) -> bool:
     rows = sum(map(len, problem.blocks))
-    return problem.peers.is_alone and rows > max(SLEEPING_ROWS, SLEEPING_ROWS_PER_ATOM * problem.size)
+    return problem.peers.is_alone and rows > max(DENSE_ROWS, DENSE_ROWS_PER_ATOM * problem.size)
 
 
 def _lacks_priors(problem: Problem) -> bool:

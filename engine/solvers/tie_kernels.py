@@ -1,8 +1,8 @@
 """The kernels of `ties`. Layouts are explained in `program.kernels`."""
 
-from ..native import F32, F64, I32, I64, U8, kernel
-from ..program.kernels import EQUAL, HINGE, SQUARED
-from .certificate.kernels import FORCE, NOTES, slope_sizes
+from ..native import F32, F64, I32, I64, U8, kernel, prefetch
+from ..program.kernels import AHEAD, EQUAL, HINGE, SQUARED
+from .certificate.kernels import FORCE, NOTES
 from .problem.atom_kernels import cheapest, tie_of
 from .tolerances import NEGLIGIBLE
 
@@ -33,12 +33,14 @@ def find_limits(
     """For each row, the ways in which its distance is limited among the optima."""
     kind, count = layout[0], layout[1]
     for row in range(layout[3], layout[4]):
-        distance, forces, weight = offsets[row * layout[6]], 0.0, weights[row * layout[7]]
+        distance, forces, steepest, weight = offsets[row * layout[6]], 0.0, 0.0, weights[row * layout[7]]
         for place in range(layout[2]):
-            atom = atoms[place * count + row]
-            distance += slopes[place * count + row if layout[5] else place] * x[atom]
+            coming = atoms[place * count + min(row + AHEAD, count - 1)]
+            prefetch(x, coming)
+            prefetch(notes, NOTES * coming)
+            atom, slope = atoms[place * count + row], slopes[place * count + row if layout[5] else place]
+            distance, steepest = distance + slope * x[atom], max(steepest, abs(slope))
             forces = max(forces, notes[NOTES * atom + FORCE])
-        steepest = slope_sizes(slopes, layout, row)[0]
         dual = 2 * distance if are_implied and kind == SQUARED else duals[row]
         none = tie_of(forces, lightest) / (weight * steepest)
         may_fall, may_rise = dual <= none and kind != EQUAL, kind == HINGE and 1 - dual <= none

@@ -21,7 +21,7 @@ from .methods.method import Interrupt, Method
 from .methods.newton import Newton
 from .methods.pdhg import Pdhg
 from .problem.problem import Problem
-from .problem.restriction import copies_of, restrict, solve_restricted
+from .problem.restriction import copies_of, restrict, restrict_elastically, solve_restricted
 
 _SPARE = 0.7  # a method aims this far below what is needed, since a certificate costs several passes
 _MOST_FALL = 1e-3  # in one turn, so that the method's own residual is compared with the certificate now and then
@@ -101,7 +101,7 @@ class SecondOrder:
         passes = max(passes, policy.NEWTON_PASSES)
         if not problem.peers.is_alone:
             rows = [np.arange(len(block) if block.width else 0) for block in problem.blocks]
-            return _solve_atoms(self._task, problem.joined, rows, 0.0, passes * problem.pass_work)
+            return _solve_atoms(self._task, verdict, problem.joined, rows, 0.0, passes * problem.pass_work)
         steps = self._method.advance(math.ceil(passes), 0.0, self._task.is_interrupted)
         return Effort(steps * problem.pass_work + (COPYING * problem.entries if begins else 0), Counter(newton=steps))
 
@@ -135,27 +135,29 @@ class UnfinishedAtoms:
         if parts.entries_of(problem, rows := parts.grown(problem, mask)) > most_entries:
             return None
         atoms = np.flatnonzero(mask[: problem.peers.owned(problem.size)])
-        effort = _solve_atoms(self._task, atoms, rows, 0.0 if self._is_edit else left_out / policy.FREE_GAIN, work)
+        effort = _solve_atoms(
+            self._task, verdict, atoms, rows, 0.0 if self._is_edit else left_out / policy.FREE_GAIN, work
+        )
         effort.work += 0 if self._is_edit else _CHOOSING_PASSES * problem.pass_work
         self._last = atoms, verdict.shortfall
         return effort
 
 
 class SleepingRows:
-    """All atoms, but only the rows that have a force or may get one. It has every turn until too many rows wake."""
+    """All atoms, but only the rows that have a force or may get one. It has every turn while those are few."""
 
     def __init__(self, task: Task) -> None:
-        self._task, self.spent, self.price, self._most = task, -math.inf, 1.0, float(task.problem.size)
+        is_dense, self._task, self.price = policy.is_dense(task.problem), task, 0.0
+        self.spent, self._most = (0.0, task.problem.size) if is_dense else (policy.TURN, task.problem.entries)
 
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
         problem, x, limits = self._task.problem, self._task.x, self._task.limits
-        rows, broken = parts.waking_rows(problem, x, int(self._most), limits.threads)
-        entries = parts.entries_of(problem, rows)
         room = (limits.memory_left - memory.WORKING - memory.PDHG_PER_ATOM * problem.size) / memory.PER_COPY
-        if entries > min(policy.PART_SHARE * problem.entries, room):
-            self.spent = math.inf
+        most_entries = min(policy.AWAKE_SHARE * problem.entries, room)
+        if not (found := parts.waking_rows(problem, x, self._most, most_entries, limits.threads)):
             return None
-        self._most = max(1.2 * self._most, sum(map(len, rows)) / 3)
+        rows, broken = found
+        self._most = max(math.ceil(1.2 * self._most), sum(map(len, rows)) // 3)
 
         def solve(part: Problem, start: Array) -> tuple[Array, Effort]:
             part.folded, part.on_values = problem.folded, problem.on_values
@@ -167,7 +169,7 @@ class SleepingRows:
         return effort
 
 
-def _solve_atoms(task: Task, atoms: Array, rows: list[Array], fall: float, work: float) -> Effort:
+def _solve_atoms(task: Task, verdict: Verdict, atoms: Array, rows: list[Array], fall: float, work: float) -> Effort:
     problem = task.problem
 
     def solve(part: Problem, start: Array) -> tuple[Array, tuple[Effort, bool]]:
@@ -179,10 +181,10 @@ def _solve_atoms(task: Task, atoms: Array, rows: list[Array], fall: float, work:
         effort.work += COPYING * part.entries
         return x, (effort, True)
 
-    own = restrict(problem, task.x, atoms, copies_of(problem, rows))
+    own, inside = restrict_elastically(problem, task.x, verdict.terms.aty, atoms, list(copies_of(problem, rows)))
     before = own.duals
     values, duals, (effort, is_feasible) = solve_restricted(problem, own, solve)
     undo = partial(problem.adopt, task.x, atoms, task.x[atoms], rows, before)
     if is_feasible:
-        problem.adopt(task.x, atoms, values, rows, duals)
+        problem.adopt(task.x, atoms, values[inside], rows, duals)
     return Effort(effort.work, effort.steps.copy(), undo)

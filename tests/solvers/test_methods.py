@@ -77,7 +77,7 @@ def test_sleeping_rows(monkeypatch, ending):
     config["rules"][0] = "2: C(A, B) -> S(A, B) ^2"
     config["rules"][1] = "S(A, B) & S(B, X) -> S(A, X) ." if ending is None else config["rules"][1] + ending
     config["rules"].append("0.2: !S(A, B) ^2")
-    for name, value in (("SLEEPING_ROWS", 9000), ("SLEEPING_ROWS_PER_ATOM", 1), ("PART_SHARE", 0.9)):
+    for name, value in (("DENSE_ROWS", 9000), ("DENSE_ROWS_PER_ATOM", 1), ("AWAKE_SHARE", 0.9), ("PART_OF_ENTRIES", 0)):
         monkeypatch.setattr(policy, name, value)
     turns = turns_of(ways.SleepingRows, monkeypatch)
     assert sum(assert_agrees(Model.from_config(config)).values()) == sum(each.steps.total() for each in turns) > 0

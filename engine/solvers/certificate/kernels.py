@@ -1,9 +1,23 @@
 """The kernels that find the terms which `terms` explains. Layouts are explained in `program.kernels`."""
 
-import math
+from typing import NamedTuple
 
 from ...native import F32, F64, I32, I64, helper, kernel
-from ...program.kernels import AT_MOST, EQUAL, HINGE, TILE, fill, gather
+from ...native.lanes import Lanes, if_below, larger, largest, same, size_of, smaller, total
+from ...program.kernels import (
+    AT_MOST,
+    EQUAL,
+    HINGE,
+    Four,
+    add_at_place,
+    distances,
+    fetch,
+    once,
+    over_rows,
+    read,
+    slope_sizes,
+    slopes_at,
+)
 from ..problem.atom_kernels import (
     END,
     LINEAR,
@@ -14,6 +28,7 @@ from ..problem.atom_kernels import (
     rounding_of,
     size_of_piece,
 )
+from ..problem.row_kernels import in_range
 from ..tolerances import ROUNDING
 
 # The sums. The sure gap leaves out what rounding explains. All add up but the last, which is a maximum.
@@ -22,73 +37,71 @@ COST, GAP, SURE_GAP, MISSES, MOVES, BREACHES, VIOLATION, SUMS = range(8)
 FORCE, SCORE, NOTES = range(3)
 
 
-@helper
-def slope_sizes(slopes: F64, layout: I64, row: int) -> tuple[float, float]:
-    """The greatest, and the sum."""
-    steepest = norm = 0.0
-    for place in range(layout[2]):
-        size = abs(slopes[place * layout[1] + row if layout[5] else place])
-        steepest, norm = max(steepest, size), norm + size
-    return steepest, norm
+class Rows(NamedTuple):
+    offsets: F64
+    weights: F64
+    duals: F64
+    kind: int
+    by_offset: int
+    by_weight: int
+    x: F64
+    notes: F32
+    curvature: float
+    lightest: float
+    scores_gaps: int
 
 
 @helper
-def _terms_of_row(
-    kind: int, curvature: float, distance: float, dual: float, scale: float
-) -> tuple[float, float, float]:
-    """A row's cost, gap and miss, for a weight of 1. A dual times `scale` is a force, as a multiple of the lightest."""
-    excess = distance - 0.5 * curvature * dual
-    if excess < 0:
-        miss = -excess if kind == EQUAL else min(-excess, dual * scale)
-    else:
-        miss = min(excess, (1 - dual) * scale) if kind == HINGE else excess
+def _terms_of_rows(
+    kind: int, curvature: float, distance: Lanes, dual: Lanes, scale: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The cost, gap and miss, for a weight of 1. A dual times `scale` is a force, as a multiple of the lightest."""
+    excess = distance - dual * (0.5 * curvature)
+    over = smaller(excess, (same(1.0) - dual) * scale) if kind == HINGE else excess
+    miss = if_below(excess, 0.0, excess * -1.0 if kind == EQUAL else smaller(excess * -1.0, dual * scale), over)
     if kind >= AT_MOST:
-        return 0.0, abs(dual * distance), miss
-    best = 0.0 if distance <= 0 else 2 * distance / curvature if curvature else 1.0
-    best = min(best, 1.0) if kind == HINGE else best
-    cost = best * (distance - 0.25 * curvature * best)
-    return cost, (best - dual) * (distance - 0.25 * curvature * (best + dual)), miss
+        return same(0.0), size_of(dual * distance), miss
+    best = if_below(0.0, distance, distance * (2 / curvature) if curvature else same(1.0), 0.0)
+    best = smaller(best, 1.0) if kind == HINGE else best
+    cost = best * (distance - best * (0.25 * curvature))
+    return cost, (best - dual) * (distance - (best + dual) * (0.25 * curvature)), miss
+
+
+@helper
+def _add_terms(four: Four, own: Rows, sums: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
+    kind, distance = own.kind, distances(four, own.offsets, own.by_offset, own.x)
+    dual, weight = in_range(kind, read(four, own.duals, 1)), once(four, read(four, own.weights, own.by_weight))
+    fetch(four, own.notes, NOTES)
+    if kind != EQUAL and largest(larger(distance, dual)) <= 0:
+        return sums
+    steepest, norm = slope_sizes(four)
+    scale = weight * steepest * steepest * (1 / own.lightest)
+    cost, gap, miss = _terms_of_rows(kind, own.curvature, distance, dual, scale)
+    breach = same(0.0) if kind < AT_MOST else size_of(distance) if kind == EQUAL else larger(distance, 0.0)
+    cost, violation = sums[COST] + weight * cost, larger(sums[VIOLATION], breach)
+    if not four.width:  # no values change its cost
+        return cost, sums[GAP], sums[SURE_GAP], sums[MISSES], sums[MOVES], sums[BREACHES], violation
+    counts = if_below(norm * ROUNDING, miss, if_below(0.0, weight, 1.0, 0.0), 0.0)
+    gap, per_slope = weight * gap, if_below(0.0, counts, counts / steepest, 0.0)
+    score = (counts * (gap + breach * own.lightest) if own.scores_gaps else miss * per_slope) * (1 / four.width)
+    for place in range(four.width):
+        add_at_place(four, place, own.notes, NOTES, FORCE, weight * size_of(dual * slopes_at(four, place)))
+        add_at_place(four, place, own.notes, NOTES, SCORE, score)
+    misses, breaches = sums[MISSES] + miss * per_slope, sums[BREACHES] + breach * per_slope
+    return cost, sums[GAP] + gap, sums[SURE_GAP] + counts * gap, misses, sums[MOVES], breaches, violation
 
 
 @kernel
 def row_terms(
-    atoms: I32, slopes: F64, offsets: F64, weights: F64, duals: F64, layout: I64, tile: F64, sums: F64, x: F64,
-    notes: F32, curvature: float, lightest: float, scores_gaps: int,
+    atoms: I32, slopes: F64, offsets: F64, weights: F64, duals: F64, layout: I64, sums: F64, x: F64, notes: F32,
+    curvature: float, lightest: float, scores_gaps: int,
 ) -> None:  # fmt: skip
-    kind, count, width, stop = layout[0], layout[1], layout[2], layout[4]
-    steepest, norm = slope_sizes(slopes, layout, 0)
-    cost = gap = sure_gap = misses = breaches = violation = 0.0
-    for first in range(layout[3], stop, TILE):
-        size = min(TILE, stop - first)
-        fill(tile, 0, offsets, layout[6], first, size)
-        gather(tile, x, atoms, slopes, layout[5], count, width, first, size)
-        for row in range(first, first + size):
-            distance, dual, weight = tile[row - first], duals[row], weights[row * layout[7]]
-            if (distance <= 0 and dual <= 0 and kind != EQUAL) or not weight:
-                continue
-            dual = dual if kind == EQUAL else max(0.0, min(dual, 1.0 if kind == HINGE else math.inf))
-            if layout[5]:
-                steepest, norm = slope_sizes(slopes, layout, row)
-            own = _terms_of_row(kind, curvature, distance, dual, weight * steepest * steepest / lightest)
-            breach = 0.0 if kind < AT_MOST else abs(distance) if kind == EQUAL else max(distance, 0.0)
-            cost, violation, score = cost + weight * own[0], max(violation, breach), 0.0
-            if not width:  # no values change its cost
-                continue
-            gap += weight * own[1]
-            if own[2] > ROUNDING * norm:
-                sure_gap, misses = sure_gap + weight * own[1], misses + own[2] / steepest
-                breaches += breach / steepest
-                score = (weight * own[1] + lightest * breach if scores_gaps else own[2] / steepest) / width
-            for place in range(width):
-                at = NOTES * atoms[place * count + row]
-                notes[at + FORCE] += weight * abs(dual * slopes[place * count + row if layout[5] else place])
-                notes[at + SCORE] += score
-    sums[COST] += cost
-    sums[GAP] += gap
-    sums[SURE_GAP] += sure_gap
-    sums[MISSES] += misses
-    sums[BREACHES] += breaches
-    sums[VIOLATION] = max(sums[VIOLATION], violation)
+    own = Rows(offsets, weights, duals, layout[0], layout[6], layout[7], x, notes, curvature, lightest, scores_gaps)
+    zero = same(0.0)
+    found = over_rows(atoms, slopes, layout, _add_terms, own, (zero, zero, zero, zero, zero, zero, zero))
+    for at in range(VIOLATION):
+        sums[at] += total(found[at])
+    sums[VIOLATION] = max(sums[VIOLATION], largest(found[VIOLATION]))
 
 
 @helper

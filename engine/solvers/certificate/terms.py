@@ -107,6 +107,6 @@ def breach_of_bounds(problem: Problem, x: Array) -> float:
 
 def _row_terms(held: WeightedRows, x: Array, out: Array, only_hard: bool, scales: Scales, bound: Bound) -> Array:
     for each, layout in held.hard if only_hard else held.ranges:
-        by_row = *each.arrays, each.read_duals, layout, held.tile
+        by_row = *each.arrays, each.read_duals, layout
         kernels.row_terms(*by_row, held.sums, x, out, each.curvature, scales.lightest, bound.scores_gaps)
     return np.array(held.take_sums(SUMS))

@@ -13,25 +13,17 @@ while the atom swings. It also falls while the atom creeps, by less and less, so
 falling, since few of its rows may count, and it would hold up the end of a large solve.
 """
 
-import math
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
-from ...program.blocks import Block, Kind
-from ...program.kernels import aligned_zeros, layout_of, ranges_by_thread
-from ...support.arrays import Array, even_ranges
+from ...program.blocks import Kind
+from ...support.arrays import Array
 from ...support.limits import Limits
-from ...support.threads import run_together, threads_for
 from ..problem.problem import Problem
 from ..problem.weighted_rows import WeightedBlock, add_loads, push
-from ..problem.work import ENTRIES_PER_ATOM, threads_worth
 from ..tolerances import ROUNDING
 from . import descent_kernels as kernels
-from . import descent_row_kernels as row_kernels
-from .hard_row import MEMBER
 from .method import Interrupt
+from .proximal import Projection, ProximalStep
 
 _FIRST_SHARE = 0.25  # of an atom's bound
 _SOFTENING = 0.05
@@ -44,16 +36,7 @@ def can_descend(problem: Problem) -> bool:
     is_uneven = ROUNDING * rules.used_weights.max(initial=0) > rules.least_weight  # stiffness has single precision
     if is_uneven or problem.total(any(block.kind is Kind.HINGE for block in problem.blocks)):
         return False
-    counts = _hard_rows_by_atom(problem)
-    own = counts[problem.joined]
-    return not problem.total(own.max(initial=0) > 1 or np.count_nonzero(own) < np.count_nonzero(counts))
-
-
-def _hard_rows_by_atom(problem: Problem) -> Array:
-    counts = np.zeros(problem.size, np.uint8)
-    for block in (each for each in problem.blocks if each.kind.is_hard):
-        row_kernels.count_memberships(block.atoms, block.slopes, layout_of(block, 0, len(block), block.rules), counts)
-    return counts
+    return not problem.total(any(block.kind.is_hard for block in Projection(problem).rest))
 
 
 class Descent:
@@ -67,8 +50,9 @@ class Descent:
         problem.add_forces(add_loads, None, _curvature_bounds)
         kernels.take_bounds(parts, len(parts), problem.size, self._unit, _FIRST_SHARE, self._state)
         bounds = problem.total(self._state[:, kernels.BOUND].sum(dtype=float))
-        self._hub = _HUB * bounds / max(1, problem.total(len(problem.joined)))
-        self._bind(problem.joined[_hard_rows_by_atom(problem)[problem.joined] == 0], limits.threads)
+        hub = _HUB * bounds / max(1, problem.total(len(problem.joined)))
+        own = self._state, parts, len(parts), problem.size, x, self._ahead, self._unit, hub
+        self._step_atoms = ProximalStep(problem, Projection(problem), kernels.step_atoms, own, limits.threads)
         self.restart()
 
     def restart(self) -> None:
@@ -83,49 +67,17 @@ class Descent:
             self._steps += 1
             self._since_restart = 0 if against > 0 else self._since_restart + 1
             aim = aim or fall * self._residual
-            self.is_spent = self._residual in (0, math.inf)  # it is infinite if a hard row cannot hold
+            self.is_spent = self._residual == 0
             if self.is_spent or self._residual <= aim or self._steps >= first + passes or is_interrupted():
                 return self._steps - first
 
     def _step(self, momentum: float) -> list[float]:
         """Returns the sums of `descent_kernels`."""
-        self._sums[:], softening = 0, _SOFTENING / (1 + (self._steps / _EARLY_STEPS) ** 2)
-        self._pace[:] = self._unit, momentum, momentum if self._steps >= _EARLY_STEPS else 0.0, softening, self._hub
-        run_together(self._threads, [partial(_call_each, calls) for calls in self._calls])
-        own = self._sums[:, kernels.AGAINST].sum(), self._sums[:, kernels.WORST].max()
-        return self._problem.total(np.array(own)).tolist()
-
-    def _bind(self, free: Array, threads: int) -> None:
-        problem, parts = self._problem, self._problem.aty_parts
-        count = threads_worth(ENTRIES_PER_ATOM * len(problem.joined), threads)
-        self._threads, self._sums, self._pace = threads_for(count), np.zeros((count, 16)), np.zeros(kernels.PACE)
-        shared = *problem.atoms.arrays, self._state, parts, len(parts), problem.size, self._x, self._ahead, self._pace
-        hard = [block for block in problem.blocks if block.kind.is_hard]
-
-        def tied(sums: Array, block: Block, start: int, stop: int) -> Callable[..., None]:
-            # The spare room keeps two threads off one cache line.
-            most = max(MEMBER * block.width, row_kernels.LANE_MEMBER * min(block.width, row_kernels.WIDEST_IN_LANES))
-            room = np.empty(block.width + 16, np.int32), aligned_zeros(most + 16)
-            after = layout_of(block, start, stop, block.rules), *room
-            return block.bound(
-                row_kernels.step_tied,
-                lambda: (*shared, sums, block.atoms, block.slopes, block.offsets, block.duals, *after),
-            )
-
-        self._calls = [
-            [kernels.step_free.bind(*shared, sums, free[start:stop], stop - start)]
-            + [tied(sums, hard[at], *ends) for at, *ends in own]
-            for sums, (start, stop), own in zip(
-                self._sums, even_ranges(len(free), count), ranges_by_thread(hard, count)
-            )
-        ]
+        softening = _SOFTENING / (1 + (self._steps / _EARLY_STEPS) ** 2)
+        sums = self._step_atoms(momentum, momentum if self._steps >= _EARLY_STEPS else 0.0, softening)
+        return self._problem.total(np.array([sums[:, kernels.AGAINST].sum(), sums[:, kernels.WORST].max()])).tolist()
 
 
 def _curvature_bounds(each: WeightedBlock) -> Array | None:
     """Added up by atom, these bound the curvature of the soft rows."""
     return None if each.block.kind.is_hard else 2 * each.weights * np.abs(each.block.slopes).sum(axis=0)
-
-
-def _call_each(calls: list[Callable[..., None]]) -> None:
-    for call in calls:
-        call()

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from ...native import F64, I32, I64, helper, kernel, shifted
-from ..tolerances import NEGLIGIBLE, ROUNDING
+from ..tolerances import NEGLIGIBLE, ROUNDING, SEARCH_STEPS
 from .component import (
     BEST,
     DAMPING,
@@ -39,7 +39,6 @@ from .component import (
     product,
     rows_in,
 )  # fmt: skip
-from .hard_row import SEARCH_STEPS
 from .interior import ARRIVED, GOING, begin_interior, inner_of, interior_step
 from .linear_system import system_in
 

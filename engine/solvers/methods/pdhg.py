@@ -25,22 +25,23 @@ the swing grow. The solve then begins again, with longer epochs between the rest
 """
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...program import memory
+from ...program.blocks import Block, Kind
 from ...program.shares import SUM, Pass
-from ...support.arrays import Array, even_ranges
+from ...support.arrays import Array, untouched_zeros
+from ...support.lazy import cached
 from ...support.limits import Limits
-from ...support.threads import run_together, threads_for
 from ..problem.problem import Problem
 from ..problem.rules import RuleArrays
 from ..problem.weighted_rows import WeightedBlock, WeightedRows, add_loads, spread
-from ..problem.work import ENTRIES_PER_ATOM, threads_worth
 from . import pdhg_kernels as kernels
+from .merging import Merged, MergedBlock
 from .method import Interrupt
+from .proximal import Projection, ProximalStep
 
 _OMEGA_CHANGE = 4.0  # the most that one restart changes it by
 _DUAL_LEAD = 2.0  # dual steps are this many times as long as the drifts ask for
@@ -51,6 +52,8 @@ _DIVERGED = 10.0  # a lower bound is then below 0 by this many times the weight 
 # Steps stay this factor below the largest stable one, at which reflected iterates can drift without bound.
 _STEP_MARGIN = 1.02
 _STEP_RATIO = 10.0  # the most by which the first steps of two rules with neighbouring weights differ
+_WITHOUT_ROWS = 0.01  # the column of an atom that is in no row with a step, times the lightest
+_LEAST_OMEGA = 1e-12
 
 
 class Pdhg:
@@ -58,61 +61,72 @@ class Pdhg:
 
     def __init__(self, problem: Problem, x: Array, limits: Limits) -> None:
         memory.check_atoms(problem.size, memory.PDHG_PER_ATOM, limits)
-        self._problem, self._x, self._steps, self._shortest_epoch = problem, x, 0, _SHORTEST_EPOCH
-        joined, parts = problem.joined, problem.aty_parts
-        self._state, self._x_bar, self._moves = np.zeros((len(joined), kernels.STATE)), x.copy(), np.zeros(len(x))
-        self._columns = problem.rows.outputs()
-        self._column_outputs = [*self._columns]
-        count = threads_worth(ENTRIES_PER_ATOM * len(joined), limits.threads)
-        self._threads, self._sums = threads_for(count), np.zeros((count, 16))
-        shared = *problem.atoms.arrays, parts, len(parts), problem.size, x, self._x_bar
-        self._primal_steps = [
-            kernels.step_atoms.bind(*shared, joined[start:stop], self._state[start:stop], stop - start, sums)
-            for sums, (start, stop) in zip(self._sums, even_ranges(len(joined), count))
-        ]
-        problem.store_duals(x)
+        self._whole, self._x, self._steps, self._shortest_epoch = problem, x, 0, _SHORTEST_EPOCH
+        self._projection = Projection(problem)
+        room = limits.memory_left - memory.WORKING - memory.PDHG_PER_ATOM * problem.size
+        self._merged = Merged(self._projection.rest, problem.rules, room)
+        self._problem = problem.with_rows(self._merged.blocks)  # the rows that take dual steps
+        self._x_bar, self._columns, self._moves = x.copy(), np.zeros(len(x)), np.zeros(len(x))
+        self._column_parts, parts = self._problem.rows.outputs(), self._problem.aty_parts
+        self._column_outputs = [*self._column_parts]
+        own = parts, len(parts), problem.size, x, self._x_bar, self._columns, self._moves
+        self._step_atoms = ProximalStep(problem, self._projection, kernels.step_atoms, own, limits.threads)
+        self.restart()
         self._start_steps()
 
     def restart(self) -> None:
-        self._problem.store_duals(self._x)
-        for each in self._problem.weighted:
-            each.kept["anchors"][:] = each.block.duals
+        self._whole.store_duals(self._x)
+        self._projection.load_duals()
+        self._merged.load_duals()
 
     def advance(self, passes: int, fall: float, is_interrupted: Interrupt) -> int:
         problem, first = self._problem, self._steps
         problem.aty_parts[:] = 0
-        value = problem.add_forces(spread, None)[0] + problem.total(problem.aty_parts.sum(axis=0).clip(max=0).sum())
-        if first and value < -_DIVERGED * max(problem.rules.total_weight, problem.scales.floor, self._size_of_costs):
+        value = problem.add_forces(spread, None)[0]
+        if first and self._has_diverged(value):
             self._begin_again()
         aim = 0.0
         while True:
             start, end, is_over = self._epoch(first + passes, is_interrupted)
             aim = aim or fall * start
             if is_over or end <= aim:
+                self._merged.store_duals()
+                self._projection.store_duals()
                 return self._steps - first
 
-    @property
+    def _has_diverged(self, value: float) -> bool:
+        """`value` is b'y of the rows that take steps, and `aty_parts` has their forces."""
+        whole = self._whole
+        aty, sums = whole.with_rows(self._projection.blocks).rows.by_atom(Pass(spread, (), SUM))
+        for part in self._problem.aty_parts:
+            aty += part
+        value += sum(each[0] for each in sums) + whole.total(aty.clip(max=0, out=aty).sum())
+        return value < -_DIVERGED * max(whole.rules.total_weight, whole.scales.floor, self._size_of_costs)
+
+    @cached
     def _size_of_costs(self) -> float:
-        return self._problem.total(self._problem.atoms.costs.steepness(self._problem.joined).sum())
+        return self._whole.total(self._whole.atoms.costs.steepness(self._whole.joined).sum())
 
     def _begin_again(self) -> None:
         self._shortest_epoch *= 4
         self._problem.aty_parts[:] = 0
-        for block in self._problem.blocks:
+        for block in (*self._problem.blocks, *self._projection.blocks):
             block.duals[:] = 0
         self._start_steps()
 
     def _start_steps(self) -> None:
         """A soft row gets the step of its rule, and a hard one the mean of what its atoms' soft rows have."""
-        problem, scales = self._problem, _first_scales(self._problem.rules)
-        load = self._loads(lambda each: None if each.block.kind.is_hard else scales[each.block.rules])
-        own = problem.atoms.costs.steepness(problem.joined)
-        load[problem.joined] += np.minimum(own, _STEP_RATIO * (scales.max(initial=0) or math.inf))
+        problem, joined, scales = self._problem, self._whole.joined, _first_scales(self._problem.rules)
+        load = self._loads(lambda each: None if _is_hard(each.block) else scales[each.block.rules])
+        load[joined] += np.minimum(
+            problem.atoms.costs.steepness(joined), _STEP_RATIO * (scales.max(initial=0) or math.inf)
+        )
         total, count = problem.total(np.array([load.sum(), np.count_nonzero(load)]))
         load[load == 0] = total / count if count else 1.0
-        load /= np.maximum(self._loads(lambda each: np.ones(1) if each.block.kind.is_hard else None), 1)
+        load /= np.maximum(self._loads(lambda each: np.ones(1) if _is_hard(each.block) else None), 1)
         problem.rows.run(Pass(_keep_steps, (scales,)), load)
-        self._state[:, kernels.COLUMN] = _STEP_MARGIN * self._loads(lambda each: each.kept["first"])[problem.joined]
+        problem.rows.run(Pass(add_loads, (lambda each: each.kept["first"],), SUM), None, self._column_outputs)
+        self._take_columns()
         self._omega = 1.0  # the balance of all primal and dual steps
 
     def _loads(self, scales_of: Any) -> Array:
@@ -124,8 +138,7 @@ class Pdhg:
         length, blend, first, is_last, is_stopped = 0, 0.0, math.inf, False, False
         while True:
             length, self._steps = length + 1, self._steps + 1
-            run_together(self._threads, [partial(step, omega, blend) for step in self._primal_steps])
-            x_moved, x_drifted = problem.total(self._sums[:, :2].sum(axis=0)).tolist()
+            x_moved, x_drifted = problem.total(self._step_atoms(omega, blend, is_last).sum(axis=0)).tolist()
             blend = 0.0 if is_last else length / (length + 1)
             y_moved, y_drifted = problem.add_forces(step_rows, self._x_bar, omega, blend)
             residual = math.sqrt(omega * x_moved + y_moved / omega)
@@ -142,13 +155,24 @@ class Pdhg:
     def _fit_steps(self, x_drifted: float, y_drifted: float) -> None:
         if x_drifted > 0:
             change = math.sqrt(_DUAL_LEAD * math.sqrt(y_drifted / x_drifted) / self._omega) / self._omega ** (1 / 8)
-            self._omega *= min(max(change, 1 / _OMEGA_CHANGE), _OMEGA_CHANGE)
-        problem = self._problem
-        own = problem.joined, len(problem.joined), self._state
-        kernels.moves_from_anchors(*own, self._x, self._moves)
-        task = Pass(_restart_rows, (self._omega,), SUM)
-        problem.rows.run(task, self._moves, self._column_outputs)
-        kernels.take_columns(*own, self._columns, len(self._columns), problem.size, _STEP_MARGIN)
+            self._omega = max(self._omega * min(max(change, 1 / _OMEGA_CHANGE), _OMEGA_CHANGE), _LEAST_OMEGA)
+        self._problem.rows.run(Pass(_restart_rows, (self._omega,), SUM), self._moves, self._column_outputs)
+        self._take_columns()
+
+    def _take_columns(self) -> None:
+        parts, least = self._column_parts, _WITHOUT_ROWS * self._whole.scales.lightest
+        kernels.take_columns(parts, len(parts), self._whole.size, _STEP_MARGIN, least, self._columns)
+
+
+def _is_hard(block: Block) -> bool:
+    return block.kind.is_hard and not isinstance(block, MergedBlock)
+
+
+def _limits(block: Block) -> tuple[Array, Array]:
+    """Of the duals."""
+    if isinstance(block, MergedBlock):
+        return block.least, block.most
+    return np.full(1, -math.inf if block.kind is Kind.EQUAL else 0.0), np.full(1, math.inf if block.kind else 1.0)
 
 
 def _first_scales(rules: RuleArrays) -> Array:
@@ -165,16 +189,18 @@ def _keep_steps(held: WeightedRows, by_atom: Array, scales: Array) -> None:
     for each in held.first_of:
         block, sizes = each.block, np.abs(each.block.slopes)
         norms = sizes.sum(axis=0) if block.width else np.ones(1)
-        first = by_atom[block.atoms].mean(axis=0) if block.kind.is_hard and block.width else scales[block.rules]
+        first = by_atom[block.atoms].mean(axis=0) if _is_hard(block) and block.width else scales[block.rules]
         damping = norms * np.divide(each.weights, first, out=np.ones(len(first)), where=first > 0)
-        each.keep(first=first, sizes=sizes, norms=norms, first_dampings=damping)
-        each.keep(dampings=block.each(damping).copy(), anchors=block.duals.copy())
+        each.keep(first=first, first_dampings=damping)
+        each.keep(dampings=block.each(damping).copy(), drifts=untouched_zeros(len(block)))
 
 
 def step_rows(held: WeightedRows, x: Array, out: Array, omega: float, blend: float) -> list[float]:
     def arguments(each: WeightedBlock, layout: Array) -> tuple[Any, ...]:
-        by_row = *each.arrays, each.block.duals, layout, held.tile, held.sums
-        return *by_row, x, out, each.kept["dampings"], each.kept["anchors"], each.curvature
+        by_row = *each.arrays, each.block.duals, layout, held.sums
+        least, most = _limits(each.block)
+        steps = each.kept["dampings"], each.kept["drifts"]
+        return *by_row, x, out, *steps, least, most, len(most) > 1, each.curvature
 
     held.call_each(kernels.step_rows, held.ranges, arguments, (x, out), omega, blend)
     return held.take_sums(2)
@@ -183,8 +209,8 @@ def step_rows(held: WeightedRows, x: Array, out: Array, omega: float, blend: flo
 def _restart_rows(held: WeightedRows, moves: Array, out: Array, omega: float) -> None:
     def arguments(each: WeightedBlock, layout: Array) -> tuple[Any, ...]:
         kept = each.kept
-        by_row = each.block.atoms, kept["sizes"], kept["norms"], each.weights, each.block.duals, layout, held.tile
-        steps = kept["dampings"], kept["anchors"], kept["first_dampings"], len(kept["first_dampings"]) > 1
+        by_row = each.block.atoms, each.block.slopes, each.weights, layout
+        steps = kept["dampings"], kept["drifts"], kept["first_dampings"], len(kept["first_dampings"]) > 1
         return *by_row, moves, out, *steps, each.curvature
 
     held.call_each(kernels.restart_rows, held.ranges, arguments, (moves, out), omega)

@@ -51,11 +51,11 @@ class AtomCosts:
         first, last = self.table[self.starts[atoms]].T, self.table[self.stops[atoms] - 1].T
         return (np.abs(first[kernels.LINEAR]) + np.abs(last[kernels.QUADRATIC] + last[kernels.LINEAR])) / 2
 
-    def with_ridge(self, ridge: float, centres: Array) -> "AtomCosts":
-        """Each atom also costs ridge * (x - centre)² / 2. The pieces must be in order."""
-        centres = np.repeat(centres, self.stops - self.starts)
-        added = np.c_[0 * centres, np.ones(len(centres)), -centres, centres**2 / 2]
-        return AtomCosts((self.table + ridge * added).ravel(), self.starts, self.stops)
+    def with_ridge(self, ridge: Array | float, centres: Array, tilt: Array | float = 0.0) -> "AtomCosts":
+        """Each atom also costs ridge * e² / 2 + tilt * e at e = x - centre. The pieces must be in order."""
+        zeros = np.zeros(len(centres))
+        added = np.c_[zeros, zeros + ridge, tilt - ridge * centres, (ridge * centres / 2 - tilt) * centres]
+        return AtomCosts((self.table + added.repeat(self.stops - self.starts, axis=0)).ravel(), self.starts, self.stops)
 
     def of(self, atoms: Array) -> "AtomCosts":
         starts, stops = self.starts[atoms], self.stops[atoms]

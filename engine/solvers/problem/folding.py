@@ -108,6 +108,9 @@ def costs_of(priors: Sequence[Block], by_rule: Array, size: int, threads: int = 
 
     count = threads_worth(int(edges[-1]) - size, threads)
     run_together(threads_for(count), [partial(finish, *ends) for ends in even_ranges(size, count)])
+    if most > 2:
+        folding_kernels.drop_empty_pieces(edges, size, pieces)
+        pieces.resize(kernels.PIECE * int(edges[-1]), refcheck=False)
     return AtomCosts.in_order(pieces, edges)
 
 

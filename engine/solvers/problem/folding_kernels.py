@@ -11,6 +11,7 @@ from .atom_kernels import CONSTANT, END, LINEAR, PIECE, QUADRATIC
 # Until its atom is finished, a piece holds one row with a kink.
 _KINK, _SLOPE, _WEIGHT, _IS_SQUARED = range(PIECE)
 _FEW = 12  # rows, which are sorted by insertion
+_SAME_KINK = 5e-16
 
 
 @helper
@@ -110,3 +111,18 @@ def finish_pieces(starts: I32, start: int, stop: int, pieces: F64, rows: F64, or
             _add_row(rows, PIECE * count, slope, -rows[row + _KINK] * slope, weight, rows[row + _IS_SQUARED])
             for part in range(QUADRATIC, PIECE):
                 pieces[at + part] += rows[PIECE * count + part]
+
+
+@kernel
+def drop_empty_pieces(edges: I32, size: int, pieces: F64) -> None:
+    """Rows whose kinks are the same but for rounding leave pieces of no length. Each atom keeps its last."""
+    kept = first = 0
+    for atom in range(size):
+        begin, stop = -1.0, edges[atom + 1]
+        for piece in range(first, stop):
+            if pieces[PIECE * piece + END] - begin > _SAME_KINK or piece == stop - 1:
+                begin = pieces[PIECE * piece + END]
+                for part in range(PIECE if kept < piece else 0):
+                    pieces[PIECE * kept + part] = pieces[PIECE * piece + part]
+                kept += 1
+        first, edges[atom + 1] = stop, kept

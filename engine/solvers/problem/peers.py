@@ -49,6 +49,10 @@ class Peers:
         """Give each ghost its owner's entry, in place."""
         return values
 
+    def sum_ghosts(self, values: Array) -> Array:
+        """Add each ghost's entry to its owner's, in place."""
+        return values
+
     def first_number(self, count: int) -> int:
         """Where this process's things start, if each process numbers so many in turn."""
         return 0

@@ -92,6 +92,12 @@ class Problem:
         results = self.rows.run(Pass(function, arguments, SUM), x, self._aty_outputs)
         return list(map(sum, zip(*filter(None, results))))
 
+    def with_rows(self, blocks: Sequence[Block]) -> "Problem":
+        """The same atoms under other rows, which must be no more. The two share their `aty_parts`."""
+        other = Problem(self.atoms, blocks, self.rules, self.threads, self.peers)
+        vars(other)["aty_parts"] = self.aty_parts[: other.rows.writers]
+        return other
+
     def total(self, values: Any) -> Any:
         """Sums over the atoms here, with those over the atoms of other processes."""
         return self.peers.sum(values)

@@ -15,6 +15,7 @@ from .problem import Problem
 
 R = TypeVar("R")
 _FEW_ROWS = 2_000  # smaller blocks are joined even if their slopes or rules differ
+_SPRING = 3.0  # times the weight of the rows that pull on it
 
 Place = Callable[[Block], list[Block]]  # gives the rows of a block where they are to be kept
 
@@ -69,6 +70,29 @@ def restrict(
     if inside is None:
         return Restriction(whole.atoms, x, merged(blocks))
     return Restriction(whole.atoms.of(inside), x[inside], merged(blocks))
+
+
+def restrict_elastically(
+    whole: Problem, x: Array, aty: Array, inside: Array, rows: Sequence[Block]
+) -> tuple[Restriction, Array]:
+    """As `restrict`, but the atoms that linear rows join to the inside are held by springs. Also gives the places
+    of the inside among its atoms.
+
+    Such a row may have a range of duals. If its outer atom were pinned, the part could take one that upsets that atom.
+    """
+    forces, weights = np.zeros((2, whole.size))
+    for block in rows:
+        own = whole.rules.of_rows(block)
+        np.add.at(forces, block.atoms, block.slopes * (own * block.duals))
+        if not whole.rules.curvature(block.kind):
+            sizes = whole.scales.lightest + np.abs(block.duals) if block.kind.is_hard else own
+            np.add.at(weights, block.atoms, np.abs(block.slopes) * sizes)
+    whole.peers.sum_ghosts(forces), whole.peers.sum_ghosts(weights)
+    weights[inside] = 0
+    atoms = np.sort(np.r_[inside, np.flatnonzero(weights[: whole.peers.owned(whole.size)])])
+    part, springs = restrict(whole, x, atoms, rows), _SPRING * weights[atoms]
+    costs = part.atoms.costs.with_ridge(springs, part.x, (aty[atoms] - forces[atoms]) * (springs > 0))
+    return replace(part, atoms=replace(part.atoms, costs=costs)), np.searchsorted(atoms, inside)
 
 
 def solve_restricted(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...native.kernel import Kernel
 from ...program.blocks import Block, Kind
-from ...program.kernels import TILE, aligned_zeros, layout_of, ranges_by_thread
+from ...program.kernels import aligned_zeros, layout_of, ranges_by_thread
 from ...program.runs import Runs
 from ...program.shares import Rows
 from ...support.arrays import Array, untouched_zeros
@@ -74,7 +74,7 @@ class WeightedRows:
         self.hard = [each for each in ranges if each[0].block.kind.is_hard]
         # For work on whole blocks, each belongs to the thread that has its first row.
         self.first_of = [each for each, layout in ranges if not layout[3]]
-        self.tile, self.sums = aligned_zeros(4 * TILE), aligned_zeros(16)
+        self.sums = aligned_zeros(16)
         self._bound: dict[Kernel[..., None], tuple[tuple[object, ...], list[Callable[..., None]]]] = {}
 
     def call_each(
@@ -103,7 +103,7 @@ def spread(held: WeightedRows, out: Array, only_hard: bool = False) -> list[floa
     """Add A'y to out. Returns b'y and the size of y."""
     for each, layout in held.hard if only_hard else held.ranges:
         if each.block.has_duals:
-            row_kernels.spread_rows(*each.arrays, each.block.duals, layout, held.tile, held.sums, out)
+            row_kernels.spread_rows(*each.arrays, each.block.duals, layout, held.sums, out)
     return held.take_sums(2)
 
 
@@ -137,5 +137,5 @@ def add_loads(held: WeightedRows, out: Array, scales_of: Callable[[WeightedBlock
     """Add each row's scale to its atoms, by the size of their slopes. A block without scales is left out."""
     for each, layout in held.ranges:
         if (scales := scales_of(each)) is not None:
-            own = layout_of(each.block, layout[3], layout[4], scales)
+            own = layout_of(each.block, layout[3], layout[4], scales, held.size)
             row_kernels.weigh_columns(each.block.atoms, each.block.slopes, scales, own, out)
