@@ -63,9 +63,12 @@ def over_rows(atoms: I32, slopes: F64, layout: I64, function: Callable[[Four, An
     """Call `function(four, own, sums)` on all rows of the layout. It returns the new sums."""
     count, width, start, stop, by_slope, prefetches = layout[1], layout[2], layout[3], layout[4], layout[5], layout[8]
     end = stop - (stop - start) % LANES
-    if width == 2 and not by_slope:  # compiled for the usual case
+    if width == 2 and not by_slope:  # compiled for the usual cases
         for row in range(start, end, LANES):
             sums = function(Four(atoms, slopes, count, 0, prefetches, 2, row, LANES), own, sums)
+    elif width == 3 and not by_slope:
+        for row in range(start, end, LANES):
+            sums = function(Four(atoms, slopes, count, 0, prefetches, 3, row, LANES), own, sums)
     else:
         for row in range(start, end, LANES):
             sums = function(Four(atoms, slopes, count, by_slope, prefetches, width, row, LANES), own, sums)

@@ -135,7 +135,7 @@ class Driver:
             if effort.undo and verdict.shortfall > policy.FREE_GAIN * before:
                 effort.undo()
                 verdict, way.spent = certify(), 2 * way.spent + 4 * effort.work / problem.pass_work
-            elif (gain := before / verdict.shortfall if verdict.shortfall else math.inf) < policy.FREE_GAIN:
+            elif (gain := max(effort.gain, before / max(verdict.shortfall, ROUNDING))) < policy.FREE_GAIN:
                 passes = effort.work / problem.pass_work
                 used[way] += passes
                 way.spent += policy.share_charged(gain) * max(way.price * passes, 0.2 * way.spent)

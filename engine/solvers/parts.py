@@ -17,7 +17,7 @@ from .tolerances import ROUNDING
 _LEFT_OUT = 1e-3  # of the error, if that takes few enough atoms
 _CHEAP = 50_000  # entries. A part grows by its neighbours while it stays smaller
 _RINGS = 2
-_NEAR = 0.02  # a row that holds by less than this may wake
+_NEAR = 0.01  # a row that holds by less than this may wake
 _SAMPLE = 20_000  # rows
 
 

@@ -24,8 +24,9 @@ HEAVY = 50
 # Contagion with a linear prior: nor while priors are still being grounded. Its overshoot would ground needless rules.
 WAITS_FOR_PRIORS = True
 
-# A hanging path: Newton's method has turns of at least so many passes, and each of them counts as so many.
-NEWTON_PASSES, NEWTON_PRICE = 200, 4.0
+# A hanging path: Newton's method has turns of at least so many passes, and each counts as so many for each thread
+# that the other methods have.
+NEWTON_PASSES, NEWTON_PRICE = 200, 1.0
 # An open chain: it goes first, and at a lower price, in a problem of up to so many entries.
 NEWTON_FIRST_ENTRIES, NEWTON_FIRST_PRICE = 15_000, 1 / 8
 
@@ -61,7 +62,7 @@ def newton_price(problem: Problem, goal: Goal, descends: bool) -> float:
     is_first = not descends if problem.rules.smoothing else problem.entries <= NEWTON_FIRST_ENTRIES
     # It may end in the middle of optima that tie. Unless those are settled next, that would ground needless rules.
     is_safe = goal.tests_values or problem.scales.curvature > 0
-    return NEWTON_FIRST_PRICE if is_first and is_safe else NEWTON_PRICE
+    return NEWTON_FIRST_PRICE if is_first and is_safe else NEWTON_PRICE * problem.rows.writers
 
 
 def has_room_for_newton(problem: Problem, limits: Limits) -> bool:

@@ -33,6 +33,7 @@ COPYING = 150  # the work of copying an entry into a part
 class Effort:
     work: float = 0.0  # in entries
     steps: Counter[str] = field(default_factory=Counter)  # by method
+    gain: float = 1.0  # by how much a method has cut its own error, where the certificate cannot see that yet
     undo: Callable[[], None] | None = None
 
     def add(self, other: "Effort") -> None:
@@ -79,7 +80,7 @@ class FirstOrder:
         elif has_moved:
             self._method.restart()
         steps = self._method.advance(math.ceil(passes), max(_SPARE * needed, _MOST_FALL), self._task.is_interrupted)
-        return Effort(steps * problem.pass_work, Counter({self._method.name: steps}))
+        return Effort(steps * self._method.pass_work, Counter({self._method.name: steps}))
 
 
 class SecondOrder:
@@ -102,8 +103,9 @@ class SecondOrder:
         if not problem.peers.is_alone:
             rows = [np.arange(len(block) if block.width else 0) for block in problem.blocks]
             return _solve_atoms(self._task, verdict, problem.joined, rows, 0.0, passes * problem.pass_work)
-        steps = self._method.advance(math.ceil(passes), 0.0, self._task.is_interrupted)
-        return Effort(steps * problem.pass_work + (COPYING * problem.entries if begins else 0), Counter(newton=steps))
+        before, steps = self._method.error, self._method.advance(math.ceil(passes), 0.0, self._task.is_interrupted)
+        gain = before / self._method.error if 0 < self._method.error < before < math.inf else 1.0
+        return Effort(steps * problem.pass_work + COPYING * problem.entries * begins, Counter(newton=steps), gain)
 
 
 class UnfinishedAtoms:
@@ -187,4 +189,4 @@ def _solve_atoms(task: Task, verdict: Verdict, atoms: Array, rows: list[Array], 
     undo = partial(problem.adopt, task.x, atoms, task.x[atoms], rows, before)
     if is_feasible:
         problem.adopt(task.x, atoms, values[inside], rows, duals)
-    return Effort(effort.work, effort.steps.copy(), undo)
+    return Effort(effort.work, effort.steps.copy(), undo=undo)

@@ -90,8 +90,8 @@ def test_unfinished_components_go_on_alone(monkeypatch, no_newton):
     rules = ["1: P(A) & L(A, B) -> P(B) ^2", "1: H(A) -> P(A) ^2", "0.0001: !P(A) ^2", "0.5: W(A) -> !P(A) ^2"]
     data = {"P": {"targets": nodes}, "L": links, "H": nodes[:1001:2], "W": nodes[:1000]}
     monkeypatch.setattr(policy, "PART_OF_ENTRIES", 0)
-    restrict, parts = ways.restrict, []
-    monkeypatch.setattr(ways, "restrict", lambda *given: parts.append(given[2]) or restrict(*given))
+    restrict, parts = ways.restrict_elastically, []
+    monkeypatch.setattr(ways, "restrict_elastically", lambda *given: parts.append(given[3]) or restrict(*given))
     assert_agrees(Model.from_config(model(rules, **data)))
     assert parts and parts[0].min() >= 1000
 

@@ -15,6 +15,7 @@ NEW, OPEN, INTERIOR, SOLVED, FAILED = range(5)
 
 _LEAST_WORK, FACTOR_PASSES, _MOST_PASSES, _MOST_WORK = 100_000, 8, 200, 2e9  # of one linear solve
 _ANCHORING_SWEEPS = 6
+_ITERATIONS = 8  # of the conjugate gradients, which a factor of any size is allowed
 
 
 class Rows(NamedTuple):
@@ -116,6 +117,7 @@ def find_step(own: Component, count: int, eliminated: int, fall: float) -> tuple
     """Solve for the atoms' residuals. Returns their product with the step, and whether the solve got that far."""
     state, atoms = own.state, own.atoms
     budget = min(_LEAST_WORK + min(atoms.size + FACTOR_PASSES, _MOST_PASSES) * own.pass_work, _MOST_WORK)
+    budget += _ITERATIONS * 2 * (own.system.starts[count + eliminated] - own.system.starts[count])
     gain, work = conjugate_gradients(own.system, count, eliminated, atoms.residual, atoms.step, fall, budget)
     state[WORK] += work
     wanted = work if work < budget else max(work, 2 * state[_FACTOR_BUDGET])

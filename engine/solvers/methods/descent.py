@@ -44,7 +44,7 @@ class Descent:
 
     def __init__(self, problem: Problem, x: Array, limits: Limits) -> None:
         self._problem, self._x, self._ahead, self._steps, self.is_spent = problem, x, np.empty(len(x)), 0, False
-        self._unit, parts = problem.rules.least_weight, problem.aty_parts
+        self.pass_work, self._unit, parts = problem.pass_work, problem.rules.least_weight, problem.aty_parts
         self._state = np.zeros((problem.size, kernels.STATE), np.float32)
         parts[:] = 0
         problem.add_forces(add_loads, None, _curvature_bounds)

@@ -3,16 +3,20 @@
 Conjugate gradients are quick where atoms are well connected, and slow along paths, trees and grids. A factorisation is
 cheap on just those. So atoms are eliminated by least degree while a budget lasts, and the rest keep their diagonal.
 That preconditions the conjugate gradients. Eliminating an atom adds one more term, with a negative coefficient.
+Where the last few thousand atoms have come to be joined to most others, they are eliminated as a dense matrix.
 """
 
 from typing import NamedTuple
 
 from ...native import F64, I32, helper, shifted
 from ..tolerances import SUM_ROUNDING
+from .dense_factor import PANEL, eliminate_all
 
 FLOATS_BY_ATOM, NUMBERS_BY_ATOM = 6, 5
 _ANCHORED = 0.3  # an atom needs no elimination if this share of its diagonal is its own, or leads to such atoms
 _LONGEST = 48  # longer terms would fill the factor, and cost the conjugate gradients little
+_DENSE = 0.08  # the share of the waiting atoms that each must be joined to
+_DENSE_SPEED = 40  # multiplications in the time of one entry
 _OUT = -1  # the degree of an atom that is eliminated, or is not to be
 
 
@@ -141,11 +145,51 @@ def _column(system: System, atom: int, first: int) -> tuple[int, int]:
 
 
 @helper
+def _dense_needs(count: int) -> tuple[int, int, float]:
+    """The size of the matrix for so many atoms, the entries that it takes, and the work."""
+    size = count + -count % PANEL
+    return size, size * (size + 2 * PANEL + 2), size * size * (1 + size / (6 * _DENSE_SPEED))
+
+
+@helper
+def _eliminate_densely(system: System, count: int, eliminated: int, waiting: int) -> None:
+    """The matrix lies in the room for the entries, and its columns are then moved together into terms."""
+    size, first, numbers = _dense_needs(waiting)[0], system.starts[count + eliminated], system.direction
+    matrix = shifted(system.values, first + size)
+    least_pivots = shifted(matrix, size * size)
+    for place in range(waiting):
+        numbers[system.waiting[place]] = place
+    for place in range(size):
+        column = shifted(matrix, place * size)
+        for row in range(place - place % PANEL, size):
+            column[row] = 0.0
+        least_pivots[place] = 1.0
+        if place < waiting:
+            atom = system.waiting[place]
+            for at in range(first, first + _column(system, atom, first)[0]):
+                column[int(numbers[system.atoms[at]])] = system.values[at]
+            column[place], least_pivots[place] = system.pivots[atom], system.least_pivots[atom]
+            system.degrees[atom] = _OUT
+    eliminate_all(matrix, size, least_pivots, shifted(least_pivots, size))
+    for place in range(waiting):
+        atom, term, column = system.waiting[place], count + eliminated + place, shifted(matrix, place * size)
+        system.pivots[atom], system.coefficients[term] = column[place], -1 / column[place]
+        shift = system.starts[term] - place - 1
+        for row in range(place + 1, waiting):
+            system.atoms[shift + row], system.values[shift + row] = system.waiting[row], column[row]
+        system.order[eliminated + place], system.starts[term + 1] = atom, shift + waiting
+
+
+@helper
 def factorise(system: System, count: int, budget: float, sweeps: int) -> tuple[int, int, float]:
     """The first `count` terms are those of H. Returns the atoms eliminated, those left, and the work."""
     waiting, eliminated, most, work = _prepare(system, count, sweeps), 0, 2, 0.0
     while waiting and work + waiting * most * most <= budget:
-        left, least = 0, system.size
+        left, least, (_, entries, more) = 0, system.size, _dense_needs(waiting)
+        fits = work + more <= budget and system.starts[count + eliminated] + entries <= system.room
+        if fits and most > max(PANEL / 2, _DENSE * waiting):
+            _eliminate_densely(system, count, eliminated, waiting)
+            return eliminated + waiting, 0, work + more
         for place in range(waiting):
             atom, term = system.waiting[place], count + eliminated
             first = system.starts[term]

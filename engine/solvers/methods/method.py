@@ -14,6 +14,7 @@ class Method(Protocol):
     """It improves x, in place, and the duals of the problem's rows. Only the certificate says how good they are."""
 
     name: str
+    pass_work: float  # what one of its passes costs. See `Problem`
     is_spent: bool  # more steps would not help
 
     def __init__(self, problem: Problem, x: Array, limits: Limits) -> None: ...

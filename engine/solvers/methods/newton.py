@@ -35,7 +35,7 @@ from .newton_kernels import solve_components
 from .unfolding import ForceRows, unfolded
 
 _WORK_PER_CALL = 5e8  # so that an interrupt or the time limit is seen in time
-_FILL, _LEAST_FILL = 10, 1_000_000  # entries of the factor, for each of the rows' and in all
+_FILL, _LEAST_FILL = 10, 30_000_000  # entries of the factor, for each of the rows' and in all
 _SAMPLE = 10_000
 
 
@@ -71,6 +71,11 @@ class NewtonSystem:
     def is_near(self) -> Array:
         return self.is_solved | (self.is_open & (self._states[:, component.ERROR] <= NEGLIGIBLE))
 
+    @property
+    def error(self) -> float:
+        """The greatest among the open components, each at its best so far."""
+        return float(self._states[self.is_open, component.BEST].max(initial=0))
+
     def run(self, work: float, lightest: float, tolerance: float, limits: Limits, is_interrupted: Interrupt) -> float:
         """Until no component is open, or about so much work is done. Returns the work."""
         spans, spent = self.order.spans, self._states[:, component.WORK]
@@ -87,7 +92,7 @@ class NewtonSystem:
         order, spans = self.order, self.order.spans[first : stop + 1]
         size, terms = np.diff(spans, axis=0).max(axis=0).tolist()
         entries = int(np.diff(order.edges[spans[:, 1]]).max())
-        room = entries + int(max(0, min(_LEAST_FILL + _FILL * entries, size**2, most_fill, 2**30)))
+        room = entries + int(max(0, min(_LEAST_FILL + _FILL * entries, 2 * (size + 100) ** 2, most_fill, 2**30)))
         numbers = np.empty(linear_system.numbers_needed(size, terms, room), np.int32)
         floats = np.empty(linear_system.floats_needed(size, terms, room))
         by_row = order.edges, order.columns, order.slopes, self._by_row, len(order.rows)
@@ -109,11 +114,16 @@ class Newton:
 
     def __init__(self, problem: Problem, x: Array, limits: Limits) -> None:
         self._problem, self._x, self._limits = problem, x, limits
+        self.pass_work = problem.pass_work
         self._system: NewtonSystem | None = None
 
     @property
     def is_spent(self) -> bool:
         return self._system is not None and not self._system.is_open.any()
+
+    @property
+    def error(self) -> float:
+        return self._system.error if self._system else math.inf
 
     def restart(self) -> None:
         self._system = None

@@ -66,6 +66,7 @@ class Pdhg:
         room = limits.memory_left - memory.WORKING - memory.PDHG_PER_ATOM * problem.size
         self._merged = Merged(self._projection.rest, problem.rules, room)
         self._problem = problem.with_rows(self._merged.blocks)  # the rows that take dual steps
+        self.pass_work = problem.pass_work - problem.entries + self._problem.entries
         self._x_bar, self._columns, self._moves = x.copy(), np.zeros(len(x)), np.zeros(len(x))
         self._column_parts, parts = self._problem.rows.outputs(), self._problem.aty_parts
         self._column_outputs = [*self._column_parts]
