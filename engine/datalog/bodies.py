@@ -14,9 +14,9 @@ VIOLATED = 1e-12
 
 
 class Bodies:
-    def __init__(self, family: Family, views: Views, pattern: Pattern | None = None) -> None:
-        """With a pattern, the clauses range only over the substitutions that match it."""
-        self.family = family
+    def __init__(self, family: Family, views: Views, pattern: Pattern | None = None, looks_ahead: bool = False) -> None:
+        """With a pattern, the clauses range only over the substitutions that match it. See also `translate_ahead`."""
+        self.family, self.looks_ahead = family, looks_ahead
         self._matches = [Scan(FactTable("pattern", pattern.keys), pattern.variables)] if pattern else []
         self.potential = potential = family.potential
         self.views = views
@@ -32,10 +32,13 @@ class Bodies:
         either = self.potential.equality or self.views.levels is None
         return either or term.may_raise, either or term.may_lower
 
-    def substitutions(self, binding: Binding, seed: int | None) -> tuple[list[Literal], dict[int, Reading]]:
+    def substitutions(
+        self, binding: Binding, seed: int | None, halves: Mapping[int, bool] | None = None
+    ) -> tuple[list[Literal], dict[int, Reading]]:
         """Literals that bind each ordinary variable, and the readings of the atoms among them.
 
         The seed comes from the delta, and the scanned terms before it from outside the delta.
+        `halves` says of some terms whether their values must be over a half, or must not be.
         """
         potential = self.potential
         body: list[Literal] = []
@@ -48,9 +51,12 @@ class Bodies:
             part = Part.DELTA if place == seed else Part.REST if is_earlier else Part.ALL
             if term.role is Role.SUM:
                 body += self._has_facts(term, part)
+            elif self.looks_ahead and self.is_open_world(term):
+                body += self._constants_so_far(term, binding)
             else:
                 nonzero = potential.logical and term.role is Role.JOIN
                 view = self.views.atoms(term.predicate, False, nonzero, part, self.directions(term))
+                view = self.views.half(term.predicate, view, halves[place]) if halves and place in halves else view
                 literals, readings[place] = view.read(term.arguments, str(place), lookup=False)
                 body += literals
         for guard in binding.guards:
@@ -58,6 +64,11 @@ class Bodies:
             body.append(Scan(self.views.holding(guard.predicate), arguments))
         body += self.completion(body, potential.variables, potential.conditions) + self._matches
         return body or [Scan(self.views.parameters(self.family), (None,))], readings
+
+    def share_over_half(self, place: int) -> float:
+        term = self.potential.terms[place]
+        view = self.views.atoms(term.predicate, False, True, Part.ALL, self.directions(term))
+        return len(self.views.half(term.predicate, view, True).table) / max(1, len(view.table))
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -75,9 +86,15 @@ class Bodies:
         for place, term in enumerate(self.potential.terms):
             if term.role is not Role.SUM and place not in readings:
                 view = self.views.atoms(term.predicate, lookup=True, directions=self.directions(term))
+                if self.looks_ahead and self.is_open_world(term):
+                    view = self.views.atoms(term.predicate, lookup=True, unlisted_level=1.0)
                 literals, readings[place] = view.read(term.arguments, str(place), lookup=True)
                 body += literals
-                if self.potential.logical:
+                if self.potential.logical and term.role is Role.JOIN:
+                    body.append(
+                        Test(">", call("+", readings[place].known, readings[place].level), OBSERVATION_TOLERANCE)
+                    )
+                elif self.potential.logical:
                     body.append(Test("<", readings[place].known, 1 - OBSERVATION_TOLERANCE))
         return body
 
@@ -102,6 +119,16 @@ class Bodies:
                 slope = magnitude(slope) if equality else call("max", slope, 0.0)
             distance = call("+", distance, times(slope, reading.level))
         return [Test(">", distance, VIOLATED)]
+
+    def _constants_so_far(self, term: Term, binding: Binding) -> list[Literal]:
+        """For the variables of an open-world atom that no other kind of atom binds."""
+        others = (self.potential.terms[place] for place in binding.terms)
+        bound = {name for each in others if not self.is_open_world(each) for name in each.arguments}
+        return [
+            Scan(self.views.projection(term.predicate, (at,), Part.ALL, (True, True)), (name,))
+            for at, name in enumerate(term.arguments)
+            if name not in bound and name not in self.parameters
+        ]
 
     def _has_facts(self, term: Term, part: Part) -> list[Literal]:
         if term.of_sets:

@@ -18,7 +18,7 @@ from .bodies import Bodies
 def may_be_missing(bodies: Bodies) -> bool:
     terms = bodies.potential.terms
     joined = [term for term in terms if term.role is Role.JOIN]
-    return any(
+    return bodies.looks_ahead or any(
         bodies.is_open_world(term)
         or not (_covered(bodies, term, joined) or _lists_every_combination(bodies, term, joined))
         for term in (terms[place] for place in bodies.open_terms)
@@ -47,7 +47,7 @@ def _covered(bodies: Bodies, term: Term, joined: list[Term]) -> bool:
 
 
 def _lists_every_combination(bodies: Bodies, term: Term, joined: list[Term]) -> bool:
-    views, constants = bodies.views, len(bodies.views.database.symbols)
+    views, constants = bodies.views, len(bodies.views.database.symbols) + len(bodies.views.database.predicates)
 
     def present(name: str, keys: Array, column: int) -> Array:
         # The keys belong to a view, which is cached for as long as this.

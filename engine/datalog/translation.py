@@ -10,13 +10,14 @@ The relation `row` has a row for each. Columns that a caller may ask for, by nam
 The open summands of term 3 are in the relation `term3`, under the same variables, with `#id`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ..model.expressions import Expr, combine, magnitude, variables_in
 from ..model.normal_forms import SMALLEST_DIVISOR
 from ..model.potential import Binding, Family, Role, cardinality_of
 from .bodies import RULE, Bodies
+from .bundles import PREDICATE, Bundle
 from .completeness import may_be_missing
 from .planner import plan
 from .syntax import COMPARISONS, Aggregate, Clause, Derived, FactTable, Literal, Query, Scan, Test, Total
@@ -26,6 +27,7 @@ from .views import OBSERVED, Pattern, Reading, Views
 _WORTH_SEEDING = 30_000
 # Those several queries are used only if together they cost less than this share of the one.
 _SEEDING_MUST_COST = 0.8
+_WORTH_HALVING, _FEW_OVER_HALF = 300_000, 0.5
 _WORTH_TUNING = 30_000  # substitutions
 
 
@@ -49,12 +51,14 @@ def translate(family: Family, views: Views, seeded: bool | None, keyed: bool, ke
     """
     bodies = Bodies(family, views)
     bindings = family.potential.bindings
-    whole = [] if seeded else list(_jobs(bodies, [(binding, None) for binding in bindings], keyed, keep_empty))
+    whole = (
+        [] if seeded else list(_jobs(bodies, [(binding, None) for binding in bindings], keyed, keep_empty=keep_empty))
+    )
     cost = sum(job.cost for job in whole)
     if seeded is False or (seeded is None and (cost < _WORTH_SEEDING or family.hard or family.potential.has_sums)):
         return whole
     seeds = [place for place in bodies.open_terms if views.levels is not None or _can_seed(bodies, place, seeded)]
-    split = list(_jobs(bodies, [(binding, seed) for binding in bindings for seed in seeds], keyed, False))
+    split = list(_jobs(bodies, [(binding, seed) for binding in bindings for seed in seeds], keyed, once=seeded is None))
     if seeded and family.potential.has_sums and len(split) > 1 and sum(job.cost for job in split) < _WORTH_SEEDING:
         return translate(family, views, False, keyed)  # a query with sums has a high fixed cost
     if seeded or (sum(job.cost for job in split) < _SEEDING_MUST_COST * cost and not may_be_missing(bodies)):
@@ -62,10 +66,19 @@ def translate(family: Family, views: Views, seeded: bool | None, keyed: bool, ke
     return whole
 
 
+def translate_ahead(family: Family, views: Views) -> list[Job]:
+    """Queries for the ground rules of open-world atoms that may not exist yet, with any values.
+
+    Each argument of those takes the constants that it has so far. The variables come back too.
+    """
+    starts = [(binding, None) for binding in family.potential.bindings]
+    return list(_jobs(Bodies(family, views, looks_ahead=True), starts, True))
+
+
 def translate_matching(family: Family, views: Views, pattern: Pattern) -> list[Job]:
     """Queries for the ground rules that match a pattern. The variables come back too."""
     starts = [(binding, None) for binding in family.potential.bindings]
-    return list(_jobs(Bodies(family, views, pattern), starts, True, False))
+    return list(_jobs(Bodies(family, views, pattern), starts, True))
 
 
 def translate_substitutions(family: Family, views: Views) -> Iterator[Job]:
@@ -101,17 +114,41 @@ def _can_seed(bodies: Bodies, place: int, through_new_atoms: bool | None) -> boo
     return not through_new_atoms or bodies.potential.terms[place].may_raise
 
 
-def _jobs(bodies: Bodies, starts: Sequence[tuple[Binding, int | None]], keyed: bool, keep_empty: bool) -> Iterator[Job]:
-    for binding, seed in starts:
-        body, readings = bodies.substitutions(binding, seed)
+def _jobs(
+    bodies: Bodies,
+    starts: Sequence[tuple[Binding, int | None]],
+    keyed: bool,
+    keep_empty: bool = False,
+    once: bool = False,
+) -> Iterator[Job]:
+    """With `once`, no two of the queries give the same ground rule. That needs a delta of all the unknowns."""
+
+    def job_of(binding: Binding, seed: int | None, halves: Mapping[int, bool]) -> Job | None:
+        body, readings = bodies.substitutions(binding, seed, halves)
         if not (keep_empty or _has_facts(body)):
-            continue
+            return None
         if bodies.potential.has_sums:
-            job = _with_sums(bodies, body)
-        else:
-            job = _without_sums(bodies, body, readings, binding, seed, keyed)
-        if job:
-            yield job
+            return _with_sums(bodies, body)
+        return _without_sums(bodies, body, readings, binding, seed if once else None, keyed)
+
+    for binding, seed in starts:
+        if job := job_of(binding, seed, {}):
+            halves = _halves(bodies) if job.cost > _WORTH_HALVING else ()
+            split = [*filter(None, (job_of(binding, seed, each) for each in halves))]
+            yield from split if halves and sum(each.cost for each in split) < _SEEDING_MUST_COST * job.cost else [job]
+
+
+def _halves(bodies: Bodies) -> list[dict[int, bool]]:
+    """A clause is violated only if, of any two atoms of its body, one is over a half. Often few are.
+
+    So either the first is, or the second is and the first is not.
+    """
+    if not (bodies.potential.logical and bodies.views.levels):
+        return []
+    joined = (place for place, term in enumerate(bodies.potential.terms) if term.role is Role.JOIN)
+    shares = {place: bodies.share_over_half(place) for place in joined}
+    pair = sorted((place for place, share in shares.items() if share < _FEW_OVER_HALF), key=shares.__getitem__)[:2]
+    return [{pair[0]: True}, {pair[0]: False, pair[1]: True}] if len(pair) == 2 else []
 
 
 def _decided(body: list[Literal]) -> list[Literal] | None:
@@ -150,20 +187,22 @@ def _without_sums(
     # Only soft rules drop substitutions with no unknown atom. A hard rule that observations break must be reported.
     if not bodies.family.hard:
         body.append(Test("!=", combine("&", (readings[place].id for place in bodies.open_terms), OBSERVED), OBSERVED))
-    # With keys, the caller drops repeats. Without them, the query must give each ground rule once.
-    if seed is not None and not keyed:
+    if seed is not None:
         earlier = (place for place in bodies.open_terms if place < seed and place not in binding.terms)
         body += [Test("<", readings[place].id, 0) for place in earlier]
     decided = _decided(body)
     if decided is None:
         return None
-    planned = plan(decided)
+    # A bundle starts at its rules, so that a slice of it has all the ground rules of a few.
+    first = decided[0] if isinstance(bodies.family, Bundle) and isinstance(decided[0], Scan) else None
+    planned = plan(decided, first)
     if planned.size > _WORTH_TUNING:
         listed = set() if may_be_missing(bodies) else {f"#id{place}" for place in bodies.open_terms}
-        planned = plan([_as_listed(each, listed) for each in decided] + _early_tests(bodies, readings))
+        planned = plan([_as_listed(each, listed) for each in decided] + _early_tests(bodies, readings), first)
     columns = _row_columns(bodies, readings)
     row = _relation("row", list(columns))
     wanted = {name: at for at, name in enumerate(columns) if keyed or name == RULE or name not in bodies.key}
+    wanted = {name: at for name, at in wanted.items() if not name.startswith(PREDICATE)}
     if not bodies.parameters:
         del wanted[RULE]
     query = Query((Clause(row, tuple(columns.values()), planned.body),), {row: wanted}, cost=planned.cost)

@@ -1,7 +1,7 @@
 """The tables that clauses read: parts of a predicate, cut down to the facts that can matter."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any, TypeVar
 
@@ -129,6 +129,12 @@ class Views:
         """Views of some of the facts. The constants of each type and of each family stay those of the whole."""
         return Views(part, {}, self.levels, whole=self)
 
+    def beside(self, wider: Database, constants: Mapping[Any, FactTable]) -> "Views":
+        """Views of these and more predicates, which know the constants of more families."""
+        views = Views(wider, self._fixed, self.levels, self.delta, whole=self)
+        self._changing |= constants
+        return views
+
     def atoms(
         self,
         name: str,
@@ -136,12 +142,35 @@ class Views:
         nonzero: bool = False,
         part: Part = Part.ALL,
         directions: tuple[bool, bool] = (True, True),
+        unlisted_level: float = 0.0,
     ) -> View:
         """An atom is at its high level, unless only its fall can make the rule violated."""
         has_ranges = self.levels and self.levels.low is not self.levels.high and name in self.database.unknown
         is_low = bool(has_ranges) and not directions[0]
-        key = ("atoms", name, lookup, nonzero, part, is_low, directions if part is not Part.ALL else None)
-        return self.cached(name, key, lambda: self._atoms(name, lookup, nonzero, part, directions))
+        key = (
+            "atoms",
+            name,
+            lookup,
+            nonzero,
+            part,
+            is_low,
+            directions if part is not Part.ALL else None,
+            unlisted_level,
+        )
+        return self.cached(name, key, lambda: self._atoms(name, lookup, nonzero, part, directions, unlisted_level))
+
+    def half(self, name: str, view: View, is_upper: bool) -> View:
+        """The atoms of a view that are over a half, or the others."""
+
+        def build() -> View:
+            columns = dict(
+                zip((field for field, constant in view.fields.items() if constant is None), view.table.extras)
+            )
+            known, level = (columns.get(field, view.fields[field]) for field in ("known", "level"))
+            is_chosen = np.broadcast_to((known + level > 0.5) == is_upper, len(view.table))  # type: ignore[operator]
+            return replace(view, table=view.table.where(is_chosen))
+
+        return self.cached(name, (view.table, is_upper, *view.fields.values()), build)
 
     def projection(self, name: str, columns: tuple[int, ...], part: Part, directions: tuple[bool, bool]) -> FactTable:
         """The distinct values that some arguments take."""
@@ -176,7 +205,7 @@ class Views:
         return self._whole.order(kind) if self._whole else self.cached(None, ("order", kind), build)
 
     def parameters(self, family: Family) -> FactTable:
-        return self._whole.parameters(family) if self._whole else self._fixed[family]
+        return self._whole.parameters(family) if self._whole else self._changing.get(family) or self._fixed[family]
 
     def forget(self) -> None:
         """Drop the tables, and with them their indexes. They are made again when asked for."""
@@ -192,7 +221,9 @@ class Views:
             cache[key] = build()
         return cache[key]
 
-    def _atoms(self, name: str, lookup: bool, nonzero: bool, part: Part, directions: tuple[bool, bool]) -> View:
+    def _atoms(
+        self, name: str, lookup: bool, nonzero: bool, part: Part, directions: tuple[bool, bool], unlisted_level: float
+    ) -> View:
         facts, unknown = self.database.observed[name], self.database.unknown.get(name)
         if part is Part.DELTA:
             facts = Facts.none(len(facts.keys))
@@ -201,7 +232,11 @@ class Views:
         parts = [_Part(facts.keys, OBSERVED, facts.values, 0.0)]
         parts += [self._unknowns(unknown, nonzero, part, directions)] if unknown else []
         parts = [each for each in parts if each.keys.shape[1]] or parts[:1]
-        defaults: dict[str, int | float] = {"id": MISSING if unknown else OBSERVED, "known": 0.0, "level": 0.0}
+        defaults: dict[str, int | float] = {
+            "id": MISSING if unknown else OBSERVED,
+            "known": 0.0,
+            "level": unlisted_level,
+        }
         fields: dict[str, int | float | None] = {}
         for field, default in defaults.items():
             constants = {_constant(getattr(each, field)) for each in parts if each.keys.size}

@@ -79,7 +79,10 @@ class HeldSmoothed(HeldProgram):
             raise InfeasibleError(cause, location, "correct those values, or give the rule a weight")
 
     def _solve(self, x: Array, goal: Goal) -> Solution:
-        self.solved = self._problem(loosened=True)
+        earlier, self.solved = self._copies, self._problem(loosened=True)
+        for block in self.solved.blocks if self._copies is not earlier else ():  # the copies are new
+            if not block.kind.is_hard:
+                block.duals[:] = self.solved.rules.implied_duals(block.kind, block.distances(x))
         return driver.solve(self.solved, x, goal, self._grounder.limits)
 
     def _hard_rows(self) -> list[Block]:

@@ -18,11 +18,14 @@ _USUAL_CHANGE, _LEAST_VALUE_ERROR = 0.1, 1e-11
 
 
 class SmoothedInference:
-    def __init__(self, exact: Inference, fixed: Array, smoothing: float, excused: Clamp | None = None) -> None:
+    def __init__(
+        self, exact: Inference, fixed: Array, smoothing: float, excused: Clamp | None = None, sweeps: bool = True
+    ) -> None:
         """It shares the exact inference's ground rules. The hard rows that `excused` breaks are set aside."""
         self._exact, self._fixed, self._grounder = exact, fixed, exact.grounder
         self._held = HeldSmoothed(exact.grounder, exact.held.store, fixed, smoothing, excused)
         self._smoothed = Inference(exact.grounder, exact.held.store, exact.settings, exact.stopwatch, self._held)
+        self._smoothed.sweeps = sweeps
 
     def solve(self, weights: Array, values: Array, last: Optimum | None, gap: float) -> Optimum:
         """The optimum with the fixed atoms at these values. It starts from an earlier one, if that is given."""

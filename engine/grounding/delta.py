@@ -19,7 +19,7 @@ class DeltaTracker:
         self.levels = Levels(levels.low.copy(), levels.high.copy())
         self._margins = np.empty(0)
 
-    def advance(self, x: Array, theta: float, margin: float, many: float) -> Delta:
+    def advance(self, x: Array, theta: float, margin: float, many: float, will_sweep: bool = True) -> Delta:
         """The atoms that are more than theta outside their ranges. They get new ones, around their values.
 
         If there are any, the atoms that are less far outside go with them, provided that those are few.
@@ -31,8 +31,11 @@ class DeltaTracker:
         delta = Delta(x > high, x < low)
         outside = np.flatnonzero(delta.rose | delta.fell)
         near = outside[(x[outside] <= high[outside] + theta) & (x[outside] >= low[outside] - theta)]
-        if len(near) == len(outside) or len(near) > _FEW:
-            delta.rose[near] = delta.fell[near] = False
+        if len(near) < len(outside) and will_sweep:
+            # An atom that has left 0 has no ground rules yet, and would start a second wave of them in the sweep.
+            near = near[high[near] > 0]
+            near = near if len(near) > _FEW else near[:0]
+        delta.rose[near] = delta.fell[near] = False
         atoms = np.flatnonzero(delta.rose | delta.fell)
         values, rose = x[atoms], delta.rose[atoms]
         self._margins[atoms] = np.maximum(

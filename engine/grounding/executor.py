@@ -1,16 +1,17 @@
 """Carrying out requests to ground: the queries run on a backend, and their answers become rows."""
 
 import contextlib
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, deque
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
 from ..backends.base import Backend
 from ..data.instance import Instance
+from ..datalog.bundles import Bundles, by_member, members_of
 from ..datalog.syntax import Answer
-from ..datalog.translation import Job, translate
-from ..datalog.views import Views
+from ..datalog.translation import Job, translate, translate_matching
+from ..datalog.views import Pattern, Views
 from ..model.potential import Family
 from ..program import memory
 from ..program.ground_program import GroundProgram
@@ -22,8 +23,9 @@ from . import jobs as slicing
 from .builder import Create, NeedsKeys, Observer, RowBuilder
 from .candidates import take_violated
 from .join_costs import JoinCosts
-from .requests import Growth, Request, Sizing, has_small_delta, jobs_of
-from .strategy import can_repeat, choose_eager, has_open_world, needs_keys, too_large
+from .narrowing import narrowed
+from .requests import Growth, Request, Sizing
+from .strategy import can_repeat, chains_atoms, choose_eager, has_open_world, needs_keys, too_large
 
 # Soufflé reads its tables again in each call, and keeps the answers on disk until the call ends.
 _SLICES_PER_CALL, _LEAST_SLICES_PER_THREAD = 32, 4
@@ -83,6 +85,7 @@ class LocalExecutor:
         self._planned: dict[Family, list[Job]] = {}  # for the next requests, which then need not translate them again
         self._lazy: set[Family] = set()
         self._join_costs = JoinCosts(instance, views, backend)
+        self._bundles = Bundles(() if ownership else instance.families, instance.database)
         # These builders have their families' candidates as their programs. None stands for a listing that failed.
         self._listers: dict[Family, RowBuilder | None] = {}
 
@@ -97,6 +100,7 @@ class LocalExecutor:
         jobs = {
             each: translate(each, views, sizing.seeded, self.is_keyed or needs_keys(each, instance))
             for each in families
+            if sizing.mode == "eager" or not chains_atoms(each, instance)
         }
         chosen = choose_eager(jobs, sizing.mode, instance, self._backend, self.limits, self.is_keyed, shares)
         self._planned |= {family: own for family, own in jobs.items() if family in chosen}
@@ -123,18 +127,19 @@ class LocalExecutor:
     def _serve(self, requests: Sequence[Request], planned: dict[Family, list[Job]], all_keyed: bool) -> Growth:
         jobs, listed = [], []
         for request in requests:
-            views = self._views.at(request.levels, request.delta)
+            views, joined = self._views.at(request.levels, request.delta), {}
             for place in request.families:
-                family = self._instance.families[place]
+                family, patterns = self._instance.families[place], request.patterns.get(place)
                 self._prepare(family)
-                if family not in self._listers:
-                    jobs += (
-                        planned.pop(family)
-                        if family in planned and not request.levels
-                        else self._jobs(place, request, views, all_keyed)
-                    )
-                if family in self._listers:
-                    listed.append((place, replace(request, levels=views.levels)))
+                if family in planned and not request.levels and family not in self._listers:
+                    jobs += planned.pop(family)
+                elif family not in self._listers:
+                    self._lazy.update([family] if request.levels else ())
+                    self._join_costs.begin_round(family, is_narrowed=patterns is not None)
+                    joined[family] = patterns
+            jobs += self._joins(joined, request, views, all_keyed)
+            own = (place for place in request.families if self._instance.families[place] in self._listers)
+            listed += [(place, replace(request, levels=views.levels)) for place in own]
         self._join_costs.end_round()
         planned.clear()
         growth = self._run(jobs)
@@ -147,31 +152,37 @@ class LocalExecutor:
                 builder.remember(earlier=has_open_world(family, self._instance))
             self._builders[family] = builder
 
-    def _jobs(self, place: int, request: Request, views: Views, all_keyed: bool) -> list[Job]:
-        """The request's own jobs, or those that list the family's candidates, if the time for that has come."""
-        instance, family, patterns = self._instance, self._instance.families[place], request.patterns.get(place)
-        builder, keyed = self._builders[family], all_keyed or needs_keys(family, instance)
-        if request.levels:
-            self._lazy.add(family)
-        may_repeat = family in self._lazy or patterns is not None
+    def _joins(
+        self, patterns: Mapping[Family, Sequence[Pattern] | None], request: Request, views: Views, all_keyed: bool
+    ) -> list[Job]:
+        """The request's own jobs, or those that list a family's candidates, if the time for that has come."""
+        keyed = {family: all_keyed or needs_keys(family, self._instance) for family in patterns}
+        may_list = request.rounds_follow and not self._observer
+        listings = [job for family in patterns if may_list for job in self._listing(family, keyed[family])]
+        jobs = [
+            job
+            for family, own in patterns.items()
+            for pattern in own or ()
+            for job in translate_matching(family, narrowed(views, family, pattern), pattern)
+        ]
+        whole = [family for family, own in patterns.items() if own is None and family not in self._listers]
+        for family, own_views in self._bundles.grouped(whole, views):
+            is_keyed = any(keyed[each] or each in self._lazy for each in members_of(family))
+            jobs += (own := translate(family, own_views, request.seeded, is_keyed))
+            self._join_costs.note(members_of(family), own)
+        listings += [job for family in whole if may_list for job in self._listing(family, keyed[family])]
+        for family, own in patterns.items():
+            if family not in self._listers and (family in self._lazy or own is not None):
+                self._builders[family].remember(earlier=family in self._lazy)
+        return [job for job in jobs if job.family not in self._listers] + listings
 
-        def listing() -> list[Job] | None:
-            may_list = request.rounds_follow and not self._observer
-            found = self._join_costs.listing(family, keyed or builder.remembers, self.limits) if may_list else None
-            if found is not None:
-                self._listers[family] = builder.into(GroundProgram(len(instance.rules)))
-            return found
-
-        self._join_costs.begin_round(family, patterns is not None or has_small_delta(views, request.seeded))
-        if (whole := listing()) is not None:
-            return whole
-        jobs = jobs_of(family, patterns, views, request.seeded, keyed or may_repeat)
-        self._join_costs.note(family, jobs)
-        if (whole := listing()) is not None:
-            return whole
-        if may_repeat:
-            builder.remember(earlier=family in self._lazy)
-        return jobs
+    def _listing(self, family: Family, keyed: bool) -> list[Job]:
+        """In an open world no list is final, so its rows are held at once, and the rounds go on."""
+        builder = self._builders[family]
+        jobs = self._join_costs.listing(family, keyed or builder.remembers, self.limits)
+        if jobs is not None and not has_open_world(family, self._instance):
+            self._listers[family] = builder.into(GroundProgram(len(self._instance.rules)))
+        return jobs or []
 
     def _take_candidates(self, place: int, request: Request, all_keyed: bool) -> Growth:
         family = self._instance.families[place]
@@ -205,22 +216,26 @@ class LocalExecutor:
         return 0
 
     def _run_batch(self, jobs: Sequence[Job]) -> int:
-        added = done = 0
-        try:
-            with contextlib.closing(self._backend.run([job.query for job in jobs])) as answers:  # type: ignore[type-var]
-                for job, answer in zip(jobs, answers):
-                    answer = self._ownership.owned(job, answer) if self._ownership else answer
-                    added += self._take(job.family, answer)
-                    done += 1
-                    progress.update(rows=len(self.program))
-                    if not self._has_room():
-                        raise self._too_large(jobs[done:])
-        except OutOfRoom:  # the jobs go on one at a time, and a single one in eight slices
-            pieces = list(jobs[done:]) if len(jobs) > 1 else slicing.split(jobs[0], 8)
-            if len(jobs) == len(pieces) == 1:
-                raise self._too_large(jobs) from None
-            added += sum(self._run_batch([piece]) for piece in pieces)
-        return added
+        waiting, added = deque(jobs), 0
+        with contextlib.closing(self._answers(waiting)) as answers:
+            for family, answer in by_member(answers, slicing.slice_rows(self.limits)):
+                added += self._take(family, answer)
+                progress.update(rows=len(self.program))
+                if not self._has_room():
+                    raise self._too_large(waiting)
+        # Those whose answers had no room go on one at a time, and a single one in eight slices.
+        pieces = list(waiting) if len(jobs) > 1 or not waiting else slicing.split(jobs[0], 8)
+        if len(jobs) == len(pieces) == 1:
+            raise self._too_large(jobs)
+        return added + sum(self._run_batch([piece]) for piece in pieces)
+
+    def _answers(self, waiting: deque[Job]) -> Generator[tuple[Family, Answer], None, None]:
+        """It ends early if an answer has no room. The jobs that were not done stay in `waiting`."""
+        answers = self._backend.run([job.query for job in waiting])
+        with contextlib.closing(answers), contextlib.suppress(OutOfRoom):  # type: ignore[type-var]
+            for answer in answers:
+                job = waiting.popleft()
+                yield job.family, self._ownership.owned(job, answer) if self._ownership else answer
 
     def _has_room(self) -> bool:
         """The rows go to disk as soon as any solver might need their memory."""
@@ -236,7 +251,7 @@ class LocalExecutor:
     def _too_large(self, waiting: Sequence[Job]) -> Exception:
         def rows(family: Family) -> float:
             held = int(self.program.counts[list(family.rules)].sum())
-            return held + sum(job.rows for job in waiting if job.family is family)
+            return held + sum(job.rows for job in waiting if family in members_of(job.family))
 
         # These keep their rows, or the keys of those, in memory.
         pinned = [family for family, own in self._builders.items() if own.remembers or own.owner is not None]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..backends.base import Backend
 from ..data.instance import Instance
-from ..datalog.translation import Job, translate
+from ..datalog.translation import Job, translate, translate_ahead
 from ..datalog.views import Delta, Views
 from ..model.potential import Family
 from ..support.limits import Limits
@@ -13,6 +13,8 @@ from .strategy import fits, has_open_world
 
 _QUERY = 100_000  # the cost of any query, in the planner's units
 _ROW = 3  # and of each ground rule that it gives
+_CREATED = 60  # and of each that is held at once, with its new atoms
+_LONG_TAIL = 5  # rounds, before any is
 _ROUNDS = 3  # a round is likely to be followed by two more of its cost
 
 
@@ -34,19 +36,30 @@ class JoinCosts:
         self._spent[family] += self._latest[family]
         self._latest[family] = _QUERY + self._facts(family) * (len(family.potential.terms) > 1 and not is_narrowed)
 
-    def note(self, family: Family, jobs: Sequence[Job]) -> None:
-        self._latest[family] += max(0.0, _cost(jobs) - _QUERY)  # the round has counted one query
+    def note(self, families: Sequence[Family], jobs: Sequence[Job]) -> None:
+        for family in families:
+            self._latest[family] += max(_QUERY, _cost(jobs)) / len(families) - _QUERY  # the round has counted one query
 
     def listing(self, family: Family, keyed: bool, limits: Limits) -> list[Job] | None:
-        """If it is time to list the family, the jobs for that; but only once."""
-        if family in self._settled or has_open_world(family, self._instance):
+        """If it is time to list the family, the jobs for that; but only once. In an open world they look ahead."""
+        is_open = has_open_world(family, self._instance)
+        if family in self._settled or (is_open and not self._can_look_ahead(family)):
             return None
-        expected = self._spent[family] + _ROUNDS * self._latest[family]
+        expected = (
+            self._spent[family] - _LONG_TAIL * _QUERY
+            if is_open
+            else self._spent[family] + _ROUNDS * self._latest[family]
+        )
+        each = _CREATED if is_open else 0
         # Even planning the listing reads all the facts, so their number stands in for its cost at first.
-        if expected < self._listings.get(family, 2 * self._facts(family)):
+        if expected < self._listings.get(family, (2 + each) * self._facts(family)):
             return None
-        whole = translate(family, self._everything(), None, keyed)
-        self._listings[family] = _cost(whole)
+        whole = (
+            translate_ahead(family, self._everything())
+            if is_open
+            else translate(family, self._everything(), None, keyed)
+        )
+        self._listings[family] = _cost(whole) + each * sum(job.rows for job in whole)
         if expected < self._listings[family]:
             return None
         self._settled.add(family)
@@ -54,6 +67,12 @@ class JoinCosts:
 
     def end_round(self) -> None:
         self._all_unknowns = None
+
+    def _can_look_ahead(self, family: Family) -> bool:
+        """Not if it could meet an unlisted target, which is an error only in a ground rule that is violated."""
+        database, potential = self._instance.database, family.potential
+        names = (term.predicate for term in potential.terms if term.predicate in database.unknown)
+        return not potential.has_sums and all(database.predicates[name].open_world for name in names)
 
     def _everything(self) -> Views:
         """The families of one round share these views."""

@@ -63,7 +63,7 @@ def choose_eager(
         return set(jobs)
     eager, most = set(), _most_eager(sizes, instance)
     for family in sorted(jobs, key=pinned.__getitem__):
-        if pinned[family] <= max(0, _SAFE_SHARE * room) and _suits_eager(family, sizes[family] <= most, instance):
+        if pinned[family] <= max(0, _SAFE_SHARE * room) and (sizes[family] <= most or has_open_world(family, instance)):
             eager.add(family)
             room -= int(pinned[family])
     return eager
@@ -117,12 +117,11 @@ def _most_eager(sizes: Mapping[Family, float], instance: Instance) -> float:
     return max(_ALWAYS_EAGER, atoms * (_ROWS_PER_ATOM if pushed >= _MANY_PUSHED * atoms else 0))
 
 
-def _suits_eager(family: Family, is_small: bool, instance: Instance) -> bool:
-    open_terms = [term for term in family.potential.terms if term.predicate in instance.database.unknown]
-    if has_open_world(family, instance):
-        # If it were grounded in full, a rule that chains open-world atoms would create every atom that it can reach.
-        return len(open_terms) == 1 or not any(term.may_lower and term.role is not Role.JOIN for term in open_terms)
-    return is_small
+def chains_atoms(family: Family, instance: Instance) -> bool:
+    """Whether its open-world atoms lead to more of them. In full, it would create every atom that it can reach."""
+    terms = [term for term in family.potential.terms if term.predicate in instance.database.unknown]
+    has_heads = any(term.may_lower and term.role is not Role.JOIN for term in terms)
+    return has_open_world(family, instance) and len(terms) > 1 and has_heads
 
 
 def can_repeat(family: Family, instance: Instance) -> bool:

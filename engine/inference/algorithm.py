@@ -69,6 +69,7 @@ class Inference:
         self.rounds: list[Round] = []
         self.steps: Counter[str] = Counter()  # by method
         self.tracker = DeltaTracker(Levels.at(self.x))
+        self.sweeps = True  # if not, ground rules that are violated by up to about theta may be left out
         self._lower_bound = 0.0
 
     def another(self) -> "Inference":
@@ -118,7 +119,7 @@ class Inference:
             added = self._ground_from_changed_atoms() if in_time else 0
             if in_time and (added or self._needs_full_solve(solution, aim, goal)):
                 continue
-            added = self._sweep()
+            added = self._sweep() if self.sweeps else 0
             if not added and solution.meets(goal):
                 return Outcome(solution, "optimal")
             if not in_time:
@@ -172,13 +173,14 @@ class Inference:
         with self.stopwatch.stage("ground"):
             # While most atoms move, wide margins would make joins give many ground rules that are never needed.
             most = 1.0 if self.grounder.has_listed_all else _MANY_MOVED
-            delta = self.tracker.advance(self._values(), theta, self.settings.theta, most)
+            delta = self.tracker.advance(self._values(), theta, self.settings.theta, most, self.sweeps)
             changed = int(np.count_nonzero(delta.rose | delta.fell))
             if theta and not changed:
                 return 0
-            is_whole = not self.settings.delta_tracking or changed > 2 * _MANY_MOVED * len(self.x)
             levels = self.tracker.levels
-            growth = self.grounder.sweep(levels) if is_whole else self.grounder.through(levels, delta)
+            growth = (
+                self.grounder.through(levels, delta) if self.settings.delta_tracking else self.grounder.sweep(levels)
+            )
         return self._record(changed, growth, sweep=not theta or not self.settings.delta_tracking)
 
     @staticmethod

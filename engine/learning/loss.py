@@ -5,6 +5,7 @@ rule's distance at the truth less its distance at the optimum. It shrinks with a
 their scale is fixed by taking E(truth) as the unit: the loss here is 1 - E(optimum) / E(truth).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ..data.database import Database
 from ..data.instance import Instance
 from ..datalog.views import Levels
+from ..evaluation.evaluators import Evaluator
 from ..evaluation.scoring import Truth
 from ..inference.algorithm import Inference
 from ..program.ground_rule import Conflict, GroundRule, ground_rule_text
@@ -63,6 +65,13 @@ def labels_of(database: Database, warnings: Warnings, location: Location | None)
         fix = "check that truth and targets are of one split, and spell their ids alike"
         raise InputError(f"none of the {facts:,} truth rows matches a target", location, fix)
     return Clamp(np.concatenate(atoms), np.concatenate(values))
+
+
+def lists_only_true_atoms(labels: Clamp, database: Database, evaluators: Sequence[Evaluator]) -> bool:
+    """In an open world, and with no category that implies a 0. The best weights would then make every atom true."""
+    labelled = (name for name in database.unknown if len(database.truths.get(name, ())))
+    is_open_world = all(database.predicates[name].open_world for name in labelled)
+    return is_open_world and bool((labels.values == 1).all()) and not any(each.category_columns for each in evaluators)
 
 
 def solved(inference: Inference, weights: Array) -> Array:

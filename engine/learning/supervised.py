@@ -55,7 +55,8 @@ class Differentiated:
 class SupervisedLoss:
     def __init__(self, split: Split, inputs: Array) -> None:
         """`inputs` are the atoms whose values each call gives."""
-        self._split, self._inference = split, SmoothedInference(split.inference, inputs, SMOOTHING)
+        # These solves go to many digits, at which slight values would spread over the whole of an open world.
+        self._split, self._inference = split, SmoothedInference(split.inference, inputs, SMOOTHING, sweeps=False)
         self._last: Optimum | None = None
 
     def __call__(self, name: str, weights: Array, values: Array) -> Differentiated:

@@ -15,7 +15,7 @@ from ..neural.networks import DeepAtoms, open_networks
 from ..support.errors import InputError, Location, Warnings
 from ..support.limits import Limits, peak_memory
 from ..support.progress import Stopwatch
-from .loss import labels_of
+from .loss import labels_of, lists_only_true_atoms
 from .measurements import checkpoint_of, task_of
 from .methods import Method, method_of
 from .migration import weights_reached
@@ -57,6 +57,9 @@ def learn(
                 scorer = Scorer(evaluators_of(spec, "learn"), instance.database, warnings)
             opened = open_grounder(instance, settings.backend, limits, stopwatch, cluster=cluster)
             closes = flag(options, "eval.closetruth", False) or any(each.close_truth for each in scorer.evaluators)
+            if not closes and lists_only_true_atoms(labels, instance.database, scorer.evaluators):
+                closes = True
+                warnings.add("the truth lists only true atoms of an open world, so learning takes the others as false")
             return Split(Inference(*stack.enter_context(opened), settings, stopwatch), labels, scorer, closes)
 
         whole = open_split("infer" if spec.has_data("infer") and not spec.has_data("learn") else "learn")

@@ -12,7 +12,7 @@ from ..support.limits import Limits
 from ..support.progress import progress
 from . import policy, ties
 from .certificate.conflicts import refute
-from .certificate.goal import Goal, Solution
+from .certificate.goal import VALUE_TOLERANCE, Goal, Solution
 from .certificate.terms import Bound
 from .certificate.verdict import Verdict, certifier, score
 from .problem.problem import Problem
@@ -32,8 +32,9 @@ def solve(problem: Problem, x: Array, goal: Goal, limits: Limits) -> Solution:
 def solve_with_verdict(problem: Problem, x: Array, goal: Goal, limits: Limits) -> tuple[Solution, Verdict]:
     """It also returns the last verdict on the optimum."""
     driver = Driver(problem, problem.start_from(x, problem.listed), goal, limits)
-    problem.seed_duals(driver.x)
-    verdict = driver.run()
+    verdict = driver.run(seeds_duals=True)
+    if problem.is_growing and verdict.shortfall <= 1 and verdict.bound is not Bound.ROUNDING:
+        verdict = _without_slight_values(problem, x, verdict, goal)
     found = driver.best(verdict.solution) if verdict.shortfall > 1 else verdict.solution
     effort = driver.effort
     del driver  # and with it the methods' memory
@@ -44,6 +45,28 @@ def solve_with_verdict(problem: Problem, x: Array, goal: Goal, limits: Limits) -
     if problem.keeps_duals:
         problem.store_duals(found.x)
     return replace(found, steps=effort.steps), verdict
+
+
+def _without_slight_values(problem: Problem, start: Array, verdict: Verdict, goal: Goal) -> Verdict:
+    """Atoms that have only just left 0 go back, as far as the certificate allows.
+
+    Each would have ground rules that lift more atoms by still less, until every atom of an open world had a value.
+    """
+    x, were_implied, most = verdict.solution.x, problem.are_duals_implied, min(goal.value_error, VALUE_TOLERANCE)
+    is_new = (start == 0) & (x > 0) & (problem.atoms.lowest == 0) & problem.is_joined
+    is_new[problem.peers.owned(problem.size) :] = False
+    problem.are_duals_implied = not problem.has_linear_rows
+    aty = None
+    for _ in range(policy.SLIGHT_TRIALS):
+        most /= policy.SLIGHT_FALL
+        is_slight = is_new & (x <= most)
+        if problem.total(np.count_nonzero(is_slight)) < policy.SLIGHT_ATOMS:
+            break
+        aty = verdict.terms.aty.copy() if aty is None else aty  # the next pass overwrites it
+        if (other := certifier(problem, np.where(is_slight, 0.0, x), goal)()).shortfall <= 1:
+            return other
+    problem.are_duals_implied = were_implied
+    return verdict if aty is None else replace(verdict, terms=replace(verdict.terms, aty=aty))
 
 
 def _untied(problem: Problem, verdict: Verdict, goal: Goal, limits: Limits, effort: Effort) -> Solution:
@@ -102,9 +125,11 @@ class Driver:
         """For a solve that is given up: the cheapest values so far, of those that break hard rows least."""
         return replace(self._best or last, lower_bound=self._bound)
 
-    def run(self, fall: float | None = None, most_work: float = math.inf) -> Verdict:
+    def run(self, fall: float | None = None, most_work: float = math.inf, seeds_duals: bool = False) -> Verdict:
         """A part is solved only until its shortfall is down to the share `fall`."""
         ways = self._ways()
+        if seeds_duals and not self._problem.are_duals_implied:
+            self._problem.seed_duals(self.x)
         return self.loop(ways, certifier(self._problem, self.x, self._goal), fall, most_work)
 
     def loop(

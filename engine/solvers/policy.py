@@ -38,6 +38,8 @@ EDIT_PASSES = 8
 AWAKE_SHARE = 0.25
 # With more rows than these, that is so from the start, and even broken ones wake only a few at a time.
 DENSE_ROWS, DENSE_ROWS_PER_ATOM = 1_000_000, 30
+# An open relation: where so many atoms have only just left 0, they go back. Each trial takes only smaller values.
+SLIGHT_ATOMS, SLIGHT_TRIALS, SLIGHT_FALL = 2_000, 4, 6.0
 
 
 def share_charged(gain: float) -> float:
@@ -58,8 +60,10 @@ def is_short_of_memory(problem: Problem, limits: Limits) -> bool:
 
 
 def newton_price(problem: Problem, goal: Goal, descends: bool) -> float:
-    """A smoothed problem has it first unless it can descend, since PDHG is slow to reach so many digits."""
-    is_first = not descends if problem.rules.smoothing else problem.entries <= NEWTON_FIRST_ENTRIES
+    """A smoothed problem with linear rows has it first, since PDHG is slow to reach so many digits there."""
+    is_first = problem.entries <= NEWTON_FIRST_ENTRIES
+    if problem.rules.smoothing:
+        is_first = not descends and (is_first or problem.has_linear_rows)
     # It may end in the middle of optima that tie. Unless those are settled next, that would ground needless rules.
     is_safe = goal.tests_values or problem.scales.curvature > 0
     return NEWTON_FIRST_PRICE if is_first and is_safe else NEWTON_PRICE * problem.rows.writers

@@ -6,20 +6,18 @@ import pytest
 
 from benchmarks.generators import blocked_records, recommender
 from deltapsl import Model
-from deltapsl.grounding import join_costs, requests, strategy
+from deltapsl.grounding import join_costs, strategy
 from tests.conftest import BACKENDS, model, needs_souffle
 from tests.grounding.test_random_models import reference
 from tests.random_models import random_model
 
 
-@pytest.mark.parametrize("small_delta", [0.0, 1.0])
 @pytest.mark.parametrize(
     ("seed", "backend"),
     [(0, BACKENDS[0]), (1, BACKENDS[0]), (2, BACKENDS[0]), pytest.param(3, "souffle", marks=needs_souffle)],
 )
-def test_rounds_by_joins_alone(seed, small_delta, backend, infer, monkeypatch):
+def test_rounds_by_joins_alone(seed, backend, infer, monkeypatch):
     monkeypatch.setattr(join_costs.JoinCosts, "listing", lambda *_: None)
-    monkeypatch.setattr(requests, "_SMALL_DELTA", small_delta)
     world, optimum = reference(seed, False)
     run = infer(random_model(seed), "--grounding", "lazy", backend=backend)
     assert run.code == (3 if optimum is None else 0), run.err

@@ -3,7 +3,7 @@
 import pytest
 
 from deltapsl import Model, PslError
-from deltapsl.grounding import join_costs, requests
+from deltapsl.grounding import join_costs
 from deltapsl.solvers import policy
 from deltapsl.solvers.certificate import terms
 from tests.brute_force import World
@@ -48,7 +48,6 @@ def case(edit_seed, monkeypatch):
     open_world, with_sets, is_lazy, as_large = (bool(edit_seed >> bit & 1) for bit in range(4))
     if as_large != with_sets:
         treat_queries_as_large(monkeypatch)
-        monkeypatch.setattr(requests, "_SMALL_DELTA", 1.0)
         monkeypatch.setattr(join_costs, "_ROUNDS", 0)
         monkeypatch.setattr(policy, "PART_OF_ENTRIES", 0)
         monkeypatch.setattr(policy, "PART_SHARE", 10)

@@ -11,30 +11,37 @@ from deltapsl.inference.settings import Settings
 from deltapsl.program.shares import Pass, Rows
 from deltapsl.solvers import driver, policy
 from deltapsl.solvers.certificate.goal import Goal
-from deltapsl.solvers.problem.weighted_rows import weighted_rows
+from deltapsl.solvers.problem import work
+from deltapsl.solvers.problem.peers import Peers
 from deltapsl.support.limits import Limits
 from tests.conftest import model, targets
 
 
-class FileShare:
-    """Its rows are in memory only while a pass runs."""
+class PostedShare:
+    """It gets a copy of the values, and what it writes is added to the output afterwards."""
 
-    def __init__(self, held, path):
-        self.path = path
-        path.write_bytes(pickle.dumps(held))
+    def __init__(self, share):
+        self.share = share
 
     def start(self, task, x, out):
-        self.call = task, x, out
+        self.call = task, pickle.loads(pickle.dumps(x)), out
 
     def finish(self):
-        held, (task, x, out) = pickle.loads(self.path.read_bytes()), self.call
-        result = task.apply(held, x, out)
-        held.unbind()
-        self.path.write_bytes(pickle.dumps(held))
-        return [result]
+        task, x, out = self.call
+        own = None if out is None else task.output.fresh(len(out))
+        self.share.start(task, x, own)
+        results = self.share.finish()
+        if out is not None:
+            task.output.merge(out, own, out=out)
+        return results
 
 
-def test_rows_in_files_give_the_values_of_rows_in_memory(tmp_path, monkeypatch):
+class Posting(Peers):
+    def shared(self, rows):
+        return Rows([*map(PostedShare, rows.shares)], rows.size, writers=1)
+
+
+def test_shares_that_get_only_copies_give_the_same_values(monkeypatch):
     rng, pairs = np.random.default_rng(0), [[str(a), str(b)] for a in range(7) for b in range(7)]
     rules = ["2: C(A, B) -> S(A, B) ^2", "1: S(A, B) & S(B, X) -> S(A, X)", "0.5: !S(A, B) ^2", "S(A, +B) <= 2 ."]
     config = model(rules, C=[[*pair, rng.random()] for pair in pairs], S=targets(*pairs))
@@ -44,9 +51,8 @@ def test_rows_in_files_give_the_values_of_rows_in_memory(tmp_path, monkeypatch):
     inference.forget()
     problem = inference.held.problem()
     monkeypatch.setattr(policy, "has_room_for_newton", lambda *_: False)
-    held = [weighted_rows([each], problem.size, 1).run(Pass(lambda held: held))[0] for each in problem.weighted]
-    shares = [FileShare(each, tmp_path / str(at)) for at, each in enumerate(held)]
-    problem.rows = Rows(shares, problem.size, writers=1)
+    monkeypatch.setattr(work, "_ENTRIES_PER_THREAD", 1)
+    problem.peers, problem.threads = Posting(), 3
     found = driver.solve(problem, np.zeros(problem.size), Goal.of(1e-7), Limits())
     assert found.meets(Goal.of(1e-7)) and found.steps["pdhg"] > 10
     assert found.x == pytest.approx(expected.x, abs=1e-3)

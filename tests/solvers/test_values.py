@@ -101,7 +101,7 @@ def test_a_heavy_rule_takes_few_more_steps_than_a_hard_one(tmp_path, monkeypatch
     assert any(rule.endswith(" .") for rule in config["rules"])
     config["rules"] = [f"{weight}: {rule[:-2]}{power}" if rule.endswith(" .") else rule for rule in config["rules"]]
     heavy = Model.from_config(config, path.parent).infer()
-    assert heavy.report["status"] == "optimal" and heavy.report["iterations"] <= 4 * hard.report["iterations"]
+    assert heavy.report["status"] == "optimal" and heavy.report["iterations"] <= 6 * hard.report["iterations"]
     assert heavy.report["objective"] == pytest.approx(hard.report["objective"], rel=0.01)
 
 

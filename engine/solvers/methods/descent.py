@@ -15,7 +15,6 @@ falling, since few of its rows may count, and it would hold up the end of a larg
 
 import numpy as np
 
-from ...program.blocks import Kind
 from ...support.arrays import Array
 from ...support.limits import Limits
 from ..problem.problem import Problem
@@ -34,7 +33,7 @@ _HUB = 2.0  # an atom is a hub while its stiffness is this many times the mean b
 def can_descend(problem: Problem) -> bool:
     rules = problem.rules
     is_uneven = ROUNDING * rules.used_weights.max(initial=0) > rules.least_weight  # stiffness has single precision
-    if is_uneven or problem.total(any(block.kind is Kind.HINGE for block in problem.blocks)):
+    if is_uneven or problem.has_linear_rows:
         return False
     return not problem.total(any(block.kind.is_hard for block in Projection(problem).rest))
 

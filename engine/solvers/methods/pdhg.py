@@ -45,6 +45,7 @@ from .proximal import Projection, ProximalStep
 
 _OMEGA_CHANGE = 4.0  # the most that one restart changes it by
 _DUAL_LEAD = 2.0  # dual steps are this many times as long as the drifts ask for
+_PACE = 0.8  # how far one restart takes omega towards that
 _SHORTEST_EPOCH = 6
 _LONGEST_EPOCH = 0.07  # of all steps so far
 _ENOUGH_DECAY = 0.2  # an epoch also ends once its residual is down to this share
@@ -155,7 +156,7 @@ class Pdhg:
 
     def _fit_steps(self, x_drifted: float, y_drifted: float) -> None:
         if x_drifted > 0:
-            change = math.sqrt(_DUAL_LEAD * math.sqrt(y_drifted / x_drifted) / self._omega) / self._omega ** (1 / 8)
+            change = (_DUAL_LEAD * math.sqrt(y_drifted / x_drifted) / self._omega) ** _PACE / self._omega ** (1 / 8)
             self._omega = max(self._omega * min(max(change, 1 / _OMEGA_CHANGE), _OMEGA_CHANGE), _LEAST_OMEGA)
         self._problem.rows.run(Pass(_restart_rows, (self._omega,), SUM), self._moves, self._column_outputs)
         self._take_columns()

@@ -36,8 +36,8 @@ from .proximal_kernels import CENTRE, STIFFNESS, VALUE, Step, clear_forces, prox
 
 # A drift counts as at least this, or values that rounding holds still would stiffen without end.
 _NOISE = ROUNDING / 10
-_SHRINKING = 5.0  # how far below its first size a row's step may fall
-_STEP_CHANGE = 2.0  # the most that one restart changes a row's step by
+_SHRINKING = 300.0  # how far below its first size a row's step may fall
+_MOST_FALL, _MOST_RISE = 2.0, 4.0  # of a row's step, in one restart
 # A row's step grows by at most this factor in all, so that hard rows which conflict cannot overflow.
 _WIDEST_RANGE = 1e30
 
@@ -165,7 +165,7 @@ def _refit(four: Four, own: tuple[Any, ...], nothing: int) -> int:
     for place in range(four.width):
         moved = moved + size_of(slopes_at(four, place)) * values_at(four, place, moves, 1, 0)
     change = root(moved * omega / (old * size_of(read(four, drifts, 1))) * root(root(first / old)))
-    new, highest = old * larger(smaller(change, _STEP_CHANGE), 1 / _STEP_CHANGE), first * _SHRINKING
+    new, highest = old * larger(smaller(change, _MOST_FALL), 1 / _MOST_RISE), first * _SHRINKING
     # A squared row gains nothing from a step beyond its own curvature.
     new = smaller(larger(new, larger(highest * (1 / _WIDEST_RANGE), bend * omega)), highest)
     write(four, dampings, new)

@@ -27,7 +27,7 @@ import numpy as np
 
 from ...data.inverted import records_with
 from ...data.kernels import mark_ids
-from ...program.blocks import Block
+from ...program.blocks import Block, Kind
 from ...program.shares import SUM, ByAtom, Pass, Rows
 from ...support.arrays import Array, chunks, untouched_zeros
 from ...support.lazy import cached
@@ -113,6 +113,11 @@ class Problem:
     @cached
     def entries(self) -> int:
         return int(self.total(sum(block.entries for block in self.blocks)))
+
+    @cached
+    def has_linear_rows(self) -> bool:
+        """Among the soft ones."""
+        return self.peers.any(any(block.kind is Kind.HINGE for block in self.blocks))
 
     @cached
     def pass_work(self) -> float:
