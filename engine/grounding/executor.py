@@ -168,8 +168,8 @@ class LocalExecutor:
         whole = [family for family, own in patterns.items() if own is None and family not in self._listers]
         for family, own_views in self._bundles.grouped(whole, views):
             is_keyed = any(keyed[each] or each in self._lazy for each in members_of(family))
-            jobs += (own := translate(family, own_views, request.seeded, is_keyed))
-            self._join_costs.note(members_of(family), own)
+            jobs += (more := translate(family, own_views, request.seeded, is_keyed))
+            self._join_costs.note(members_of(family), more)
         listings += [job for family in whole if may_list for job in self._listing(family, keyed[family])]
         for family, own in patterns.items():
             if family not in self._listers and (family in self._lazy or own is not None):

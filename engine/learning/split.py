@@ -68,6 +68,4 @@ class Split:
 
     def fit(self, x: Array) -> float:
         """How well some values fit the truth: the primary metric, or else minus the squared error."""
-        if self.scorer.evaluators:
-            return self.scorer.primary(x)
-        return -float(np.square(x[self.labels.atoms] - self.labels.values).mean())
+        return self.scorer.primary(x) if self.scorer.evaluators else -self.squared_error(x)

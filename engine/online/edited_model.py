@@ -17,8 +17,8 @@ from ..support.errors import InputError, Warnings, suggest
 from ..support.progress import Stopwatch
 from .fact_edits import ListedFacts, Sources
 from .grounded import Grounded
+from .live_run import LiveRun
 from .rule_edits import Rules, with_rules, with_weight, without_rule
-from .runs import OnlineRun
 
 
 class EditedModel:
@@ -82,7 +82,7 @@ class EditedModel:
         # A run that fails or is interrupted leaves its program half edited.
         earlier, self._grounded = self._grounded, None
         earlier = None if earlier and earlier.is_worn else earlier
-        run = OnlineRun(instance, self._evaluators, settings, self._backend, stopwatch)
+        run = LiveRun(instance, self._evaluators, settings, self._backend, stopwatch)
         result, self._grounded = run.infer(earlier, lists_costliest)
         # After an edit that took a whole solve, the next is likely to take one too.
         if not earlier and self._grounded and self._grounded.kept:

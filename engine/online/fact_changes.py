@@ -12,7 +12,7 @@ from ..data.index import index_of, places_among
 from ..data.inverted import mask_of
 from ..datalog.views import Views
 from ..support.arrays import Array
-from .grounded import Grounded
+from .grounded import Remembered
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Carried:
     dropped: dict[str, Array]  # the keys of open-world atoms that have a constant which is gone
 
 
-def carry_over(earlier: Grounded, views: Views, signatures: Mapping[str, str]) -> Carried:
+def carry_over(earlier: Remembered, views: Views, signatures: Mapping[str, str]) -> Carried:
     """The views' database must have the earlier symbols, and no open-world atoms yet. It stays as it is."""
     database = views.database
     before = replace(database, observed={}, unknown={}, size=len(earlier.x))

@@ -10,6 +10,7 @@ from ..program.ground_program import GroundProgram
 from ..similarity.computed import Computed
 from ..solvers.edits import KeptProblem
 from ..support.arrays import Array
+from .duals import Duals
 
 _FEW_FACTS = 100_000
 
@@ -23,22 +24,36 @@ class GroundedFamily:
 
 
 @dataclass
-class Grounded:
+class Remembered:
     symbols: Symbols
     observed: dict[str, Facts]
     unknown: dict[str, Unknowns]
-    domains: dict[str, Array]  # by type, where some variable takes every constant
     similarities: dict[str, Computed]
-    families: dict[str, GroundedFamily]
     weights: dict[str, float | None]  # by the text of the rule
-    program: GroundProgram  # its rows keep their keys
     x: Array
-    levels: Levels  # every ground rule of a lazy family that these violate is held
-    edited_facts: int = 0  # since the last full run
-    kept: KeptProblem | None = None
+    levels: Levels  # lazy grounding has found every ground rule that these violate
+    edited_facts: int  # since the last full run
 
     @property
     def is_worn(self) -> bool:
         """Whether so much has been edited that a full run should clear out the atoms and constants that are gone."""
         facts = sum(map(len, self.observed.values())) + sum(len(each.ids) for each in self.unknown.values())
         return self.edited_facts > max(facts, _FEW_FACTS)
+
+
+@dataclass
+class Grounded(Remembered):
+    """In memory, the ground rules are kept too."""
+
+    domains: dict[str, Array]  # by type, where some variable takes every constant
+    families: dict[str, GroundedFamily]
+    program: GroundProgram  # its rows keep their keys
+    kept: KeptProblem | None
+
+
+@dataclass
+class State(Remembered):
+    """In a file they are not, since they are quicker to make than to read."""
+
+    duals: Duals
+    counts: dict[str, int]  # of ground rules, by the text of the rule

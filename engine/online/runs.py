@@ -1,8 +1,9 @@
 """One run of inference after another. Each does only the work that the changes since the last call for."""
 
 import contextlib
+from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from ..backends.base import Backend
 from ..data.instance import Instance
@@ -17,17 +18,18 @@ from ..inference.settings import Settings
 from ..inference.stages import derive_predicates
 from ..program.ground_program import GroundProgram
 from ..solvers.store import LocalStore
-from ..support.arrays import padded
+from ..support.arrays import Array, padded
 from ..support.errors import PslError
 from ..support.limits import OutOfTime
 from ..support.progress import Stopwatch
 from .fact_changes import Carried, carry_over
-from .grounded import Grounded, GroundedFamily
-from .regrounding import domains_of, retract_changed
-from .signatures import family_signatures, predicate_signatures, rule_texts
+from .grounded import Remembered
+from .signatures import predicate_signatures, rule_texts
+
+Left = TypeVar("Left", bound=Remembered)
 
 
-class OnlineRun:
+class OnlineRun(ABC, Generic[Left]):
     def __init__(
         self,
         instance: Instance,
@@ -39,10 +41,9 @@ class OnlineRun:
         self._instance, self._evaluators, self._settings = instance, evaluators, settings
         self._backend, self._limits, self._stopwatch = backend, backend.limits, stopwatch
         self._predicates = predicate_signatures(instance)
-        self._families = family_signatures(instance, self._predicates)
         self._weights = dict(zip(rule_texts(instance), (rule.syntax.weight for rule in instance.rules)))
 
-    def infer(self, earlier: Grounded | None, lists_costliest: bool) -> tuple[Result, Grounded | None]:
+    def infer(self, earlier: Left | None, lists_costliest: bool) -> tuple[Result, Left | None]:
         """It uses `earlier` up. What it leaves is None if grounding was cut short."""
         known = {name: earlier.similarities.get(own) for name, own in self._predicates.items()} if earlier else {}
         computed = {name: each for name, each in known.items() if each}
@@ -52,44 +53,48 @@ class OnlineRun:
             # Earlier values can lead to ground rules that a fresh run never meets, so that run has the last word.
             with contextlib.suppress(PslError, OutOfTime):
                 return self._after(earlier, lists_costliest)
-            earlier.program.clear()
-        program = GroundProgram(len(self._instance.rules))
-        inference = self._inference(self._instance, views_of(self._instance), program)
+            self._drop(earlier)
+        inference = self._fresh()
         scorer = scorer_of(self._instance, self._evaluators, self._stopwatch)
-        result = conclude(inference, solve(inference), scorer, lists_costliest)
-        return result, self._grounded(inference, program, 0)
+        return conclude(inference, solve(inference), scorer, lists_costliest), self._remembered(inference, 0)
 
-    def _after(self, earlier: Grounded, lists_costliest: bool) -> tuple[Result, Grounded | None]:
-        program, mode = earlier.program, self._settings.grounding
-        held_before = len(program)
+    @abstractmethod
+    def _fresh(self) -> Inference: ...
+
+    @abstractmethod
+    def _resumed(self, earlier: Left, carried: Carried, instance: Instance, x: Array) -> Inference:
+        """One that is grounded as far as the earlier run was, and that starts from x."""
+
+    @abstractmethod
+    def _changed_rows(self, earlier: Left, inference: Inference) -> dict[str, int]: ...
+
+    @abstractmethod
+    def _left(self, common: Remembered, inference: Inference) -> Left: ...
+
+    def _drop(self, earlier: Left) -> None:
+        """Free what it holds."""
+
+    def _after(self, earlier: Left, lists_costliest: bool) -> tuple[Result, Left | None]:
         with self._stopwatch.stage("ground"):
             carried = carry_over(earlier, views_of(self._instance), self._predicates)
             instance = replace(self._instance, database=carried.after)
-            views = views_of(instance)
-            plan = retract_changed(earlier, carried, instance, views, self._families, mode)
-            retracted = held_before - len(program)
-            inference = self._inference(instance, views, program)
-            growth = plan.ground(inference.grounder, mode, earlier)
-        for family, signature in zip(instance.families, self._families):
-            for text in earlier.families[signature].warnings if family in plan.patterns else ():
-                instance.warnings.add(text, instance.rules[family.rules[0]].location)
-        x = padded(earlier.x, carried.after.size) * carried.after.is_in_use()
-        inference.resume(x, earlier.levels, growth, earlier.kept)
+            x = padded(earlier.x, carried.after.size) * carried.after.is_in_use()
+            inference = self._resumed(earlier, carried, instance, x)
         outcome = inference.run()
-        scorer = scorer_of(instance, self._evaluators, self._stopwatch)
-        result = conclude(inference, outcome, scorer, lists_costliest)
+        result = conclude(inference, outcome, scorer_of(instance, self._evaluators, self._stopwatch), lists_costliest)
         result.report["changes"] = self._changes(earlier, carried) | {
-            "ground_rules": {"removed": retracted, "added": len(program) - held_before + retracted}
+            "ground_rules": self._changed_rows(earlier, inference)
         }
         edited = earlier.edited_facts + sum(each.keys.shape[1] for each in carried.changes.values())
-        return result, self._grounded(inference, program, edited)
+        return result, self._remembered(inference, edited)
 
-    def _inference(self, instance: Instance, views: Views, program: GroundProgram) -> Inference:
+    def _inference(self, instance: Instance, views: Views, program: GroundProgram | None) -> Inference:
+        """The rows of a program that is given keep their keys."""
         executor = LocalExecutor(instance, views, self._backend, self._limits, program=program)
-        grounder = Grounder(instance, views, self._backend, self._limits, executor)
-        return Inference(grounder, LocalStore(program, self._limits), self._settings, self._stopwatch)
+        grounder, self._program = Grounder(instance, views, self._backend, self._limits, executor), executor.program
+        return Inference(grounder, LocalStore(executor.program, self._limits), self._settings, self._stopwatch)
 
-    def _changes(self, earlier: Grounded, carried: Carried) -> dict[str, Any]:
+    def _changes(self, earlier: Remembered, carried: Carried) -> dict[str, Any]:
         predicates, before, now = self._instance.database.predicates, earlier.weights, self._weights
         facts = {name: each.counts() for name, each in carried.changes.items() if not predicates[name].definition}
         return {
@@ -101,29 +106,18 @@ class OnlineRun:
             },
         }
 
-    def _grounded(self, inference: Inference, program: GroundProgram, edited_facts: int) -> Grounded | None:
-        grounder, signatures = inference.grounder, self._predicates
-        if not grounder.is_whole:
+    def _remembered(self, inference: Inference, edited_facts: int) -> Left | None:
+        database, signatures = inference.grounder.instance.database, self._predicates
+        if not inference.grounder.is_whole:
             return None
-        instance, database = grounder.instance, grounder.instance.database
-        warnings = instance.warnings.located[self._warned :]
-        families = {}
-        for place, (family, signature) in enumerate(zip(instance.families, self._families)):
-            locations = {instance.rules[rule].location for rule in family.rules}
-            own = list(dict.fromkeys(text for text, location in warnings if location in locations))
-            rules = {instance.rules[rule].constants: rule for rule in family.rules}
-            families[signature] = GroundedFamily(place, rules, family in grounder.lazy, own)
-        return Grounded(
+        common = Remembered(
             database.symbols,
             {signatures[name]: facts for name, facts in database.observed.items()},
             {signatures[name]: atoms for name, atoms in database.unknown.items()},
-            domains_of(instance, grounder.views),
             {signatures[name]: each for name, each in self._computed.items()},
-            families,
             self._weights,
-            program,
             padded(inference.x, database.size).clip(0, 1),
             inference.tracker.levels,
             edited_facts,
-            inference.held.kept,
         )
+        return self._left(common, inference)

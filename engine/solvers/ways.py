@@ -150,7 +150,8 @@ class SleepingRows:
 
     def __init__(self, task: Task) -> None:
         is_dense, self._task, self.price = policy.is_dense(task.problem), task, 0.0
-        self.spent, self._most = (0.0, task.problem.size) if is_dense else (policy.TURN, task.problem.entries)
+        self.spent = 0.0 if is_dense else policy.TURN
+        self._most = task.problem.size if is_dense else task.problem.entries
 
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
         problem, x, limits = self._task.problem, self._task.x, self._task.limits

@@ -68,7 +68,7 @@ def test_a_checkpoint_from_before_blank_texts_were_corrected_is_a_start(infer, s
     assert "has changed since" in infer("names.json", "--checkpoint", stored / "names").err
 
 
-def test_a_state_with_tuned_functions_keeps_its_ground_rules(infer, stored):
+def test_a_state_with_tuned_functions_is_of_the_same_model(infer, stored):
     fresh, run = infer("tuned.json").values, infer("tuned.json", "--state", stored / "tuned")
     assert run.report["changes"]["facts"] == {} and run.report["changes"]["ground_rules"]["removed"] == 0
     assert not run.report["warnings"] and run.values == pytest.approx(fresh, abs=5e-3)

@@ -40,7 +40,7 @@ def test_it_says_what_changed(nightly, state):
         "MEETS: 1 added, 1 removed",
         "rule added: ILL('b') <= 0.5",
         "rule reweighted: ",
-        "ground rules: 1 removed, 2 added",
+        "ground rules: 1 added",
     ]
     assert [each for each in said if each not in run.err] == []
 
@@ -53,7 +53,7 @@ def rewritten(content, **changes):
 
 def with_foreign_atoms(content):
     with np.load(io.BytesIO(content)) as arrays:
-        name = json.loads(arrays["contents"].tobytes())["blocks"][0][2]["#array"]
+        name = json.loads(arrays["contents"].tobytes())["unknown"].popitem()[1][2]["#array"]
         return rewritten(content, **{name: arrays[name] + 100})
 
 
@@ -67,7 +67,7 @@ def with_foreign_atoms(content):
         (lambda content: pickle.dumps({"format": 1}), "is damaged"),
         (lambda content: rewritten(content, a0=np.array([print], object)), "is damaged"),
         (with_foreign_atoms, "is damaged"),
-        (lambda content: rewritten(content, format=3), "from a later deltapsl"),
+        (lambda content: rewritten(content, format=4), "from a later deltapsl"),
     ],
 )
 def test_a_damaged_state_gives_a_warning_and_a_full_run(nightly, state, spoil, said):

@@ -1,6 +1,6 @@
 """The kernels that find the terms which `terms` explains. Layouts are explained in `program.kernels`."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...native import F32, F64, I32, I64, helper, kernel
 from ...native.lanes import Lanes, if_below, larger, largest, same, size_of, smaller, total
@@ -98,7 +98,8 @@ def row_terms(
 ) -> None:  # fmt: skip
     own = Rows(offsets, weights, duals, layout[0], layout[6], layout[7], x, notes, curvature, lightest, scores_gaps)
     zero = same(0.0)
-    found = over_rows(atoms, slopes, layout, _add_terms, own, (zero, zero, zero, zero, zero, zero, zero))
+    found: Any = zero, zero, zero, zero, zero, zero, zero
+    found = over_rows(atoms, slopes, layout, _add_terms, own, found)
     for at in range(VIOLATION):
         sums[at] += total(found[at])
     sums[VIOLATION] = max(sums[VIOLATION], largest(found[VIOLATION]))

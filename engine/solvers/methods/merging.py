@@ -9,14 +9,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...data.index import KeyIndex, first_sights, index_of
-from ...native import F64, I32, I64, helper, kernel
+from ...native import F64, I32, I64, kernel
 from ...program import memory
 from ...program.blocks import Block, Kind, shrunk
-from ...program.kernels import layout_of
-from ...support.arrays import Array
+from ...program.row_keys import in_halves, keys_of
+from ...support.arrays import Array, untouched_zeros
 from ..problem.rules import RuleArrays
 
-_MIX = 0x2545F4914F6CDD1D
 _WORTH_MERGING = 0.2  # of the rows
 _SAMPLE = 4_000  # rows
 
@@ -27,26 +26,6 @@ class MergedBlock(Block):
 
     least: Array = field(default_factory=lambda: np.zeros(1))
     most: Array = field(default_factory=lambda: np.zeros(1))
-
-
-@helper
-def _hashed(label: int, bits: int) -> int:
-    """Of a float, by its bits. It changes its sign with the float."""
-    size = bits & 0x7FFFFFFFFFFFFFFF
-    state = (label + 2) * _MIX
-    state = (state ^ (state >> 29 & 0x7FFFFFFFF) ^ size) * _MIX
-    state = (state ^ (state >> 32 & 0xFFFFFFFF)) * _MIX
-    return 0 if not size else (state ^ (state >> 31 & 0x1FFFFFFFF)) * (-1 if bits < 0 else 1)
-
-
-@kernel
-def hash_rows(atoms: I32, slopes: I64, offsets: I64, layout: I64, keys: I64) -> None:
-    count = layout[1]
-    for row in range(count):
-        keys[row] = _hashed(-1, offsets[row * layout[6]])
-    for place in range(layout[2]):
-        for row in range(count):
-            keys[row] += _hashed(atoms[place * count + row], slopes[place * count + row if layout[5] else place])
 
 
 @kernel
@@ -92,7 +71,8 @@ class Merged:
         rows = sum(map(len, hinges))
         count = _distinct_rows(hinges) if rows else 0
         if count < min((1 - _WORTH_MERGING) * rows, room / memory.PER_MERGED_ROW):
-            self.blocks = [block for block in blocks if block not in set(hinges)] + self._merge(hinges, count)
+            chosen = set(hinges)
+            self.blocks = [block for block in blocks if block not in chosen] + self._merge(hinges, count)
 
     def load_duals(self) -> None:
         self._forces[:] = 0
@@ -107,22 +87,30 @@ class Merged:
             share_forces(numbers, len(block), *limits, self._forces, block.duals)
 
     def _merge(self, hinges: list[Block], expected: int) -> list[Block]:
-        index, rows, firsts = KeyIndex(2, expected + max(map(len, hinges))), sum(map(len, hinges)), []
-        signs, least, most = np.zeros(rows, np.int32), np.zeros(rows), np.zeros(rows)
+        index, rows = KeyIndex(2, expected + max(map(len, hinges))), sum(map(len, hinges))
+        signs, (least, most), forces = np.zeros(rows, np.int32), np.zeros((2, rows)), untouched_zeros(rows)
+        firsts: list[tuple[slice, Block]] = []
         for block in hinges:
-            keys, before, weights = _keys(block), len(index), self._rules.of_rows(block)
+            keys, before, weights = keys_of(block), len(index), self._rules.of_rows(block)
             numbers = index.add(_without_signs(keys))
-            own = np.flatnonzero(first_sights(numbers, before))
-            arrays = (each if each.shape[-1] == 1 < len(block) else each.take(own, axis=-1) for each in _arrays(block))
-            firsts.append((slice(before, len(index)), *arrays))
+            if len(index) > before:
+                bare = Block(Kind.EQUAL, block.atoms, block.slopes, block.offsets, block.rules)
+                firsts.append((slice(before, len(index)), bare.take(np.flatnonzero(first_sights(numbers, before)))))
             add_limits(numbers, keys, len(block), signs, weights, len(weights) > 1, least, most)
             self._sources.append((block, block.beside("numbers", numbers)))
-        count = len(index)
-        self._forces, (self._least, self._most) = np.zeros(count), _limits(least, most, slice(count))
+        self._forces, (self._least, self._most) = forces[: len(index)], _limits(least, most, slice(len(index)))
         return [
-            MergedBlock(Kind.EQUAL, *arrays, None, self._forces[own], *_limits(least, most, own))  # type: ignore[call-arg]
-            for own, *arrays in firsts
-            if own.start < own.stop
+            MergedBlock(
+                each.kind,
+                each.atoms,
+                each.slopes,
+                each.offsets,
+                each.rules,
+                None,
+                forces[own],
+                *_limits(least, most, own),
+            )
+            for own, each in firsts
         ]
 
 
@@ -132,24 +120,13 @@ def _limits(least: Array, most: Array, rows: slice) -> tuple[Array, Array]:
     return short if len(short[0]) == len(short[1]) else (least[rows], most[rows])
 
 
-def _arrays(block: Block) -> tuple[Array, ...]:
-    return block.atoms, block.slopes, block.offsets, block.rules
-
-
-def _keys(block: Block) -> Array:
-    """Two rows have the same 64 bits by chance so seldom that it is left to the certificate to notice."""
-    keys, layout = np.empty(len(block), np.int64), layout_of(block, 0, len(block), block.rules)
-    hash_rows(block.atoms, block.slopes.view(np.int64), block.offsets.view(np.int64), layout, keys)
-    return keys
-
-
 def _without_signs(keys: Array) -> Array:
-    return np.abs(keys).view(np.int32).reshape(-1, 2).T
+    return in_halves(np.abs(keys))
 
 
 def _distinct_rows(blocks: Sequence[Block]) -> int:
     """By a sample of the keys, and a little on the high side."""
     rows = sum(map(len, blocks))
     mask = (1 << (rows // _SAMPLE // 2).bit_length()) - 1
-    sample = np.concatenate([keys[keys & mask == 0] for keys in map(_keys, blocks)])
+    sample = np.concatenate([keys[keys & mask == 0] for keys in map(keys_of, blocks)])
     return int(1.03 * rows * (1 + len(index_of(_without_signs(sample)))) / (1 + len(sample)))
