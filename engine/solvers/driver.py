@@ -137,7 +137,7 @@ class Driver:
     ) -> Verdict:
         problem, verdict, last = self._problem, certify(), ways[0]
         target = 1.0 if fall is None else max(_PART_SHORTFALL, fall * verdict.shortfall)
-        least, improved_at, used = verdict.shortfall, 0.0, dict.fromkeys(ways, 0.0)
+        least, improved_at, used = verdict.shortfall, 0.0, 0.0
         while verdict.shortfall > target:
             self._note(verdict.solution)
             idle = (self.effort.work - improved_at) / problem.pass_work
@@ -148,7 +148,7 @@ class Driver:
                 self._doubt(idle)
             before, left = verdict.shortfall, (most_work - self.effort.work) / problem.pass_work
             for way in sorted(ways, key=lambda each: each.spent):
-                passes = min(max(policy.TURN, used[way] / 2), left) if way.spent < math.inf else 0
+                passes = min(max(policy.TURN, used / 3), left) if way.spent < math.inf else 0
                 if passes and (effort := way.turn(verdict, target / before, passes, way is not last)):
                     break
             else:
@@ -157,13 +157,13 @@ class Driver:
             verdict, last = certify(), way
             self.effort.add(effort)
             # Where duals tie, those that suit a part can upset the atoms around it.
-            if effort.undo and verdict.shortfall > policy.FREE_GAIN * before:
+            if effort.undo and verdict.shortfall > policy.UPSET * before:
                 effort.undo()
                 verdict, way.spent = certify(), 2 * way.spent + 4 * effort.work / problem.pass_work
             elif (gain := max(effort.gain, before / max(verdict.shortfall, ROUNDING))) < policy.FREE_GAIN:
                 passes = effort.work / problem.pass_work
-                used[way] += passes
-                way.spent += policy.share_charged(gain) * max(way.price * passes, 0.2 * way.spent)
+                way.spent += policy.share_charged(gain, passes, used) * max(way.price * passes, 0.2 * way.spent)
+                used += passes
             if verdict.shortfall < 0.9 * least:
                 least, improved_at = verdict.shortfall, self.effort.work
         return verdict

@@ -93,7 +93,7 @@ class KeptProblem(Problem):
         added, removed, stored = self._changes.added, self._changes.removed, self._program.stored()
         self._stored = [each for each in stored if each.block.width != 1]
         self.blocks, self.rules = [each.block for each in self._stored], statement.rules
-        for name in ("entries", "joined", "pass_work"):
+        for name in ("entries", "joined", "pass_work", "has_linear_rows"):
             vars(self).pop(name, None)
         if COPYING * sum(block.entries for block in added + removed) > self._most_work:
             return None

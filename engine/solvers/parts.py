@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..data.groups import count_ids
 from ..program.blocks import Block, Kind
 from ..program.kernels import layout_of
 from ..support.arrays import Array
@@ -17,6 +18,7 @@ from .tolerances import ROUNDING
 _LEFT_OUT = 1e-3  # of the error, if that takes few enough atoms
 _CHEAP = 50_000  # entries. A part grows by its neighbours while it stays smaller
 _RINGS = 2
+_ON_A_PATH = 4  # entries, for two links in both directions
 _NEAR = 0.01  # a row that holds by less than this may wake
 _SAMPLE = 20_000  # rows
 
@@ -32,7 +34,9 @@ def unfinished_atoms(problem: Problem, verdict: Verdict, most: int) -> tuple[Arr
     below, above, total = np.cumsum(sums) - sums, np.cumsum(counts[::-1])[::-1], sums.sum()
     enough = np.flatnonzero(below <= max(_LEFT_OUT * total, min(verdict.allowed, total) / 2))[-1]
     least = max(enough, int(np.count_nonzero(above > most)))
-    most_left_out = max(total / policy.FREE_GAIN, min(verdict.allowed, total / 2))
+    # Linear rows pass a force on undiminished, so the atoms that are left out must be all but finished.
+    share = _LEFT_OUT if problem.has_linear_rows else 1 / policy.FREE_GAIN
+    most_left_out = max(share * total, min(verdict.allowed, total / 2))
     if not total or least == len(below) or below[least] > most_left_out:
         return None
     mask = np.zeros(problem.size, bool)
@@ -72,16 +76,25 @@ def _add_atoms(problem: Problem, mask: Array, rows: list[Array]) -> bool:
 
 
 def add_cut_off(problem: Problem, mask: Array, most: int) -> None:
-    """Add the small components that only the mask's atoms join to the rest, such as the far end of a path."""
-    components = components_of((block.atoms for block in problem.blocks), ~mask)
+    """Add the paths that lead away from the mask, and the small components that only it joins to the rest."""
+    entries = np.zeros(problem.size, np.int32)
+    for block in problem.blocks:
+        count_ids(block.atoms, block.entries, entries)
+    _add_components(problem, mask, ~mask & (entries <= _ON_A_PATH), most)
+    _add_components(problem, mask, ~mask, most)
+
+
+def _add_components(problem: Problem, mask: Array, is_kept: Array, most: int) -> None:
+    """Of some atoms, the components that touch the mask, from the smallest up to so many atoms."""
+    components = components_of((block.atoms for block in problem.blocks), is_kept)
     is_near = np.zeros(problem.size, bool)
     for block, own in zip(problem.blocks, problem.rows_on(mask)):
         is_near[components[block.atoms[:, own]]] = True
-    sizes = np.bincount(components[~mask], minlength=problem.size)
+    sizes = np.bincount(components[is_kept], minlength=problem.size)
     near = np.flatnonzero(is_near)
     near = near[np.argsort(sizes[near], kind="stable")]
     is_near[near[np.cumsum(sizes[near]) > most]] = False
-    mask |= is_near[components]
+    mask |= is_near[components] & is_kept
 
 
 def waking_rows(

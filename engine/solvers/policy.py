@@ -4,6 +4,8 @@
 answer. Work is counted in passes over all rows, and not timed, so that a run repeats exactly.
 """
 
+import math
+
 import numpy as np
 
 from ..program import memory
@@ -13,7 +15,7 @@ from .problem.problem import Problem
 
 # The driver gives the next turn to the way that has spent least. A turn that gains this factor is free.
 FREE_GAIN = 10.0
-_STEADY_GAIN = 2.0  # a turn that gains more is charged for less than its work
+UPSET = 2.0  # a part that leaves the whole worse by this factor is undone
 TURN = 64  # passes, at the least
 PATIENCE = 30_000  # passes without progress, before a solve has stalled
 
@@ -32,6 +34,7 @@ NEWTON_FIRST_ENTRIES, NEWTON_FIRST_PRICE = 15_000, 1 / 8
 
 # A hanging path: in a problem of so many entries, unfinished atoms with up to this share of them are solved alone.
 PART_OF_ENTRIES, PART_SHARE = 100_000, 0.25
+LINEAR_PART_WORK = 0.25  # of a turn. Linear rows carry a force far, so a part of them often gains nothing
 # Edits: such a problem keeps the certificate's terms for the next solve, which may spend so many passes on parts.
 EDIT_PASSES = 8
 # Blocked records: in such a problem, the rows that hold are left out for as long as the others have up to this share.
@@ -42,8 +45,10 @@ DENSE_ROWS, DENSE_ROWS_PER_ATOM = 1_000_000, 30
 SLIGHT_ATOMS, SLIGHT_TRIALS, SLIGHT_FALL = 2_000, 4, 6.0
 
 
-def share_charged(gain: float) -> float:
-    return 1.0 if gain <= _STEADY_GAIN else (_STEADY_GAIN / gain) ** 2
+def share_charged(gain: float, passes: float, earlier_passes: float) -> float:
+    """A turn is charged for less than its work if the error falls faster than the work grows."""
+    order = math.log(gain) / math.log1p(passes / earlier_passes) if gain > 1 and earlier_passes and passes else 0.0
+    return 1 / max(1.0, order) ** 3
 
 
 def prefers_descent(problem: Problem, limits: Limits) -> bool:

@@ -89,6 +89,7 @@ class SecondOrder:
     def __init__(self, task: Task, descends: bool) -> None:
         self._task, self.price = task, policy.newton_price(task.problem, task.goal, descends)
         self.spent = self.price * policy.NEWTON_PASSES if self.price >= 1 else 0.0
+        self._passes = 0.0
         self._method, self._began_at = Newton(task.problem, task.x, task.limits), math.inf
 
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
@@ -99,7 +100,8 @@ class SecondOrder:
             if not policy.has_room_for_newton(problem, self._task.limits):
                 return None
             self._began_at = verdict.shortfall
-        passes = max(passes, policy.NEWTON_PASSES)
+        passes = max(min(passes, self._passes / 2), policy.NEWTON_PASSES)
+        self._passes += passes
         if not problem.peers.is_alone:
             rows = [np.arange(len(block) if block.width else 0) for block in problem.blocks]
             return _solve_atoms(self._task, verdict, problem.joined, rows, 0.0, passes * problem.pass_work)
@@ -118,6 +120,8 @@ class UnfinishedAtoms:
 
     def turn(self, verdict: Verdict, needed: float, passes: float, has_moved: bool) -> Effort | None:
         problem, (earlier, shortfall), work = self._task.problem, self._last, passes * self._task.problem.pass_work
+        if problem.has_linear_rows and not self._is_edit:
+            work *= policy.LINEAR_PART_WORK
         room = problem.peers.merged((self._task.limits.memory_left - memory.WORKING) / memory.PER_COPY, min)
         most_entries = min(policy.PART_SHARE * problem.entries, work / COPYING, room)
         share = most_entries / max(1, problem.entries) / 2  # a row has two atoms or more
