@@ -38,6 +38,12 @@ class KeyIndex:
     def keys(self) -> Array:
         return self._stored[: self._count].T
 
+    def bytes_to_grow(self, more: int) -> int:
+        """What adding so many keys takes at its peak, if the index must grow for them."""
+        if (needed := self._count + more) <= len(self._stored):
+            return 0
+        return 4 * (slot_count(max(needed, 2 * self._count)) + needed * (2 * self._stored.shape[1] + 1))
+
     def add(self, keys: Array) -> Array:
         needed = self._count + keys.shape[1]
         if needed > len(self._stored):

@@ -60,6 +60,9 @@ class RowBuilder:
     def remembers(self) -> bool:
         return self._held is not None
 
+    def bytes_to_remember(self, answer: Answer) -> int:
+        return 0 if self._held is None else self._held.bytes_to_grow(len(answer["row"]["#offset"]))
+
     def remember(self, earlier: bool) -> None:
         """From now on, drop the ground rules that come again. `earlier` counts those that another builder added."""
         if self._held is None:

@@ -219,6 +219,8 @@ class LocalExecutor:
         waiting, added = deque(jobs), 0
         with contextlib.closing(self._answers(waiting)) as answers:
             for family, answer in by_member(answers, slicing.slice_rows(self.limits)):
+                if (needed := self._builders[family].bytes_to_remember(answer)) and not self._has_room(needed):
+                    raise self._too_large(waiting)
                 added += self._take(family, answer)
                 progress.update(rows=len(self.program))
                 if not self._has_room():
@@ -237,15 +239,16 @@ class LocalExecutor:
                 job = waiting.popleft()
                 yield job.family, self._ownership.owned(job, answer) if self._ownership else answer
 
-    def _has_room(self) -> bool:
+    def _has_room(self, needed: int = 0) -> bool:
         """The rows go to disk as soon as any solver might need their memory."""
-        program, database, left = self.program, self._instance.database, self.limits.memory_left - memory.WORKING
+        program, database = self.program, self._instance.database
+        left = self.limits.memory_left - memory.WORKING - needed
         if not program.scratch and left < memory.PER_ROW * len(program) + memory.MOST_PER_ATOM * database.size:
             program.page_out(database.scratch or memory.scratch_of(self.limits))
         if program.scratch and left < memory.WORKING + memory.PER_ROW * (in_memory := program.rows_in_memory):
             program.scratch.release()
             release_memory()
-            return self.limits.memory_left >= memory.PER_ROW * in_memory // 2
+            return self.limits.memory_left >= needed + memory.PER_ROW * in_memory // 2
         return True
 
     def _too_large(self, waiting: Sequence[Job]) -> Exception:

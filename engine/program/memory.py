@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from ..support.scratch import Scratch
 
 # For each atom: what gradient descent takes in all, what PDHG adds to the atoms' own costs, and those costs.
-LEAST_PER_ATOM, PDHG_PER_ATOM, COSTS_PER_ATOM = 104, 190, 52
+LEAST_PER_ATOM, PDHG_PER_ATOM, COSTS_PER_ATOM = 104, 130, 52
 MOST_PER_ATOM = COSTS_PER_ATOM + PDHG_PER_ATOM
 PER_ROW = 32  # PDHG's state for a row that is in memory, or a piece if the row is folded
 PER_MERGED_ROW = 52  # PDHG's own copy of rows that it has merged, with their state
@@ -17,7 +17,7 @@ PER_COPY = 80  # an entry that is copied into a part
 PER_TIED_ATOM = 400  # while ties are settled
 # Newton's method at its peak: for each entry, each piece of an atom's cost, and each entry of a factor.
 NEWTON_PER_ENTRY, NEWTON_PER_PIECE, PER_FILL = 160, 800, 20
-_PER_THREAD, _PDHG_PER_THREAD = 16, 56
+_PER_THREAD, _PDHG_PER_THREAD = 16, 40
 LEAST_FOR_PIECES = 4 << 20
 WORKING = 24 << 20  # for the blocks and the chunks in hand
 

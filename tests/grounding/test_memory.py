@@ -31,14 +31,21 @@ def all_violated(size):
 
 
 @pytest.mark.parametrize("backend", MOSTLY_BUILT_IN)
-def test_the_limit_is_met_in_mid_grounding(infer, tmp_path, backend):
-    """With a state, the rows must stay in memory."""
-    limit = psutil.Process().memory_info().rss // 2**20 + 120
-    flags = ["--grounding", "lazy", "--memory-limit", f"{limit}MB", "--state", tmp_path / "state"]
-    run = infer(all_violated(300), *flags, backend=backend)
+def test_the_limit_is_met_in_mid_grounding(infer, backend):
+    """In an open world, the keys of the rows must stay in memory."""
+    limit, config = psutil.Process().memory_info().rss // 2**20 + 120, all_violated(300)
+    config["predicates"]["P/1"] = {"open-world": True}
+    run = infer(config, "--grounding", "lazy", "--memory-limit", f"{limit}MB", backend=backend)
     assert run.code == 2 and not run.folder.exists()
     assert all(each in run.err for each in ("model.json:3", "C(A) & C(B) & C(X)", "raise --memory-limit")), run.err
     assert "--grounding lazy" not in run.err
+
+
+def test_the_keys_of_a_lazy_rule_keep_to_the_limit(tmp_path):
+    (tmp_path / "model.json").write_text(json.dumps(all_violated(220)))
+    flags = ["--grounding", "lazy", "--memory-limit", "220MB", "-o", "out"]
+    subprocess.run([sys.executable, "-m", "deltapsl", "infer", "model.json", *flags], cwd=tmp_path, check=True)
+    assert json.loads((tmp_path / "out" / "report.json").read_text())["peak_memory_mb"] <= 220
 
 
 @pytest.mark.skipif(not psutil.LINUX, reason="only Linux enforces a limit on the address space")

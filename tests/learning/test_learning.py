@@ -196,3 +196,13 @@ def test_0_1_learning_has_the_loss_of_the_best_assignment(learn, infer, tmp_path
     assert [step["loss"] for step in report["steps"]] == pytest.approx(losses, abs=1e-4) and losses[0] > 0.1
     found = infer(config, "--discrete", "--rules", tmp_path / "learned.psl")
     assert [found.value("P", key) for key in keys] == truth
+
+
+def test_an_open_world_whose_truth_lists_only_true_atoms(learn):
+    """Both rules raise true atoms, but one raises four times as many false ones."""
+    rules = ["1: Good(A) -> P(A) ^2", "1: Loose(A) -> P(A) ^2", "1: !P(A) ^2"]
+    true = [[node] for node in NODES[:8]]
+    unknown = {"open-world": True, "truth": true}
+    run, _ = learn(model(rules, Good=true, Loose=[[node] for node in NODES], P=unknown))
+    good, loose, prior = (float(line.split(":")[0]) for line in (run.folder.parent / "learned.psl").open())
+    assert "takes the others as false" in run.err and good > 3 * prior > 9 * loose

@@ -111,3 +111,14 @@ def test_many_edits_lead_to_a_full_run(nightly, state, monkeypatch):
 
 def test_a_state_goes_with_no_checkpoint(nightly, tmp_path):
     assert "cannot be used with --checkpoint" in nightly(contacts("ab"), "--checkpoint", tmp_path / "saved").err
+
+
+def test_a_linear_model_goes_on_from_its_duals(infer, tmp_path):
+    rng, nodes = np.random.default_rng(0), [str(at) for at in range(3000)]
+    links = [[str(a), str(b)] for a, b in {tuple(pair) for pair in rng.integers(3000, size=(9000, 2))} if a != b]
+    data = {"Hint": [[node, round(rng.random(), 3)] for node in nodes], "P": {"targets": [[node] for node in nodes]}}
+    rules = ["0.3: Link(A, B) & P(A) -> P(B)", "1: P(A) = Hint(A) ^2"]
+    first = infer(model(rules, Link=links, **data), "--state", tmp_path / "state").report
+    again = infer(model(rules, Link=links[::-1], **data), "--state", tmp_path / "state").report
+    assert again["objective"] == pytest.approx(first["objective"], rel=1e-4)
+    assert first["iterations"] > 20 and again["iterations"] == 0

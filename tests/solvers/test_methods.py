@@ -126,3 +126,16 @@ def test_atoms_without_their_priors_do_not_spread_lazy_grounding(tmp_path, prior
     lazy, eager = (Model.from_config(config, tmp_path).infer(grounding=each) for each in ("lazy", "eager"))
     assert lazy.report["ground_rules"] < 0.02 * eager.report["ground_rules"]
     assert lazy["Ill"].columns["value"] == pytest.approx(eager["Ill"].columns["value"], abs=0.005)
+
+
+def test_slight_values_do_not_spread_over_an_open_world(infer, monkeypatch):
+    rng = np.random.default_rng(0)
+    links = [[*each] for each in sorted({(str(a), str(b)) for a, b in rng.integers(300, size=(400, 2))})]
+    rules = ["0.5: R(B, A) -> R(A, B) ^2", "0.05: R(A, B) & R(B, C) & (A != C) -> R(A, C) ^2", "1: !R(A, B) ^2"]
+    config = model(rules, R={"observations": links, "open-world": True})
+    monkeypatch.setattr(policy, "SLIGHT_ATOMS", 10**9)
+    spread, exact = infer(config).report, infer(config, "--gap", "1e-7").values
+    monkeypatch.setattr(policy, "SLIGHT_ATOMS", 1)
+    report, values = (run := infer(config)).report, run.values
+    assert report["status"] == "optimal" and report["ground_rules"] < 0.8 * spread["ground_rules"]
+    assert max(abs(values.get(atom, 0) - value) for atom, value in exact.items()) <= report["value_error"]
