@@ -1,6 +1,5 @@
 """A run after some links of a classification model have changed, against a fresh run on the same data."""
 
-import shutil
 import statistics
 import time
 from collections.abc import Iterator, Sequence
@@ -9,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from benchmarks.cases import Case
-from benchmarks.ours import run_ours
-from benchmarks.processes import Caps
 from deltapsl import Model
 from deltapsl.support.arrays import Array
 
@@ -61,17 +58,3 @@ def in_python(case: Case, counts: Sequence[int]) -> Iterator[Record]:
         raise AssertionError(f"the values differ from a fresh run's by {difference}")
     for record in records:
         yield record | {"engine": "Python", "fresh_seconds": seconds, "share": record["changed"] / links.facts}
-
-
-def with_state(case: Case, shares: Sequence[float], caps: Caps) -> Iterator[Record]:
-    """Each run goes on from the last one's state."""
-    links, state, records = _Links(case), case.model.with_name("state"), []
-    flags = ["--state", str(state)]
-    run_ours(case, flags, caps)
-    for share in shares:
-        links.change(count := round(share * links.facts))
-        links.save()
-        records.append({"changed": count, "share": share} | run_ours(case, flags, caps))
-    shutil.rmtree(state)
-    seconds = run_ours(case, (), caps)["seconds"]
-    return (record | {"engine": "--state", "fresh_seconds": seconds} for record in records)

@@ -1,42 +1,17 @@
 """Seeded models with a size knob. Each writes a config and its data into a folder."""
 
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import duckdb
 import numpy as np
 
 from benchmarks.cases import Case
-from deltapsl.support.arrays import Array
+from benchmarks.generated_files import crossed, distinct_pairs, save_case, save_rows
 
 _CLASSES = 7
 _RECORDS = 40
 _ITEMS, _BLOCK, _TAGS = 2000, 250, 12
-
-
-def _save(folder: Path, name: str, *columns: Array) -> list[str]:
-    with duckdb.connect() as database:
-        database.execute("SET enable_progress_bar = false")
-        database.register("rows", {f"c{at}": np.ascontiguousarray(each) for at, each in enumerate(columns)})
-        database.table("rows").write_csv(str(folder / f"{name}.txt"), sep="\t", header=False)
-    return [f"{name}.txt"]
-
-
-def _case(folder: Path, rules: list[str], predicates: dict[str, Any]) -> Case:
-    config = {"rules": rules, "predicates": predicates, "options": {"runtime.db.intids": True}}
-    (folder / "model.json").write_text(json.dumps(config, indent=1))
-    return Case(folder.name, folder / "model.json")
-
-
-def _distinct_pairs(left: Array, right: Array, size: int) -> tuple[Array, Array]:
-    codes = np.sort((left.astype(np.int64) * size + right)[left != right])
-    return np.divmod(codes[np.diff(codes, prepend=-1) > 0], size)
-
-
-def _crossed(entities: Array, count: int) -> tuple[Array, Array]:
-    return np.repeat(entities, count), np.tile(np.arange(count), len(entities))
 
 
 def social_network(folder: Path, size: int, seed: int = 0) -> Case:
@@ -45,17 +20,19 @@ def social_network(folder: Path, size: int, seed: int = 0) -> Case:
     people = np.arange(size)
     leaning = rng.uniform(-1, 1, size)
     predicates: dict[str, Any] = {
-        "Bias/2": {"observations": _save(folder, "bias", people, (leaning > 0).astype(int), np.abs(leaning).round(3))},
-        "Votes/2": {"targets": _save(folder, "votes", *_crossed(people, 2))},
+        "Bias/2": {
+            "observations": save_rows(folder, "bias", people, (leaning > 0).astype(int), np.abs(leaning).round(3))
+        },
+        "Votes/2": {"targets": save_rows(folder, "votes", *crossed(people, 2))},
     }
     rules = ["0.5: Bias(A, P) -> Votes(A, P) ^2", "0.01: !Votes(A, P) ^2", "Votes(A, +P) <= 1 ."]
     rank = rng.permutation(size)
     for tie, weight, per_person in (("Knows", 0.1, 3), ("Friend", 0.3, 1), ("Follows", 0.6, 1)):
         popular = rank[(size * rng.random(per_person * size) ** 3).astype(int)]
-        pairs = _distinct_pairs(rng.integers(size, size=len(popular)), popular, size)
-        predicates[f"{tie}/2"] = {"observations": _save(folder, tie.lower(), *pairs)}
+        pairs = distinct_pairs(rng.integers(size, size=len(popular)), popular, size)
+        predicates[f"{tie}/2"] = {"observations": save_rows(folder, tie.lower(), *pairs)}
         rules.append(f"{weight}: Votes(A, P) & {tie}(B, A) -> Votes(B, P) ^2")
-    return _case(folder, rules, predicates)
+    return save_case(folder, rules, predicates)
 
 
 def classification(folder: Path, size: int, seed: int = 0, community: int = 0) -> Case:
@@ -72,14 +49,14 @@ def classification(folder: Path, size: int, seed: int = 0, community: int = 0) -
         label = np.argsort(members) // community % _CLASSES
     alike = other if community else (other - label[other] + label[source]) % size
     known = rng.random(size) < 0.2
-    seeds, hidden = _crossed(nodes[known], _CLASSES), _crossed(nodes[~known], _CLASSES)
-    links = _distinct_pairs(source, np.where(rng.random(len(source)) < 0.8, alike, other), size)
+    seeds, hidden = crossed(nodes[known], _CLASSES), crossed(nodes[~known], _CLASSES)
+    links = distinct_pairs(source, np.where(rng.random(len(source)) < 0.8, alike, other), size)
     predicates = {
-        "Link/2": {"observations": _save(folder, "link", *links)},
+        "Link/2": {"observations": save_rows(folder, "link", *links)},
         "Label/2": {
-            "observations": _save(folder, "known", *seeds, (label[seeds[0]] == seeds[1]).astype(int)),
-            "targets": _save(folder, "hidden", *hidden),
-            "truth": _save(folder, "truth", *hidden, (label[hidden[0]] == hidden[1]).astype(int)),
+            "observations": save_rows(folder, "known", *seeds, (label[seeds[0]] == seeds[1]).astype(int)),
+            "targets": save_rows(folder, "hidden", *hidden),
+            "truth": save_rows(folder, "truth", *hidden, (label[hidden[0]] == hidden[1]).astype(int)),
         },
     }
     rules = [
@@ -88,7 +65,7 @@ def classification(folder: Path, size: int, seed: int = 0, community: int = 0) -
         "0.01: !Label(A, C) ^2",
         "Label(A, +C) = 1 .",
     ]
-    return _case(folder, rules, predicates)
+    return save_case(folder, rules, predicates)
 
 
 def communities(folder: Path, size: int, seed: int = 0) -> Case:
@@ -106,12 +83,12 @@ def entity_resolution(folder: Path, size: int, seed: int = 0) -> Case:
     confused = rng.choice(names, (2, entities // 5))
     within = np.stack([names[names % 3 < 2], names[names % 3 > 0]])
     lower, higher = np.sort(np.hstack([within, confused]), axis=0)
-    left, right = _distinct_pairs(lower, higher, len(names))
+    left, right = distinct_pairs(lower, higher, len(names))
     similarity = np.where(left // 3 == right // 3, rng.uniform(0.7, 1, len(left)), rng.uniform(0.3, 0.7, len(left)))
     columns = np.r_[names, left, right], np.r_[names, right, left], np.r_[np.ones(len(names)), similarity, similarity]
     predicates = {
-        "Name/2": {"observations": _save(folder, "name", references, 3 * entity + rng.integers(3, size=size))},
-        "Similar/2": {"observations": _save(folder, "similar", columns[0], columns[1], columns[2].round(3))},
+        "Name/2": {"observations": save_rows(folder, "name", references, 3 * entity + rng.integers(3, size=size))},
+        "Similar/2": {"observations": save_rows(folder, "similar", columns[0], columns[1], columns[2].round(3))},
         "Same/2": {"open-world": True},
     }
     rules = [
@@ -119,7 +96,7 @@ def entity_resolution(folder: Path, size: int, seed: int = 0) -> Case:
         "20: Same(A, B) & Same(B, C) & (A != C) -> Same(A, C) ^2",
         "1: !Same(A, B) ^2",
     ]
-    return _case(folder, rules, predicates)
+    return save_case(folder, rules, predicates)
 
 
 def recommender(folder: Path, size: int, seed: int = 0) -> Case:
@@ -131,55 +108,55 @@ def recommender(folder: Path, size: int, seed: int = 0) -> Case:
     hidden = rng.random(len(users)) < 0.25
     ratings = rng.random(len(users)).round(2)
     predicates = {
-        "Block/2": {"observations": _save(folder, "block", users, items)},
-        "Tag/2": {"observations": _save(folder, "tag", np.repeat(np.arange(_ITEMS), 2), tags)},
+        "Block/2": {"observations": save_rows(folder, "block", users, items)},
+        "Tag/2": {"observations": save_rows(folder, "tag", np.repeat(np.arange(_ITEMS), 2), tags)},
         "Rec/2": {
-            "observations": _save(folder, "known", users[~hidden], items[~hidden], ratings[~hidden]),
-            "targets": _save(folder, "hidden", users[hidden], items[hidden]),
+            "observations": save_rows(folder, "known", users[~hidden], items[~hidden], ratings[~hidden]),
+            "targets": save_rows(folder, "hidden", users[hidden], items[hidden]),
         },
     }
     rules = [
         "10: Rec(U, A) & Tag(A, G) & Tag(B, G) & (A != B) & Block(U, A) & Block(U, B) -> Rec(U, B)",
         "1: !Rec(U, A)",
     ]
-    return _case(folder, rules, predicates)
+    return save_case(folder, rules, predicates)
 
 
 def blocked_records(folder: Path, size: int, seed: int = 0) -> Case:
     """Transitivity within blocks of 40 records, in which every pair is a target. An entity has three records."""
     rng = np.random.default_rng(seed)
-    left, right = _crossed(np.arange(size - size % _RECORDS), _RECORDS)
-    left, right = _distinct_pairs(left, left - left % _RECORDS + right, size)
+    left, right = crossed(np.arange(size - size % _RECORDS), _RECORDS)
+    left, right = distinct_pairs(left, left - left % _RECORDS + right, size)
     alike = rng.random(len(left)) < np.where(left // 3 == right // 3, 0.7, 0.005)
     similar = left[alike], right[alike], rng.uniform(0.5, 1, np.count_nonzero(alike)).round(3)
     predicates = {
-        "Block/2": {"observations": _save(folder, "block", left, right)},
-        "Similar/2": {"observations": _save(folder, "similar", *similar)},
-        "Same/2": {"targets": _save(folder, "pairs", left, right)},
+        "Block/2": {"observations": save_rows(folder, "block", left, right)},
+        "Similar/2": {"observations": save_rows(folder, "similar", *similar)},
+        "Same/2": {"targets": save_rows(folder, "pairs", left, right)},
     }
     rules = [
         "10: Similar(A, B) -> Same(A, B) ^2",
         "5: Same(A, B) & Same(B, C) & Block(A, C) -> Same(A, C) ^2",
         "1: !Same(A, B) ^2",
     ]
-    return _case(folder, rules, predicates)
+    return save_case(folder, rules, predicates)
 
 
 def contagion(folder: Path, size: int, seed: int = 0) -> Case:
     """One person in a thousand is ill, and that fades within a few of each person's ten contacts."""
     rng = np.random.default_rng(seed)
     people, is_ill = np.arange(size), rng.random(size) < 0.001
-    contacts = _distinct_pairs(rng.integers(size, size=10 * size), rng.integers(size, size=10 * size), size)
+    contacts = distinct_pairs(rng.integers(size, size=10 * size), rng.integers(size, size=10 * size), size)
     predicates = {
         "Meets/2": {
-            "observations": _save(folder, "meets", *contacts, rng.uniform(0.3, 0.7, len(contacts[0])).round(2))
+            "observations": save_rows(folder, "meets", *contacts, rng.uniform(0.3, 0.7, len(contacts[0])).round(2))
         },
         "Ill/1": {
-            "observations": _save(folder, "ill", people[is_ill]),
-            "targets": _save(folder, "others", people[~is_ill]),
+            "observations": save_rows(folder, "ill", people[is_ill]),
+            "targets": save_rows(folder, "others", people[~is_ill]),
         },
     }
-    return _case(folder, ["5: Ill(A) & Meets(A, B) -> Ill(B) ^2", "1: !Ill(A) ^2"], predicates)
+    return save_case(folder, ["5: Ill(A) & Meets(A, B) -> Ill(B) ^2", "1: !Ill(A) ^2"], predicates)
 
 
 def hanging_path(folder: Path, size: int, seed: int = 0) -> Case:
@@ -190,23 +167,14 @@ def hanging_path(folder: Path, size: int, seed: int = 0) -> Case:
     known = (nodes % 10 == 0) & (nodes < size)
     predicates = {
         "Link/2": {
-            "observations": _save(folder, "link", *_distinct_pairs(np.r_[one, other], np.r_[other, one], len(nodes)))
+            "observations": save_rows(folder, "link", *distinct_pairs(np.r_[one, other], np.r_[other, one], len(nodes)))
         },
         "Hot/1": {
-            "observations": _save(folder, "known", nodes[known], rng.random(known.sum()).round(2)),
-            "targets": _save(folder, "hidden", nodes[~known]),
+            "observations": save_rows(folder, "known", nodes[known], rng.random(known.sum()).round(2)),
+            "targets": save_rows(folder, "hidden", nodes[~known]),
         },
     }
-    return _case(folder, ["1: Link(A, B) & Hot(A) -> Hot(B) ^2"], predicates)
-
-
-def open_chain(folder: Path, size: int, seed: int = 0) -> Case:
-    """News goes along a path in an open world, so each round of grounding finds one more atom."""
-    predicates = {
-        "Tells/2": {"observations": _save(folder, "tells", np.arange(size), 1 + np.arange(size))},
-        "Knows/1": {"observations": _save(folder, "knows", np.zeros(1, int)), "open-world": True},
-    }
-    return _case(folder, ["1: Knows(A) & Tells(A, B) -> Knows(B) ^2", "1e-5: !Knows(A) ^2"], predicates)
+    return save_case(folder, ["1: Link(A, B) & Hot(A) -> Hot(B) ^2"], predicates)
 
 
 GENERATORS: dict[str, Callable[..., Case]] = {

@@ -56,10 +56,9 @@ def plot_sweeps(records: Sequence[Record], path: Path) -> None:
 def plot_edits(records: Sequence[Record], path: Path) -> None:
     figure, largest = Figure(figsize=(6, 3.8), layout="constrained"), max(each["size"] for each in records)
     axes = figure.subplots()
-    for engine, colour in (("Python", "#0072b2"), ("--state", "#e69f00")):
-        runs = [each for each in records if (each["engine"], each["size"], each["outcome"]) == (engine, largest, "ok")]
-        axes.loglog([run["share"] for run in runs], [run["seconds"] for run in runs], "o-", label=engine, color=colour)
-        axes.axhline(runs[0]["fresh_seconds"], color=colour, linestyle=":", label="a fresh run")
+    runs = [each for each in records if each["size"] == largest]
+    axes.loglog([run["share"] for run in runs], [run["seconds"] for run in runs], "o-", label="after the edits")
+    axes.axhline(runs[0]["fresh_seconds"], linestyle=":", label="a fresh run")
     axes.set(
         xlabel="share of the facts changed",
         ylabel="seconds",

@@ -82,6 +82,7 @@ def measure_pass(case: Case, ns_per_byte: float) -> dict[str, Any]:
     assert isinstance(inference.held, HeldHere)
     problem = inference.held.problem()
     descends = can_descend(problem)
+    problem = problem if descends else Pdhg(problem, x, settings.limits()).stepped
     blocks = [each for each in problem.blocks if not (descends and each.kind.is_hard)]
     count = sum(map(len, blocks))
     # Each atom's value is read, and each thread reads and writes its own sum for it.
@@ -94,7 +95,6 @@ def measure_pass(case: Case, ns_per_byte: float) -> dict[str, Any]:
         seconds = _best_seconds(lambda: problem.add_forces(push, x), 20)
     else:
         size += sum(4 * each.duals.nbytes for each in blocks)  # anchors and steps are read; duals are written too
-        Pdhg(problem, x, settings.limits())  # it gives the rows their steps
         seconds = _best_seconds(lambda: problem.add_forces(step_rows, x, 1.0, 0.5), 20)
     return _record(case.name, "gradient" if descends else "PDHG", count, size, seconds, ns_per_byte)
 

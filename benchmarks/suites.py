@@ -2,13 +2,14 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from benchmarks.cases import LARGE, Case
-from benchmarks.edits import in_python, with_state
+from benchmarks import families
+from benchmarks.cases import LARGE, SHARED, Case
+from benchmarks.edits import in_python
 from benchmarks.first_run import run_after_installing
 from benchmarks.generators import (
     GENERATORS,
@@ -23,8 +24,10 @@ from benchmarks.layers import steps_beside_cvxpylayers
 from benchmarks.learning import compare_learners, learn_beside_linqs
 from benchmarks.linqs import OTHER_REASONERS, run_linqs
 from benchmarks.loading import load_each_format
+from benchmarks.lp_solvers import run_lp_solvers
 from benchmarks.ours import Scorer, count_groundings, refereed, run_in_turn, run_ours, unscored
 from benchmarks.processes import Caps
+from benchmarks.state import going_on
 from benchmarks.switches import turn_each_off
 from benchmarks.uneven import chain, hard_rules_as_weights
 
@@ -42,6 +45,21 @@ VARIANTS = {
     "lazy, cold starts": (*LAZY, "--no-warm-start"),
     "one thread": ("--threads", "1"),
 }
+# The last two families were written after the solver was tuned. A fourth size is too large for the peers.
+LINEAR_SIZES = {
+    families.labels: (3000, 10_000, 30_000, 300_000),
+    families.image: (65, 130, 260),
+    families.clusters: (50, 75, 110, 215),
+    families.matching: (5000, 15_000, 50_000),
+    families.cover: (1000, 3000, 10_000),
+    families.taxonomy: (2000, 6000, 20_000),
+}
+OPEN_SIZES = {
+    families.chain: (300, 1000, 3000),
+    families.listed_chain: (300, 1000, 3000),
+    families.relation: (1000, 3000, 10_000),
+}
+_UMLS = SHARED / "tasks" / "umls" / "collective"
 GENERAL_SOLVERS = ("scs", "ecos", "clarabel")
 
 
@@ -79,6 +97,54 @@ def cases(plan: Plan) -> Iterator[Record]:
         yield from (label | record for record in _in_turn(case, variants, plan, refereed))
 
 
+def _both_forms(case: Case, plan: Plan) -> Iterator[Record]:
+    return run_in_turn({"linear": (case, ()), "squared": (families.squared(case), ())}, plan.caps, plan.repeats)
+
+
+def linear(plan: Plan) -> Iterator[Record]:
+    for make, sizes in LINEAR_SIZES.items():
+        for size in sizes:
+            with tempfile.TemporaryDirectory() as folder:
+                case, label = make(Path(folder), size), {"case": make.__name__, "size": size}
+                yield from (record | label for record in _both_forms(case, plan))
+                if size in sizes[:3]:
+                    yield label | {"engine": "linqs"} | run_linqs(case, plan.caps, unscored)
+                    yield from (label | record for record in run_lp_solvers(case, plan.caps))
+
+
+def open_worlds(plan: Plan) -> Iterator[Record]:
+    """No peer has an open world."""
+    for make, sizes in OPEN_SIZES.items():
+        for size in sizes:
+            with tempfile.TemporaryDirectory() as folder:
+                case, label = make(Path(folder), size), {"case": make.__name__.replace("_", " "), "size": size}
+                yield from (record | label for record in _both_forms(case, plan))
+                if make is families.relation and size == sizes[1]:
+                    learned = run_ours(families.squared(case), ["--steps", "25"], plan.caps, command="run")
+                    yield learned | label | {"case": "relation, learning and inference", "engine": "squared"}
+    if _UMLS.is_dir():
+        yield from _in_turn(Case("UMLS", _UMLS / "model.json"), {"squared": ()}, plan)
+
+
+def state(plan: Plan) -> Iterator[Record]:
+    """A thousandth of the facts in some files has changed."""
+
+    def umls(folder: Path) -> Case:
+        return Case("UMLS", shutil.copytree(_UMLS, folder, dirs_exist_ok=True) / "model.json")
+
+    models: dict[str, tuple[Callable[[Path], Case], str]] = {
+        "names": (lambda folder: families.names(folder, 40_000), "name.txt"),
+        **({"UMLS": (umls, "R*.txt")} if _UMLS.is_dir() else {}),
+        "labels, linear": (lambda folder: families.labels(folder, 300_000), "link.txt"),
+        "labels, squared": (lambda folder: families.squared(families.labels(folder, 300_000)), "link.txt"),
+        "contagion": (lambda folder: contagion(folder, 500_000), "meets.txt"),
+    }
+    for name, (make, pattern) in models.items():
+        with tempfile.TemporaryDirectory() as folder:
+            record = going_on(make(Path(folder)), pattern, 1e-3, plan.caps, plan.repeats)
+        yield {"case": name, "engine": "--state"} | record
+
+
 def rules(plan: Plan) -> Iterator[Record]:
     """Each rule's possible, enumerated and kept groundings, and its seconds."""
     for case in plan.cases:
@@ -106,9 +172,6 @@ def edits(plan: Plan) -> Iterator[Record]:
         with tempfile.TemporaryDirectory() as folder:
             case, label = generate("classification", size, Path(folder)), {"case": "classification", "size": size}
             yield from (label | record for record in in_python(case, counts))
-    with tempfile.TemporaryDirectory() as folder:
-        case = generate("classification", size, Path(folder))
-        yield from (label | record for record in with_state(case, [1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1], plan.caps))
 
 
 def solvers(plan: Plan) -> Iterator[Record]:
@@ -140,9 +203,10 @@ def sweeps(plan: Plan) -> Iterator[Record]:
 
 
 def scale(plan: Plan) -> Iterator[Record]:
-    """100 million ground rules in memory, and 35, 300 and 1,000 million past it. The recommender's rules are linear."""
+    """100 million ground rules in memory, and 35 to 1,000 million past it. Only classification has squared rules."""
     for make, size, limit in (
         (classification, 1_650_000, None),
+        (families.labels, 2_500_000, "4GB"),
         (classification, 565_000, "420MB"),
         (recommender, 3900, "400MB"),
         (classification, 4_850_000, "4GB"),
@@ -211,7 +275,8 @@ def citations(plan: Plan) -> Iterator[Record]:
 SUITES = {
     each.__name__: each
     for each in (
-        *(cases, first_run, rules, loading, design, grounding, edits),
+        *(cases, first_run, rules, loading, design, grounding, edits, state),
+        *(linear, open_worlds),
         *(solvers, switches, weights, passes, sweeps, scale, cluster),
         *(learning, learners, layers, citations),
     )

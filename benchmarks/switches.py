@@ -11,7 +11,8 @@ from unittest.mock import patch
 
 from benchmarks.cases import Case
 from benchmarks.edits import in_python
-from benchmarks.generators import blocked_records, classification, contagion, hanging_path, open_chain
+from benchmarks.families import chain, clusters, relation, squared
+from benchmarks.generators import blocked_records, classification, contagion, hanging_path
 from deltapsl import Model
 from deltapsl.solvers import policy
 
@@ -48,12 +49,26 @@ def switches(scale: float = 1.0) -> dict[str, tuple[str, dict[str, float], Timin
         "PDHG for heavy rules": ("classification, heavy", {"HEAVY": math.inf}, heavy),
         "PDHG before priors": ("contagion, linear prior", {"WAITS_FOR_PRIORS": False}, lazy),
         "Newton's method": ("hanging path", no_newton, _inferring(sized(hanging_path, 20_000))),
-        "Newton's method first": ("open chain", {"NEWTON_FIRST_ENTRIES": 0}, _inferring(sized(open_chain, 500))),
+        "Newton's method first": (
+            "open chain",
+            {"NEWTON_FIRST_ENTRIES": 0},
+            _inferring(lambda folder: squared(sized(chain, 500)(folder))),
+        ),
         "unfinished atoms": ("hanging path", {"PART_OF_ENTRIES": math.inf}, _inferring(sized(hanging_path, 100_000))),
         "sleeping rows": (
             "blocked records, eager",
             {"AWAKE_SHARE": 0},
             _inferring(sized(blocked_records, 8000), grounding="eager"),
+        ),
+        "few rows at a time": (
+            "clusters",
+            {"DENSE_ROWS": math.inf},
+            _inferring(lambda folder: squared(sized(clusters, 215)(folder)), grounding="eager"),
+        ),
+        "slight values": (
+            "relation",
+            {"SLIGHT_ATOMS": math.inf},
+            _inferring(lambda folder: squared(sized(relation, 3000)(folder))),
         ),
         "kept terms": ("classification, four links changed", {"EDIT_PASSES": 0}, editing),
     }

@@ -7,6 +7,7 @@ from typing import Any
 from benchmarks.cases import LARGE
 from benchmarks.layers import PEERS
 from benchmarks.linqs import OTHER_REASONERS
+from benchmarks.lp_solvers import SOLVERS
 
 Record = Mapping[str, Any]
 
@@ -76,6 +77,25 @@ def _cases(records: Sequence[Record]) -> str:
         if large := [ratio for name in LARGE if (ratio := speedup(groups.get(name, {}), engine, peer))]:
             mean = statistics.geometric_mean(large)
             text += f"\nGeometric mean over {len(large)} large cases, {engine} against {peer}: {mean:.1f}×\n"
+    return text
+
+
+def _linear(records: Sequence[Record]) -> str:
+    rows, groups = [], grouped(records)
+    for name, runs in groups.items():
+        ours = [cell(runs.get(each), *form) for form in (_SECONDS[:2], _PEAK[:2]) for each in ("squared", "linear")]
+        solver = min(
+            ((runs[each]["seconds"], each) for each in SOLVERS if speedup(runs, "linear", each)), default=(0, "")
+        )[1]
+        peers = [cell(runs.get(each), "seconds", ".1f") for each in ("linqs", solver)]
+        ratios = [f"{ratio:.1f}×" if (ratio := speedup(runs, "linear", each)) else "" for each in ("linqs", solver)]
+        rows.append([name, cell(runs.get("linear"), "ground_rules", ","), *ours, *peers, solver, *ratios])
+    header = ["model", "ground rules", "squared s", "linear s", "squared MB", "linear MB", "LINQS s"]
+    text = table([*header, "fastest solver s", "which", "against LINQS", "against that solver"], rows)
+    largest = {name.split(",")[0]: ratio for name, runs in groups.items() if (ratio := speedup(runs, "linear"))}
+    if largest:
+        mean = statistics.geometric_mean(largest.values())
+        text += f"\nGeometric mean at the largest sizes, against LINQS: {mean:.1f}×\n"
     return text
 
 
@@ -257,6 +277,9 @@ TABLES: dict[str, Callable[[Sequence[Record]], str]] = {
     "design": _design,
     "grounding": _design,
     "edits": _edits,
+    "state": _runs(_SECONDS, ("fresh_seconds", ".2f", "fresh run, s"), ("ratio", ".2f", "ratio")),
+    "linear": _linear,
+    "open_worlds": _by_engine(_SECONDS, ("ground_rules", ",", "ground rules"), ("rounds", "", "rounds")),
     "solvers": _by_engine(_SECONDS),
     "switches": _switches,
     "weights": _by_engine(_SECONDS),

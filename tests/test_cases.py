@@ -3,14 +3,18 @@
 import duckdb
 import pytest
 
+from benchmarks import families, suites
 from benchmarks.cases import LARGE, shared_cases
 from benchmarks.edits import in_python, with_state
 from benchmarks.generators import GENERATORS, generate
 from benchmarks.linqs import jar
+from benchmarks.lp_solvers import SOLVERS, linear_program
 from benchmarks.ours import refereed, run_ours
 from benchmarks.processes import Caps
+from benchmarks.state import going_on
 from benchmarks.switches import turn_each_off
 from benchmarks.tables import TABLES
+from deltapsl import Model
 from tests.conftest import BACKENDS, MOSTLY_BUILT_IN, needs_shared, slow
 
 CASES = shared_cases()
@@ -126,4 +130,19 @@ def test_the_benchmark_of_edits_compares_with_a_fresh_run(tmp_path):
 
 @pytest.mark.slow
 def test_each_switch_can_be_turned_off():
-    assert TABLES["switches"](list(turn_each_off(scale=0.01))).count("×") == 8
+    assert TABLES["switches"](list(turn_each_off(scale=0.01))).count("×") == 10
+
+
+@pytest.mark.parametrize("family", suites.LINEAR_SIZES, ids=lambda each: each.__name__)
+def test_each_linear_family_has_the_optimum_that_highs_finds(family, tmp_path):
+    case = family(tmp_path, 14 if family in (families.image, families.clusters) else 100)
+    program, report = linear_program(case), Model.load(case.model).infer().report
+    optimum = program.costs @ SOLVERS["HiGHS, simplex"](program, 60) + program.constant
+    assert report["status"] == "optimal" and report["objective"] == pytest.approx(optimum, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_the_suites_of_linear_rules_and_of_the_state_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(suites, "LINEAR_SIZES", {families.labels: (200,)})
+    assert "×" in TABLES["linear"](list(suites.linear(suites.Plan([], Caps(60), [], 1))))
+    assert going_on(families.labels(tmp_path, 200), "link.txt", 0.01, Caps(60), 1)["outcome"] == "ok"

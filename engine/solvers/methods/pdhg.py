@@ -66,10 +66,10 @@ class Pdhg:
         self._projection = Projection(problem)
         room = limits.memory_left - memory.WORKING - memory.PDHG_PER_ATOM * problem.size
         self._merged = Merged(self._projection.rest, problem.rules, room)
-        self._problem = problem.with_rows(self._merged.blocks)  # the rows that take dual steps
-        self.pass_work = problem.pass_work - problem.entries + self._problem.entries
+        self.stepped = problem.with_rows(self._merged.blocks)  # the rows that take dual steps
+        self.pass_work = problem.pass_work - problem.entries + self.stepped.entries
         self._x_bar, self._columns, self._moves = x.copy(), np.zeros(len(x)), np.zeros(len(x))
-        self._column_parts, parts = self._problem.rows.outputs(), self._problem.aty_parts
+        self._column_parts, parts = self.stepped.rows.outputs(), self.stepped.aty_parts
         self._column_outputs = [*self._column_parts]
         own = parts, len(parts), problem.size, x, self._x_bar, self._columns, self._moves
         self._step_atoms = ProximalStep(problem, self._projection, kernels.step_atoms, own, limits.threads)
@@ -82,7 +82,7 @@ class Pdhg:
         self._merged.load_duals()
 
     def advance(self, passes: int, fall: float, is_interrupted: Interrupt) -> int:
-        problem, first = self._problem, self._steps
+        problem, first = self.stepped, self._steps
         problem.aty_parts[:] = 0
         value = problem.add_forces(spread, None)[0]
         if first and self._has_diverged(value):
@@ -100,7 +100,7 @@ class Pdhg:
         """`value` is b'y of the rows that take steps, and `aty_parts` has their forces."""
         whole = self._whole
         aty, sums = whole.with_rows(self._projection.blocks).rows.by_atom(Pass(spread, (), SUM))
-        for part in self._problem.aty_parts:
+        for part in self.stepped.aty_parts:
             aty += part
         value += sum(each[0] for each in sums) + whole.total(aty.clip(max=0, out=aty).sum())
         return value < -_DIVERGED * max(whole.rules.total_weight, whole.scales.floor, self._size_of_costs)
@@ -111,14 +111,14 @@ class Pdhg:
 
     def _begin_again(self) -> None:
         self._shortest_epoch *= 4
-        self._problem.aty_parts[:] = 0
-        for block in (*self._problem.blocks, *self._projection.blocks):
+        self.stepped.aty_parts[:] = 0
+        for block in (*self.stepped.blocks, *self._projection.blocks):
             block.duals[:] = 0
         self._start_steps()
 
     def _start_steps(self) -> None:
         """A soft row gets the step of its rule, and a hard one the mean of what its atoms' soft rows have."""
-        problem, joined, scales = self._problem, self._whole.joined, _first_scales(self._problem.rules)
+        problem, joined, scales = self.stepped, self._whole.joined, _first_scales(self.stepped.rules)
         load = self._loads(lambda each: None if _is_hard(each.block) else scales[each.block.rules])
         load[joined] += np.minimum(
             problem.atoms.costs.steepness(joined), _STEP_RATIO * (scales.max(initial=0) or math.inf)
@@ -132,11 +132,11 @@ class Pdhg:
         self._omega = 1.0  # the balance of all primal and dual steps
 
     def _loads(self, scales_of: Any) -> Array:
-        return self._problem.rows.by_atom(Pass(add_loads, (scales_of,), SUM))[0]
+        return self.stepped.rows.by_atom(Pass(add_loads, (scales_of,), SUM))[0]
 
     def _epoch(self, last_step: int, is_interrupted: Interrupt) -> tuple[float, float, bool]:
         """The steps from one restart to the next. Returns the first and the last residual, and whether to stop."""
-        problem, omega = self._problem, self._omega
+        problem, omega = self.stepped, self._omega
         length, blend, first, is_last, is_stopped = 0, 0.0, math.inf, False, False
         while True:
             length, self._steps = length + 1, self._steps + 1
@@ -158,7 +158,7 @@ class Pdhg:
         if x_drifted > 0:
             change = (_DUAL_LEAD * math.sqrt(y_drifted / x_drifted) / self._omega) ** _PACE / self._omega ** (1 / 8)
             self._omega = max(self._omega * min(max(change, 1 / _OMEGA_CHANGE), _OMEGA_CHANGE), _LEAST_OMEGA)
-        self._problem.rows.run(Pass(_restart_rows, (self._omega,), SUM), self._moves, self._column_outputs)
+        self.stepped.rows.run(Pass(_restart_rows, (self._omega,), SUM), self._moves, self._column_outputs)
         self._take_columns()
 
     def _take_columns(self) -> None:
