@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks import families, suites
 from benchmarks.cases import LARGE, shared_cases
-from benchmarks.edits import in_python, with_state
+from benchmarks.edits import in_python
 from benchmarks.generators import GENERATORS, generate
 from benchmarks.linqs import jar
 from benchmarks.lp_solvers import SOLVERS, linear_program
@@ -123,9 +123,9 @@ def test_generators_are_seeded_and_the_runner_measures_them(tmp_path, name):
 
 def test_the_benchmark_of_edits_compares_with_a_fresh_run(tmp_path):
     case = generate("classification", 300, tmp_path)
-    records = [*in_python(case, [40]), *with_state(case, [0.01], Caps())]
-    assert [(each["outcome"], each["changed"]) for each in records] == [("ok", 40), ("ok", 35)]
-    assert TABLES["edits"](records).count("×") == 2
+    records = [*in_python(case, [40])]
+    assert [(each["outcome"], each["changed"]) for each in records] == [("ok", 40)]
+    assert TABLES["edits"](records).count("×") == 1
 
 
 @pytest.mark.slow

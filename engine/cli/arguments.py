@@ -110,7 +110,7 @@ _PROJECT = [
     _flag("--keep", "DIR", "leave the PSL project there, to read, explain and change"),
     *_grounding(),
 ]
-_STATE = _flag("--state", "DIR", "keep the ground rules there, so that the next run redoes only what changed")
+_STATE = _flag("--state", "DIR", "keep similarities and values there, so that the next run goes on from them")
 _LINK = [
     _flag("left", "LEFT", 'a path, or a source object such as {"path": "a.xlsx", "sheet": "May"}'),
     _flag("right", "RIGHT", nargs="?"),

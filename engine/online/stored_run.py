@@ -60,10 +60,10 @@ class StoredRun(OnlineRun[State]):
         return counts
 
     def _left(self, common: Remembered, inference: Inference) -> State:
+        # The duals of rows that are on disk might not fit in memory.
+        blocks = [each for each in self._program.blocks if not each.is_paged]
         with self._stopwatch.stage("state"):
-            return State(
-                **vars(common), duals=Duals.of(self._program.blocks, self._limits.threads), counts=self._counts()
-            )
+            return State(**vars(common), duals=Duals.of(blocks, self._limits.threads), counts=self._counts())
 
 
 def infer_from_state(

@@ -74,7 +74,9 @@ def test_a_state_with_tuned_functions_is_of_the_same_model(infer, stored):
     assert not run.report["warnings"] and run.values == pytest.approx(fresh, abs=5e-3)
 
 
-def test_a_run_goes_on_from_a_state(infer, stored):
+@pytest.mark.parametrize("version", "12")
+def test_a_run_goes_on_from_a_state(infer, stored, version):
+    stored = stored.with_name(version)
     unchanged = infer("nightly.json", "--state", stored / "state").report
     assert unchanged["changes"]["facts"] == {} and unchanged["changes"]["ground_rules"]["removed"] == 0
     assert not unchanged["warnings"]

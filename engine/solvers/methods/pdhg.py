@@ -1,6 +1,7 @@
 """Restarted Halpern PDHG: a first-order method with one dual for each row, and no slack variables.
 
-It takes any problem. In the symbols of `problem`, a step is
+It takes any problem. The hard rows of `proximal` hold in the primal step, and the rows of `merging` share their duals.
+In the symbols of `problem`, a step on the remaining rows is
 
     x_new_j = argmin over t of  f_j(t) + aty_j * t + omega * column_j * (t - x_j)² / 2         (`step_atoms`)
     x_bar   = 2 * x_new - x
