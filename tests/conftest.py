@@ -37,7 +37,8 @@ def pytest_generate_tests(metafunc):
         # In 179 and 1399, the duals of opposite hard rows grow and cancel.
         metafunc.parametrize("model_seed", sorted({*range(metafunc.config.getoption("models")), 179, 1399}))
     if "gradient_seed" in metafunc.fixturenames:
-        metafunc.parametrize("gradient_seed", range(metafunc.config.getoption("gradients")))
+        # In 215, the last round creates atoms but no ground rule.
+        metafunc.parametrize("gradient_seed", sorted({*range(metafunc.config.getoption("gradients")), 215}))
     if "edit_seed" in metafunc.fixturenames:
         usual = range(6) if metafunc.function.__name__ == "test_live_edits" else (19, 22, 29)
         metafunc.parametrize("edit_seed", range(count) if (count := metafunc.config.getoption("edits")) else usual)

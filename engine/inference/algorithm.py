@@ -181,7 +181,9 @@ class Inference:
             growth = (
                 self.grounder.through(levels, delta) if self.settings.delta_tracking else self.grounder.sweep(levels)
             )
-        return self._record(changed, growth, sweep=not theta or not self.settings.delta_tracking)
+        rows = self._record(changed, growth, sweep=not theta or not self.settings.delta_tracking)
+        # New atoms need values, also if none of their ground rules can cost anything.
+        return rows or self.grounder.instance.database.size - len(self.x)
 
     @staticmethod
     def _needs_full_solve(solution: Solution, aim: Goal, goal: Goal) -> bool:
