@@ -120,7 +120,11 @@ def open_worlds(plan: Plan) -> Iterator[Record]:
                 case, label = make(Path(folder), size), {"case": make.__name__.replace("_", " "), "size": size}
                 yield from (record | label for record in _both_forms(case, plan))
                 if make is families.relation and size == sizes[1]:
-                    learned = run_ours(families.squared(case), ["--steps", "25"], plan.caps, command="run")
+                    phases = dict.fromkeys(("runtime.learn", "runtime.inference", "runtime.db.intids"), True)
+                    both_phases = families.edited(families.squared(case), "learning", options=phases)
+                    learned = run_ours(both_phases, ["--steps", "25"], plan.caps, repeats=plan.repeats, command="run")
+                    if learned["outcome"] == "ok" and not learned["comparison"]:
+                        raise AssertionError("the run did not learn")
                     yield learned | label | {"case": "relation, learning and inference", "engine": "squared"}
     if _UMLS.is_dir():
         yield from _in_turn(Case("UMLS", _UMLS / "model.json"), {"squared": ()}, plan)
