@@ -11,7 +11,7 @@ from unittest.mock import patch
 
 from benchmarks.cases import Case
 from benchmarks.edits import in_python
-from benchmarks.families import chain, clusters, relation, squared
+from benchmarks.families import clusters, cover, relation, squared
 from benchmarks.generators import blocked_records, classification, contagion, hanging_path
 from deltapsl import Model
 from deltapsl.solvers import policy
@@ -49,11 +49,7 @@ def switches(scale: float = 1.0) -> dict[str, tuple[str, dict[str, float], Timin
         "PDHG for heavy rules": ("classification, heavy", {"HEAVY": math.inf}, heavy),
         "PDHG before priors": ("contagion, linear prior", {"WAITS_FOR_PRIORS": False}, lazy),
         "Newton's method": ("hanging path", no_newton, _inferring(sized(hanging_path, 20_000))),
-        "Newton's method first": (
-            "open chain",
-            {"NEWTON_FIRST_ENTRIES": 0},
-            _inferring(lambda folder: squared(sized(chain, 500)(folder))),
-        ),
+        "Newton's method first": ("small cover", {"NEWTON_FIRST_ENTRIES": 0}, _inferring(sized(cover, 200))),
         "unfinished atoms": ("hanging path", {"PART_OF_ENTRIES": math.inf}, _inferring(sized(hanging_path, 100_000))),
         "sleeping rows": (
             "blocked records, eager",

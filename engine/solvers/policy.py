@@ -29,7 +29,7 @@ WAITS_FOR_PRIORS = True
 # A hanging path: Newton's method has turns of at least so many passes, and each counts as so many for each thread
 # that the other methods have.
 NEWTON_PASSES, NEWTON_PRICE = 200, 1.0
-# An open chain: it goes first, and at a lower price, in a problem of up to so many entries.
+# A small cover: it goes first, and at a lower price, in a problem of up to so many entries.
 NEWTON_FIRST_ENTRIES, NEWTON_FIRST_PRICE = 15_000, 1 / 8
 
 # A hanging path: in a problem of so many entries, unfinished atoms with up to this share of them are solved alone.
