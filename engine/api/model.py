@@ -1,5 +1,6 @@
 """The classes that the manual names for Python users."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,6 +18,13 @@ from .specs import AnyPath, Data, load_spec, options_from, sources_of, spec_from
 
 if TYPE_CHECKING:
     from .live import LiveModel
+
+
+Rules = int | str | Iterable[int | str]  # each by its text, or by its place from 0
+
+
+def _listed(rules: Rules) -> list[int | str]:
+    return list(rules) if isinstance(rules, Iterable) and not isinstance(rules, str) else [rules]
 
 
 class RunOptions(TypedDict, total=False):
@@ -41,6 +49,7 @@ class Learned:
     model: "Model"  # a copy, with the new weights
     rules: str  # as `learned.psl` has them
     report: dict[str, Any]
+    calibration: dict[str, Any] | None = None  # as `learned.calibration.json` has it
 
 
 class Model:
@@ -127,9 +136,16 @@ class Model:
         self.spec = with_function(self.spec, name, function)
         return self
 
-    def infer(self, *, html: AnyPath | None = None, **options: Unpack[RunOptions]) -> Result:
+    def infer(
+        self,
+        *,
+        html: AnyPath | None = None,
+        calibration: AnyPath | Mapping[str, Any] | None = None,
+        **options: Unpack[RunOptions],
+    ) -> Result:
         """The optimum. A run that stops at a limit returns too: see `report["status"]`."""
-        return Run(self.spec, options).infer(None if html is None else Path(html))
+        fitted = Path(calibration) if isinstance(calibration, str | os.PathLike) else calibration
+        return Run(self.spec, options).infer(None if html is None else Path(html), calibration=fitted)
 
     def open(self, *, html: AnyPath | None = None, **options: Unpack[RunOptions]) -> "LiveModel":
         """Read the data, for runs with edits between them. This model stays as it is."""
@@ -144,10 +160,29 @@ class Model:
         steps: int | None = None,
         seed: int | None = None,
         holdout: float | None = None,
+        fixed: Rules = (),
         **options: Unpack[RunOptions],
     ) -> Learned:
-        learned = Run(self.spec, options).learn(LearningRequest(method, steps, seed, holdout))
-        return Learned(self._of(replace(learned.spec, parse_seconds=0.0)), learned.text, learned.report)
+        learned = Run(self.spec, options).learn(LearningRequest(method, steps, seed, holdout, _listed(fixed)))
+        return Learned(
+            self._of(replace(learned.spec, parse_seconds=0.0)), learned.text, learned.report, learned.calibration
+        )
+
+    def cross_validate(
+        self,
+        folds: int = 5,
+        *,
+        hide: str | None = None,
+        method: str | None = None,
+        steps: int | None = None,
+        seed: int | None = None,
+        holdout: float | None = None,
+        fixed: Rules = (),
+        **options: Unpack[RunOptions],
+    ) -> dict[str, Any]:
+        """The metric under the written and the learned weights, with each fold of some observations hidden in turn."""
+        request = LearningRequest(method, steps, seed, holdout, _listed(fixed))
+        return Run(self.spec, options).cross_validate(request, folds, hide)
 
     def evaluate(self, results: Result | AnyPath) -> list[dict[str, Any]]:
         """The metrics of a result, or of a folder that one was written to, on this model's truth."""

@@ -12,12 +12,15 @@ from typing import TYPE_CHECKING, Any
 
 from ..data.instance import Instance
 from ..data.overwriting import inputs_of, refuse_overwriting
+from ..evaluation.calibration import Curves, curves_in
+from ..evaluation.decisions import calibration_report
 from ..evaluation.evaluators import categories_of, evaluators_of
-from ..evaluation.scoring import Truth, evaluate, read_values
+from ..evaluation.finished import evaluate, read_values
+from ..evaluation.truth import Truth
 from ..grounding.builder import Observer
 from ..grounding.grounder import Grounder
 from ..inference.infer import infer
-from ..inference.result import Result, value_files
+from ..inference.result import Result, decision_files, value_files
 from ..inference.settings import Settings
 from ..inference.stages import load_instance, open_grounder
 from ..learning.registry import LEARNERS
@@ -29,7 +32,7 @@ from ..model.options import flag, phases_of
 from ..model.schema import ColumnSource, ModelSpec
 from ..solvers.store import Store
 from ..support.atomic import check_writable, staged_file, staged_folder
-from ..support.errors import InputError, Warnings, suggest
+from ..support.errors import InputError, PslError, Warnings, suggest
 from ..support.limits import Limits, OutOfTime, used_memory
 from ..support.progress import Stopwatch
 from ..support.results_folder import REPORT
@@ -58,7 +61,9 @@ def settings_of(options: Mapping[str, Any]) -> Settings:
     return Settings(**options)
 
 
-def delivered(find: Callable[[bool], Result], spec: ModelSpec, html: Path | None) -> Result:
+def delivered(
+    find: Callable[[bool], Result], spec: ModelSpec, html: Path | None, curves: Curves | None = None
+) -> Result:
     """The result of a run, with its report page written. `find` is told whether there is to be one."""
     refuse_overwriting([html], inputs_of(spec))
     try:
@@ -66,12 +71,15 @@ def delivered(find: Callable[[bool], Result], spec: ModelSpec, html: Path | None
     except OutOfTime:
         raise InputError("the time limit ran out while similarities were computed", fix="raise it") from None
     result.spec, result.page = spec, html and html.resolve()
+    result.curves = {name: each for name, each in (curves or {}).items() if name in result}
+    classes = result.classes() if html or curves else {}
+    result.report["calibration"] = calibration_report(result.curves, classes)
     if html is not None:
         from ..insight.page import report_page
 
         values = {name: result.values_of(name) for name in result}
         with staged_file(html) as file:
-            file.write(report_page(result.report, values, result.costliest).encode())
+            file.write(report_page(result.report, values, classes, result.costliest).encode())
     return result
 
 
@@ -84,7 +92,11 @@ def refuse_networks(spec: ModelSpec) -> None:
 def _sources_of(result: Result) -> dict[str, ColumnSource]:
     if best := result.report.get("best"):
         raise InputError(f"this result has only the best categories of {best[0]}", fix="give the whole result")
-    return {name: ColumnSource(tuple(result[name].columns.values()), name) for name in result}
+    return {
+        name: ColumnSource(tuple(result[name].columns.values())[: each.arity + 1], name)
+        for name in result
+        for each in [result.spec.predicates[name]]
+    }
 
 
 class Run:
@@ -112,7 +124,7 @@ class Run:
             categories_of(self._spec)
         if folder:
             check_writable(folder, is_folder=True)
-            names = [*value_files(unknown, kind), REPORT, *other_files]
+            names = [*value_files(unknown, kind), *decision_files(unknown, kind), REPORT, *other_files]
             refuse_overwriting([folder / name for name in names], inputs_of(self._spec))
         elif kind == "parquet" or (kind == "csv" and len(unknown) != 1):
             what = "Parquet" if kind == "parquet" else f"CSV for {len(unknown)} predicates"
@@ -126,34 +138,52 @@ class Run:
     def infers(self) -> bool:
         return phases_of(self._spec)[1]
 
-    def infer(self, html: Path | None = None, state: Path | None = None) -> Result:
+    def infer(
+        self, html: Path | None = None, state: Path | None = None, calibration: Path | Mapping[str, Any] | None = None
+    ) -> Result:
+        curves = None if calibration is None else curves_in(calibration, self._spec, self._settings.objective)
         if state is None:
-            return self._infer(self._spec, html)
+            return self._infer(self._spec, html, curves)
         from ..online.stored_run import infer_from_state
 
         refuse_networks(self._spec)
-        return delivered(partial(infer_from_state, self._spec, state, *self._context), self._spec, html)
+        return delivered(partial(infer_from_state, self._spec, state, *self._context), self._spec, html, curves)
 
     def learn(self, request: LearningRequest) -> LearnedWeights:
-        return self._learn(request, self._limits)
+        return self._learn(self._spec, request, self._limits)
+
+    def cross_validate(self, request: LearningRequest, folds: int, predicate: str | None) -> dict[str, Any]:
+        from ..learning.cross_validation import cross_validate
+        from ..learning.training import seed_of
+
+        def learn(spec: ModelSpec, folds_left: int) -> LearnedWeights:
+            return self._learn(spec, request, self._limits.share(_SHARE_FOR_LEARNING / folds_left))
+
+        def score(spec: ModelSpec) -> list[dict[str, Any]]:
+            if (report := self._infer(spec, None).report)["status"] == "time_limit":
+                raise PslError("the time limit ran out before all folds were scored", fix="raise it")
+            if report["status"] != "optimal":
+                self._warnings.add("some folds were scored on values that stopped short of the gap")
+            return report["metrics"]
+
+        return cross_validate(self._spec, folds, predicate, seed_of(self._spec, request), learn, score, self._warnings)
 
     def phases(
-        self, request: LearningRequest | None = None, html: Path | None = None
+        self, request: LearningRequest | None = None, html: Path | None = None, calibrates: bool = False
     ) -> tuple[LearnedWeights | None, Result | None]:
         """Learn, infer, or both in turn, as LINQS PSL would for this config."""
-        spec, learned = self._spec, None
+        spec, learned, curves = self._spec, None, None
         learns, infers = phases_of(spec)
         if learns:
             limits = replace(self._limits, seconds=self._limits.seconds * (_SHARE_FOR_LEARNING if infers else 1))
-            learned = self._learn(request or LearningRequest(), limits)
+            learned = self._learn(spec, request or LearningRequest(), limits)
             infers = infers and learned.report["stopped"] != INTERRUPTED
             if not flag(spec.options_of("infer"), "runtime.inference.clearrules", False):
                 spec = learned.spec
-        result = self._infer(spec, html) if infers else None
+                if calibrates and learned.calibration:
+                    curves = curves_in(learned.calibration, spec, self._settings.objective)
+        result = self._infer(spec, html, curves) if infers else None
         if result and learned:
-            from ..learning.transfer import warn_of_unlike_data
-
-            warn_of_unlike_data(learned, result.report, self._warnings)
             result.report |= {"learning": learned.report, "warnings": self.warnings}
         return learned, result
 
@@ -243,21 +273,21 @@ class Run:
             x = Observed(instance.database, deep, x).x
         return explain(instance, x, atom, objective, self._settings, self._limits, self._stopwatch)
 
-    def _learn(self, request: LearningRequest, limits: Limits) -> LearnedWeights:
+    def _learn(self, given: ModelSpec, request: LearningRequest, limits: Limits) -> LearnedWeights:
         from ..learning.training import learn
         from ..linqs.learners import for_learning
 
-        spec, method, steps = for_learning(self._spec, request.method, LEARNERS, self._warnings)
+        spec, method, steps = for_learning(given, request.method, LEARNERS, self._warnings)
         request = replace(request, method=method, steps=steps if request.steps is None else request.steps)
         learned = learn(spec, request, self._settings, limits, self._warnings, self._stopwatch)
-        return replace(learned, spec=replace(learned.spec, predicates=self._spec.predicates))
+        return replace(learned, spec=replace(learned.spec, predicates=given.predicates))
 
-    def _infer(self, spec: ModelSpec, html: Path | None) -> Result:
+    def _infer(self, spec: ModelSpec, html: Path | None, curves: Curves | None = None) -> Result:
         if spec.deep_predicates:
             from ..neural.inference import infer_with_networks
 
-            return delivered(partial(infer_with_networks, spec, *self._context), spec, html)
-        return delivered(partial(infer, spec, *self._context), spec, html)
+            return delivered(partial(infer_with_networks, spec, *self._context), spec, html, curves)
+        return delivered(partial(infer, spec, *self._context), spec, html, curves)
 
     @property
     def _context(self) -> tuple[Settings, Limits, Warnings, Stopwatch]:

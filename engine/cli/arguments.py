@@ -100,8 +100,9 @@ _SOLVING = [
 _LEARNING = [
     _flag("--method", None, f"{', '.join(LEARNERS)}, or LINQS PSL's (default: as configured, else {DEFAULT_LEARNER})"),
     _flag("--steps --trials", "N", "the most weight settings to try"),
-    _flag("--holdout", "SHARE", "of the labels, to judge the learned weights by (default: 0.25)"),
-    _flag("--seed", "N", "for the holdout, search and grid (default: random.seed, else 0)"),
+    _flag("--holdout", "SHARE", "of the labels in each fold that judges the learned weights (default: 0.25)"),
+    _repeated("--fix", "RULE", "keep its weight: its text, or its place from 0; repeatable"),
+    _flag("--seed", "N", "for the folds, search and grid (default: random.seed, else 0)"),
     *_SOLVING,
 ]
 _PROJECT = [
@@ -111,6 +112,11 @@ _PROJECT = [
     *_grounding(),
 ]
 _STATE = _flag("--state", "DIR", "keep similarities and values there, so that the next run goes on from them")
+_CALIBRATION = _flag("--calibration", "FILE", "what `learn` wrote beside the rules; adds probabilities and decisions")
+_FOLDS = [
+    _flag("--folds", "N", "only score the model, by hiding each of N folds of its labelled observations in turn"),
+    _flag("--hide", "PREDICATE", "the one with those observations (default: the one that has an evaluator)"),
+]
 _LINK = [
     _flag("left", "LEFT", 'a path, or a source object such as {"path": "a.xlsx", "sheet": "May"}'),
     _flag("right", "RIGHT", nargs="?"),
@@ -146,13 +152,24 @@ COMMANDS: dict[str, tuple[str, str, list[str], list[Flag]]] = {
         "solving",
         "find the optimum",
         ["model.json -o results", "model.psl --data eval.data"],
-        [*_model(), _output("DIR", "for NAME.txt and report.json (default: stdout)"), _STATE, *_RESULTS, *_SOLVING],
+        [
+            *_model(),
+            _output("DIR", "for NAME.txt and report.json (default: stdout)"),
+            _STATE,
+            _CALIBRATION,
+            *_RESULTS,
+            *_SOLVING,
+        ],
     ),
     "learn": (
         "solving",
         "learn the weights from truth",
         ["model.json -o learned.psl", "model.json --method search"],
-        [*_model(), _output("FILE", "the rules, with NAME.report.json beside them (default: stdout)"), *_LEARNING],
+        [
+            *_model(),
+            _output("FILE", "the rules; a report and a calibration go beside them (default: stdout)"),
+            *_LEARNING,
+        ],
     ),
     "evaluate": (
         "solving",
@@ -163,8 +180,14 @@ COMMANDS: dict[str, tuple[str, str, list[str], list[Flag]]] = {
     "run": (
         "solving",
         "the config's phases in turn: learn, infer, evaluate",
-        ["model.json -o results"],
-        [*_model(), _output("DIR", "for NAME.txt, learned.psl, report.json (default: stdout)"), *_RESULTS, *_LEARNING],
+        ["model.json -o results", "model.json --folds 5"],
+        [
+            *_model(),
+            _output("DIR", "for NAME.txt, learned.psl, report.json (default: stdout)"),
+            *_FOLDS,
+            *_RESULTS,
+            *_LEARNING,
+        ],
     ),
     "ground": (
         "inspecting",

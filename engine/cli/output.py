@@ -1,12 +1,13 @@
 """Writing what a command found, and choosing its exit code."""
 
+import contextlib
 import json
 import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..api.run import INTERRUPTED, TIME_LIMIT, Result
+from ..api.run import INTERRUPTED, TIME_LIMIT, LearnedWeights, Result
 from ..support.atomic import staged_file
 from ..support.errors import log
 from .console import clear_progress
@@ -20,12 +21,13 @@ def deliver(result: Result, arguments: Namespace, other_files: dict[str, str]) -
     result.report["files"] = {name: str(path.resolve()) for name, path in paths.items() if path}
     result.report["options"] = vars(arguments).get("options", {})
     result = result.best() if arguments.best else result
+    decides = bool(vars(arguments).get("calibration"))  # `run` prints the values alone, as `infer` does
     if arguments.output:
         result.write(arguments.output, other_files, format=arguments.format, keeps_earlier=arguments.command == "linqs")
     elif arguments.format == "csv":
-        sys.stdout.writelines(text.decode() for name in result for text in result.csv_lines(name))
+        sys.stdout.writelines(text.decode() for name in result for text in result.csv_lines(name, decides))
     else:
-        sys.stdout.writelines(result.lines())
+        sys.stdout.writelines(result.lines(decides))
     sys.stdout.flush()
     log.info(summary(result.report))
     return inference_code(result)
@@ -40,15 +42,22 @@ def learning_code(report: dict[str, Any]) -> int:
     return {INTERRUPTED: 130, TIME_LIMIT: AT_LIMIT}.get(report["stopped"], 0)
 
 
-def report_beside(rules: Path) -> Path:
-    return rules.with_suffix(".report.json")
+def files_beside(rules: Path) -> tuple[Path, Path]:
+    """Those of the report and of the calibration."""
+    return rules.with_suffix(".report.json"), rules.with_suffix(".calibration.json")
 
 
-def save_learned(rules: str, report: dict[str, Any], path: Path | None) -> None:
+def json_text(document: dict[str, Any]) -> str:
+    return json.dumps(document, indent=1) + "\n"
+
+
+def save_learned(learned: LearnedWeights, path: Path | None) -> None:
     clear_progress()
     if not path:
-        sys.stdout.write(rules)
+        sys.stdout.write(learned.text)
         return
-    with staged_file(report_beside(path)) as report_file, staged_file(path) as rules_file:
-        report_file.write(json.dumps(report, indent=1).encode() + b"\n")
-        rules_file.write(rules.encode())
+    documents = zip(files_beside(path), (learned.report, learned.calibration))
+    texts = {file: json_text(each) for file, each in documents if each} | {path: learned.text}
+    with contextlib.ExitStack() as stack:
+        for file, text in texts.items():
+            stack.enter_context(staged_file(file)).write(text.encode())

@@ -19,12 +19,24 @@ def summary(report: dict[str, Any]) -> str:
     size = "{unknowns:,} unknowns, {ground_rules:,} ground rules, {iterations:,} iterations".format_map(report)
     stages = ", ".join(f"{name} {seconds:.2f}" for name, seconds in report["seconds"].items())
     return (
-        f"{_changes(report['changes']) if report['changes'] else ''}"
-        f"{status}: {quality.format_map(report)}\n"
-        f"{size}, {len(report['rounds'])} round(s); backend {report['backend']}, solver {report['solver']}\n"
-        f"seconds: {stages}; peak memory {report['peak_memory_mb']:,.0f} MB"
-        f"{', and {scratch_mb:,.0f} MB on disk'.format_map(report) * bool(report['scratch_mb'])}"
-    ) + "".join(map("\n{predicate}: {metric} {value:.6f}, by {evaluator}".format_map, report["metrics"]))
+        (
+            f"{_changes(report['changes']) if report['changes'] else ''}"
+            f"{status}: {quality.format_map(report)}\n"
+            f"{size}, {len(report['rounds'])} round(s); backend {report['backend']}, solver {report['solver']}\n"
+            f"seconds: {stages}; peak memory {report['peak_memory_mb']:,.0f} MB"
+            f"{', and {scratch_mb:,.0f} MB on disk'.format_map(report) * bool(report['scratch_mb'])}"
+        )
+        + "".join(map("\n{predicate}: {metric} {value:.6f}, by {evaluator}".format_map, report["metrics"]))
+        + "".join(map(_calibrated, report["calibration"]))
+    )
+
+
+def _calibrated(each: dict[str, Any]) -> str:
+    if "log_loss" not in each:
+        return ""
+    text = "log loss {probabilities:.4f}, against {values:.4f} for the values and {base_rate:.4f} for the base rate"
+    decided = "F1 {metrics[F1]:.6f} at the threshold {threshold:.4g}; ".format_map(each) if "metrics" in each else ""
+    return f"\n{each['predicate']}, calibrated: {decided}{text.format_map(each['log_loss'])}"
 
 
 def _changes(changes: dict[str, Any]) -> str:
@@ -42,14 +54,26 @@ def _changes(changes: dict[str, Any]) -> str:
 
 def learning_summary(report: dict[str, Any]) -> str:
     text = f"learned by {report['method']} in {len(report['steps'])} step(s); stopped: {report['stopped']}"
-    if report["steps"] and "loss" in report["steps"][0]:
-        text += f"; loss {report['steps'][0]['loss']:.4f} at first, {report['steps'][-1]['loss']:.4f} at last"
+    if losses := [step["loss"] for step in report["steps"] if "loss" in step and "stand_in" not in step]:
+        text += f"; loss {losses[0]:.4f} at first, {losses[-1]:.4f} at last"
     if compared := report["comparison"]:
         text += (
-            "\n{metric} on the {on} ({labels:,}): {before:.6f} before learning, {after:.6f} after; "
-            "the {kept} weights are kept"
+            "\n{metric} on the {on} ({labels:,}): {before:.6f} before learning, {after:.6f} after, "
+            "with a noise of {noise:.6f}; the {kept} weights are kept"
         ).format_map(compared)
-    return text
+    text += "".join(f"\nfixed: {report['rules'][place]}" for place in report["fixed"][:_RULES_SHOWN])
+    thresholds = ((name, each) for name, each in report["thresholds"].items() if each is not None)
+    return text + "".join(f"\n{name}: the best threshold is {each:.4g}" for name, each in thresholds)
+
+
+def folds_table(report: dict[str, Any]) -> str:
+    lines = [f"{report['predicate']}: {report['metric']} over {len(report['folds'])} folds, by {report['evaluator']}"]
+    for side in ("written", "learned"):
+        each = " ".join(f"{fold[side]:.4f}" for fold in report["folds"])
+        lines.append(
+            "  {0} weights: mean {mean:.6f}, standard deviation {spread:.6f} ({1})".format(side, each, **report[side])
+        )
+    return "\n".join(lines)
 
 
 def metrics_table(metrics: list[dict[str, Any]]) -> str:

@@ -113,10 +113,13 @@ class Symbols:
         return ids[np.argsort(texts)]
 
     def lines_of(self, keys: Array, values: Array, as_csv: bool = False) -> bytes:
-        keys = np.ascontiguousarray(keys)
+        """The values may have a row for each of several columns."""
+        keys, values = np.ascontiguousarray(keys), np.atleast_2d(values).clip(0, 1)
         size = int(self._offsets[1:].take(keys).sum() - self._offsets.take(keys).sum()) + keys.size
-        out = np.empty(size + (size + keys.size) * as_csv + _VALUE_BYTES * len(values), np.uint8)
-        used = write_records(self._pool, self._offsets, keys, len(keys), len(values), values.clip(0, 1), as_csv, out)
+        out = np.empty(size + (size + keys.size) * as_csv + _VALUE_BYTES * values.size, np.uint8)
+        used = write_records(
+            self._pool, self._offsets, keys, len(keys), keys.shape[1], values, len(values), as_csv, out
+        )
         if used < 0:
             text = next(each for each in self.texts(keys.ravel()) if "\t" in each or "\n" in each)
             cause = f"the constant {text!r} holds a tab or a line break, which a tab-separated file cannot"

@@ -123,8 +123,10 @@ def _write_quoted(pool: U8, first: int, last: int, out: U8, size: int) -> int:
 
 
 @kernel
-def write_records(pool: U8, offsets: I64, keys: I32, width: int, count: int, values: F64, as_csv: int, out: U8) -> int:
-    """Constants, then a value in [0, 1] to 15 places.
+def write_records(
+    pool: U8, offsets: I64, keys: I32, width: int, count: int, values: F64, figures: int, as_csv: int, out: U8
+) -> int:
+    """Constants, then so many figures in [0, 1] to 15 places.
 
     Returns the number of bytes, or -1 if a tab-separated constant holds a tab or a line break.
     """
@@ -145,19 +147,21 @@ def write_records(pool: U8, offsets: I64, keys: I32, width: int, count: int, val
                 size = _write_quoted(pool, first, last, out, start)
             out[size] = COMMA if as_csv else TAB
             size += 1
-        # This rounds as NumPy does, so that a written result gives the same metrics.
-        digits = np.int64(np.rint(values[record] * 1e15))
-        out[size], out[size + 1], out[size + 2] = ZERO + (digits == 10**15), DOT, ZERO
-        size += 3
-        if 0 < digits < 10**15:
-            high, low = np.uint64(digits // 10**8), np.uint64(digits % 10**8)
-            for at in range(7):
-                out[size + 13 - at], out[size + 5 - at] = ZERO + np.int64(low % ten), ZERO + np.int64(high % ten)
-                high, low = high // ten, low // ten
-            out[size + 6] = ZERO + np.int64(low)
-            size += 14
-            while out[size - 1] == ZERO:
-                size -= 1
-        out[size] = NEWLINE
-        size += 1
+        for column in range(figures):
+            # This rounds as NumPy does, so that a written result gives the same metrics.
+            digits = np.int64(np.rint(values[column * count + record] * 1e15))
+            out[size], out[size + 1], out[size + 2] = ZERO + (digits == 10**15), DOT, ZERO
+            size += 3
+            if 0 < digits < 10**15:
+                high, low = np.uint64(digits // 10**8), np.uint64(digits % 10**8)
+                for at in range(7):
+                    out[size + 13 - at], out[size + 5 - at] = ZERO + np.int64(low % ten), ZERO + np.int64(high % ten)
+                    high, low = high // ten, low // ten
+                out[size + 6] = ZERO + np.int64(low)
+                size += 14
+                while out[size - 1] == ZERO:
+                    size -= 1
+            out[size] = COMMA if as_csv else TAB
+            size += 1
+        out[size - 1] = NEWLINE
     return size

@@ -16,7 +16,7 @@ from ..inference.stages import load_instance, open_cluster, open_grounder
 from ..inference.table import Table
 from ..model.schema import ModelSpec
 from ..support.arrays import Array
-from ..support.errors import InputError, Warnings, suggest
+from ..support.errors import InfeasibleError, InputError, Warnings, suggest
 from ..support.limits import OutOfTime, used_memory
 from ..support.progress import Stopwatch
 from . import gradients
@@ -91,7 +91,7 @@ class ModelFunction:
         full[self.is_learnable] = weights
         for place, values in enumerate(batch):
             starts = [*earlier[place : place + 1], *found[-1:], None]
-            with self._in_time():
+            with self._in_time(), _naming_row(place if len(batch) > 1 else None):
                 found.append(
                     inference.solve(full, values, starts[0] if self._settings.warm_start else None, self._settings.gap)
                 )
@@ -118,6 +118,16 @@ class ModelFunction:
             yield
         except OutOfTime:
             raise Stalled("a solve ran past the time limit", fix="raise time_limit, or allow a wider gap") from None
+
+
+@contextlib.contextmanager
+def _naming_row(row: int | None) -> Iterator[None]:
+    try:
+        yield
+    except (InfeasibleError, Stalled) as error:
+        if row is None:
+            raise
+        raise type(error)(f"in row {row} of the batch, {error.cause}", error.location, error.fix) from None
 
 
 def _targets(name: str, database: Database) -> Listed:

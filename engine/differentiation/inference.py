@@ -15,6 +15,7 @@ from .optimum import Optimum
 
 LEAST_GAP = 1e-10  # a smaller one is lost in rounding
 _USUAL_CHANGE, _LEAST_VALUE_ERROR = 0.1, 1e-11
+_ROUNDING = 1e-14
 
 
 class SmoothedInference:
@@ -63,7 +64,7 @@ class SmoothedInference:
 
 
 def _change(last: Optimum, weights: Array, values: Array) -> float:
-    """The greatest of a value, or of a weight beside its size."""
+    """The greatest of a value, or of a weight beside its size. Rounding is no change."""
     sizes = np.maximum(weights, last.rules.weights)
     changes = (weights - last.rules.weights)[sizes > 0] / sizes[sizes > 0], values - last.x[last.fixed]
-    return float(np.abs(np.concatenate(changes)).max(initial=0))
+    return change if (change := float(np.abs(np.concatenate(changes)).max(initial=0))) > _ROUNDING else 0.0

@@ -1,14 +1,18 @@
 """The evaluators that a model names, with their options checked."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ..model.options import Options, flag, number, short_name
 from ..model.schema import Evaluation, ModelSpec, Option, Predicate
 from ..support.errors import InputError, suggest
+from .categories import summed_arguments
+
+DISCRETE, CONTINUOUS, AUC = "DiscreteEvaluator", "ContinuousEvaluator", "AUCEvaluator"
+CATEGORICAL, MRR = "CategoricalEvaluator", "MRREvaluator"
 
 _METRICS = {  # the first is the default
-    "DiscreteEvaluator": (
+    DISCRETE: (
         "F1",
         "ACCURACY",
         "POSITIVE_PRECISION",
@@ -16,10 +20,12 @@ _METRICS = {  # the first is the default
         "NEGATIVE_PRECISION",
         "NEGATIVE_RECALL",
     ),
-    "ContinuousEvaluator": ("MSE", "MAE", "RMSE"),
-    "CategoricalEvaluator": ("ACCURACY",),
-    "AUCEvaluator": ("AUROC", "POSITIVE_AUPRC", "NEGATIVE_AUPRC"),
+    CONTINUOUS: ("MSE", "MAE", "RMSE"),
+    CATEGORICAL: ("ACCURACY",),
+    AUC: ("AUROC", "POSITIVE_AUPRC", "NEGATIVE_AUPRC"),
+    MRR: ("MRR",),
 }
+_CATEGORIES = "categoricalevaluator.categoryindexes"
 
 
 @dataclass(frozen=True)
@@ -32,19 +38,40 @@ class Evaluator:
     include_observed: bool
     close_truth: bool
     primary: bool
+    # Stored checkpoints know an evaluator by its `repr`, so that leaves these out.
+    categories: list[int] = field(repr=False)  # the arguments that are: by this evaluator, or else by the rules
+    ranked_columns: list[int] = field(repr=False)  # each in turn
+    cutoffs: list[int] = field(repr=False)  # the k of each Hits@k
+    may_imply: bool = field(repr=False)  # truth that lists only true atoms may imply false ones
+    is_named: bool = field(default=True, repr=False)  # by the model, and not by learning for want of one
 
     @property
     def sign(self) -> float:
         """1 if a higher metric is better, else -1."""
-        return -1.0 if self.name == "ContinuousEvaluator" else 1.0
+        return -1.0 if self.name == CONTINUOUS else 1.0
+
+    @property
+    def compares_rivals(self) -> bool:
+        return self.name in (CATEGORICAL, MRR)
+
+    @property
+    def of_unknowns(self) -> "Evaluator":
+        return replace(self, include_observed=False)
 
 
 def evaluators_of(spec: ModelSpec, phase: str) -> list[Evaluator]:
     """The first is primary, unless others are."""
     named = [(predicate, each) for predicate in spec.predicates.values() for each in predicate.evaluations]
-    found = [_evaluator(each, predicate, {**spec.options_of(phase), **each.options}) for predicate, each in named]
+    found = [evaluator_of(each, predicate, spec, phase) for predicate, each in named]
     has_primary = any(each.primary for each in found)
     return found if has_primary else [replace(each, primary=not place) for place, each in enumerate(found)]
+
+
+def default_evaluation(spec: ModelSpec, name: str, phase: str, is_crisp: bool) -> Evaluation:
+    """For labels that the model names no evaluator for. Those of 0 and 1 are a decision."""
+    categories = summed_arguments(spec, name, phase, must_be_one=True) if is_crisp else []
+    options = {_CATEGORIES: Option(":".join(map(str, categories)))}
+    return Evaluation(CATEGORICAL if categories else DISCRETE if is_crisp else CONTINUOUS, options)
 
 
 def is_scored(predicate: Predicate) -> bool:
@@ -57,13 +84,13 @@ def categories_of(spec: ModelSpec, names: Sequence[str] = ()) -> dict[str, list[
 
     Without names: for those that a CategoricalEvaluator scores, or else for all unknown ones of several arguments.
     """
-    evaluators = [each for each in evaluators_of(spec, "infer") if each.name == "CategoricalEvaluator"]
+    evaluators = [each for each in evaluators_of(spec, "infer") if each.name == CATEGORICAL]
     scored = {each.predicate: each.category_columns for each in evaluators}
     unknown = [name for name, each in spec.predicates.items() if each.is_open("infer") and each.arity > 1]
     if not (chosen := [name.upper() for name in names] or list(scored) or unknown):
         raise InputError("no unknown predicate has both an entity and a category", fix="leave out --best")
     options = spec.options_of("infer")
-    return {name: scored.get(name) or _category_columns(options, spec.predicates[name]) for name in chosen}
+    return {name: scored.get(name) or _columns(options, _CATEGORIES, spec.predicates[name]) for name in chosen}
 
 
 def with_evaluators(spec: ModelSpec, names: Sequence[str]) -> ModelSpec:
@@ -75,33 +102,49 @@ def with_evaluators(spec: ModelSpec, names: Sequence[str]) -> ModelSpec:
     return replace(spec, predicates={name: changed(each) for name, each in spec.predicates.items()}) if names else spec
 
 
-def _evaluator(evaluation: Evaluation, predicate: Predicate, options: Options) -> Evaluator:
+def evaluator_of(evaluation: Evaluation, predicate: Predicate, spec: ModelSpec, phase: str) -> Evaluator:
+    options = {**spec.options_of(phase), **evaluation.options}
     written = short_name(evaluation.evaluator).lower().removesuffix("evaluator")
     name = {each.lower(): each for each in _METRICS}.get(f"{written}evaluator")
     if name is None:
         fix = suggest(short_name(evaluation.evaluator), _METRICS, f"use one of {', '.join(_METRICS)}")
         raise InputError(f"unknown evaluator {evaluation.evaluator}", evaluation.location, fix)
-    metric = options.get(f"{name.lower()}.representative", Option(_METRICS[name][0]))
-    if metric.text.upper() not in _METRICS[name]:
-        raise InputError(
-            f"{name} has no metric {metric.text}", metric.location, f"use one of {', '.join(_METRICS[name])}"
-        )
+    cutoffs = _cutoffs(options) if name == MRR else []
+    known = (*_METRICS[name], *(f"HITS@{each}" for each in cutoffs))
+    metric = options.get(f"{name.lower()}.representative", Option(known[0]))
+    if metric.text.upper() not in known:
+        raise InputError(f"{name} has no metric {metric.text}", metric.location, f"use one of {', '.join(known)}")
+    own = _columns(options, _CATEGORIES, predicate) if name == CATEGORICAL else []
+    ranked = _columns(options, "mrrevaluator.rankedindexes", predicate) if name == MRR else []
+    categories = own or (ranked if len(ranked) == 1 else summed_arguments(spec, predicate.name, phase))
     return Evaluator(
         name,
         predicate.name,
         metric.text.upper(),
         number(options, f"{name.lower()}.threshold", 0.5),
-        _category_columns(options, predicate) if name == "CategoricalEvaluator" else [],
+        own,
         flag(options, "eval.includeobs", False),
         flag(options, "eval.closetruth", False),
         evaluation.primary,
+        categories if len(categories) < predicate.arity else [],
+        ranked,
+        cutoffs,
+        flag(options, "eval.closetruth", True),
     )
 
 
-def _category_columns(options: Options, predicate: Predicate) -> list[int]:
-    option = options.get("categoricalevaluator.categoryindexes", Option("-1"))
+def _columns(options: Options, name: str, predicate: Predicate) -> list[int]:
+    option = options.get(name, Option("-1"))
     try:
         return sorted({range(predicate.arity)[int(each)] for each in option.text.split(":")})
     except (ValueError, IndexError):
         fix = f"give positions from 0 to {predicate.arity - 1}, separated by colons"
         raise InputError(f"{option.text!r} names no arguments of {predicate.name}", option.location, fix) from None
+
+
+def _cutoffs(options: Options) -> list[int]:
+    option = options.get("mrrevaluator.hits", Option("1:3:10"))
+    parts = [each.strip() for each in option.text.split(":")]
+    if not all(each.isdecimal() and len(each) < 10 and int(each) for each in parts):
+        raise InputError(f"mrrevaluator.hits is {option.text!r}", option.location, "write it as 1:3:10")
+    return sorted(set(map(int, parts)))

@@ -9,22 +9,24 @@ from ..support.arrays import Array
 _TIE = 1e-4
 
 
-def _ratio(part: float | np.number | Array, whole: float) -> float:
+def _ratio(part: float | np.number | Array, whole: float | Array) -> float:
     return float(part / whole) if whole else 0.0
 
 
+# Each metric of a decision is a ratio of two sums over the true noes, false yeses, false noes and true yeses.
+RATIOS = {
+    "ACCURACY": ((1, 0, 0, 1), (1, 1, 1, 1)),
+    "F1": ((0, 0, 0, 2), (0, 1, 1, 2)),
+    "POSITIVE_PRECISION": ((0, 0, 0, 1), (0, 1, 0, 1)),
+    "POSITIVE_RECALL": ((0, 0, 0, 1), (0, 0, 1, 1)),
+    "NEGATIVE_PRECISION": ((1, 0, 0, 0), (1, 0, 1, 0)),
+    "NEGATIVE_RECALL": ((1, 0, 0, 0), (1, 1, 0, 0)),
+}
+
+
 def discrete(predicted: Array, truth: Array, threshold: float) -> dict[str, float]:
-    true_no, false_yes, false_no, true_yes = np.bincount(
-        2 * (truth >= threshold) + (predicted >= threshold), minlength=4
-    )
-    return {
-        "ACCURACY": _ratio(true_yes + true_no, len(truth)),
-        "F1": _ratio(2 * true_yes, 2 * true_yes + false_yes + false_no),
-        "POSITIVE_PRECISION": _ratio(true_yes, true_yes + false_yes),
-        "POSITIVE_RECALL": _ratio(true_yes, true_yes + false_no),
-        "NEGATIVE_PRECISION": _ratio(true_no, true_no + false_no),
-        "NEGATIVE_RECALL": _ratio(true_no, true_no + false_yes),
-    }
+    counts = np.bincount(2 * (truth >= threshold) + (predicted >= threshold), minlength=4)
+    return {name: _ratio(counts @ above, counts @ below) for name, (above, below) in RATIOS.items()}
 
 
 def continuous(predicted: Array, truth: Array) -> dict[str, float]:
@@ -35,21 +37,21 @@ def continuous(predicted: Array, truth: Array) -> dict[str, float]:
 
 def ranking(predicted: Array, truth: Array, threshold: float) -> dict[str, float]:
     positive = truth > threshold
-    hits, misses = _curve(predicted, positive)
+    _, hits, misses = curve(predicted, positive)
     area = float(hits[-1] > 0) if not misses[-1] else _ratio(np.trapezoid(hits, misses), hits[-1] * misses[-1])
     return {
         "AUROC": area,
         "POSITIVE_AUPRC": _precision_area(hits, misses),
-        "NEGATIVE_AUPRC": _precision_area(*_curve(-predicted, ~positive)),
+        "NEGATIVE_AUPRC": _precision_area(*curve(-predicted, ~positive)[1:]),
     }
 
 
-def _curve(scores: Array, positive: Array) -> tuple[Array, Array]:
-    """Hits and misses above each distinct score, from none to all. Tied scores make one point."""
+def curve(scores: Array, positive: Array) -> tuple[Array, Array, Array]:
+    """The distinct scores from the highest down, and the hits and misses before the first and down to each."""
     order = np.argsort(-scores)
     ends = np.flatnonzero(np.diff(scores[order], append=-np.inf))
     hits = np.cumsum(positive[order])[ends]
-    return np.r_[0.0, hits], np.r_[0.0, ends + 1 - hits]
+    return scores[order[ends]], np.r_[0.0, hits], np.r_[0.0, ends + 1 - hits]
 
 
 def _precision_area(hits: Array, misses: Array) -> float:
@@ -76,9 +78,15 @@ def _text_order(ids: Array, symbols: Symbols) -> Array:
     return np.argsort(np.argsort(symbols.texts(used)))[np.searchsorted(used, ids)]
 
 
-def categorical(
-    keys: Array, values: Array, true_keys: Array, category_columns: list[int], symbols: Symbols
-) -> dict[str, float]:
-    chosen = KeyIndex(len(keys))
-    chosen.add(keys[:, winners(keys, values, category_columns, symbols)])
-    return {"ACCURACY": _ratio(np.count_nonzero(chosen.find(true_keys) >= 0), true_keys.shape[1])}
+def of_ranks(ranks: Array, cutoffs: list[int]) -> dict[str, float]:
+    hits = {f"HITS@{each}": _ratio(np.count_nonzero(ranks <= each), len(ranks)) for each in cutoffs}
+    return {"MRR": _ratio((1 / ranks).sum(), len(ranks)), **hits}
+
+
+def of_hits(is_hit: Array) -> dict[str, float]:
+    return {"ACCURACY": _ratio(np.count_nonzero(is_hit), len(is_hit))}
+
+
+def log_loss(probabilities: Array, is_true: Array) -> float:
+    """Certainty counts as 1e-15 from it."""
+    return _ratio(-np.log(np.where(is_true, probabilities, 1 - probabilities).clip(min=1e-15)).sum(), len(is_true))

@@ -9,7 +9,8 @@ from ..data.symbols import Symbols
 from ..linqs.outputs import quoted_lines
 from ..support.arrays import Array
 
-Parts = Iterable[tuple[Array, Array]]  # keys and values
+Parts = Iterable[tuple[Array, Array]]  # keys, and values or a row for each further column
+DECISION_COLUMNS = ("probability", "decision")
 
 
 def column_names(headings: Sequence[Heading], arity: int) -> list[str]:
@@ -32,19 +33,28 @@ def csv_lines(parts: Parts, symbols: Symbols, names: Sequence[str]) -> Iterator[
     yield from (symbols.lines_of(*part, as_csv=True) for part in parts)
 
 
-def write_values(path: Path, kind: str, parts: Parts, symbols: Symbols, heading: Heading) -> None:
+def with_decisions(heading: Heading) -> Heading:
+    is_taken = {name.casefold() for name in heading.names} & set(DECISION_COLUMNS)
+    names = column_names([], len(heading.names) - 1) if is_taken else heading.names
+    return Heading((*names, *DECISION_COLUMNS), heading.integers)
+
+
+def write_values(path: Path, kind: str, parts: Parts, symbols: Symbols, heading: Heading, arity: int) -> None:
+    """A tab-separated file has a header only if it has further columns, since LINQS PSL's have none."""
     if kind == "parquet":
         with (text := path.with_suffix(".part")).open("wb") as file:
             file.writelines(symbols.lines_of(*part, as_csv=True) for part in parts)
-        _convert(text, path, heading)
+        _convert(text, path, heading, arity)
         text.unlink()
         return
     with path.open("wb") as file:
+        if kind == "tsv" and len(heading.names) > arity + 1:
+            file.write(("\t".join(" ".join(name.split()) for name in heading.names) + "\n").encode())
         lines = (quoted_lines(*part, symbols) if kind == "quoted" else symbols.lines_of(*part) for part in parts)
         file.writelines(csv_lines(parts, symbols, heading.names) if kind == "csv" else lines)
 
 
-def _convert(text: Path, path: Path, heading: Heading) -> None:
+def _convert(text: Path, path: Path, heading: Heading, arity: int) -> None:
     """An argument that came as integers goes back so, to join the input, unless that would change an id."""
     import glob
 
@@ -52,7 +62,7 @@ def _convert(text: Path, path: Path, heading: Heading) -> None:
 
     from ..data.formats.duckdb_batches import SETTINGS
 
-    types = {f"c{at}": "VARCHAR" for at in range(len(heading.names) - 1)} | {"v": "DOUBLE"}
+    types = {f"c{at}": "VARCHAR" if at < arity else "DOUBLE" for at in range(len(heading.names))}
     options = "header = false, auto_detect = false, sep = ',', quote = '\"', escape = '\"', allow_quoted_nulls = false"
     name = glob.escape(str(text)).replace("'", "''")
     try:

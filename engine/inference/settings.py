@@ -38,6 +38,11 @@ class Settings:
     def solver_name(self) -> str:
         return DISCRETE if self.discrete else self.solver
 
+    @property
+    def objective(self) -> str:
+        """A name for all that changes the optimum."""
+        return f"0-1 {self.distance}" if self.discrete else self.distance
+
     def limits(self, other_memory: int = 0) -> Limits:
         """The limits of a run that starts now. `other_memory` is held by the user's program, and is not counted."""
         seconds = math.inf if self.time_limit is None else self.time_limit

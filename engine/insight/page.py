@@ -1,13 +1,14 @@
 """The report as one HTML page, with no script and nothing fetched. All text goes through `escape`."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
 import numpy as np
 
+from ..evaluation.decisions import Classes
 from ..support.arrays import Array
+from .charts import bars, curves
 
 _RULES_SHOWN = 200
 _STYLE = """
@@ -35,35 +36,40 @@ def _section(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]
     return f"<h2>{title}</h2>{above}<table><tr>{head}</tr>{body}</table>" if body else ""
 
 
-def _bars(caption: str, counts: Sequence[int], first: str, last: str) -> str:
-    """On a logarithmic scale, so that small bars show beside large ones."""
-    width, top = 320 / len(counts), math.log1p(max(counts)) or 1.0
-    bars = "".join(
-        f'<rect x="{at * width:.1f}" y="{114 - height:.1f}" width="{0.9 * width:.1f}" height="{height:.1f}">'
-        f"<title>{count:,}</title></rect>"
-        for at, count in enumerate(counts)
-        for height in [100 * math.log1p(count) / top]
-    )
-    labels = f'<text y="128">{first}</text><text x="320" y="128" text-anchor="end">{last}</text>'
-    scale = f'<text y="10">highest {max(counts):,}, log scale</text>'
-    picture = f'<svg width="320" height="132" role="img">{scale}{bars}{labels}</svg>'
-    return f"<figure><figcaption>{escape(caption)}</figcaption>{picture}</figure>"
+def _decisions(name: str, classes: Classes) -> str:
+    guesses = {"probability": classes.probabilities, "value": classes.values}
+    lines = {label: classes.reliability(each) for label, each in guesses.items() if each is not None}
+    ranking = {"all thresholds": classes.recall_and_precision()}
+    if classes.threshold is not None:
+        found = classes.scores()["metrics"]
+        ranking["the decision"] = np.array([[found["POSITIVE_RECALL"]], [found["POSITIVE_PRECISION"]]])
+    reliability = curves(f"{name}: reliability", "predicted", "share that is true", lines, has_diagonal=True)
+    return reliability + curves(f"{name}: precision against recall", "recall", "precision", ranking)
 
 
-def report_page(report: Mapping[str, Any], values: Mapping[str, Array], costliest: Sequence[Sequence[object]]) -> str:
+def report_page(
+    report: Mapping[str, Any],
+    values: Mapping[str, Array],
+    classes: Mapping[str, Classes],
+    costliest: Sequence[Sequence[object]],
+) -> str:
     certificate = ("objective", "lower_bound", "gap", "max_violation", "value_error")
     headline = (*certificate, "unknowns", "ground_rules", "backend", "solver")
     rounds = report["rounds"]
     charts = "".join(
-        _bars(caption, [each[field] for each in rounds], "round 1", str(len(rounds)))
+        bars(caption, [each[field] for each in rounds], "round 1", str(len(rounds)))
         for caption, field in (("Rows added", "rows_added"), ("Solver iterations", "iterations"))
         if len(rounds) > 1
     )
     by_round = ("delta", "rows_added", "iterations", "objective", "gap")
     rules = sorted(report["rules"], key=lambda rule: -rule["cost"])[:_RULES_SHOWN]
-    histograms = (_bars(name, np.histogram(each, 20, (0, 1))[0].tolist(), "0", "1") for name, each in values.items())
+    histograms = (bars(name, np.histogram(each, 20, (0, 1))[0].tolist(), "0", "1") for name, each in values.items())
     metrics = (
         [each["predicate"], each["evaluator"], *pair] for each in report["metrics"] for pair in each["metrics"].items()
+    )
+    fitted = (
+        [each["predicate"], each["threshold"], each.get("metrics", {}).get("F1"), *each.get("log_loss", {}).values()]
+        for each in report["calibration"]
     )
     sections = [
         f'<h1>deltapsl <span class="{report["status"]}">{report["status"].replace("_", " ")}</span></h1>',
@@ -74,6 +80,10 @@ def report_page(report: Mapping[str, Any], values: Mapping[str, Array], costlies
         ),
         _section("Warnings", ["warning"], ([text] for text in report["warnings"])),
         _section("Metrics", ["predicate", "evaluator", "metric", "value"], metrics),
+        f"<h2>Decisions</h2>{''.join(map(_decisions, classes, classes.values()))}" * bool(classes),
+        _section(
+            "Calibration", ["predicate", "threshold", "F1 there", "log loss", "of values", "of base rate"], fitted
+        ),
         f"<h2>Values</h2>{''.join(histograms)}",
         _section(
             "Convergence by round",

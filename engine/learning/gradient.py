@@ -22,18 +22,18 @@ def energy(task: Task, steps: int) -> str:
 
 def _descend(task: Task, steps: int, direction: Callable[[Distances], Array]) -> str:
     """The last weights tried are the average of all steps. Steps are relative, so a rule's size does not matter."""
-    weights, total = task.start, np.zeros(len(task.start))
+    weights, total = task.first, np.zeros(len(task.start))
     stopped = "step limit"
     for step in range(max(1, steps - 1)):
         found = task.measure(weights)
         total += (step + 1) * weights  # later steps count for more
-        logs = np.log(weights) - _STEP / np.sqrt(1 + step / 4) * direction(found)
-        weights, last = task.rescaled(np.exp(logs.clip(*task.log_bounds))), weights
-        if np.abs(np.log(weights / last)).max() < _SETTLED:
+        logs = (last := task.logarithms(weights)) - _STEP / np.sqrt(1 + step / 4) * direction(found)
+        weights = task.allowed(np.exp(logs.clip(*task.log_bounds)))
+        if np.abs(task.logarithms(weights) - last).max() < _SETTLED:
             stopped = "converged"
             break
     if steps > 1:
-        task.measure(task.rescaled(total) if len(task.steps) > 1 else weights)
+        task.measure(task.allowed(total / (1 + np.arange(step + 1)).sum()) if len(task.steps) > 1 else weights)
     return stopped
 
 
@@ -69,14 +69,19 @@ def bfgs(task: Task, steps: int) -> str:
     def loss_and_gradient(logs: Array) -> tuple[float, Array]:
         if len(task.steps) == steps:
             raise _Spent
-        weights = task.rescaled(np.exp(logs))
+        weights = task.allowed(np.exp(logs))
         found = task.measure(weights)
-        return found.loss, weights * found.gradient
+        return found.loss, task.by_logarithms(weights, found.gradient)
 
     bounds = [task.log_bounds] * len(task.start)
     try:
         found = minimize(
-            loss_and_gradient, np.log(task.start), jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-6}
+            loss_and_gradient,
+            task.logarithms(task.first),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options={"ftol": 1e-6},
         )
     except _Spent:
         return "step limit"

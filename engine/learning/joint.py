@@ -4,7 +4,7 @@ The weights learn in the first half of the steps. Then they are compared with th
 under the better ones, with the labels that were held back too.
 """
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -19,11 +19,11 @@ from .gradient import contrast, imbalance
 from .implicit import prior
 from .loss import Distances, warn_of_broken
 from .methods import Method
-from .roles import Roles
+from .running import Ending, Plan, stopping
 from .split import Split
-from .supervised import SMOOTHING, SupervisedLoss, surprise
+from .supervised import SMOOTHING, SupervisedLoss, mean_error, surprise
 from .task import Task
-from .verdict import verdict
+from .verdict import HELD_BACK, VALIDATION, verdict_of
 
 STEPS = 500  # by default, as in LINQS PSL
 _RATE, _MOMENTUM, _MEMORY = 0.05, 0.9, 0.99  # of Adam, on the logarithms of the weights
@@ -36,11 +36,11 @@ class _Errors:
         self._name, self._split, self._loss, self._task = name, split, SupervisedLoss(split, inputs), task
 
     def __call__(self, weights: Array, values: Array) -> Step:
-        found = self._loss(self._name, self._split.all_weights(weights), values)
-        mean = found.loss / found.labels
-        slope = surprise(self._name, mean, found.labels)[1] / found.labels
-        by_log = slope * weights * found.gradients.weights[self._split.learnable]
-        return mean, by_log + prior(np.log(weights), self._task)[1], found.gradients.fixed
+        found = self._loss(partial(mean_error, self._name, self._split), self._split.all_weights(weights), values)
+        slope, task = surprise(self._name, found.loss.value, found.loss.count)[1], self._task
+        by_log = slope * task.by_logarithms(weights, found.gradients.weights[self._split.learnable])
+        by_value = len(self._split.labels.atoms) * found.gradients.fixed  # a network gets that of the sum
+        return found.loss.value, by_log + prior(task.logarithms(weights), task)[1], by_value
 
 
 class _Energies:
@@ -71,34 +71,48 @@ class _Energies:
 
 
 class JointTraining:
-    def __init__(self, method: Method, task: Task, roles: Roles, atoms: DeepAtoms, judged: DeepAtoms) -> None:
-        """`judged` are the deep atoms of the judge's data."""
-        self._method, self._task, self._roles, self._atoms, self._judged = method, task, roles, atoms, judged
-        self.comparison: dict[str, Any] | None = None
+    def __init__(self, method: Method, plan: Plan, atoms: DeepAtoms, judged: DeepAtoms) -> None:
+        """`judged` are the deep atoms of the judge's data. A network cannot start again, so there is one fold."""
+        self._method, self._plan, self._atoms, self._judged = method, plan, atoms, judged
+        whole, fold = plan.whole, next(iter(plan.folds), None)
+        self._train, self._judge = (whole.within(fold.rest), whole.within(fold)) if fold else (whole, plan.validation)
+        self._task = plan.task_of(self._train)
+        self._ending = Ending(method.name, self._task.given, steps=self._task.steps)
 
-    def run(self) -> str:
-        task, roles, steps = self._task, self._roles, self._method.asked_steps or STEPS
-        compares = bool(roles.on and len(task.given))
-        self._train_both(-(-steps // 2) if compares else steps)
-        if compares:
-            self._compare()
-        loss = self._loss(roles.whole)
+    def run(self) -> Ending:
+        """Weights that were not compared are kept, since the network has learned to go with them."""
+        whole, ending = self._plan.whole, self._ending
+        ending.stopped, ending.weights = stopping(self._train_all, whole.instance.warnings), self._task.best
+        if self._judge and not ending.comparison and (ending.weights != self._task.given).any():
+            whole.instance.warnings.add("the run stopped before the learned weights were compared with the written")
+        self._atoms.save()
+        if any(each.is_named for each in whole.scorer.evaluators):
+            self._atoms.evaluate()
+        return ending
+
+    def _train_all(self) -> str:
+        task, steps = self._task, self._method.asked_steps or STEPS
+        judge = self._judge if task.is_free.any() else None
+        self._train_both(-(-steps // 2) if judge else steps)
+        if judge:
+            self._compare(judge)
+        loss = self._loss(self._plan.whole)
         while len(task.steps) < steps:
-            self._step(loss, task.best if task.best.all() else task.start)
+            self._step(loss, task.best if task.best.all() else task.allowed(task.start))
         return "step limit"
 
     def _train_both(self, steps: int) -> None:
-        task, loss = self._task, self._loss(self._roles.train)
-        weights, mean, square = task.start, 0 * task.start, 0 * task.start
+        task, loss = self._task, self._loss(self._train)
+        weights, mean, square = task.allowed(task.start), 0 * task.start, 0 * task.start
         for step in range(1, steps + 1):
             direction = self._step(loss, weights)
             mean += (1 - _MOMENTUM) * (direction - mean)
             square += (1 - _MEMORY) * (direction**2 - square)
             move = mean / (1 - _MOMENTUM**step) / (np.sqrt(square / (1 - _MEMORY**step)) + 1e-12)
-            task.best = weights = task.rescaled(np.exp((np.log(weights) - _RATE * move).clip(*task.log_bounds)))
+            task.best = weights = task.allowed(np.exp((task.logarithms(weights) - _RATE * move).clip(*task.log_bounds)))
 
     def _step(self, loss: _Errors | _Energies, weights: Array) -> Array:
-        stopwatch = self._roles.whole.inference.stopwatch
+        stopwatch = self._plan.whole.inference.stopwatch
         with stopwatch.stage("networks"):
             values = self._atoms.predict(learns=True)
         value, direction, by_value = loss(weights, values)
@@ -112,12 +126,13 @@ class JointTraining:
             return _Errors(self._method.name, split, self._atoms.ids, self._task)
         return _Energies(self._method.name != "energy", split, self._atoms.ids)
 
-    def _compare(self) -> None:
-        task, judge, values = self._task, self._roles.judge, self._judged.predict(learns=False)
+    def _compare(self, judge: Split) -> None:
+        task, values = self._task, self._judged.predict(learns=False)
         inference = SmoothedInference(judge.inference, self._judged.ids, SMOOTHING)
 
         def optimum(weights: Array) -> Array:
             return inference.exactly(judge.all_weights(weights), values, judge.inference.settings.gap)
 
-        self.comparison = verdict(self._roles, optimum, task.given, task.best)
-        task.best = task.best if self.comparison["kept"] == "learned" else task.given
+        verdict = verdict_of(judge, self._plan.entities, optimum(task.given), optimum(task.best))
+        self._ending.comparison = verdict.report(*(VALIDATION, 0) if self._plan.validation else (HELD_BACK, 1))
+        task.best = task.best if verdict.is_win else task.given

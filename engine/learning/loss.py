@@ -5,24 +5,15 @@ rule's distance at the truth less its distance at the optimum. It shrinks with a
 their scale is fixed by taking E(truth) as the unit: the loss here is 1 - E(optimum) / E(truth).
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ..data.database import Database
 from ..data.instance import Instance
 from ..datalog.views import Levels
-from ..evaluation.evaluators import Evaluator
-from ..evaluation.scoring import Truth
-from ..inference.algorithm import Inference
 from ..program.ground_rule import Conflict, GroundRule, ground_rule_text
 from ..program.hard_rows import Clamp
 from ..program.queries import broken
 from ..support.arrays import Array
-from ..support.errors import InputError, Location, Warnings
-from ..support.limits import OutOfTime
-from .holdout import Part
+from .split import Split, solved
 
 
 @dataclass(frozen=True)
@@ -48,56 +39,17 @@ class Distances:
         return (optimum / truth * self.at_truth - self.at_optimum) / truth if truth > 0 else 0 * self.weights
 
 
-def labels_of(database: Database, warnings: Warnings, location: Location | None) -> Clamp:
-    """The unknown atoms that have truth. Labelled open-world atoms are created."""
-    atoms, values, facts = [np.empty(0, np.int32)], [np.empty(0)], 0
-    for name, unknown in database.unknown.items():
-        truth = Truth(name, database, warnings)
-        if truth.open_world:
-            database.create(name, truth.facts.keys[:, truth.observed_at < 0])
-        atoms.append(unknown.ids[truth.places[truth.places >= 0]])
-        values.append(truth.facts.values[truth.places >= 0])
-        facts += len(truth.facts)
-    if not facts:
-        fix = f"give an unknown predicate `truth` for the {database.phase} phase"
-        raise InputError("there is no truth to learn from", location, fix)
-    if not sum(map(len, atoms)):
-        fix = "check that truth and targets are of one split, and spell their ids alike"
-        raise InputError(f"none of the {facts:,} truth rows matches a target", location, fix)
-    return Clamp(np.concatenate(atoms), np.concatenate(values))
-
-
-def lists_only_true_atoms(labels: Clamp, database: Database, evaluators: Sequence[Evaluator]) -> bool:
-    """In an open world, and with no category that implies a 0. The best weights would then make every atom true."""
-    labelled = (name for name in database.unknown if len(database.truths.get(name, ())))
-    is_open_world = all(database.predicates[name].open_world for name in labelled)
-    return is_open_world and bool((labels.values == 1).all()) and not any(each.category_columns for each in evaluators)
-
-
-def solved(inference: Inference, weights: Array) -> Array:
-    inference.held.weights = weights
-    outcome = inference.run()
-    if outcome.status == "time_limit":
-        raise OutOfTime
-    if outcome.status != "optimal":
-        inference.grounder.instance.warnings.add("some solves in learning stopped short of the gap")
-    return outcome.solution.x
-
-
 def warn_of_broken(ground_rule: GroundRule, instance: Instance) -> None:
     text = f"the truth breaks the hard rule {ground_rule_text(ground_rule, instance)}"
     instance.warnings.add(text, instance.rules[ground_rule.rule].location)
 
 
 class Loss:
-    def __init__(
-        self, free: Inference, clamped: Inference, labels: Clamp, close_truth: bool, part: Part | None = None
-    ) -> None:
-        """With `close_truth`, the part's unlabelled open-world atoms are false. Others are inferred."""
-        self._free, self._clamped, self._instance = free, clamped, free.grounder.instance
-        self._close_truth, self._part, self._warned = close_truth, part, False
+    def __init__(self, split: Split) -> None:
+        """Atoms without a label are inferred."""
+        self._split, self._free, self._instance = split, split.inference, split.instance
+        self._clamped, self._warned = split.another_inference(), False
         self._at_truth: Array | None = None
-        clamped.held.clamp = labels
 
     def __call__(self, weights: Array) -> Distances:
         optimum = solved(self._free, weights)
@@ -109,8 +61,7 @@ class Loss:
             return self._at_truth
         grounder, database = self._free.grounder, self._instance.database
         clamp = self._clamp()
-        has_open_world = any(each.open_world for each in database.predicates.values())
-        if len(clamp.atoms) == database.size and ((self._close_truth and not self._part) or not has_open_world):
+        if self._split.labels_all_atoms:
             x = clamp.bounds(database.size)[0]
             grounder.sweep(Levels.at(x), rounds_follow=False)  # the ground rules that only the truth violates count too
             self._at_truth = distances = self._free.held.penalties(x)
@@ -122,15 +73,11 @@ class Loss:
         return distances
 
     def _clamp(self) -> Clamp:
-        database, clamp = self._instance.database, self._clamped.held.clamp
-        assert clamp
-        if self._close_truth:
-            created = np.concatenate([each.ids[len(each.targets) :] for each in database.unknown.values()])
-            created = created[self._part.atoms(database)[created]] if self._part else created
-            if len(false := np.setdiff1d(created, clamp.atoms)):
-                clamp = replace(clamp, atoms=np.r_[clamp.atoms, false], values=np.r_[clamp.values, 0.0 * false])
-        self._clamped.held.clamp = clamp
-        return clamp
+        """It is the same object until more atoms have labels."""
+        labels, held = self._split.labels, self._clamped.held
+        if not held.clamp or len(held.clamp.atoms) != len(labels.atoms):
+            held.clamp = Clamp(labels.atoms, labels.values, held.clamp.waived if held.clamp else frozenset())
+        return held.clamp
 
     def _completed(self, weights: Array) -> Array:
         """The truth, with the unlabelled atoms at their optimum."""

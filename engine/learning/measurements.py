@@ -1,17 +1,19 @@
 """A learner's task: what it may measure on the splits, with the answers kept in the checkpoint."""
 
 import hashlib
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from ..evaluation.evaluators import CONTINUOUS
 from ..inference.checkpoint import Checkpoint, Measurement
 from ..support.arrays import Array
 from .loss import Loss
-from .roles import VALIDATION, Roles
 from .split import Split
-from .supervised import ERRORS, SupervisedLoss
+from .supervised import ERRORS, MeanLoss, SupervisedLoss, mean_error
+from .surrogates import smooth_metric, widths_for
 from .task import Task
 
 
@@ -19,32 +21,49 @@ def checkpoint_of(whole: Split, validation: Split | None) -> Checkpoint | None:
     settings, judge = whole.inference.settings, validation or whole
     if not settings.checkpoint:
         return None
-    labels = [array for split in (whole, judge) for array in (split.labels.atoms, split.labels.values)]
-    subjects = (settings.discrete, judge.instance, *labels, whole.scorer.evaluators)
+    labels = [array for split in (whole, judge) for array in (split.listed.atoms, split.listed.values)]
+    subjects = (settings.discrete, judge.instance, *labels, [each for each in whole.scorer.evaluators if each.is_named])
     return Checkpoint(Path(settings.checkpoint), "learning", whole.instance, *subjects)
 
 
-def task_of(roles: Roles, checkpoint: Checkpoint | None, seed: int) -> Task:
-    train, free = roles.train, roles.train.inference
-    loss = Loss(free, train.another_inference(), train.labels, train.closes_truth, train.part)
-    supervised = SupervisedLoss(train, np.empty(0, np.int32))
+def task_of(
+    train: Split, validation: Split | None, checkpoint: Checkpoint | None, seed: int, is_fixed: Array, is_held: Array
+) -> Task:
+    """Held-back labels do not pick among a learner's steps, or they would favour the learned weights."""
+    loss, supervised = Loss(train), SupervisedLoss(train, np.empty(0, np.int32))
 
     def measure(weights: Array) -> Array:
         found = loss(train.all_weights(weights))
-        return np.r_[found.at_truth[train.learnable], found.at_optimum[train.learnable], train.fit(free.x)]
+        fit = train.scorer.primary(train.inference.x)
+        return np.r_[found.at_truth[train.learnable], found.at_optimum[train.learnable], fit]
 
     def score(weights: Array) -> Array:
-        return np.array([roles.chooser.score(weights)])
+        return np.array([(validation or train).score(weights)])
 
-    def error(name: str, weights: Array) -> Array:
-        found = supervised(name, train.all_weights(weights), np.empty(0))
-        gradient = found.gradients.weights[train.learnable] / found.labels
-        return np.r_[found.loss / found.labels, found.labels, train.fit(found.x), gradient]
+    def error(loss_of: Callable[[Array], MeanLoss], weights: Array) -> Array:
+        found = supervised(loss_of, train.all_weights(weights), np.empty(0))
+        fit = train.scorer.primary(found.x)
+        return np.r_[found.loss.value, found.loss.count, fit, found.gradients.weights[train.learnable]]
 
     def kept(name: str, measurement: Measurement) -> Measurement:
-        part = hashlib.sha256(train.labels.atoms.tobytes()).hexdigest()[:16] if train.part else ""
-        return checkpoint.remembering(name + part, measurement) if checkpoint else measurement
+        return checkpoint.remembering(name + _labelling(train), measurement) if checkpoint else measurement
 
-    errors = {name: kept(name, partial(error, name)) for name in ERRORS}
-    given, validates = train.written[train.learnable], roles.on == VALIDATION
-    return Task(given, kept("step0", measure), errors, kept("step1", score), validates, abs(seed))
+    first = train.scorer.primaries[0]
+    stand_ins = {f"width {each}": partial(smooth_metric, each, train) for each in widths_for(first)}
+    losses = {name: partial(mean_error, name, train) for name in ERRORS} | stand_ins
+    errors = {name: kept(name, partial(error, each)) for name, each in losses.items()}
+    given, steps = (
+        train.written[train.learnable],
+        (kept("step0", measure), errors, list(stand_ins), kept("step1", score)),
+    )
+    return Task(given, *steps, bool(validation), abs(seed), is_fixed, is_held & ~is_fixed)
+
+
+def _labelling(train: Split) -> str:
+    """What a measurement depends on beyond the fingerprint: the part, and how labels are implied and weighed."""
+    scorer = train.scorer
+    part = hashlib.sha256(train.listed.atoms.tobytes()).hexdigest()[:16] if train.part else ""
+    ways = [
+        vars(each) for each in scorer.evaluators if each.name != CONTINUOUS or scorer.truths[each.predicate].is_all_true
+    ]
+    return part + (hashlib.sha256(repr(ways).encode()).hexdigest()[:16] if ways else "")

@@ -12,7 +12,7 @@ from .task import Task
 @dataclass(frozen=True)
 class Method:
     name: str
-    needs_metric: bool
+    is_search: bool
     is_implicit: bool
     asked_steps: int | None
     run: Callable[[Task], str]  # returns why it stopped
@@ -23,4 +23,4 @@ def method_of(name: str, steps: int | None, options: Options) -> Method:
         raise InputError(f"steps is {steps}", fix="give at least 1")
     learner = LEARNERS[name]
     more = [steps or learner.steps, *([learner.read_options(options)] if learner.read_options else [])]
-    return Method(name, learner.needs_metric, learner.is_implicit, steps, lambda task: learner.run(task, *more))
+    return Method(name, learner.is_search, learner.is_implicit, steps, lambda task: learner.run(task, *more))

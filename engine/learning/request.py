@@ -1,10 +1,10 @@
 """What a caller asks of learning, and what it gets back. This imports no learner, so inference need not load them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ..model.schema import ModelSpec
-from ..support.errors import Location
 
 INTERRUPTED, TIME_LIMIT = "interrupted", "time limit"
 
@@ -16,15 +16,15 @@ class LearningRequest:
     method: str | None = None
     steps: int | None = None
     seed: int | None = None
-    holdout: float | None = None  # the share of the labelled entities that is held back
+    holdout: float | None = None  # the share of the labelled entities that each fold holds back
+    fixed: Sequence[int | str] = ()  # the rules that keep their weights, by text or by place
 
 
 @dataclass(frozen=True)
 class LearnedWeights:
     spec: ModelSpec  # with the new weights
     report: dict[str, Any]
-    # For each rule that has a new weight and was grounded in full: its place, and its ground rules for each unknown.
-    densities: tuple[tuple[int, Location, float], ...] = ()
+    calibration: dict[str, Any] | None = None  # as its file has it
 
     @property
     def text(self) -> str:

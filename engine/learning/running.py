@@ -1,76 +1,51 @@
-"""Running a learner to its end, to the time limit or to an interrupt, and judging what it found."""
+"""Learning on each fold's rest, judging that on the folds, and then learning on all labels if it has won."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..differentiation.errors import NoRoomForGradients, Stalled
-from ..neural.networks import DeepAtoms
+from ..evaluation.evaluators import AUC, MRR
+from ..support.arrays import Array
 from ..support.errors import Warnings
 from ..support.limits import OutOfTime
-from .joint import JointTraining
+from .folds import Part
+from .held_back import HeldBackValues
 from .methods import Method
 from .request import INTERRUPTED, TIME_LIMIT
-from .roles import Roles
+from .split import Split
 from .task import Task
-from .verdict import verdict
+from .verdict import HELD_BACK, VALIDATION, verdict_of
 
 _SHARE_FOR_STEPS = 0.8  # of the time that is left, so that the weights can still be compared
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
+class Plan:
+    whole: Split  # the learning split, with all its labels
+    validation: Split | None
+    entities: Part
+    folds: list[Part]  # none if there is validation data, or if nothing is to be compared
+    task_of: Callable[[Split], Task]
+
+
+@dataclass(eq=False)
 class Ending:
-    """The weights to keep are in the task."""
-
     method: str
-    stopped: str
-    comparison: dict[str, Any] | None
+    weights: Array  # to keep
+    stopped: str = "too few labels"
+    steps: list[dict[str, Any]] = field(default_factory=list)  # of the learner's first run
+    later_steps: int = 0
+    comparison: dict[str, Any] | None = None
+    unseen: tuple[Split, Array] | None = None  # labels, and values such as the weights give to labels they never saw
+
+    @property
+    def is_cut_short(self) -> bool:
+        return self.stopped in (TIME_LIMIT, INTERRUPTED)
 
 
-def train_weights(method: Method, fallback: Method, task: Task, roles: Roles) -> Ending:
-    """The fallback runs if the method cannot have its gradients."""
-    grounder, warnings = roles.train.inference.grounder, roles.train.instance.warnings
-    comparison: dict[str, Any] = {}
-
-    def learn() -> str:
-        nonlocal method
-        try:
-            stopped = method.run(task)
-        except (NoRoomForGradients, Stalled) as error:
-            if task.steps and isinstance(error, Stalled):
-                raise
-            warnings.add(f"{error.cause}, so `{fallback.name}` runs in place of `{method.name}`")
-            stopped = (method := fallback).run(task)
-        score = roles.chooser.score
-        if method.needs_metric and not roles.on and score(task.best) < score(task.given):
-            task.best = task.given
-        return stopped
-
-    def compare() -> str:
-        comparison.update(verdict(roles, roles.judge.optimum, task.given, task.best))
-        task.best = task.best if comparison["kept"] == "learned" else task.given
-        return stopped
-
-    limits = grounder.limits
-    grounder.limits = limits.share(_SHARE_FOR_STEPS if roles.on else 1)
-    stopped, grounder.limits = _stopped(learn, warnings), limits
-    judge = roles.judge.inference.grounder
-    # Grounding that was cut short may have lost ground rules.
-    if roles.on and (judge.is_whole or not judge.has_started):
-        stopped = _stopped(compare, warnings)
-    return _ending(method, stopped, comparison or None, task, roles)
-
-
-def train_jointly(method: Method, task: Task, roles: Roles, atoms: DeepAtoms, judged: DeepAtoms) -> Ending:
-    training = JointTraining(method, task, roles, atoms, judged)
-    stopped = _stopped(training.run, roles.whole.instance.warnings)
-    atoms.save()
-    if roles.whole.scorer.evaluators:
-        atoms.evaluate()
-    return _ending(method, stopped, training.comparison, task, roles)
-
-
-def _stopped(run: Callable[[], str], warnings: Warnings) -> str:
+def stopping(run: Callable[[], str], warnings: Warnings) -> str:
+    """Why it stopped."""
     try:
         return run()
     except Stalled as error:
@@ -82,7 +57,92 @@ def _stopped(run: Callable[[], str], warnings: Warnings) -> str:
         return INTERRUPTED
 
 
-def _ending(method: Method, stopped: str, comparison: dict[str, Any] | None, task: Task, roles: Roles) -> Ending:
-    if roles.on and not comparison and (task.best != task.given).any():
-        roles.whole.instance.warnings.add("the run stopped before the learned weights were compared with the written")
-    return Ending(method.name, stopped, comparison)
+class Training:
+    def __init__(self, method: Method, fallback: Method, plan: Plan) -> None:
+        """The fallback runs if the method cannot have its gradients."""
+        self._method, self._fallback, self._plan, self._whole = method, fallback, plan, plan.whole
+        self._written = plan.whole.written[plan.whole.learnable]
+        self._ending, self._warnings = Ending(method.name, self._written), plan.whole.instance.warnings
+
+    def run(self, compares: bool) -> Ending:
+        if compares or self._plan.validation:
+            stopped = stopping(self._validate if self._plan.validation else self._cross_validate, self._warnings)
+            self._ending.stopped = stopped
+            if self._ending.steps and not self._ending.comparison:
+                self._warnings.add("the run stopped before the weights were compared, so the written ones are kept")
+        else:
+            self._ending.weights = self._learned(self._whole, 1.0)
+        return self._ending
+
+    def _learned(self, split: Split, share_of_time: float = _SHARE_FOR_STEPS, reached: Array | None = None) -> Array:
+        task, grounder, ending = self._plan.task_of(split), split.inference.grounder, self._ending
+        task.reached = reached
+
+        def learn() -> str:
+            if not task.is_free.any():
+                return "no weight is free"
+            try:
+                return self._method.run(task)
+            except (NoRoomForGradients, Stalled) as error:
+                if task.steps and isinstance(error, Stalled):
+                    raise
+                self._warnings.add(f"{error.cause}, so `{self._fallback.name}` runs in place of `{self._method.name}`")
+                self._method = self._fallback
+                return self._method.run(task)
+
+        limits, grounder.limits = grounder.limits, grounder.limits.share(share_of_time)
+        ending.stopped, grounder.limits = stopping(learn, self._warnings), limits
+        ending.method, ending.steps, ending.later_steps = (
+            self._method.name,
+            ending.steps or task.steps,
+            ending.later_steps + len(task.steps) * bool(ending.steps),
+        )
+        return task.best
+
+    def _can_solve(self, split: Split) -> bool:
+        """Grounding that was cut short may have lost ground rules."""
+        return split.inference.grounder.is_whole or not split.inference.grounder.has_started
+
+    def _validate(self) -> str:
+        judge, ending, weights = self._plan.validation, self._ending, self._learned(self._whole)
+        assert judge
+        if self._can_solve(judge):
+            optima = judge.optimum(self._written), judge.optimum(weights)
+            verdict = verdict_of(judge, self._plan.entities, *optima)
+            ending.comparison, ending.unseen = verdict.report(VALIDATION, 0), (judge, optima[verdict.is_win])
+            ending.weights = weights if verdict.is_win else self._written
+        return ending.stopped
+
+    def _cross_validate(self) -> str:
+        whole, ending, values = self._whole, self._ending, HeldBackValues(self._whole.instance.database)
+        if not self._plan.folds:
+            self._warnings.add(
+                "one labelled entity cannot show a gain, so the written weights stay; --holdout 0 learns"
+            )
+            return ending.stopped
+        written, tried = whole.optimum(self._written), list[tuple[Array, Array]]()
+        for fold in self._plan.folds:
+            weights = self._learned(whole.within(fold.rest))
+            if not self._can_solve(whole):
+                return ending.stopped
+            tried.append((weights, x := written if (weights == self._written).all() else whole.optimum(weights)))
+            values.add(fold, x)
+            is_by_rank = len(tried) > 1 and whole.scorer.primaries[0].name in (AUC, MRR)
+            held_back = values.on_the_scale_of(*values.optima) if is_by_rank else values.as_they_are()
+            verdict = verdict_of(whole.within(fold.with_earlier), self._plan.entities, written, held_back)
+            ending.comparison = verdict.report(HELD_BACK, len(tried))
+            ending.weights, ending.unseen = self._written, (whole, written)
+            if verdict.is_win:
+                self._keep_best(tried, verdict.judge, values)
+            if verdict.is_settled or ending.is_cut_short:
+                break
+        if verdict.is_win and not ending.is_cut_short:
+            weights = self._learned(whole, reached=ending.weights)
+            if self._can_solve(whole):
+                self._keep_best([*tried, (weights, whole.optimum(weights))], verdict.judge, values)
+        return ending.stopped
+
+    def _keep_best(self, tried: list[tuple[Array, Array]], judge: Split, values: HeldBackValues) -> None:
+        """The weights whose optimum fits all labels best, and of equal ones the last."""
+        self._ending.weights, x = max(reversed(tried), key=lambda each: self._whole.scorer.primary(each[1]))
+        self._ending.unseen = judge, values.on_the_scale_of(x)

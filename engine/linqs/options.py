@@ -24,8 +24,9 @@ _USED = (
     *("runtime.inference.output.results", "runtime.inference.output.results.dir"),
     *("runtime.inference.output.groundrules", "runtime.inference.output.groundrules.path"),
     *("eval.includeobs", "eval.closetruth", "categoricalevaluator.categoryindexes"),
-    *(f"{kind}evaluator.threshold" for kind in ("discrete", "auc")),
-    *(f"{kind}evaluator.representative" for kind in ("discrete", "continuous", "categorical", "auc")),
+    *(f"{kind}evaluator.threshold" for kind in ("discrete", "auc", "mrr")),
+    *("mrrevaluator.rankedindexes", "mrrevaluator.hits"),
+    *(f"{kind}evaluator.representative" for kind in ("discrete", "continuous", "categorical", "auc", "mrr")),
     *("gridsearch.weights", "randomgridsearch.maxlocations", "continuousrandomgridsearch.maxlocations"),
     *("gradientdescent.numsteps", "gpp.maxiterations"),
 )

@@ -51,7 +51,7 @@ def release_of(spec: ModelSpec) -> Release | None:
 def evaluation_text(scores: dict[str, Any], release: Release | None = None) -> str:
     labels = {
         name: label
-        for name, label in _LABELS[scores["evaluator"]].items()
+        for name, label in _LABELS.get(scores["evaluator"], {each: each for each in scores["metrics"]}).items()
         if name != "RMSE" or not release or release >= (2, 3)
     }
     return ", ".join(f"{label}: {scores['metrics'][name]:.6f}" for name, label in labels.items())

@@ -1,17 +1,16 @@
-"""Finding the rule that an edit means, and the rules after it."""
+"""The rules after an edit."""
 
 import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import replace
 
-from deltapsl.grammar import syntax as ast
-from deltapsl.grammar.printer import show
 from deltapsl.grammar.reader import ParsedRule, read_rules
 
+from ..model.naming import rule_named
 from ..model.potential import CheckedRule
 from ..model.shapes import identity_of
-from ..support.errors import InputError, suggest
+from ..support.errors import InputError
 
 Rules = tuple[ParsedRule, ...]
 
@@ -42,39 +41,7 @@ def with_weight(rules: Rules, checked: Sequence[CheckedRule], rule: int | str, w
 
 
 def _place(rules: Rules, checked: Sequence[CheckedRule], rule: int | str) -> int:
-    found = _by_text(checked, rule) if isinstance(rule, str) else _by_number(checked, rule)
+    found = rule_named(checked, rule)
     if found.source >= len(rules):
         raise InputError(f"`{found.text}` stands for a property of its predicate", found.location, "edit the model")
     return found.source
-
-
-def _by_number(checked: Sequence[CheckedRule], number: int) -> CheckedRule:
-    if not isinstance(number, numbers.Integral) or not 0 <= number < len(checked):
-        raise InputError(
-            f"there is no rule {number!r}", fix=f"give a rule's text, or its place from 0 to {len(checked) - 1}"
-        )
-    return checked[number]
-
-
-def _by_text(checked: Sequence[CheckedRule], text: str) -> CheckedRule:
-    """The weight may be left out, or be an earlier one."""
-    wanted = _parsed(text)
-    alike = [each for each in checked if identity_of(each.syntax)[:2] == identity_of(wanted)[:2]]
-    same = [each for each in alike if identity_of(each.syntax) == identity_of(wanted)]
-    if len(same or alike) != 1:
-        fix = suggest(show(wanted), [each.text for each in alike or checked], "give it as the report's `rules` has it")
-        raise InputError(f"{'several rules match' if alike else 'the model has no rule'} `{text.strip()}`", fix=fix)
-    return (same or alike)[0]
-
-
-def _parsed(text: str) -> ast.Rule:
-    try:
-        found = read_rules(text, "<rule>")
-    except InputError as error:
-        try:
-            found = read_rules(f"1: {text}")
-        except InputError:
-            raise error from None
-    if len(found) != 1:
-        raise InputError(f"expected one rule, found {len(found)}", fix="give one rule's text")
-    return found[0].rule

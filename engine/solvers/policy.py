@@ -65,10 +65,7 @@ def is_short_of_memory(problem: Problem, limits: Limits) -> bool:
 
 
 def newton_price(problem: Problem, goal: Goal, descends: bool) -> float:
-    """A smoothed problem with linear rows has it first, since PDHG is slow to reach so many digits there."""
-    is_first = problem.entries <= NEWTON_FIRST_ENTRIES
-    if problem.rules.smoothing:
-        is_first = not descends and (is_first or problem.has_linear_rows)
+    is_first = problem.entries <= NEWTON_FIRST_ENTRIES and not (problem.rules.smoothing and descends)
     # It may end in the middle of optima that tie. Unless those are settled next, that would ground needless rules.
     is_safe = goal.tests_values or problem.scales.curvature > 0
     return NEWTON_FIRST_PRICE if is_first and is_safe else NEWTON_PRICE * problem.rows.writers

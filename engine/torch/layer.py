@@ -57,6 +57,8 @@ class Layer(torch.nn.Module):
             )
         return listed.table()
 
+    # A compiler cannot trace a solve, so it runs these as they are.
+    @torch.compiler.disable
     def forward(self, inputs: Mapping[str, torch.Tensor] | None = None) -> dict[str, torch.Tensor]:
         function = self._model.function
         given, ids = (
@@ -66,6 +68,7 @@ class Layer(torch.nn.Module):
         values = self._through(Values, given, np.concatenate([np.empty(0, np.int32), *ids]))
         return dict(zip(self.outputs, values.split(list(map(len, ids)), dim=-1)))
 
+    @torch.compiler.disable
     def energy(
         self,
         inputs: Mapping[str, torch.Tensor] | None = None,

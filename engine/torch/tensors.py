@@ -9,6 +9,7 @@ import torch
 from ..api.differentiable import Listed
 from ..support.arrays import Array
 from ..support.errors import InputError, suggest
+from .errors import unsupported_derivative
 
 _ROUNDING = 1e-6  # a sum in single precision may pass 1 by this
 
@@ -88,7 +89,10 @@ def _checked(name: str, given: Any, count: int, describe: Callable[[int], str]) 
         span = f", from {describe(0)} to {describe(count - 1)}" if count else ""
         cause = f"{name} has the shape {tuple(values.shape)}, and needs a value for each of {count:,} atoms{span}"
         raise InputError(cause, fix=f"give the shape ({count},) or (batch, {count}); `atoms` tells the order")
-    plain = values.detach().cpu().double().numpy()
+    try:
+        plain = values.detach().cpu().double().numpy()
+    except RuntimeError as error:  # the tensors of torch.func have no storage
+        raise unsupported_derivative() from error
     for *row, place in np.argwhere(~(np.abs(plain - 0.5) <= 0.5 + _ROUNDING))[:1].tolist():
         where = f", in row {row[0]} of the batch" if row else ""
         cause = f"{name} has {plain[*row, place]:g} for {describe(place)}{where}"

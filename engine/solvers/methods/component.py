@@ -10,7 +10,9 @@ X, QUADRATIC, LINEAR, *_, ATOM_FIELDS = range(9)
 # What a component keeps between calls: in all, of its rounds, of the round at hand, and of the interior steps.
 STATUS, USUAL, WORK, _FACTOR_BUDGET, _SWEEPS = range(5)
 DAMPING, ERROR, LAST_MISS, BEST, IDLE_ROUNDS, SHORT_STEPS = range(5, 11)
-STEPS, FIRST_RESIDUAL, GAIN, INTERIOR_STEPS, STATE = range(11, 16)
+STEPS, FIRST_RESIDUAL, GAIN, INTERIOR_STEPS = range(11, 15)
+# Where no row ever turns on or off, a factor serves many steps. The second is its atoms, or -1 if none is kept.
+IS_QUADRATIC, KEPT_FACTOR, STATE = range(15, 18)
 NEW, OPEN, INTERIOR, SOLVED, FAILED = range(5)
 
 _LEAST_WORK, FACTOR_PASSES, _MOST_PASSES, _MOST_WORK = 100_000, 8, 200, 2e9  # of one linear solve

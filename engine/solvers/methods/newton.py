@@ -58,6 +58,7 @@ class NewtonSystem:
         self._states = np.zeros((len(order.spans) - 1, component.STATE))
         self._states[:, component.ERROR] = math.inf
         self._states[:, component.USUAL] = self._usual_weight()
+        self._states[:, component.IS_QUADRATIC] = np.isinf(by_row[component.LEAST : component.MOST + 1]).all()
 
     @property
     def is_open(self) -> Array:

@@ -19,6 +19,8 @@ from .component import (
     IDLE_ROUNDS,
     INTERIOR,
     INTERIOR_STEPS,
+    IS_QUADRATIC,
+    KEPT_FACTOR,
     LAST_MISS,
     NEW,
     OPEN,
@@ -161,7 +163,7 @@ def _take_step(own: Component, gain: float) -> float:
 
 @helper
 def _stiffen(own: Component, growth: float) -> None:
-    rows = own.rows
+    rows, own.state[KEPT_FACTOR] = own.rows, -1
     for row in range(rows.size):
         stiffest = min(max(own.lightest / ROUNDING, _HEAD_START * abs(rows.force[row])), 1 / rows.give[row])
         rows.stiffness[row] = max(rows.stiffness[row], min(growth * rows.stiffness[row], stiffest))
@@ -200,10 +202,12 @@ def _newton_step(own: Component, tolerance: float) -> None:
     if is_enough or max(left.miss, left.unbalanced) <= tolerance or state[STEPS] >= _MOST_STEPS:
         _end_round(own, left, tolerance)
         return
-    eliminated, is_whole = prepare(own, count)
-    gain = find_step(own, count, eliminated, _FALL)[0]
+    eliminated, is_whole = prepare(own, count) if state[KEPT_FACTOR] < 0 else (int(state[KEPT_FACTOR]), True)
+    gain, is_found = find_step(own, count, eliminated, _ENOUGH if state[IS_QUADRATIC] else _FALL)
+    state[KEPT_FACTOR] = eliminated if state[IS_QUADRATIC] and is_whole else -1
     length = _take_step(own, gain) if gain > 0 else 0.0
-    state[GAIN], state[STEPS] = gain if length > 0 else 0.0, state[STEPS] + 1
+    is_over = length <= 0 or (is_found and state[IS_QUADRATIC] > 0)
+    state[GAIN], state[STEPS] = 0.0 if is_over else gain, state[STEPS] + 1
     state[SHORT_STEPS] += length != 1
     # Rows are turning on or off a few at a time. Interior steps do better, if their systems can be factorised.
     if max(state[SHORT_STEPS], state[STEPS]) > _FEW_STEPS and is_whole and not state[INTERIOR_STEPS]:
@@ -230,7 +234,8 @@ def _first_stiffnesses(own: Component) -> None:
         elif rows.edges[row + 1] > rows.edges[row] + 1:
             weight = min(weight, _HEAVY * usual)
         rows.stiffness[row] = min(_GROWTH * weight, 1 / rows.give[row])
-    own.state[DAMPING] = usual / _GROWTH
+    # Damping keeps rows from turning on all at once, and would only slow a quadratic.
+    own.state[DAMPING] = min(usual, own.lightest / _GROWTH) / _GROWTH**2 if own.state[IS_QUADRATIC] else usual / _GROWTH
 
 
 @helper
@@ -253,7 +258,7 @@ def _begin(own: Component) -> None:
 
 @helper
 def _resume(own: Component) -> None:
-    own.state[STATUS], own.state[IDLE_ROUNDS] = OPEN, 0
+    own.state[STATUS], own.state[IDLE_ROUNDS], own.state[KEPT_FACTOR] = OPEN, 0, -1
     own.state[ERROR] = own.state[LAST_MISS] = own.state[BEST] = math.inf
     _begin_round(own)
 
@@ -289,7 +294,7 @@ def solve_components(
         rows = rows_in(edges, columns, slopes, by_row, row_count, span[1], span[3])
         system = system_in(numbers, floats, atoms.size, rows.size, room)
         own = Component(rows, atoms, system, state, lightest, 1.0 + rows.edges[rows.size] - rows.edges[0] + rows.size)
-        most = state[WORK] + passes * own.pass_work
+        most, state[KEPT_FACTOR] = state[WORK] + passes * own.pass_work, -1
         if state[STATUS] == NEW:
             _begin(own)
         while state[STATUS] < SOLVED and state[WORK] < most:
