@@ -16,7 +16,7 @@ from deltapsl.solvers.discrete import milp
 from deltapsl.solvers.discrete import solver as discrete
 from tests.cli.test_cli import SMALL
 from tests.conftest import BACKENDS, model, targets
-from tests.learning.test_learning import signal_and_noise
+from tests.learning.models import signal_and_noise
 from tests.uneven_cases import keys
 
 

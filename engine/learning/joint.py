@@ -13,11 +13,10 @@ from ..differentiation.inference import SmoothedInference
 from ..differentiation.optimum import Optimum
 from ..neural.networks import DeepAtoms
 from ..program.hard_rows import Clamp
-from ..program.queries import broken
 from ..support.arrays import Array
 from .gradient import contrast, imbalance
 from .implicit import prior
-from .loss import Distances, warn_of_broken
+from .loss import Distances
 from .methods import Method
 from .running import Ending, Plan, stopping
 from .split import Split
@@ -56,11 +55,9 @@ class _Energies:
         self._optimum: Optimum | None = None
 
     def __call__(self, weights: Array, values: Array) -> Step:
-        split, is_first = self._split, not self._truth
+        split = self._split
         full, gap, scale = split.all_weights(weights), split.inference.settings.gap, weights.sum() or 1.0
         self._truth = self._clamped.solve(full, np.r_[values, self._labels.values], self._truth, gap)
-        for ground_rule in broken(split.inference.held.rows(), self._labels) if is_first else ():
-            warn_of_broken(ground_rule, split.instance)
         at_truth = self._truth.penalties[split.learnable]
         by_value = gradients.of_objective(self._truth).fixed[: len(values)] / scale
         if not self._free:

@@ -7,11 +7,9 @@ their scale is fixed by taking E(truth) as the unit: the loss here is 1 - E(opti
 
 from dataclasses import dataclass, replace
 
-from ..data.instance import Instance
 from ..datalog.views import Levels
-from ..program.ground_rule import Conflict, GroundRule, ground_rule_text
+from ..program.ground_rule import Conflict
 from ..program.hard_rows import Clamp
-from ..program.queries import broken
 from ..support.arrays import Array
 from .split import Split, solved
 
@@ -39,16 +37,10 @@ class Distances:
         return (optimum / truth * self.at_truth - self.at_optimum) / truth if truth > 0 else 0 * self.weights
 
 
-def warn_of_broken(ground_rule: GroundRule, instance: Instance) -> None:
-    text = f"the truth breaks the hard rule {ground_rule_text(ground_rule, instance)}"
-    instance.warnings.add(text, instance.rules[ground_rule.rule].location)
-
-
 class Loss:
     def __init__(self, split: Split) -> None:
         """Atoms without a label are inferred."""
-        self._split, self._free, self._instance = split, split.inference, split.instance
-        self._clamped, self._warned = split.another_inference(), False
+        self._split, self._free, self._clamped = split, split.inference, split.another_inference()
         self._at_truth: Array | None = None
 
     def __call__(self, weights: Array) -> Distances:
@@ -59,18 +51,12 @@ class Loss:
     def _truth_distances(self, weights: Array) -> Array:
         if self._at_truth is not None:
             return self._at_truth
-        grounder, database = self._free.grounder, self._instance.database
-        clamp = self._clamp()
-        if self._split.labels_all_atoms:
-            x = clamp.bounds(database.size)[0]
-            grounder.sweep(Levels.at(x), rounds_follow=False)  # the ground rules that only the truth violates count too
-            self._at_truth = distances = self._free.held.penalties(x)
-        else:
-            distances = self._free.held.penalties(self._completed(weights))
-        for ground_rule in broken(self._free.held.rows(), self._clamp()) if not self._warned else ():
-            warn_of_broken(ground_rule, self._instance)
-        self._warned = True
-        return distances
+        if not self._split.labels_all_atoms:
+            return self._free.held.penalties(self._completed(weights))
+        x = self._clamp().bounds(self._split.instance.database.size)[0]
+        self._free.grounder.sweep(Levels.at(x), rounds_follow=False)  # rules that only the truth violates count too
+        self._at_truth = self._free.held.penalties(x)
+        return self._at_truth
 
     def _clamp(self) -> Clamp:
         """It is the same object until more atoms have labels."""
@@ -88,8 +74,7 @@ class Loss:
                 if self._clamp() is clamp:
                     return x
             except Conflict as conflict:
-                for ground_rule in conflict.ground_rules:
-                    warn_of_broken(ground_rule, self._instance)
+                self._split.warn_of_broken(conflict.ground_rules)
                 self._clamped.held.clamp = replace(
                     clamp, waived=clamp.waived | {each.rule for each in conflict.ground_rules}
                 )

@@ -1,11 +1,13 @@
 """One split of the data, such as that for training or that for validation."""
 
 import copy
+from collections.abc import Iterable
 
 import numpy as np
 
 from ..evaluation.scoring import Scorer
 from ..inference.algorithm import Inference
+from ..program.ground_rule import GroundRule, ground_rule_text
 from ..program.hard_rows import Clamp
 from ..support.arrays import Array
 from ..support.limits import OutOfTime
@@ -68,6 +70,11 @@ class Split:
         closed = {each.predicate for each in scorer.leading if scorer.truths[each.predicate].is_closed(each)}
         open_world = {name for name, each in database.predicates.items() if each.open_world}
         return len(self.labels.atoms) == database.size and open_world <= (set() if self.part else closed)
+
+    def warn_of_broken(self, ground_rules: Iterable[GroundRule]) -> None:
+        for each in ground_rules:
+            text = f"the truth breaks the hard rule {ground_rule_text(each, self.instance)}"
+            self.instance.warnings.add(text, self.instance.rules[each.rule].location)
 
     def optimum(self, weights: Array) -> Array:
         return solved(self.inference, self.all_weights(weights))

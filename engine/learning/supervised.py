@@ -9,9 +9,7 @@ from ..differentiation import gradients
 from ..differentiation.gradients import Gradients
 from ..differentiation.inference import SmoothedInference
 from ..differentiation.optimum import Optimum
-from ..program.queries import broken
 from ..support.arrays import Array
-from .loss import warn_of_broken
 from .split import Split
 
 SMOOTHING = 0.1  # more than a layer's, since a weight has a gradient only through the rows that are curved
@@ -74,8 +72,6 @@ class SupervisedLoss:
     def __call__(self, loss_of: Callable[[Array], MeanLoss], weights: Array, values: Array) -> Differentiated:
         exact = self._split.inference
         optimum = self._inference.solve(weights, values, self._last, exact.settings.gap)
-        for ground_rule in () if self._last else broken(exact.held.rows(), self._split.listed):
-            warn_of_broken(ground_rule, self._split.instance)
         self._last, loss = optimum, loss_of(optimum.x)
         with exact.stopwatch.stage("solve"):
             found = gradients.of_loss(optimum, loss.by_value, _GRADIENT_TOLERANCE, exact.grounder.limits)

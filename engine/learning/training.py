@@ -16,9 +16,11 @@ from ..model.potential import CheckedRule
 from ..model.schema import ModelSpec
 from ..neural.inference import observe_predictions
 from ..neural.networks import DeepAtoms, open_networks
+from ..program.hard_rows import Clamp
+from ..program.queries import broken
 from ..support.arrays import Array
 from ..support.errors import InputError, Location, Warnings
-from ..support.limits import Limits, peak_memory
+from ..support.limits import Limits, OutOfTime, peak_memory
 from ..support.progress import Stopwatch
 from .calibrating import curves_of
 from .folds import everything
@@ -104,6 +106,11 @@ def learn(
             ending = JointTraining(method, plan, deep_atoms[0], deep_atoms[-1]).run()
         else:
             ending = Training(method, perceptron, plan).run(compares=share > 0)
+        if whole.inference.grounder.is_whole and not ending.is_cut_short:
+            with contextlib.suppress(OutOfTime):
+                whole.warn_of_broken(
+                    broken(whole.inference.held.rows(), Clamp(whole.labels.atoms, whole.labels.values))
+                )
     rules = [rule for rule, learnable in zip(whole.instance.rules, whole.learnable) if learnable]
     report = _report(ending, seed, whole, rules, is_fixed, is_held)
     learned = reweighted(spec, {rule.source: weight for rule, weight in zip(rules, report["weights"])})

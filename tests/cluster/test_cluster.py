@@ -17,7 +17,7 @@ from deltapsl.cluster.remote import RemoteStore
 from deltapsl.cluster.solving import Solves
 from tests.brute_force import World
 from tests.conftest import BACKENDS, model, slow, targets
-from tests.learning.test_learning import CHAINED, signal_and_noise
+from tests.learning.models import CHAINED, signal_and_noise
 from tests.random_models import random_model
 from tests.solvers.test_values import shares
 from tests.uneven_cases import HIDDEN, stiff_rod

@@ -34,18 +34,21 @@ def test_ranking_with_one_class_or_none(truth, area):
 @pytest.mark.parametrize(
     ("options", "open_world", "errors", "unmatched"),
     [
-        ({}, False, [0.1], 1),
-        ({"eval.includeobs": True}, False, [0.1, 0.5], 1),
+        ({"eval.closetruth": False}, False, [0.1], 1),
+        ({"eval.closetruth": False, "eval.includeobs": True}, False, [0.1, 0.5], 1),
         ({"eval.closetruth": True}, False, [0.1, 0.3], 1),
-        ({}, True, [0.1, 1], 0),
+        ({}, False, [0.1, 0.3], 1),
+        ({"eval.closetruth": False}, True, [0.1, 1], 0),
         ({"eval.closetruth": True}, True, [0.1, 1, 0.3], 0),
+        ({}, True, [0.1, 1, 0.3], 0),
     ],
 )
 def test_which_pairs_are_scored(infer, options, open_world, errors, unmatched):
     unknown = {"observations": [["o", 0.5]], "truth": [["a"], ["o"], ["z"]], "evaluations": ["ContinuousEvaluator"]}
     unknown |= {"open-world": True} if open_world else targets("a", "b")
     config = model(["9: C(A) -> P(A)", "1: !P(A)"], C=[["a", 0.9], ["b", 0.3]], P=unknown) | {"options": options}
-    (found,) = infer(config).report["metrics"]
+    (found,) = (run := infer(config)).report["metrics"]
+    assert ("lists only true atoms, so its other atoms count as false" in run.err) == (not options)
     assert (found["scored"], found["unmatched_truth"]) == (len(errors), unmatched)
     assert found["metrics"]["MAE"] == pytest.approx(np.mean(errors))
 

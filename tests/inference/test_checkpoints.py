@@ -14,7 +14,7 @@ from deltapsl import InputError, Model
 from deltapsl.learning.loss import Loss
 from deltapsl.learning.supervised import SupervisedLoss
 from tests.conftest import model, targets
-from tests.learning.test_learning import CHAINED, signal_and_noise
+from tests.learning.models import CHAINED, signal_and_noise
 
 
 @pytest.mark.parametrize("where", [(), pytest.param(("--cluster", "local:2"), marks=pytest.mark.slow)])
@@ -61,18 +61,26 @@ def test_a_checkpoint_is_refused_if_anything_has_changed(infer, tmp_path):
     assert "damaged" in run().err
 
 
-@pytest.mark.parametrize(("method", "loss", "new_steps"), [("perceptron", Loss, 3), (None, SupervisedLoss, 2)])
-def test_learning_goes_on_from_its_checkpoint(tmp_path, monkeypatch, method, loss, new_steps):
+@pytest.mark.parametrize(("method", "loss"), [("perceptron", Loss), (None, SupervisedLoss)])
+def test_learning_goes_on_from_its_checkpoint(tmp_path, monkeypatch, method, loss):
     monkeypatch.setattr("deltapsl.inference.checkpoint._LEAST_SECONDS", 0)
     monkeypatch.setattr("deltapsl.inference.checkpoint._WORK_PER_SAVE", 0)
-    learner = Model.from_config(signal_and_noise(CHAINED))
-    first = learner.learn(method, steps=5, checkpoint=tmp_path).report["steps"]
-    solve, solves = loss.__call__, []
-    monkeypatch.setattr(loss, "__call__", lambda *arguments: solves.append(1) or solve(*arguments))
-    again = learner.learn(method, steps=7, checkpoint=tmp_path).report["steps"]
-    assert again[:4] == first[:4] and len(solves) == new_steps
+    learner, solve, solves = Model.from_config(signal_and_noise(CHAINED)), loss.__call__, []
+
+    def counted(*arguments):
+        solves.append(1)
+        if len(solves) == 8:  # in the second fold
+            raise KeyboardInterrupt
+        return solve(*arguments)
+
+    whole = learner.learn(method, steps=5).report
+    monkeypatch.setattr(loss, "__call__", counted)
+    first, again = (learner.learn(method, steps=5, checkpoint=tmp_path).report for _ in range(2))
+    assert first["stopped"] == "interrupted" and again["steps"] == first["steps"]
+    assert len(solves) == 1 + len(again["steps"]) + again["later_steps"]
+    assert again["weights"] == pytest.approx(whole["weights"], rel=0.02)
     other = learner.learn(method, steps=2, seed=1, checkpoint=tmp_path).report["steps"]
-    assert other[0]["loss"] != first[0]["loss"]
+    assert other[0]["loss"] != first["steps"][0]["loss"]
 
 
 def test_a_damaged_checkpoint_is_refused_or_does_no_harm(tmp_path):

@@ -54,9 +54,9 @@ def test_learning_goes_on_from_the_weights_that_a_checkpoint_had_reached(stored)
 def test_learning_repeats_no_step_that_was_saved_under_a_holdout(stored, monkeypatch):
     measured, measure = [], SupervisedLoss.__call__
     monkeypatch.setattr(SupervisedLoss, "__call__", lambda *given: measured.append(given) or measure(*given))
-    fresh, count = Model.load("model.json").learn(steps=3).report, len(measured)
-    report = Model.load("model.json").learn(steps=3, checkpoint=stored / "holdout").report
-    assert len(measured) == 2 * count - 1  # it has saved one
+    fresh, count = Model.load("model.json").learn(steps=3, holdout=0).report, len(measured)
+    report = Model.load("model.json").learn(steps=3, holdout=0, checkpoint=stored / "holdout").report
+    assert len(measured) == 2 * count - 1  # it has saved one, on all of its three labels
     assert report["weights"] == pytest.approx(fresh["weights"], rel=1e-3)
 
 

@@ -4,37 +4,13 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 
-from benchmarks.stages import loaded, opened
 from deltapsl import Model
 from deltapsl.grammar.reader import read_rules
-from deltapsl.inference.settings import Settings
-from deltapsl.learning.loss import Loss, labels_of
 from deltapsl.learning.registry import LEARNERS
 from deltapsl.learning.task import Task
 from tests.brute_force import World
 from tests.conftest import MOSTLY_BUILT_IN, model, targets
-
-NODES = [str(node) for node in range(40)]
-RULES = ["1: Signal(A) = P(A) ^2", "1: Noise(A) = P(A) ^2"]
-
-
-def signal_and_noise(rules=RULES, labelled=40, open_world=False):
-    rng = np.random.default_rng(0)
-    truth = rng.random(40).round(3)
-    signal, noise = (truth + rng.normal(0, 0.03, 40)).clip(0, 1), rng.random(40)
-    unknown = {"open-world": True} if open_world else targets(*([node] for node in NODES))
-    unknown |= {"truth": list(map(list, zip(NODES, truth)))[:labelled], "evaluations": ["ContinuousEvaluator"]}
-    links = list(map(list, pairwise(NODES)))
-    return model(
-        rules,
-        Signal=list(map(list, zip(NODES, signal))),
-        Noise=list(map(list, zip(NODES, noise))),
-        Link=links,
-        P=unknown,
-    )
-
-
-CHAINED = [*RULES, "0.5: P(A) & Link(A, B) -> P(B) ^2", "0.2: !P(A)", "P(+A) <= 30 ."]
+from tests.learning.models import CHAINED, NODES, RULES, metric, signal_and_noise
 
 
 @pytest.fixture
@@ -45,22 +21,6 @@ def learn(cli, tmp_path):
         return finished, json.loads(report.read_text()) if report.exists() else None
 
     return run
-
-
-@pytest.mark.parametrize("labelled", [40, 25])
-def test_the_gradient_agrees_with_finite_differences(tmp_path, labelled):
-    (tmp_path / "m.json").write_text(json.dumps(signal_and_noise(CHAINED, labelled)))
-    instance = loaded(Model.load(tmp_path / "m.json").spec, "learn")
-    labels = labels_of(instance.database, instance.warnings, None)
-    with opened(instance, Settings(gap=1e-11)) as new_inference:
-        loss = Loss(new_inference(), new_inference(), labels, False)
-        weights = np.array([1.0, 0.7, 0.5, 0.2, 0])
-        found = loss(weights)
-        for rule, step in enumerate(1e-3 * np.eye(5)[:4]):
-            above, below = loss(weights + step), loss(weights - step)
-            assert (above.loss - below.loss) / 2e-3 == pytest.approx(found.gradient[rule], abs=1e-4)
-            slope = np.subtract(*np.subtract(above.energies, below.energies)) / 2e-3
-            assert slope == pytest.approx(found.at_truth[rule] - found.at_optimum[rule], abs=1e-3)
 
 
 @pytest.mark.parametrize("backend", MOSTLY_BUILT_IN)
@@ -141,7 +101,6 @@ def test_an_interrupt_or_a_time_limit_keeps_the_best_so_far(learn, monkeypatch):
     [
         ({}, (), "no truth"),
         ({"truth": [["z"]]}, (), "matches a target"),
-        ({"truth": [["a"]]}, ("--method", "search"), "no evaluator"),
         ({"truth": [["a", 0.5]]}, ("--discrete",), "truth of 0 or 1"),
         ({"truth": [["a"]]}, ("--method", "bgfs"), "did you mean bfgs"),
         ({"truth": [["a"]]}, ("--holdout", "25"), "give a share"),
@@ -191,18 +150,25 @@ def test_0_1_learning_has_the_loss_of_the_best_assignment(learn, infer, tmp_path
     world = World(config)
     penalties = np.array([world.penalties(dict(zip(world.targets, bits))) for bits in product([0, 1], repeat=7)])
     at_truth = world.penalties(dict(zip(world.targets, truth)))
-    _, report = learn(config, "--discrete", "--grounding", grounding, "--steps", "6")
+    _, report = learn(config, "--discrete", "--grounding", grounding, "--steps", "6", "--holdout", "0")
     losses = [1 - (penalties @ step["weights"]).min() / (at_truth @ step["weights"]) for step in report["steps"]]
     assert [step["loss"] for step in report["steps"]] == pytest.approx(losses, abs=1e-4) and losses[0] > 0.1
     found = infer(config, "--discrete", "--rules", tmp_path / "learned.psl")
     assert [found.value("P", key) for key in keys] == truth
 
 
-def test_an_open_world_whose_truth_lists_only_true_atoms(learn):
-    """Both rules raise true atoms, but one raises four times as many false ones."""
-    rules = ["1: Good(A) -> P(A) ^2", "1: Loose(A) -> P(A) ^2", "1: !P(A) ^2"]
-    true = [[node] for node in NODES[:8]]
-    unknown = {"open-world": True, "truth": true}
-    run, _ = learn(model(rules, Good=true, Loose=[[node] for node in NODES], P=unknown))
-    good, loose, prior = (float(line.split(":")[0]) for line in (run.folder.parent / "learned.psl").open())
-    assert "takes the others as false" in run.err and good > 3 * prior > 9 * loose
+@pytest.mark.parametrize("method", LEARNERS)
+def test_a_fixed_weight_stays_and_sets_the_scale(method):
+    built = Model.from_config(signal_and_noise([*RULES, "0.3: !P(A) ^2"]))
+    learned = built.learn(method, steps=12, fixed=["Noise(A) = P(A) ^2", 2])
+    assert learned.report["weights"][1:] == [1, 0.3] and learned.report["fixed"] == [1, 2]
+    assert learned.report["weights"][0] > 2 and metric(learned.model) < metric(built) / 2
+
+
+def test_a_rule_is_fixed_by_its_text_or_its_place(learn):
+    for rule in ("1", RULES[1], "Noise(A)=P(A)^2"):
+        finished, report = learn(signal_and_noise(), "--fix", rule, "--steps", "4")
+        assert report["weights"][0] > report["weights"][1] == 1 and "fixed: 1.0: NOISE(A)" in finished.err
+    assert learn(signal_and_noise(), "--fix", "0", "--fix", "1")[1]["stopped"] == "no weight is free"
+    for rule, said in (("7", "from 0 to 4"), ("4", "hard rule"), ("Noise(B) = P(A) ^2", "has no rule")):
+        assert said in learn(signal_and_noise(CHAINED), "--fix", rule)[0].err

@@ -18,7 +18,7 @@ from tests.brute_force import World
 from tests.cli.test_cli import dense
 from tests.exact import answer_of
 from tests.grounding.test_memory import all_violated
-from tests.learning.test_learning import CHAINED, signal_and_noise
+from tests.learning.models import CHAINED, signal_and_noise
 from tests.random_models import random_model
 
 LIMIT_MB = 170

@@ -205,6 +205,50 @@ def test_inputs_that_break_hard_rules_are_an_error_and_the_layer_goes_on(hard, g
     assert layer({"Guess": softmax})["Cat"].max() > 0.5
 
 
+def test_an_infeasible_row_of_a_batch_is_named():
+    layer, batch = Layer(citations([*RULES, "Guess(P, +C) <= 1 ."]), ["Guess"], ["Cat"]), guesses(4) / 2
+    batch[2] = 0.7
+    with pytest.raises(InfeasibleError, match="in row 2 of the batch"):
+        layer({"Guess": batch})
+
+
+def gradient_penalty(function, given):
+    (slopes,) = torch.autograd.grad(function(given.requires_grad_()), given, create_graph=True)
+    (slopes.square().sum() + given.sum()).backward()
+
+
+@pytest.mark.parametrize("of_energy", [False, True])
+@pytest.mark.parametrize(
+    "differentiate",
+    [
+        gradient_penalty,
+        torch.autograd.functional.hessian,
+        lambda function, given: torch.autograd.functional.jvp(function, given, given),
+        lambda function, given: torch.func.grad(function)(given),
+    ],
+)
+def test_there_is_no_second_derivative(differentiate, of_energy):
+    layer = Layer(citations(), ["Guess"], ["Cat"])
+
+    def function(given):
+        return layer.energy({"Guess": given}) if of_energy else layer({"Guess": given})["Cat"][0]
+
+    with pytest.raises(PslError, match="no second derivative"):
+        differentiate(function, guesses())
+
+
+def test_a_compiled_network_has_the_same_values_and_gradients():
+    layer, found = Layer(citations(), ["Guess"], ["Cat"]), []
+
+    def loss(scores):
+        return layer({"Guess": scores.sigmoid()})["Cat"].square().sum() + layer.energy({"Guess": scores.sigmoid()})
+
+    for function in (loss, torch.compile(loss, backend="aot_eager")):
+        value = function(scores := guesses().requires_grad_())
+        found.append(torch.cat([value[None], *torch.autograd.grad(value, (scores, layer.log_weights))]))
+    assert torch.allclose(*found, atol=1e-4) and found[0].abs().min() > 0
+
+
 def test_a_solve_that_is_cut_short_is_an_error():
     with pytest.raises(PslError, match="time limit"):
         Layer(citations(), ["Guess"], ["Cat"], time_limit=0)({"Guess": guesses()})
