@@ -1,7 +1,8 @@
 """Classifying papers from their words and citations, by a network that is trained through rules."""
 
+import itertools
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,9 +52,9 @@ def read_papers(name: str) -> Papers:
     return Papers(bags, once + once.T, torch.tensor(topics))
 
 
-def model_of(papers: Papers) -> Model:
+def model_of(papers: Papers, rules: Sequence[str] = RULES) -> Model:
     atoms = np.indices(papers.shape).reshape(2, -1).T
-    model = Model(RULES).add_predicate("Link", 2, observations=np.column_stack(papers.links.nonzero()))
+    model = Model(rules).add_predicate("Link", 2, observations=np.column_stack(papers.links.nonzero()))
     return model.add_predicate("Guess", 2, observations=atoms).add_predicate("Topic", 2, targets=atoms)
 
 
@@ -134,9 +135,28 @@ def split_of(papers: Papers, seed: int) -> tuple[torch.Tensor, ...]:
     return order[: 2 * size + _TESTS].split([size, size, _TESTS])
 
 
+def _present() -> list[str]:
+    return [each for each in NAMES if (SHARED / "tasks" / f"planetoid-{each}").is_dir()]
+
+
+def layer_times() -> Iterator[dict[str, Any]]:
+    """The slowest of five calls. Each has new random guesses, so the last solution is a poor start."""
+    for name, power in itertools.product(_present(), (" ^2", "")):
+        torch.manual_seed(0)
+        papers, times = read_papers(name), []
+        layer = Layer(model_of(papers, [each.replace(" ^2", power) for each in RULES]), ["Guess"], ["Topic"])
+        for _ in range(5):
+            guesses, started = torch.randn(papers.shape).softmax(dim=1).requires_grad_(), time.perf_counter()
+            values, solved = layer({"Guess": guesses.flatten()})["Topic"], time.perf_counter()
+            (values @ torch.randn(len(values))).backward()
+            times.append((solved - started, time.perf_counter() - solved))
+        record = dict(zip(("seconds", "backward"), np.max(times, axis=0).tolist()))
+        yield record | {"case": name, "engine": "squared" if power else "linear", "outcome": "ok"}
+
+
 def accuracies() -> Iterator[dict[str, Any]]:
     """A split's time runs from reading the files to the last inference."""
-    for name in (each for each in NAMES if (SHARED / "tasks" / f"planetoid-{each}").is_dir()):
+    for name in _present():
         for seed in SEEDS:
             started = time.perf_counter()
             torch.manual_seed(seed)

@@ -17,6 +17,7 @@ from deltapsl.learning.rewriting import reweighted
 from deltapsl.learning.search import grid_values
 
 _MOST_FOR_LINQS = 1800.0  # seconds
+_SEEDS = 10
 
 
 def _primary(metrics: list[dict[str, Any]] | None) -> dict[str, Any]:
@@ -69,6 +70,13 @@ def _searched(log: str, grid: Sequence[float]) -> tuple[int, list[float]]:
     tried = re.findall(r"Weights: ([\d:]+) -- objective: ([\d.E-]+)", log)
     best = min(tried, key=lambda each: float(each[1]))[0].split(":") if tried else []
     return len(tried), [grid[int(place)] for place in best]
+
+
+def over_seeds(case: Case, caps: Caps) -> Iterator[dict[str, Any]]:
+    if Model.load(case.model, case.data).spec.has_data("learn"):
+        yield _ours(case, "written", caps, "infer")
+        for seed in range(_SEEDS):
+            yield _ours(case, f"seed {seed}", caps, "run", ["--seed", str(seed)])
 
 
 def compare_learners(case: Case, caps: Caps) -> Iterator[dict[str, Any]]:

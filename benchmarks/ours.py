@@ -44,7 +44,7 @@ def run_ours(
             return record
         report = json.loads(Path(folder, "inferred", "report.json").read_text())
         record |= {name: report.get(name) for name in ("objective", "ground_rules", "iterations", "metrics", "cluster")}
-        record |= {name: report[name] for name in ("backend", "unknowns", "scratch_mb")}
+        record |= {name: report[name] for name in ("backend", "unknowns", "scratch_mb", "calibration")}
         record |= {"stages": report["seconds"], "violation": report["max_violation"], "rounds": len(report["rounds"])}
         record["comparison"] = report.get("learning", {}).get("comparison")
         record["peak_mb"] = max(record["peak_mb"], report["peak_memory_mb"])

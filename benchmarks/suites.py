@@ -21,7 +21,7 @@ from benchmarks.generators import (
     recommender,
 )
 from benchmarks.layers import steps_beside_cvxpylayers
-from benchmarks.learning import compare_learners, learn_beside_linqs
+from benchmarks.learning import compare_learners, learn_beside_linqs, over_seeds
 from benchmarks.linqs import OTHER_REASONERS, run_linqs
 from benchmarks.loading import load_each_format
 from benchmarks.lp_solvers import run_lp_solvers
@@ -266,8 +266,19 @@ def learners(plan: Plan) -> Iterator[Record]:
         yield from compare_learners(case, plan.caps)
 
 
+def seeds(plan: Plan) -> Iterator[Record]:
+    for case in plan.cases:
+        yield from over_seeds(case, plan.caps)
+
+
 def layers(plan: Plan) -> Iterator[Record]:
     return steps_beside_cvxpylayers(plan.caps)
+
+
+def linear_layers(plan: Plan) -> Iterator[Record]:
+    from benchmarks.citations import layer_times  # needs PyTorch
+
+    return layer_times()
 
 
 def citations(plan: Plan) -> Iterator[Record]:
@@ -282,6 +293,6 @@ SUITES = {
         *(cases, first_run, rules, loading, design, grounding, edits, state),
         *(linear, open_worlds),
         *(solvers, switches, weights, passes, sweeps, scale, cluster),
-        *(learning, learners, layers, citations),
+        *(learning, seeds, learners, layers, linear_layers, citations),
     )
 }

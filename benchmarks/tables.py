@@ -1,5 +1,6 @@
 """Records as Markdown."""
 
+import math
 import statistics
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -209,6 +210,25 @@ def _learning(records: Sequence[Record]) -> str:
     return table(["case", "as written", "LINQS s", "its metric", "deltapsl s", "its metric", "faster"], rows)
 
 
+def _seeds(records: Sequence[Record]) -> str:
+    rows, kinds = [], ("probabilities", "values", "base_rate")
+    for name, runs in grouped(records).items():
+        written, learned = runs.pop("written"), [each for each in runs.values() if "value" in each]
+        values = [each["value"] for each in learned] or [math.nan]
+        losses = [own["log_loss"] for each in learned for own in each["calibration"][:1] if "log_loss" in own]
+        rows.append(
+            [
+                name,
+                cell(written, "value", ".4f"),
+                *(f"{each(values):.4f}" for each in (statistics.mean, min, max)),
+                f"{sum((each['comparison'] or {}).get('kept') == 'learned' for each in learned)} of {len(learned)}",
+                *(f"{statistics.mean(each[kind] for each in losses):.3f}" if losses else "" for kind in kinds),
+            ]
+        )
+    header = ["case", "as written", "mean", "least", "most", "wins", "log loss", "of the values", "of the base rate"]
+    return table(header, rows)
+
+
 def _learners(records: Sequence[Record]) -> str:
     engines, rows = list(dict.fromkeys(record["engine"] for record in records)), []
     for name, runs in grouped(records).items():
@@ -291,7 +311,9 @@ TABLES: dict[str, Callable[[Sequence[Record]], str]] = {
     "rules": _rules,
     "loading": _by_engine(_SECONDS, _PEAK),
     "learning": _learning,
+    "seeds": _seeds,
     "learners": _learners,
     "layers": _layers,
+    "linear_layers": _runs(("seconds", ".2f", "forward, s"), ("backward", ".2f", "backward, s")),
     "citations": _citations,
 }

@@ -14,7 +14,6 @@ _PRIOR_WIDTH = 1.0  # the standard deviation of a weight's logarithm around the 
 _LONGEST_MOVE, _SHORT_MOVE, _LEAST_MOVE = 1.5, 1.0, 0.01  # of a logarithm, in one step
 _LEAST_GAIN, _LEAST_FALL = 3e-3, 5e-4  # in two steps running: of the gain so far, and of the loss
 _ROUGH_FALL = 0.02  # the same, for an error that only finds a start for the metric
-
 _LEAST_SLOPE = 1e-2  # of the log-likelihood; a smaller one is the solver's noise
 
 
@@ -35,8 +34,8 @@ def prior(logs: Array, task: Task) -> tuple[float, Array]:
 
 def _learn(error: str, task: Task, steps: int) -> str:
     """Each loss may take an even share of the steps that are left, and starts from the best weights so far."""
-    names, stopped = [error, *task.stand_ins], "step limit"
-    names = names if task.reached is None else [*task.stand_ins] or names  # it has a good start
+    needs_error = task.reached is None or not task.stand_ins  # before a stand-in, it only finds a start
+    names, stopped = [*[error] * needs_error, *task.stand_ins], "step limit"
     for done, name in enumerate(names):
         if share := -(-(steps - len(task.steps)) // (len(names) - done)):
             stopped = _minimise(name, task, task.best if done else task.first, len(task.steps) + share)

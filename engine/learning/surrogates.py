@@ -10,7 +10,7 @@ from ..support.arrays import Array
 from .split import Split
 from .supervised import MeanLoss
 
-_WIDTHS = (0.15, 0.05)
+_WIDTHS = (0.3, 0.1, 0.03)
 _BINS = 512
 _LEAST_SPREAD = 1e-6
 
