@@ -11,7 +11,7 @@ from .supervised import surprise
 from .task import Task
 
 _PRIOR_WIDTH = 1.0  # the standard deviation of a weight's logarithm around the written one
-_LONGEST_MOVE, _SHORT_MOVE, _LEAST_MOVE = 1.5, 1.0, 0.01  # of a logarithm, in one step
+_LONGEST_MOVE, _SHORT_MOVE, _LEAST_MOVE = 1.5, 0.5, 0.01  # of a logarithm, in one step
 _LEAST_GAIN, _LEAST_FALL = 3e-3, 5e-4  # in two steps running: of the gain so far, and of the loss
 _ROUGH_FALL = 0.02  # the same, for an error that only finds a start for the metric
 _LEAST_SLOPE = 1e-2  # of the log-likelihood; a smaller one is the solver's noise

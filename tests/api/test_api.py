@@ -38,10 +38,9 @@ def test_a_bad_cell_is_found_by_its_row(make, columns):
 
 def test_learn_infer_and_evaluate(tmp_path):
     model = Model("1: Good(A) = P(A) ^2\n1: Bad(A) = P(A) ^2").add_predicate("P", 1, evaluators=["ContinuousEvaluator"])
-    model.add_predicate("Good", 1, observations=[("a", 0.9), ("b", 0.8)]).add_predicate(
-        "Bad", 1, observations=[("a", 0), ("b", 0)]
-    )
-    model.add_data("P", targets=["a"], truth=[("a", 0.9)], phase="learn")
+    model.add_predicate("Good", 1, observations=[("a", 0.9), ("b", 0.8), ("c", 0.85)])
+    model.add_predicate("Bad", 1, observations=[("a", 0), ("b", 0), ("c", 0)])
+    model.add_data("P", targets=["a", "c"], truth=[("a", 0.9), ("c", 0.85)], phase="learn")
     model.add_data("P", targets=["b"], truth=[("b", 0.8)], phase="infer")
     learned = model.learn(backend="duckdb")
     result = learned.model.infer(backend="duckdb")

@@ -99,11 +99,12 @@ def test_the_evaluators_agree_with_linqs(both):
 
 
 def test_linqs_flags(cli, tmp_path):
-    config = model(["3: C(A) -> P(A) ^2", "1: !P(A) ^2"], C=[["07"]], P=targets("7") | {"truth": [["7", 0.9]]})
+    unknown = targets("7", "8") | {"truth": [["7", 0.9], ["8", 0.9]]}
+    config = model(["3: C(A) -> P(A) ^2", "1: !P(A) ^2"], C=[["07"], ["8"]], P=unknown)
     out, dump, learned = tmp_path / "out", tmp_path / "ground.tsv", tmp_path / "learned.psl"
     run = cli("--config", config, "--infer", "--int-ids", "--output", out, "--groundrules", dump, "--log", "DEBUG")
-    assert run.values == {("P", ("7",)): pytest.approx(0.75)}
-    assert len(dump.read_text().splitlines()) == 3
+    assert run.values == {("P", (each,)): pytest.approx(0.75) for each in "78"}
+    assert len(dump.read_text().splitlines()) == 5
     path = f"runtime.learn.output.model.path={learned}"
     run = cli("-c", config, "-l", "-i", "-D", "runtime.db.intids=true", "-D", path, "-o", out)
     assert run.value("P", "7") == pytest.approx(0.9, abs=0.03) and "C(A) -> P(A)" in learned.read_text()

@@ -54,7 +54,7 @@ def test_a_sum_makes_a_category_and_leaves_unlabelled_entities_out():
     config["rules"].append("P(A, +B) = 1 .")
     del config["predicates"]["P/2"]["truth"][30:]
     compared = Model.from_config(config).learn().report["comparison"]
-    assert (compared["metric"], compared["labels"], compared["after"]) == ("ACCURACY", 30, 1)
+    assert (compared["metric"], compared["labels"], compared["kept"]) == ("ACCURACY", 30, "learned")
 
 
 def test_an_open_world_whose_truth_lists_only_true_atoms():

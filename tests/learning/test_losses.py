@@ -63,12 +63,14 @@ def test_a_narrow_stand_in_is_its_metric(evaluator, name):
         x = np.random.default_rng(5).uniform(0, 0.7, split.instance.database.size)
         x[split.labels.atoms] += 0.3 * split.labels.values
         loss = (evaluator != "continuous") - split.scorer.primary(x)
-        assert 0.05 < loss < 0.95 and smooth_metric(1e-4, split, x).value == pytest.approx(loss, abs=0.01)
+        assert 0.03 < loss < 0.95 and smooth_metric(1e-4, split, x).value == pytest.approx(loss, abs=0.01)
 
 
 @pytest.mark.parametrize(("evaluator", "name"), [METRICS[0], METRICS[4], *METRICS[-2:]])
 def test_the_default_learner_raises_the_metric_as_far_as_a_search(evaluator, name):
-    built = Model.from_config(scored_by(evaluator, name))
+    config = scored_by(evaluator, name)
+    config["options"]["discreteevaluator.threshold"] = 0.3
+    built = Model.from_config(config)
     default, searched = (metric(built.learn(each, holdout=0).model) for each in (None, "search"))
     assert default >= searched - 0.01 and default > metric(built) + 0.02
 

@@ -97,7 +97,7 @@ def test_a_closed_predicate_s_targets_are_observed(old):
 
 @pytest.mark.parametrize("learner", ["MaxPseudoLikelihood", "a.b.HardEM", "InitialWeightHyperband", "RankSearch"])
 def test_a_removed_learner(old, tmp_path, learner):
-    run = old(f"-learn {learner} {PAIR}")
+    run = old(f"-learn {learner} {PAIR}", s_txt="1\n2\n", y_txt="1\t0.95\n2\t0.95\n")
     assert run.code == 0 and "the nearest learner" in run.err
     assert old("-infer -model m-learned.psl -data m.data -output out").value("X", "1") > 0.9
 
@@ -112,9 +112,8 @@ def test_the_option_names_the_evaluator_for_learning(old, evaluator, value):
     """The squared error is least near the truth, 0.6, but only a value above 0.55 is right at that threshold."""
     options = f"-D weightlearning.evaluator={evaluator} -D discreteevaluator.threshold=0.55 -D gridsearch.weights=1:10"
     rules = "1: S(A) -> X(A) ^2\n10: !X(A) ^2"
-    run = old(
-        f"-learn GridSearch -infer {PAIR} -output out {options} -eval AUCEvaluator", m_psl=rules, y_txt="1\t0.6\n"
-    )
+    files = {"m_psl": rules, "s_txt": "1\n2\n", "y_txt": "1\t0.6\n2\t0.6\n"}
+    run = old(f"-learn GridSearch -infer {PAIR} -output out {options} -eval AUCEvaluator", **files)
     assert run.value("X", "1") == pytest.approx(value, abs=1e-3)
 
 
@@ -172,6 +171,9 @@ def test_a_predicate_of_each_release(positional, named, closed):
 def test_the_older_arguments(positional, named):
     built, liked = script_model()
     assert built.infer(*positional, **named)[liked].to_numpy().tolist() == [[7, pytest.approx(0.75)], [8, 0]]
+    more = [[node] for node in range(10, 16)]
+    built.get_predicate("Seen").add_data(Partition.OBSERVATIONS, more)
+    liked.add_data(Partition.TARGETS, more).add_data(Partition.TRUTH, more)
     assert built.learn(*positional, **named).infer()[liked]["truth"][0] > 0.9
 
 
