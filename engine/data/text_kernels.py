@@ -126,7 +126,7 @@ def _write_quoted(pool: U8, first: int, last: int, out: U8, size: int) -> int:
 def write_records(
     pool: U8, offsets: I64, keys: I32, width: int, count: int, values: F64, figures: int, as_csv: int, out: U8
 ) -> int:
-    """Constants, then so many figures in [0, 1] to 15 places.
+    """Constants, then so many figures in [0, 1] to 15 places. A third is a decision, and has no point.
 
     Returns the number of bytes, or -1 if a tab-separated constant holds a tab or a line break.
     """
@@ -151,7 +151,7 @@ def write_records(
             # This rounds as NumPy does, so that a written result gives the same metrics.
             digits = np.int64(np.rint(values[column * count + record] * 1e15))
             out[size], out[size + 1], out[size + 2] = ZERO + (digits == 10**15), DOT, ZERO
-            size += 3
+            size += 1 if column == 2 else 3
             if 0 < digits < 10**15:
                 high, low = np.uint64(digits // 10**8), np.uint64(digits % 10**8)
                 for at in range(7):

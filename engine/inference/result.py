@@ -63,7 +63,7 @@ class Result:
         self._atoms_of(name := predicate.upper())
         keys, figures = self._atoms(name, decisions=self._decisions(name))
         texts = {f"arg{place}": column for place, column in enumerate(self._database.symbols.texts(keys), 1)}
-        return Table(name, texts | dict(zip(("value", *DECISION_COLUMNS), figures)))
+        return Table(name, texts | dict(zip(("value", *DECISION_COLUMNS), _typed(figures))))
 
     def best(self, *predicates: str) -> "Result":
         """This result with only each entity's best category. An entity with a better one observed is left out."""
@@ -132,7 +132,7 @@ class Result:
         for name in self._database.unknown:
             for keys, figures in (part for part in self._parts(name, decides) if part[1].size):
                 texts = atom_texts(name, keys, self._database.symbols)
-                for label, row in zip((" = ", *(f", {each} " for each in DECISION_COLUMNS)), figures):
+                for label, row in zip((" = ", *(f", {each} " for each in DECISION_COLUMNS)), _typed(figures)):
                     texts = texts + label + row.round(_PRINTED_PLACES).astype(str).astype(object)
                 yield "".join(texts + "\n")
 
@@ -189,6 +189,11 @@ class Result:
     def _parts(self, name: str, decides: bool) -> Iterator[tuple[Array, Array]]:
         decisions, count = self._decisions(name) if decides else None, len(self._database.unknown[name].ids)
         return (self._atoms(name, part, decisions) for part in chunks(count, _ATOMS_AT_ONCE))
+
+
+def _typed(figures: Array) -> list[Array]:
+    """A decision is a whole number."""
+    return [*figures[:2], *figures[2:].astype(np.int8)]
 
 
 def decision_files(predicates: Iterable[str], kind: str) -> list[str]:

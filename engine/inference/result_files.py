@@ -62,7 +62,8 @@ def _convert(text: Path, path: Path, heading: Heading, arity: int) -> None:
 
     from ..data.formats.duckdb_batches import SETTINGS
 
-    types = {f"c{at}": "VARCHAR" if at < arity else "DOUBLE" for at in range(len(heading.names))}
+    kinds = [*["VARCHAR"] * arity, "DOUBLE", "DOUBLE", "TINYINT"][: len(heading.names)]
+    types = {f"c{at}": kind for at, kind in enumerate(kinds)}
     options = "header = false, auto_detect = false, sep = ',', quote = '\"', escape = '\"', allow_quoted_nulls = false"
     name = glob.escape(str(text)).replace("'", "''")
     try:

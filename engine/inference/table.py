@@ -20,7 +20,7 @@ class Table:
 
     def __repr__(self) -> str:
         first = zip(*(column[:10].tolist() for column in self.columns.values()))
-        lines = ["".join(f"  {each}" if isinstance(each, str) else f"  {each:.4f}" for each in row) for row in first]
+        lines = ["".join(f"  {each:.4f}" if isinstance(each, float) else f"  {each}" for each in row) for row in first]
         return "\n".join([f"{self.name}: {len(self):,} row(s)", *lines, *["  ..."] * (len(self) > 10)])
 
     def to_pandas(self) -> Any:

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from deltapsl.grammar import syntax as ast
+
 from ..data.database import load_database
 from ..data.facts import Facts, joined_facts
 from ..data.groups import distinct, places_of
 from ..evaluation.evaluators import Evaluator, default_evaluation, evaluator_of, evaluators_of
+from ..model.properties import declared_rules
 from ..model.schema import ColumnSource, Evaluation, ModelSpec, Option, Predicate, Source
 from ..support.arrays import Array
 from ..support.errors import InputError, Warnings, suggest
@@ -17,7 +20,7 @@ from .folds import Part, everything
 from .request import INTERRUPTED, LearnedWeights
 from .training import learning_phase
 
-_SHARE_FOR_LABELS = 1 / 3  # of the observations outside a fold. Learning needs the others as evidence
+_SHARE_FOR_LABELS = 1 / 3  # of the observations outside a fold. Rules that link atoms need the others as evidence
 
 Learn = Callable[[ModelSpec, int], LearnedWeights]  # is told how many folds are left
 Score = Callable[[ModelSpec], list[dict[str, Any]]]
@@ -76,6 +79,17 @@ def _hidden_predicate(spec: ModelSpec, name: str | None) -> str:
     return chosen[0]
 
 
+def _links_atoms(spec: ModelSpec, name: str) -> bool:
+    """Whether some rule sets one of its atoms beside another unknown."""
+    unknown = {name, *(other for other, each in spec.predicates.items() if each.is_open("learn"))}
+    for parsed in (*spec.rules_of("learn"), *declared_rules(spec.predicates)):
+        steps = [step for path in ast.find(parsed.rule, ast.Path) for step in path.steps]
+        names = [*(atom.predicate for atom in ast.find(parsed.rule, ast.Atom)), *steps]
+        if name in names and sum(each in unknown for each in names) > 1:
+            return True
+    return False
+
+
 class LabelledTable:
     """One predicate's observations."""
 
@@ -95,6 +109,7 @@ class LabelledTable:
         others = {other: replace(each, evaluations=()) for other, each in spec.predicates.items()}
         predicates = others | {name: replace(predicate, evaluations=(evaluation,))}
         self._spec = replace(spec, predicates=predicates, options={**spec.options, "all": options})
+        self._share_for_labels = _SHARE_FOR_LABELS if _links_atoms(spec, name) else 1.0
         # Another hash than learning's, whose own folds would otherwise line up with these.
         self._entities = everything([self.evaluator], seed + 1)
         self._hashes = self._entities.hashes(name, self._facts.keys)
@@ -109,7 +124,7 @@ class LabelledTable:
         """To learn from, and to score. In the first, the fold's atoms are unknown and have no truth."""
         is_tested = fold.has(self._name, self._facts.keys)
         hashes = replace(fold, seed=fold.seed + 1).hashes(self._name, self._facts.keys)
-        is_taught = ~is_tested & (hashes <= np.quantile(hashes[~is_tested], _SHARE_FOR_LABELS, method="higher"))
+        is_taught = ~is_tested & (hashes <= np.quantile(hashes[~is_tested], self._share_for_labels, method="higher"))
         return self._hiding(is_tested | is_taught, is_taught), self._hiding(is_tested, is_tested)
 
     def _hiding(self, is_hidden: Array, is_truth: Array) -> ModelSpec:

@@ -87,9 +87,8 @@ class Task:
     def differentiate(self, error: str, weights: Array) -> tuple[float, float, Array]:
         """One step on a loss of the values: its mean, the number of labels, and the mean's gradient."""
         (mean, count, fit), gradient = np.split(self.errors[error](weights), [3])
-        self._conclude(
-            weights, loss=float(mean), fit=float(fit), **{"stand_in": error} if error in self.stand_ins else {}
-        )
+        kind = {"stand_in": error} if error in self.stand_ins else {}
+        self._conclude(weights, loss=float(mean), fit=float(fit), **kind)
         return float(mean), float(count), gradient
 
     def _conclude(self, weights: Array, **measures: Any) -> None:
@@ -97,7 +96,8 @@ class Task:
         if self.validates:
             measures["validation"] = self.score(weights)
         self.record(weights, **measures)
-        self.keep(weights, measures.get("validation", measures["fit"]))
+        # A stand-in that cannot raise the metric only draws the weights back to the written ones.
+        self.keep(weights, measures.get("validation", measures["fit"]), wins_ties="stand_in" not in measures)
 
     def keep(self, weights: Array, merit: float, wins_ties: bool = True) -> None:
         if merit > self._merit or (wins_ties and merit == self._merit):

@@ -59,7 +59,7 @@ def test_they_have_a_file_of_their_own(infer, learned, saved, kind, values):
     curve = Curve(**learned.calibration["predicates"]["P"])
     assert list(table) == ["arg1", "value", "probability", "decision"] and sorted(table["arg1"]) == sorted(TRUTH)
     assert table["probability"] == pytest.approx(curve(table["value"]))
-    assert (table["decision"] == (table["value"] >= curve.threshold)).all()
+    assert (table["decision"] == (table["value"] >= curve.threshold)).all() and table["decision"].dtype.kind == "i"
     infer(CONFIG, *saved[:2], "--format", kind)
     assert (folder / values).read_bytes() == beside and not list(folder.glob("*.decisions.*"))
 

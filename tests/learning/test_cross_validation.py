@@ -9,7 +9,7 @@ from deltapsl import Model
 from deltapsl.learning.cross_validation import LabelledTable
 from deltapsl.support.errors import Warnings
 from tests.conftest import model
-from tests.learning.models import NODES, RULES, rows, signal_and_noise, topics
+from tests.learning.models import CHAINED, NODES, RULES, rows, signal_and_noise, topics
 
 
 def as_table(config):
@@ -34,14 +34,16 @@ def test_each_observation_is_scored_once(cli, tmp_path):
     assert Model.from_config(config).cross_validate(5) == report
 
 
-def test_learning_sees_no_label_of_the_fold_that_is_scored():
-    table = LabelledTable(Model.from_config(as_table(signal_and_noise())).spec, "P", 0, Warnings())
-    for fold in table.folds(4):
-        (observed, taught), (evidence, scored) = (
-            [set(spec.predicates["P"].sources[each, "all"][0].arrays[0]) for each in ("observations", "truth")]
-            for spec in table.specs(fold)
-        )
-        assert evidence == observed | taught == set(NODES) - scored and not observed & taught and len(scored) == 10
+@pytest.mark.parametrize(("rules", "labels"), [(RULES, 30), (CHAINED, 11)])
+def test_learning_sees_no_label_of_the_fold_that_is_scored(rules, labels):
+    def keys(spec, partition):
+        return {key for source in spec.predicates["P"].sources_of(partition, "learn") for key in source.arrays[0]}
+
+    table = LabelledTable(Model.from_config(as_table(signal_and_noise(rules))).spec, "P", 0, Warnings())
+    for specs in map(table.specs, table.folds(4)):
+        observed, taught, evidence, scored = (keys(spec, each) for spec in specs for each in ("observations", "truth"))
+        assert evidence == observed | taught == set(NODES) - scored
+        assert (len(scored), len(taught), len(observed)) == (10, labels, 30 - labels)
 
 
 @pytest.mark.parametrize(("rules", "name"), [([], "F1"), (["P(A, +B) = 1 ."], "ACCURACY")])

@@ -171,9 +171,9 @@ def test_a_predicate_of_each_release(positional, named, closed):
 def test_the_older_arguments(positional, named):
     built, liked = script_model()
     assert built.infer(*positional, **named)[liked].to_numpy().tolist() == [[7, pytest.approx(0.75)], [8, 0]]
-    more = [[node] for node in range(10, 16)]
-    built.get_predicate("Seen").add_data(Partition.OBSERVATIONS, more)
-    liked.add_data(Partition.TARGETS, more).add_data(Partition.TRUTH, more)
+    labels = [[node, node % 2] for node in range(10, 30)]
+    built.get_predicate("Seen").add_data(Partition.OBSERVATIONS, labels)
+    liked.add_data(Partition.TARGETS, labels).add_data(Partition.TRUTH, labels)
     assert built.learn(*positional, **named).infer()[liked]["truth"][0] > 0.9
 
 
