@@ -11,12 +11,13 @@ from deltapsl.grammar import syntax as ast
 from ..data.database import load_database
 from ..data.facts import Facts, joined_facts
 from ..data.groups import distinct, places_of
-from ..evaluation.evaluators import Evaluator, default_evaluation, evaluator_of, evaluators_of
+from ..evaluation.categories import summed_arguments
+from ..evaluation.evaluators import MRR, Evaluator, default_evaluation, evaluator_of, evaluators_of
 from ..model.properties import declared_rules
 from ..model.schema import ColumnSource, Evaluation, ModelSpec, Option, Predicate, Source
 from ..support.arrays import Array
 from ..support.errors import InputError, Warnings, suggest
-from .folds import Part, everything
+from .folds import Part
 from .request import INTERRUPTED, LearnedWeights
 from .training import learning_phase
 
@@ -100,8 +101,10 @@ class LabelledTable:
         self._targets = database.unknown[name].targets if name in database.unknown else Facts.none(predicate.arity)
         self.evaluator, evaluation = self._evaluation(spec)
         is_all_true, was_closed = (self._facts.values == 1).all(), not predicate.is_open("learn")
-        if self.evaluator.categories and is_all_true and not predicate.open_world:
-            self._facts = joined_facts([self._facts, self._other_categories()], predicate.arity)
+        # A ranked argument is no category here: links are hidden one by one, and not all of an entity's at once.
+        categories = summed_arguments(spec, name, "infer") if self.evaluator.name == MRR else self.evaluator.categories
+        if categories and is_all_true and not predicate.open_world:
+            self._facts = joined_facts([self._facts, self._other_categories(categories)], predicate.arity)
         elif is_all_true and not len(self._targets):  # only an open world can offer false atoms
             predicate = replace(predicate, open_world=True)
         # The rules were not written for targets, and so may reach atoms that the table lacks.
@@ -111,7 +114,7 @@ class LabelledTable:
         self._spec = replace(spec, predicates=predicates, options={**spec.options, "all": options})
         self._share_for_labels = _SHARE_FOR_LABELS if _links_atoms(spec, name) else 1.0
         # Another hash than learning's, whose own folds would otherwise line up with these.
-        self._entities = everything([self.evaluator], seed + 1)
+        self._entities = Part({name: categories}, seed + 1)
         self._hashes = self._entities.hashes(name, self._facts.keys)
 
     def folds(self, count: int) -> list[Part]:
@@ -154,9 +157,9 @@ class LabelledTable:
             evaluator = evaluator_of(evaluation, spec.predicates[self._name], spec, "infer")
         return evaluator, replace(evaluation, options={**evaluation.options, "eval.includeobs": Option("false")})
 
-    def _other_categories(self) -> Facts:
+    def _other_categories(self, columns: list[int]) -> Facts:
         """As false, where neither the observations nor the targets list them."""
-        columns, listed = self.evaluator.categories, np.hstack([self._facts.keys, self._targets.keys])
+        listed = np.hstack([self._facts.keys, self._targets.keys])
         categories, entities = distinct(listed[columns]), distinct(np.delete(self._facts.keys, columns, axis=0))
         keys = np.empty((len(listed), entities.shape[1] * categories.shape[1]), np.int32)
         keys[columns] = np.tile(categories, entities.shape[1])

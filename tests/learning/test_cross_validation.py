@@ -53,6 +53,16 @@ def test_a_table_of_true_atoms_gets_its_false_ones(rules, name):
     assert report["metric"] == name and report["written"]["mean"] < 0.9 < report["learned"]["mean"]
 
 
+def test_links_are_hidden_one_by_one_and_ranked_in_an_open_world():
+    """A link's two siblings lead to it, so it is found only while they are observed."""
+    links = [[f"h{head}", f"t{head % 10}.{tail}"] for head in range(30) for tail in range(3)]
+    alike = [[f"t{group}.{a}", f"t{group}.{b}"] for group in range(10) for a in range(3) for b in range(3) if a != b]
+    rules = ["2: P(A, B) & Alike(B, C) -> P(A, C) ^2", "1: !P(A, B) ^2"]
+    config = model(rules, Alike=alike, P={"observations": links, "evaluations": ["MRREvaluator"]})
+    report = Model.from_config(config).cross_validate(5, steps=2)
+    assert report["written"]["mean"] > 0.9 and sum(each["scored"] for each in report["folds"]) == 90
+
+
 def test_labels_that_no_rule_can_tell_score_as_chance():
     rng, nodes = np.random.default_rng(0), list(map(str, range(300)))
     labels = {"observations": rows(nodes, rng.integers(2, size=300) * 1.0), "evaluations": ["AUCEvaluator"]}
