@@ -112,6 +112,6 @@ def _shared_relations(family: Family, learning: Database, inference: Database) -
     shared = [
         name
         for name, one, two in pairs
-        if len(one.keys) > 1 and np.array_equal(np.sort(one.values), np.sort(two.values))
+        if len(one.keys) > 1 and len(one) and np.array_equal(np.sort(one.values), np.sort(two.values))
     ]
     return shared if len(names) - len(closed) > 1 else []

@@ -56,7 +56,7 @@ def task_of(
         train.written[train.learnable],
         (kept("step0", measure), errors, list(stand_ins), kept("step1", score)),
     )
-    return Task(given, *steps, bool(validation), abs(seed), is_fixed, is_held & ~is_fixed)
+    return Task(given, *steps, bool(validation), abs(seed), is_fixed, is_held)
 
 
 def _labelling(train: Split) -> str:

@@ -1,7 +1,8 @@
 """Learning on each fold's rest, judging that on the folds, and then learning on all labels if it has won."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from ..differentiation.errors import NoRoomForGradients, Stalled
@@ -15,9 +16,11 @@ from .methods import Method
 from .request import INTERRUPTED, TIME_LIMIT
 from .split import Split
 from .task import Task
-from .verdict import HELD_BACK, VALIDATION, verdict_of
+from .verdict import HELD_BACK, VALIDATION, Verdict, verdict_of
 
 _SHARE_FOR_STEPS = 0.8  # of the time that is left, so that the weights can still be compared
+
+Tried = list[tuple[Array, Array]]  # weights, each with their optimum
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Plan:
     validation: Split | None
     entities: Part
     folds: list[Part]  # none if there is validation data, or if nothing is to be compared
+    is_held: Array  # the learnable rules that seem to leak, and so are off wherever training labels judge
     task_of: Callable[[Split], Task]
 
 
@@ -120,29 +124,44 @@ class Training:
                 "one labelled entity cannot show a gain, so the written weights stay; --holdout 0 learns"
             )
             return ending.stopped
-        written, tried = whole.optimum(self._written), list[tuple[Array, Array]]()
+        written, tried = self._optimum(self._written), Tried()
         for fold in self._plan.folds:
             weights = self._learned(whole.within(fold.rest))
             if not self._can_solve(whole):
                 return ending.stopped
-            tried.append((weights, x := written if (weights == self._written).all() else whole.optimum(weights)))
+            tried.append((weights, x := written if (weights == self._written).all() else self._optimum(weights)))
             values.add(fold, x)
             is_by_rank = len(tried) > 1 and whole.scorer.primaries[0].name in (AUC, MRR)
             held_back = values.on_the_scale_of(*values.optima) if is_by_rank else values.as_they_are()
             verdict = verdict_of(whole.within(fold.with_earlier), self._plan.entities, written, held_back)
-            ending.comparison = verdict.report(HELD_BACK, len(tried))
-            ending.weights, ending.unseen = self._written, (whole, written)
-            if verdict.is_win:
-                self._keep_best(tried, verdict.judge, values)
+            self._conclude(verdict, tried, written, values)
             if verdict.is_settled or ending.is_cut_short:
                 break
         if verdict.is_win and not ending.is_cut_short:
-            weights = self._learned(whole, reached=ending.weights)
+            weights = self._learned(whole, reached=self._best(tried)[0])
             if self._can_solve(whole):
-                self._keep_best([*tried, (weights, whole.optimum(weights))], verdict.judge, values)
+                self._conclude(verdict, [*tried, (weights, self._optimum(weights))], written, values)
         return ending.stopped
 
-    def _keep_best(self, tried: list[tuple[Array, Array]], judge: Split, values: HeldBackValues) -> None:
+    def _optimum(self, weights: Array) -> Array:
+        return self._whole.optimum(weights * ~self._plan.is_held)
+
+    def _best(self, tried: Tried) -> tuple[Array, Array]:
         """The weights whose optimum fits all labels best, and of equal ones the last."""
-        self._ending.weights, x = max(reversed(tried), key=lambda each: self._whole.scorer.primary(each[1]))
-        self._ending.unseen = judge, values.on_the_scale_of(x)
+        return max(reversed(tried), key=lambda each: self._whole.scorer.primary(each[1]))
+
+    def _conclude(self, verdict: Verdict, tried: Tried, written: Array, values: HeldBackValues) -> None:
+        """What is kept if the run ends here."""
+        whole, ending, (weights, x) = self._whole, self._ending, self._best(tried)
+        if self._plan.is_held.any():
+            written, x = self._written_with_held, whole.optimum(weights) if verdict.is_win else x
+            # The sign of a leak may be false, and then the held rules and the learned weights must go together.
+            if whole.scorer.primary(written) - whole.scorer.primary(x) > verdict.metric.after - verdict.metric.before:
+                verdict = replace(verdict, confidence=0.0)
+        ending.comparison = verdict.report(HELD_BACK, len(values.folds))
+        ending.weights = weights if verdict.is_win else self._written
+        ending.unseen = (verdict.judge, values.on_the_scale_of(x)) if verdict.is_win else (whole, written)
+
+    @cached_property
+    def _written_with_held(self) -> Array:
+        return self._whole.optimum(self._written)

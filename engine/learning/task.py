@@ -27,7 +27,8 @@ class Task:
     validates: bool
     seed: int
     is_fixed: Array  # these keep their weights
-    is_held: Array  # these keep their share of all weight
+    # These keep their share of all weight. They are off in training, or the others would learn to make way for them.
+    is_held: Array
     steps: list[dict[str, Any]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -66,12 +67,11 @@ class Task:
         return np.log(np.where(weights > 0, weights, self.start))
 
     def by_logarithms(self, weights: Array, gradient: Array) -> Array:
-        """A gradient for the weights, as one for the logarithms of the free ones. The held ones move with those."""
-        along = gradient[self.is_held] @ weights[self.is_held] / (weights[~self.is_held].sum() or 1.0)
-        return self.is_free * weights * (gradient + along)
+        """A gradient for the weights, as one for the logarithms of the free ones."""
+        return self.is_free * weights * gradient
 
     def score(self, weights: Array) -> float:
-        return float(self.judge(weights)[0])
+        return float(self.judge(weights if self.validates else weights * ~self.is_held)[0])
 
     def record(self, weights: Array, **measures: Any) -> None:
         self.steps.append({**measures, "weights": weights.tolist()})
@@ -79,14 +79,14 @@ class Task:
 
     def measure(self, weights: Array) -> Distances:
         """One step on the distances."""
-        solved = self.solve(weights)
-        found = Distances(weights, *np.split(solved[:-1], 2))
+        solved = self.solve(active := weights * ~self.is_held)
+        found = Distances(active, *np.split(solved[:-1], 2))
         self._conclude(weights, loss=found.loss, fit=float(solved[-1]))
         return found
 
     def differentiate(self, error: str, weights: Array) -> tuple[float, float, Array]:
         """One step on a loss of the values: its mean, the number of labels, and the mean's gradient."""
-        (mean, count, fit), gradient = np.split(self.errors[error](weights), [3])
+        (mean, count, fit), gradient = np.split(self.errors[error](weights * ~self.is_held), [3])
         kind = {"stand_in": error} if error in self.stand_ins else {}
         self._conclude(weights, loss=float(mean), fit=float(fit), **kind)
         return float(mean), float(count), gradient

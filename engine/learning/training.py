@@ -101,7 +101,8 @@ def learn(
 
         entities = everything(whole.scorer.leading, seed)
         hashes = entities.hashes_of_atoms(whole.instance.database)[whole.listed.atoms]
-        plan = Plan(whole, validation, entities, [] if validation else entities.folds(hashes, share), task_for)
+        folds = [] if validation else entities.folds(hashes, share)
+        plan = Plan(whole, validation, entities, folds, is_held, task_for)
         if is_joint:
             ending = JointTraining(method, plan, deep_atoms[0], deep_atoms[-1]).run()
         else:

@@ -31,6 +31,25 @@ def test_such_a_rule_keeps_its_share_and_the_others_are_learned(method):
     assert metric(learned.model) < 0.8 * metric(built)
 
 
+def test_the_others_are_learned_as_if_it_were_not_there():
+    config = ratings(leaks=True)
+    beside, alone = (Model.from_config(config | {"rules": config["rules"][at:]}).learn().report for at in (0, 1))
+    assert beside["weights"][1:] == pytest.approx(alone["weights"], rel=0.05)
+    assert beside["comparison"] == pytest.approx(alone["comparison"], rel=1e-2)
+
+
+def test_weights_that_do_not_go_with_a_held_rule_are_not_kept():
+    """Together the first two rules outweigh the prior, as they should. Under a lighter prior, the hint alone would."""
+    config = ratings(leaks=True)
+    for name, partition, value in (("Hint", "observations", 1), ("Signal", "observations", 0.2), ("P", "truth", 0.2)):
+        for row in config["predicates"][f"{name}/1"][partition]["learn"]:
+            row[1] = value
+    config["rules"] = ["2: Hint(A) -> P(A)", "1: Signal(A) -> P(A)", "2.5: !P(A)"]
+    report = Model.from_config(config).learn().report
+    assert report["comparison"]["after"] < report["comparison"]["before"] / 10
+    assert (report["comparison"]["kept"], report["weights"]) == ("written", [2, 1, 2.5])
+
+
 def test_alike_phases_hold_no_rule():
     report = Model.from_config(ratings(leaks=False)).learn().report
     assert (report["held"], report["warnings"]) == ([], []) and report["weights"][0] < 0.15 * sum(report["weights"])
