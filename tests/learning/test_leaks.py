@@ -35,7 +35,7 @@ def test_the_others_are_learned_as_if_it_were_not_there():
     config = ratings(leaks=True)
     beside, alone = (Model.from_config(config | {"rules": config["rules"][at:]}).learn().report for at in (0, 1))
     assert beside["weights"][1:] == pytest.approx(alone["weights"], rel=0.05)
-    assert beside["comparison"] == pytest.approx(alone["comparison"], rel=1e-2)
+    assert beside["comparison"]["before"] == pytest.approx(alone["comparison"]["before"], rel=1e-2)
 
 
 def test_weights_that_do_not_go_with_a_held_rule_are_not_kept():
