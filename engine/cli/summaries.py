@@ -18,17 +18,14 @@ def summary(report: dict[str, Any]) -> str:
             quality += f"; values {'proved' if report['value_error_proved'] else 'tested'} to {{value_error:.1e}}"
     size = "{unknowns:,} unknowns, {ground_rules:,} ground rules, {iterations:,} iterations".format_map(report)
     stages = ", ".join(f"{name} {seconds:.2f}" for name, seconds in report["seconds"].items())
+    scores = map("\n{predicate}: {metric} {value:.6f}, by {evaluator}".format_map, report["metrics"])
     return (
-        (
-            f"{_changes(report['changes']) if report['changes'] else ''}"
-            f"{status}: {quality.format_map(report)}\n"
-            f"{size}, {len(report['rounds'])} round(s); backend {report['backend']}, solver {report['solver']}\n"
-            f"seconds: {stages}; peak memory {report['peak_memory_mb']:,.0f} MB"
-            f"{', and {scratch_mb:,.0f} MB on disk'.format_map(report) * bool(report['scratch_mb'])}"
-        )
-        + "".join(map("\n{predicate}: {metric} {value:.6f}, by {evaluator}".format_map, report["metrics"]))
-        + "".join(map(_calibrated, report["calibration"]))
-    )
+        f"{_changes(report['changes']) if report['changes'] else ''}"
+        f"{status}: {quality.format_map(report)}\n"
+        f"{size}, {len(report['rounds'])} round(s); backend {report['backend']}, solver {report['solver']}\n"
+        f"seconds: {stages}; peak memory {report['peak_memory_mb']:,.0f} MB"
+        f"{', and {scratch_mb:,.0f} MB on disk'.format_map(report) * bool(report['scratch_mb'])}"
+    ) + "".join([*scores, *map(_calibrated, report["calibration"])])
 
 
 def _calibrated(each: dict[str, Any]) -> str:

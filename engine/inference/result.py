@@ -69,10 +69,8 @@ class Result:
         """This result with only each entity's best category. An entity with a better one observed is left out."""
         for name in predicates:
             self._atoms_of(name)
-        kept = {
-            **self._kept,
-            **{name: self._best(name, own) for name, own in categories_of(self.spec, predicates).items()},
-        }
+        chosen = categories_of(self.spec, predicates)
+        kept = {**self._kept, **{name: self._best(name, own) for name, own in chosen.items()}}
         other = Result(self._database, self._x, copy.deepcopy(self.report) | {"best": list(kept)}, self.costliest, kept)
         other.spec, other.page, other.curves = self.spec, self.page, self.curves
         return other
@@ -104,11 +102,8 @@ class Result:
                 (staging / name).write_text(text, encoding="utf-8")
             tables = [*((name, False) for name in self), *((name, True) for name in self.curves)]
             for (name, decides), file in zip(tables, names):
-                parts, heading, arity = (
-                    self._parts(name, decides),
-                    self._heading(name, decides),
-                    len(self._atoms_of(name).keys),
-                )
+                parts, heading = self._parts(name, decides), self._heading(name, decides)
+                arity = self._database.predicates[name].arity
                 write_values(staging / file, format, parts, self._database.symbols, heading, arity)
             self.report["outputs"] = {each.name: fingerprint(each) for each in (*sorted(staging.iterdir()), *page)}
             seconds = self.report["seconds"]

@@ -52,11 +52,8 @@ def task_of(
     stand_ins = {f"width {each}": partial(smooth_metric, each, train) for each in widths_for(first)}
     losses = {name: partial(mean_error, name, train) for name in ERRORS} | stand_ins
     errors = {name: kept(name, partial(error, each)) for name, each in losses.items()}
-    given, steps = (
-        train.written[train.learnable],
-        (kept("step0", measure), errors, list(stand_ins), kept("step1", score)),
-    )
-    return Task(given, *steps, bool(validation), abs(seed), is_fixed, is_held)
+    given, solve, judge = train.written[train.learnable], kept("step0", measure), kept("step1", score)
+    return Task(given, solve, errors, list(stand_ins), judge, bool(validation), abs(seed), is_fixed, is_held)
 
 
 def _labelling(train: Split) -> str:

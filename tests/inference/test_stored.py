@@ -60,6 +60,13 @@ def test_learning_repeats_no_step_that_was_saved_under_a_holdout(stored, monkeyp
     assert report["weights"] == pytest.approx(fresh["weights"], rel=1e-3)
 
 
+def test_a_calibration_gives_its_probabilities(stored):
+    """Its map runs from 1/6 at the value 0.1 to 5/6 at 0.7."""
+    table = Model.load("decided.json").infer(calibration=stored / "learned.calibration.json")["P"]
+    assert table.columns["probability"] == pytest.approx([1 / 6, 1 / 6, 5 / 6, 5 / 6, 1 / 2], abs=1e-3)
+    assert table.columns["decision"][:4].tolist() == [0, 0, 1, 1]
+
+
 def test_a_checkpoint_from_before_blank_texts_were_corrected_is_a_start(infer, stored):
     run = infer("names.json", "--checkpoint", stored / "names")
     assert run.report["resumed"] and "read some data otherwise" in run.err
