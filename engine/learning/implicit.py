@@ -54,6 +54,8 @@ def _minimise(name: str, task: Task, start: Array, steps: int) -> str:
     is_rough = task.reached is None and name not in task.stand_ins[1:]
     logs, moves, changes = task.logarithms(start), list[Array](), list[Array]()
     loss, gradient, size = measured(logs)
+    if name in task.stand_ins and np.linalg.norm(gradient - prior(logs, task)[1]) <= _LEAST_SLOPE:
+        return "converged"  # the metric is level here, so only the prior would move the weights
     first, gains, reach = loss, [np.inf], _LONGEST_MOVE if is_rough else _SHORT_MOVE
     least_gain = size * (_ROUGH_FALL if task.stand_ins and name not in task.stand_ins else _LEAST_FALL)
     while (
