@@ -13,7 +13,7 @@ from ..support.arrays import Array
 from .split import Split
 
 SMOOTHING = 0.1  # more than a layer's, since a weight has a gradient only through the rows that are curved
-_GRADIENT_TOLERANCE = 1e-4
+_GRADIENT_TOLERANCE = 1e-2
 _MARGIN = 0.01  # from 0 and 1, where the cross-entropy is infinite
 _LEAST_ERROR = 1e-12
 

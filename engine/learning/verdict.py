@@ -21,7 +21,7 @@ _TIE = 1e-9
 _GROUPS = 24  # of entities, each of which the jackknife leaves out in turn
 _WIN = 0.9  # the confidence in a gain that makes it a win
 # With so many effective labels, further folds are spared unless the confidence lies between these.
-_MANY_LABELS, _HOPELESS, _SURE = 500, 0.2, 0.998
+_MANY_LABELS, _HOPELESS, _SURE = 300, 0.2, 0.998
 
 Measure = Callable[[Sequence[Evaluator], Sequence[Cases]], float]  # higher is better
 
